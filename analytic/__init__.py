@@ -1,0 +1,1 @@
+"""From a model to its exact distributions. Nothing here imports the simulator."""

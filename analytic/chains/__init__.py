@@ -1,0 +1,1 @@
+"""Structured Markov chains: M/G/1 type, GI/M/1 type and QBD."""

@@ -1,0 +1,1 @@
+"""Exact queueing distributions, their simulated twins, and a verdict."""

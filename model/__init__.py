@@ -1,0 +1,1 @@
+"""What a queue is: laws, arrivals, service, measure names, and the files that hold them."""

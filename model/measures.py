@@ -1,0 +1,102 @@
+"""Measure names, and which measures a model has. `docs/measures.md` gives their meanings."""
+
+import re
+from dataclasses import dataclass
+
+from lindley.model.arrivals import UNNAMED
+from lindley.model.definition import Model
+from lindley.model.errors import InputError, suggest
+
+EPOCHS = ("arrival", "batch_arrival", "departure")
+TIMES = frozenset(
+    ("workload", "waiting", "sojourn", "batch_waiting", "batch_sojourn")
+) | frozenset(("age", "idle_age", "busy_period"))
+FRACTIONS = frozenset(("loss", "abandonment"))
+JOINT = frozenset(("joint_in_system", "joint_in_queue"))
+DEFAULT_POSITIONS = 3
+MAX_POSITIONS = 64
+
+_NAME = re.compile(r"(?P<base>\w+)(?:@(?P<epoch>\w+))?(?:\[(?P<group>.+)\])?", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A name taken apart: `base@epoch`, `base[group]` or `base[behind=N]`.
+
+    `group` is a class, or for `batch_*` a kind of batch. `behind` picks the customers who have
+    that many after them in their own batch.
+    """
+
+    base: str
+    epoch: str | None = None
+    group: str | None = None
+    behind: int | None = None
+
+    @classmethod
+    def parse(cls, name: str) -> "Measure":
+        if not (parts := _NAME.fullmatch(name)):
+            raise InputError("is not a measure's name", name)
+        if position := re.fullmatch(r"behind=(\d+)", parts["group"] or ""):
+            return cls(parts["base"], parts["epoch"], behind=int(position[1]))
+        return cls(parts["base"], parts["epoch"], parts["group"])
+
+    def __str__(self) -> str:
+        group = self.group if self.behind is None else f"behind={self.behind}"
+        return self.base + (f"@{self.epoch}" if self.epoch else "") + (f"[{group}]" if group else "")
+
+    def integer(self, model: Model) -> bool:
+        return self.base not in FRACTIONS and (model.discrete or self.base not in TIMES)
+
+
+def measures_of(model: Model, *, optional: bool = False) -> list[Measure]:
+    """The model's default measures; with `optional`, also those that are given on request."""
+    queue, service = model.queue, model.service
+    named = () if model.classes == (UNNAMED,) else model.classes
+    single = queue.servers == 1 and not queue.processes
+    in_order = single and queue.discipline == "fifo"
+    # Otherwise the time to clear the system depends on what has not been drawn yet.
+    has_workload = (
+        not queue.processes
+        and service.min_bulk == 1
+        and not queue.patience
+        and (in_order or not (service.bulk or queue.vacation))
+    )
+    found: list[Measure] = []
+
+    def add(base: str, groups: tuple[str, ...] = ()) -> None:
+        found.extend(Measure(base, group=group) for group in (None, *groups))
+
+    if has_workload:
+        add("workload", named if in_order else ())
+    for base in ("waiting", "sojourn", "in_system", "in_queue"):
+        add(base, named)
+    add("in_service")
+    for base, present in (("loss", queue.capacity), ("abandonment", queue.patience)):
+        if present:
+            add(base, named)
+    for base in ("batch_waiting", "batch_sojourn"):
+        add(base, model.batches)
+    found += [Measure(base, epoch) for base in ("in_system", "in_queue") for epoch in EPOCHS]
+    if in_order and model.discrete and not queue.patience and not queue.capacity:
+        add("queue_ahead")
+    one_at_a_time = not service.bulk or service.bulk.support()[1] == 1
+    has_age = single and one_at_a_time and queue.discipline not in ("preemptive", "ps")
+    if has_age:
+        add("age", named)
+    add("idle_age")
+    add("busy_period")
+    if model.largest_batch > 1 and not service.kernel:
+        most = MAX_POSITIONS if optional else DEFAULT_POSITIONS * (len(model.classes) == 1)
+        for base in ("waiting", "sojourn", "age") if has_age else ("waiting", "sojourn"):
+            found += [Measure(base, behind=n) for n in range(int(min(model.largest_batch, most)))]
+    if len(model.classes) == 2 or (named and optional):
+        found += [Measure(base) for base in sorted(JOINT, reverse=True)]
+    return found
+
+
+def find_measure(model: Model, name: str) -> Measure:
+    """The model's measure of that name, or an error that suggests one."""
+    known = {str(measure): measure for measure in measures_of(model, optional=True)}
+    if name not in known:
+        raise InputError(f"this model has no such measure; {suggest(name, known)}", name)
+    return known[name]

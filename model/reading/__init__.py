@@ -1,0 +1,1 @@
+"""One reading layer for models, claims, traces and records."""

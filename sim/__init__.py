@@ -1,0 +1,1 @@
+"""From a model to estimated distributions. Nothing here imports the solvers."""

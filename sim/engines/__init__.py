@@ -1,0 +1,1 @@
+"""Engines turn random streams into per-customer records."""

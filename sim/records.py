@@ -1,0 +1,50 @@
+"""Per-customer records: what an engine emits and the statistics read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lindley.model.numbers import Floats
+
+Ints = NDArray[np.int32]
+
+SERVED, LOST, ABANDONED = 0, 1, 2
+
+
+@dataclass(frozen=True, eq=False)
+class Interruptions:
+    """Spells that customers spent back in the queue after their service had begun."""
+
+    begin: Floats
+    end: Floats
+    cls: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """A block of customers in order of arrival, all of whom have left. No batch is split.
+
+    A field that may be None is so where the model makes it constant, which saves its cost.
+    """
+
+    arrival: Floats
+    start: Floats
+    """The first start of service; the same as `departure` for a customer who was not served."""
+    departure: Floats
+    """The same as `arrival` for a lost customer."""
+    work: Floats
+    """The customer's service time; the whole service's in a bulk or a kernel's batch."""
+    cls: Ints | None = None
+    """An index into `model.classes`; None with one class."""
+    behind: Ints | None = None
+    """How many follow in the same batch; None if `model.largest_batch` is 1."""
+    batch: Ints | None = None
+    """An index into `model.batches`; None if there are none."""
+    outcome: NDArray[np.int8] | None = None
+    """SERVED, LOST or ABANDONED; None without capacity and patience."""
+    interruptions: Interruptions | None = None
+    """Those of this block's customers, in any order; None if nothing can interrupt."""
+
+    def __len__(self) -> int:
+        return len(self.arrival)

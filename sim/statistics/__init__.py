@@ -1,0 +1,1 @@
+"""Records are folded into tallies, and tallies become estimates with intervals."""

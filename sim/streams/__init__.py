@@ -1,0 +1,1 @@
+"""Random streams: one per purpose, drawn in blocks, read by both engines."""

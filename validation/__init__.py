@@ -1,0 +1,1 @@
+"""Two answers become checks, a verdict and a report."""

@@ -1,0 +1,1 @@
+"""The HTML report and its figures, drawn from a saved document."""
