@@ -1,0 +1,116 @@
+"""G and R: the least non-negative solutions of G = Σ A[k] G^k and R = Σ R^k A[k].
+
+The root at 1 of det(zI - Σ A[k] z^k) is shifted away (He, Meini and Rhee, 2001), which keeps
+the equation well conditioned as the load nears 1.
+"""
+
+import warnings
+from contextlib import suppress
+
+import numpy as np
+
+from lindley.analytic.chains import checks
+from lindley.analytic.chains.finite import closed_classes, gth
+from lindley.analytic.chains.newton import horner, newton
+from lindley.analytic.chains.reduction import cyclic_reduction
+from lindley.analytic.chains.results import Fundamental
+from lindley.model.errors import AccuracyWarning, InputError
+from lindley.model.numbers import Floats
+
+RESIDUAL_LIMIT = 1e-11
+
+
+def g_matrix(A: checks.Blocks) -> Fundamental:
+    """G of a chain of M/G/1 type, in which `A[k]` raises the level by k - 1.
+
+    >>> g_matrix([0.25, 0.25, 0.5]).matrix.round(12).tolist()
+    [[0.5]]
+    """
+    blocks = checks.stack(A, "A")
+    return solve_g(checks.repeating_blocks(blocks, checks.uniformization_rate(blocks[1])))
+
+
+def r_matrix(A: checks.Blocks) -> Fundamental:
+    """R of a chain of GI/M/1 type, in which `A[k]` lowers the level by k - 1."""
+    blocks = checks.stack(A, "A")
+    return solve_r(checks.repeating_blocks(blocks, checks.uniformization_rate(blocks[1])))
+
+
+def solve_g(A: Floats) -> Fundamental:
+    """`g_matrix` for an array of probabilities that needs no checks."""
+    return _least_solution(A, _phase_vector(A), np.ones(A.shape[1]))
+
+
+def solve_r(A: Floats) -> Fundamental:
+    """`r_matrix` for an array of probabilities that needs no checks."""
+    transposed = np.ascontiguousarray(A.transpose(0, 2, 1))
+    found = _least_solution(transposed, np.ones(A.shape[1]), _phase_vector(A))
+    return Fundamental(found.matrix.T.copy(), found.residual, found.iterations)
+
+
+def _phase_vector(A: Floats) -> Floats | None:
+    total = A.sum(axis=0)
+    return gth(total) if len(closed_classes(total)) == 1 else None
+
+
+def _least_solution(A: Floats, left: Floats | None, right: Floats | None) -> Fundamental:
+    """`left` and `right` are the invariant vectors of Σ A[k], where they are unique."""
+    zero = np.zeros_like(A[0])
+    shifted, offset = (A, zero) if left is None or right is None else _shift(A, left, right)
+    if shifted is not A:
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            X, steps = _quickly(shifted)
+            if found := _accepted(A, X + offset, steps):
+                return found
+    # From zero and without the shift, Newton's iterates rise to the least solution.
+    try:
+        X, steps = newton(A, zero, 100)
+    except np.linalg.LinAlgError:
+        raise InputError("some phases never leave their level", "A") from None
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        polished, more = newton(shifted, X - offset, 10)
+        if found := _accepted(A, polished + offset, steps + more):
+            return found
+    found = _result(A, X, steps)
+    if not found.residual < RESIDUAL_LIMIT:
+        message = f"the matrix equation kept a residual of {found.residual:.1e}"
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
+    return found
+
+
+def _quickly(A: Floats) -> tuple[Floats, int]:
+    if len(A) == 3:
+        return cyclic_reduction(A)
+    return newton(A, np.zeros_like(A[0]), 80, warm_up=True)
+
+
+def _shift(A: Floats, left: Floats, right: Floats) -> tuple[Floats, Floats]:
+    """Blocks whose solution is X less the offset that is returned with them."""
+    shifted = A.copy()
+    beyond = np.cumsum(A[:0:-1], axis=0)[::-1]
+    if left @ beyond.sum(axis=0) @ right <= left @ right:
+        # Recurrent: X right = right, and that eigenvalue moves to 0.
+        offset = np.outer(right, np.ones(len(right)) / right.sum())
+        shifted[0] -= A[0] @ offset
+        shifted[1:-1] += (beyond[1:] @ right)[:, :, None] / right.sum()
+        return shifted, offset
+    # Transient: the root at 1 is not one of X, and moves to infinity.
+    shifted[0] -= left @ A[0] / left.sum()
+    shifted[1:-1] += (left @ beyond[1:])[:, None, :] / left.sum()
+    return shifted, np.zeros_like(A[0])
+
+
+def _result(A: Floats, X: Floats, steps: int) -> Fundamental:
+    X = np.maximum(X, 0)
+    X[:, ~A[0].any(axis=0)] = 0
+    return Fundamental(X, float(np.abs(horner(A, X)[0] - X).max()), steps)
+
+
+def _accepted(A: Floats, X: Floats, steps: int) -> Fundamental | None:
+    """Only the least solution is non-negative with no eigenvalue outside the unit circle."""
+    if not np.isfinite(X).all() or X.min() < -RESIDUAL_LIMIT:
+        return None
+    found = _result(A, X, steps)
+    norm = min(found.matrix.sum(axis=1).max(), found.matrix.sum(axis=0).max())
+    inside = norm < 1 + 1e-10 or np.abs(np.linalg.eigvals(X)).max() < 1 + 1e-10
+    return found if inside and found.residual < RESIDUAL_LIMIT / 100 else None
