@@ -1,1 +1,28 @@
 """Engines turn random streams into per-customer records."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+
+from lindley.model.definition import Model
+from lindley.model.errors import InputError, suggest
+from lindley.sim.engines.compiled import compiled_blocks, why_not_compiled
+from lindley.sim.records import Records
+from lindley.sim.streams.seeds import Seeds
+
+__all__ = ["Engine", "record_blocks", "why_not_compiled"]
+
+Engine = Literal["simpy", "compiled"]
+
+
+def record_blocks(model: Model, seed: np.random.SeedSequence, engine: Engine) -> Iterator[Records]:
+    """One replication from an empty system at time 0. Endless, except for a trace.
+
+    Both engines give the same blocks, bit for bit, and `seed` is left as it was.
+    """
+    if engine != "compiled":
+        raise InputError(f"{engine!r} is not known; {suggest(engine, ['compiled'])}", "engine")
+    if lacking := why_not_compiled(model):
+        raise InputError(f"the compiled engine cannot run {lacking}; use simpy or auto", "engine")
+    return compiled_blocks(model, Seeds(seed))

@@ -1,0 +1,78 @@
+"""Blocks of arriving customers, and how the blocks of independent streams are merged."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lindley.model.numbers import Floats
+from lindley.sim.records import Ints
+
+SMALLEST_BLOCK, LARGEST_BLOCK = 256, 16_384
+
+
+@dataclass(frozen=True, eq=False)
+class Arrivals:
+    """Customers in order of arrival, no batch split. The fields are those of `Records`.
+
+    `work` is None where service times are drawn as services start.
+    """
+
+    time: Floats
+    work: Floats | None = None
+    cls: Ints | None = None
+    behind: Ints | None = None
+    batch: Ints | None = None
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, which: Any) -> "Arrivals":
+        return Arrivals(*(None if part is None else part[which] for part in vars(self).values()))
+
+    @staticmethod
+    def join(blocks: Sequence["Arrivals"]) -> "Arrivals":
+        columns = zip(*(vars(block).values() for block in blocks), strict=True)
+        joined: list[Any] = [None if part[0] is None else np.concatenate(part) for part in columns]
+        return Arrivals(*joined)
+
+
+def block_sizes() -> Iterator[int]:
+    """Small at first, so that a short run draws little that it does not use."""
+    size = SMALLEST_BLOCK
+    while True:
+        yield size
+        size = min(2 * size, LARGEST_BLOCK)
+
+
+def behind_at_same_time(time: Floats) -> Ints:
+    """How many follow each customer, if those who come at one time are one batch."""
+    last = np.flatnonzero(np.append(time[1:] != time[:-1], True))
+    behind = np.repeat(last, np.diff(last, prepend=-1)) - np.arange(len(time))
+    return behind.astype(np.int32)
+
+
+def merged(
+    streams: Sequence[Callable[[int], Arrivals]], rates: Sequence[float], discrete: bool
+) -> Iterator[Arrivals]:
+    """All streams in order of time, ties in the order of the streams.
+
+    A stream, asked for a number of customers, returns its next ones: roughly that many.
+    """
+    ahead = [stream(1) for stream in streams]
+    for size in block_sizes():
+        span = size / sum(rates)
+        until = min(block.time[0] for block in ahead) + span
+        due = []
+        for index, (stream, rate) in enumerate(zip(streams, rates, strict=True)):
+            parts = [ahead[index]]
+            while (left := until - parts[-1].time[-1]) >= 0:
+                parts.append(stream(round(1.05 * rate * left) + 32))
+            block = Arrivals.join(parts)
+            cut = np.searchsorted(block.time, until, "right")
+            due.append(block[:cut])
+            ahead[index] = block[cut:]
+        block = Arrivals.join(due)
+        block = block[np.argsort(block.time, kind="stable")]
+        yield replace(block, behind=behind_at_same_time(block.time)) if discrete else block

@@ -1,0 +1,220 @@
+"""A model's customers: each arrival stream simulated on its own, or a trace replayed."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from lindley.model.arrivals import Renewal, TraceRows
+from lindley.model.compiling import compiled
+from lindley.model.definition import Model
+from lindley.model.laws import Exponential, Law
+from lindley.model.marked import ONE, MarkedProcess, Run
+from lindley.model.numbers import Floats
+from lindley.sim.records import Ints
+from lindley.sim.streams.arrivals import Arrivals, behind_at_same_time, block_sizes, merged
+from lindley.sim.streams.caching import once_per_object
+from lindley.sim.streams.samplers import Mixture, sampler
+from lindley.sim.streams.seeds import Purpose, Seeds
+from lindley.sim.streams.start import Start, first_slot
+from lindley.sim.streams.walks import Moves, Walk
+
+Events = Callable[[int], tuple[Floats, Ints]]
+
+
+def arrival_blocks(model: Model, seeds: Seeds, start: Start) -> Iterator[Arrivals]:
+    """The model's customers, in blocks that are never empty. Endless, except for a trace."""
+    if model.trace:
+        return _replay(model, model.trace, seeds)
+    sources = [_Source(model, index, seeds, phase) for index, phase in enumerate(start.phases)]
+    if len(sources) == 1:
+        return map(sources[0], block_sizes())
+    return merged(sources, [layout.rate for layout in _layouts(model)], model.discrete)
+
+
+@dataclass(frozen=True, eq=False)
+class _Layout:
+    """One stream's marks as customers. A role is a class together with a service law."""
+
+    rate: float
+    mean_size: float
+    random_size: Law | None
+    size: Ints
+    """By mark, as are `last` and `batch`."""
+    last: Ints
+    """Where in `role` the mark's last customer is."""
+    batch: Ints | None
+    role: Ints
+    cls: Ints
+    """By role, as is `laws`."""
+    laws: list[Law]
+
+
+@once_per_object
+def _layouts(model: Model) -> list[_Layout]:
+    layouts, flows = [], iter(model.flows)
+    for process in model.streams:
+        own = [next(flows) for _ in range(len(process.marks) if process else 1)]
+        layouts.append(_lay_out(model, own, process))
+    return layouts
+
+
+def _lay_out(
+    model: Model, flows: list[tuple[float, tuple[Run, ...]]], process: MarkedProcess | None
+) -> _Layout:
+    roles: dict[tuple[str, Law | None], int] = {}
+    members, sizes, random_size = [], [], None
+    for _, runs in flows:
+        sizes.append(0)
+        for run in runs:
+            low, high = run.size.support()
+            # Only a stream of one mark and one class has batches of random size.
+            random_size = run.size if low < high else None
+            count = 1 if random_size else round(low)
+            members += [roles.setdefault((run.name, run.law), len(roles))] * count
+            sizes[-1] += count
+    rate = sum(flow * run.size.mean() for flow, runs in flows for run in runs)
+    batch = None
+    if model.batches and process:
+        batch = np.array([model.batches.index(mark.batch) for mark in process.marks], np.int32)
+    return _Layout(
+        rate=rate,
+        mean_size=rate / sum(flow for flow, _ in flows),
+        random_size=random_size,
+        size=np.array(sizes, np.int32),
+        last=np.cumsum(sizes, dtype=np.int32) - np.int32(1),
+        batch=batch,
+        role=np.array(members, np.int32),
+        cls=np.array([model.classes.index(name) for name, _ in roles], np.int32),
+        laws=[law for _, law in roles if law],
+    )
+
+
+class _Source:
+    """One stream. Called with a number of customers, it returns about that many, and never none."""
+
+    def __init__(self, model: Model, index: int, seeds: Seeds, phase: int) -> None:
+        layout = self._layout = _layouts(model)[index]
+        self._events = _events(model, index, seeds[Purpose.GAPS][index], phase)
+        self._sizes = sampler(layout.random_size or ONE, seeds[Purpose.BATCH_SIZES][index])
+        self._work = _service_times(model, layout.laws, seeds[Purpose.WORK][index])
+        self._has_classes, self._has_batches = len(model.classes) > 1, model.largest_batch > 1
+        self._now = 0.0
+
+    def __call__(self, about: int) -> Arrivals:
+        layout = self._layout
+        time = np.empty(0)
+        while not len(time):
+            time, mark = self._events(max(round(about / layout.mean_size), 1))
+            self._now = _accumulate(time, self._now)
+            role, behind = mark, None
+            if self._has_batches:
+                fixed = layout.random_size is None
+                size = layout.size.take(mark) if fixed else self._sizes(len(time)).astype(np.int32)
+                time, mark, role, behind = _unpack(
+                    time, mark, size, layout.last, layout.role, fixed
+                )
+            elif layout.random_size:
+                # Batches of none or one.
+                come = self._sizes(len(time)) > 0
+                time, role = time[come], role[come]
+            elif len(layout.role) > 1:
+                role = layout.role.take(mark)
+        return Arrivals(
+            time,
+            self._work.draw(role) if self._work else None,
+            layout.cls.take(role) if self._has_classes else None,
+            behind,
+            None if layout.batch is None else layout.batch.take(mark),
+        )
+
+
+def _service_times(model: Model, laws: list[Law], seeds: Seeds) -> Mixture | None:
+    shared = laws[:1] if model.service.classes is None else laws
+    return Mixture([(law, seeds[n]) for n, law in enumerate(shared)]) if laws else None
+
+
+def _events(model: Model, index: int, seeds: Seeds, phase: int) -> Events:
+    given, process = model.arrivals[index], model.streams[index]
+    if isinstance(given, Renewal):
+        first = first_slot(process) if process and model.discrete else None
+        return _renewals(given.interarrival, seeds, first)
+    assert process is not None
+    if process.phases == len(process.marks) == 1 and not model.discrete:
+        return _renewals(_poisson_gaps(process), seeds, None)
+    return Walk(_moves(process), phase, seeds).events
+
+
+def _renewals(law: Law, seeds: Seeds, first_gap: int | None) -> Events:
+    draw = sampler(law, seeds)
+
+    def events(count: int) -> tuple[Floats, Ints]:
+        nonlocal first_gap
+        gaps = draw(count)
+        if first_gap:
+            gaps[0], first_gap = first_gap, None
+        return gaps, np.zeros(count, np.int32)
+
+    return events
+
+
+@once_per_object
+def _poisson_gaps(process: MarkedProcess) -> Law:
+    return Exponential(rate=process.marks[0].matrix[0, 0])
+
+
+@once_per_object
+def _moves(process: MarkedProcess) -> Moves:
+    return Moves.of(process.D0, [mark.matrix for mark in process.marks], process.discrete)
+
+
+@compiled
+def _accumulate(gaps: Floats, now: float) -> float:
+    for n in range(len(gaps)):
+        now += gaps[n]
+        gaps[n] = now
+    return now
+
+
+@compiled
+def _unpack(
+    times: Floats, marks: Ints, sizes: Ints, last: Ints, roles: Ints, fixed: bool
+) -> tuple[Floats, Ints, Ints, Ints]:
+    """From a row per batch to a row per customer, without a branch on the batch's size."""
+    total = 0
+    for size in sizes:
+        total += size
+    ended, ends = np.zeros(total + 1, np.int32), np.empty(len(sizes), np.int32)
+    end = 0
+    for event in range(len(sizes)):
+        end += sizes[event]
+        ends[event] = end
+        ended[np.uint32(end)] += 1
+    time, mark = np.empty(total), np.empty(total, np.int32)
+    role, behind = np.empty(total, np.int32), np.empty(total, np.int32)
+    passed = 0
+    for n in range(total):
+        passed += ended[n]
+        own = np.uint32(passed)
+        time[n], mark[n], behind[n] = times[own], marks[own], ends[own] - 1 - n
+        role[n] = roles[np.uint32(last[np.uint32(mark[n])] - behind[n] * fixed)]
+    return time, mark, role, behind
+
+
+def _replay(model: Model, trace: TraceRows, seeds: Seeds) -> Iterator[Arrivals]:
+    laws = [law for name in model.classes if (law := model.service.law_of(name))]
+    drawn = _service_times(model, laws, seeds[Purpose.WORK][0])
+    places = np.array([model.classes.index(name) for name in trace.class_names], np.int32)
+    sizes, begin = block_sizes(), 0
+    while begin < len(trace.times):
+        last = trace.times[min(begin + next(sizes), len(trace.times)) - 1]
+        end = int(np.searchsorted(trace.times, last, "right"))
+        time, cls = np.array(trace.times[begin:end], float), places[trace.classes[begin:end]]
+        work = None if trace.service is None else np.array(trace.service[begin:end], float)
+        yield Arrivals(
+            time,
+            drawn.draw(cls) if drawn else work,
+            cls if len(model.classes) > 1 else None,
+            behind_at_same_time(time) if model.largest_batch > 1 else None,
+        )
+        begin = end

@@ -1,0 +1,53 @@
+"""Finite laws, sampled by inversion with a guide table (Chen and Asau's method).
+
+Inversion is monotone, so nearby models get nearby samples from the same uniforms.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lindley.model.compiling import compiled, inlined
+from lindley.model.numbers import Floats
+from lindley.sim.records import Ints
+
+_MOST_GUIDES = 1 << 22
+
+
+class Choices(NamedTuple):
+    """Several finite laws, the rows. Their outcomes are numbered on from row to row."""
+
+    guide: Ints
+    cumulative: Floats
+
+    @classmethod
+    def of(cls, rows: Sequence[Floats]) -> "Choices":
+        """From weights, of which each row must have one above 0."""
+        # With many more guides than outcomes, the search nearly always stops at once.
+        wanted = min(32 * max(map(len, rows)), 1 << 14, max(_MOST_GUIDES // len(rows), 1))
+        guides = 1 << (max(wanted, 64) - 1).bit_length()
+        sums = [np.cumsum(row) for row in rows]
+        sums = [row / row[-1] for row in sums]
+        firsts = np.cumsum([0, *map(len, rows[:-1])])
+        edges = np.arange(guides) / guides
+        guide = np.array([np.searchsorted(row, edges, "right") for row in sums]) + firsts[:, None]
+        return cls(guide.astype(np.int32), np.concatenate(sums))
+
+
+@inlined
+def choose(guide: Ints, cumulative: Floats, row: int, uniform: float) -> int:
+    """The outcome in `row` that a uniform on [0, 1) stands for."""
+    # Unsigned indices spare the test for negative ones.
+    outcome = np.uint32(guide[np.uint32(row), np.uint32(uniform * guide.shape[1])])
+    while uniform >= cumulative[outcome]:
+        outcome = np.uint32(outcome + 1)
+    return outcome  # type: ignore[return-value]
+
+
+@compiled
+def look_up(guide: Ints, cumulative: Floats, values: Floats, uniforms: Floats) -> Floats:
+    """Replace each uniform by the value of its outcome in the first row."""
+    for n in range(len(uniforms)):
+        uniforms[n] = values[choose(guide, cumulative, 0, uniforms[n])]
+    return uniforms
