@@ -1,13 +1,14 @@
 """Engines turn random streams into per-customer records."""
 
 from collections.abc import Iterator
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
 from lindley.sim.engines.compiled import compiled_blocks, why_not_compiled
+from lindley.sim.engines.twin import simpy_blocks
 from lindley.sim.records import Records
 from lindley.sim.streams.seeds import Seeds
 
@@ -21,8 +22,10 @@ def record_blocks(model: Model, seed: np.random.SeedSequence, engine: Engine) ->
 
     Both engines give the same blocks, bit for bit, and `seed` is left as it was.
     """
+    if engine == "simpy":
+        return simpy_blocks(model, Seeds(seed))
     if engine != "compiled":
-        raise InputError(f"{engine!r} is not known; {suggest(engine, ['compiled'])}", "engine")
+        raise InputError(f"{engine!r} is not known; {suggest(engine, get_args(Engine))}", "engine")
     if lacking := why_not_compiled(model):
         raise InputError(f"the compiled engine cannot run {lacking}; use simpy or auto", "engine")
     return compiled_blocks(model, Seeds(seed))

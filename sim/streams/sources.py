@@ -142,7 +142,7 @@ def _events(model: Model, index: int, seeds: Seeds, phase: int) -> Events:
     assert process is not None
     if process.phases == len(process.marks) == 1 and not model.discrete:
         return _renewals(_poisson_gaps(process), seeds, None)
-    return Walk(_moves(process), phase, seeds).events
+    return Walk(moves_of(process), phase, seeds).events
 
 
 def _renewals(law: Law, seeds: Seeds, first_gap: int | None) -> Events:
@@ -164,7 +164,7 @@ def _poisson_gaps(process: MarkedProcess) -> Law:
 
 
 @once_per_object
-def _moves(process: MarkedProcess) -> Moves:
+def moves_of(process: MarkedProcess) -> Moves:
     return Moves.of(process.D0, [mark.matrix for mark in process.marks], process.discrete)
 
 

@@ -34,6 +34,13 @@ class Choices(NamedTuple):
         guide = np.array([np.searchsorted(row, edges, "right") for row in sums]) + firsts[:, None]
         return cls(guide.astype(np.int32), np.concatenate(sums))
 
+    def one(self, row: int, uniform: float) -> int:
+        """What `choose` gives, by plain search."""
+        outcome = int(self.guide[row, 0])
+        while uniform >= self.cumulative[outcome]:
+            outcome += 1
+        return outcome
+
 
 @inlined
 def choose(guide: Ints, cumulative: Floats, row: int, uniform: float) -> int:

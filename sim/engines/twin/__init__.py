@@ -1,0 +1,84 @@
+"""The SimPy engine, which defines how every model behaves.
+
+A source process brings customers to a `Room`, and server processes take them from its line. Every
+other feature is a part that is attached here: see `patience`, `preemption`, `sharing`, `services`.
+"""
+
+from collections.abc import Iterator
+
+import simpy
+
+from lindley.model.definition import Model
+from lindley.model.errors import InputError
+from lindley.sim.engines.twin.clock import ARRIVAL, Clock, Steps
+from lindley.sim.engines.twin.ledger import Customer, Ledger
+from lindley.sim.engines.twin.patience import Patience
+from lindley.sim.engines.twin.plugins import Pausable, Station, start_process
+from lindley.sim.engines.twin.preemption import Preemption
+from lindley.sim.engines.twin.room import Room
+from lindley.sim.engines.twin.servers import Server, Sleep, Vacations
+from lindley.sim.engines.twin.services import MinimumBulk, next_service
+from lindley.sim.engines.twin.sharing import Sharing
+from lindley.sim.records import Records
+from lindley.sim.streams.samplers import one_by_one, sampler
+from lindley.sim.streams.seeds import Purpose, Seeds
+from lindley.sim.streams.sources import arrival_blocks
+from lindley.sim.streams.start import draw_start
+
+
+def source(clock: Clock, room: Room, customers: Iterator[Customer]) -> Steps:
+    latest = -1.0
+    for customer in customers:
+        if customer.arrival > latest:
+            room.announce()
+            latest = customer.arrival
+            yield clock.at(latest, ARRIVAL)
+        room.admit(customer)
+    room.closed = True
+    room.announce()
+
+
+def simpy_blocks(model: Model, seeds: Seeds) -> Iterator[Records]:
+    start, queue = draw_start(model, seeds), model.queue
+    clock = Clock(model.discrete)
+    room, ledger = Room(clock, model, seeds), Ledger(model)
+    clock.process(source(clock, room, ledger.enter(arrival_blocks(model, seeds, start))))
+    if queue.patience:
+        Patience(clock, room, one_by_one(sampler(queue.patience, seeds[Purpose.PATIENCE])))
+    servers = _servers(clock, room, model, seeds, start.service_state)
+    for index, process in enumerate(queue.processes):
+        rng = seeds[Purpose.PROCESSES][index].generator()
+        start_process(process, Station(clock, rng, servers, room), f"queue.processes[{index}]")
+
+    while not ledger.sheets:
+        clock.step()
+    while ledger.sheets:
+        sheet, step = ledger.sheets[0], clock.step
+        try:
+            while sheet.present:
+                step()
+        except simpy.core.EmptySchedule:
+            cause = "the trace has ended and customers still wait; resume every paused server"
+            raise InputError(cause, "queue.processes") from None
+        yield ledger.sheets.popleft().records()
+
+
+def _servers(
+    clock: Clock, room: Room, model: Model, seeds: Seeds, state: int
+) -> tuple[Pausable, ...]:
+    queue, service = model.queue, model.service
+    take = next_service(room, model, seeds, state)
+    if queue.discipline == "ps":
+        return Sharing(clock, room, take, queue.servers).processors
+    ready = room.line.__len__
+    if service.min_bulk > 1:
+        ready = MinimumBulk(clock, room, service.min_bulk, service.linger).ready
+    if queue.vacation:
+        own = (sampler(queue.vacation, seeds[Purpose.VACATIONS][n]) for n in range(queue.servers))
+        rests = [Vacations(clock, one_by_one(lengths)).rest for lengths in own]
+    else:
+        rests = [Sleep(clock, room, ready).rest] * queue.servers
+    servers = tuple(Server(clock, room, ready, take, rest) for rest in rests)
+    if queue.discipline == "preemptive":
+        Preemption(clock, room, servers)
+    return servers

@@ -1,0 +1,60 @@
+"""A SimPy environment with exact times and a fixed order within each instant."""
+
+import math
+from collections.abc import Callable, Generator
+from heapq import heappush
+from typing import Any
+
+import simpy
+from simpy.events import EventPriority
+
+Steps = Generator[simpy.Event, Any, None]
+
+# SimPy's own priorities, 0 and 1, put users' processes between departures and arrivals.
+DEPARTURE, ARRIVAL, START, PREEMPTION, ABANDONMENT = map(EventPriority, (-1, 2, 3, 4, 5))
+
+
+class Moment(simpy.Event):
+    """An event that succeeds when `Clock.at` says."""
+
+    _ok, _value = True, None
+
+    def __init__(self, clock: "Clock") -> None:
+        self.env, self.callbacks = clock, []
+
+
+class Clock(simpy.Environment):
+    def __init__(self, discrete: bool) -> None:
+        super().__init__(0.0)
+        self.discrete = discrete
+
+    def at(self, time: float, stage: EventPriority, moment: Moment | None = None) -> Moment:
+        """An event at exactly `time`, which `timeout(time - now)` can miss by a rounding."""
+        moment = moment or Moment(self)
+        heappush(self._queue, (time, stage, next(self._eid), moment))
+        return moment
+
+
+class Alarm:
+    """Calls `ring` at the earliest time that it was set for, and is then unset.
+
+    A later time is ignored, so `ring` must look at what is due and set the alarm again. That keeps
+    deadlines that are never reached out of SimPy's schedule.
+    """
+
+    def __init__(self, clock: Clock, stage: EventPriority, ring: Callable[[], None]) -> None:
+        self._clock, self._stage, self._ring = clock, stage, ring
+        self._time = math.inf
+
+    def set(self, time: float) -> None:
+        if time < self._time:
+            self._time = time
+            self._clock.at(time, self._stage).callbacks.append(self._go_off)
+
+    def set_now(self) -> None:
+        self.set(self._clock.now)
+
+    def _go_off(self, _: simpy.Event) -> None:
+        if self._time == self._clock.now:
+            self._time = math.inf
+            self._ring()

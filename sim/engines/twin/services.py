@@ -1,0 +1,106 @@
+"""When a service may start, whom it takes and how long it lasts."""
+
+import math
+from collections.abc import Callable
+
+from lindley.model.definition import Model
+from lindley.sim.engines.twin.clock import ARRIVAL, Alarm, Clock
+from lindley.sim.engines.twin.ledger import Customer
+from lindley.sim.engines.twin.room import Room
+from lindley.sim.streams.samplers import Draw, one_by_one
+from lindley.sim.streams.seeds import Seeds
+from lindley.sim.streams.services import (
+    Kernel,
+    bulk_sizes,
+    kernel_of,
+    kernel_uniforms,
+    semi_markov_times,
+)
+
+Take = Callable[[float], tuple[list[Customer], float]]
+"""Starts or resumes a service now. Returns its customers and the time that it still needs."""
+Company = Callable[[Customer], list[Customer]]
+Length = Callable[[Customer], float]
+
+
+def next_service(room: Room, model: Model, seeds: Seeds, state: int) -> Take:
+    company: Company | None = None
+    length: Length | None = None
+    if kernel := kernel_of(model.service):
+        company, length = _own_batch(room), _by_kernel(kernel, kernel_uniforms(seeds), state)
+    if times := semi_markov_times(model.service, seeds, state):
+        length = _in_turn(times)
+    if sizes := bulk_sizes(model.service, seeds):
+        company = _up_to(room, sizes)
+
+    def take(now: float) -> tuple[list[Customer], float]:
+        first = room.call_next()
+        group = [first, *company(first)] if company else [first]
+        if first._remaining is not None:
+            for customer in group:
+                customer._sheet.interrupted(customer, customer._since, now)
+            return group, first._remaining
+        work = length(first) if length else first.work
+        assert work is not None
+        for customer in group:
+            customer._start, customer.work = now, work
+        return group, work
+
+    return take
+
+
+def _in_turn(times: Draw) -> Length:
+    following = one_by_one(times)
+    return lambda _: next(following)
+
+
+def _by_kernel(kernel: Kernel, draw: Draw, state: int) -> Length:
+    uniforms = one_by_one(draw)
+
+    def length(first: Customer) -> float:
+        nonlocal state
+        sheet = first._sheet
+        assert sheet.kernel_rows is not None
+        move = kernel.choices.one(
+            sheet.kernel_rows[first._number - sheet.first] + state, next(uniforms)
+        )
+        state = int(kernel.target[move])
+        return float(kernel.time[move])
+
+    return length
+
+
+def _up_to(room: Room, draw: Draw) -> Company:
+    sizes = one_by_one(draw)
+    return lambda _: [room.call_next() for _ in range(min(int(next(sizes)) - 1, len(room.line)))]
+
+
+def _own_batch(room: Room) -> Company:
+    def others(first: Customer) -> list[Customer]:
+        if first._sheet.block.behind is None:
+            return []
+        # A kernel is in discrete time, where those who share a slot are a batch.
+        found = [customer for customer in room.line if customer.arrival == first.arrival]
+        for customer in found:
+            room.take_out(customer)
+        return found
+
+    return others
+
+
+class MinimumBulk:
+    """Holds services back until enough wait, the oldest has lingered, or nobody more can come."""
+
+    def __init__(self, clock: Clock, room: Room, least: int, linger: float | None) -> None:
+        self._clock, self._room, self._least = clock, room, least
+        self._linger = math.inf if linger is None else linger
+        self._alarm = Alarm(clock, ARRIVAL, room.announce)
+
+    def ready(self) -> bool:
+        line = self._room.line
+        if not line or len(line) >= self._least or self._room.closed:
+            return bool(line)
+        deadline = min(customer.arrival for customer in line) + self._linger
+        if deadline > self._clock.now:
+            self._alarm.set(deadline)
+        return deadline <= self._clock.now

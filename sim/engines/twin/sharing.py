@@ -1,0 +1,73 @@
+"""Processor sharing: with n present and c servers, each is served at the rate min(1, c / n)."""
+
+import math
+from heapq import heappop, heappush
+
+from lindley.sim.engines.twin.clock import DEPARTURE, START, Alarm, Clock
+from lindley.sim.engines.twin.ledger import Customer
+from lindley.sim.engines.twin.plugins import Pausable
+from lindley.sim.engines.twin.room import Room
+from lindley.sim.engines.twin.services import Take
+
+
+class Sharing:
+    """All are served at one rate, so one running total of service tells when each is done."""
+
+    def __init__(self, clock: Clock, room: Room, take: Take, servers: int) -> None:
+        self.processors = tuple(_Processor(clock, self) for _ in range(servers))
+        self._clock, self._room, self._take, self._working = clock, room, take, servers
+        self._targets: list[tuple[float, int, list[Customer]]] = []
+        self._given = self._since = self._rate = 0.0
+        self._due = math.inf
+        self._alarm = Alarm(clock, DEPARTURE, self._finish)
+        room.on_change.append(Alarm(clock, START, self._start).set_now)
+
+    def add_servers(self, change: int) -> None:
+        self._catch_up()
+        self._working += change
+        self._plan()
+
+    def _start(self) -> None:
+        if self._room.line:
+            self._catch_up()
+            while self._room.line:
+                group, work = self._take(self._since)
+                heappush(self._targets, (self._given + work, group[0]._number, group))
+            self._plan()
+
+    def _finish(self) -> None:
+        now, targets = self._clock.now, self._targets
+        if now < self._due:
+            self._alarm.set(self._due)
+            return
+        self._given, self._since = targets[0][0], now
+        while targets and targets[0][0] <= self._given:
+            self._room.depart(heappop(targets)[2], now)
+        self._plan()
+
+    def _catch_up(self) -> None:
+        now = self._clock.now
+        self._given += (now - self._since) * self._rate
+        self._since = now
+
+    def _plan(self) -> None:
+        if self._targets and self._working:
+            self._rate = min(1.0, self._working / len(self._targets))
+            self._due = self._since + max(self._targets[0][0] - self._given, 0.0) / self._rate
+            self._alarm.set(self._due)
+        else:
+            self._rate, self._due = 0.0, math.inf
+            if not self._targets:
+                self._given = 0.0
+
+
+class _Processor(Pausable):
+    def __init__(self, clock: Clock, sharing: Sharing) -> None:
+        super().__init__(clock)
+        self._sharing = sharing
+
+    def _stop(self) -> None:
+        self._sharing.add_servers(-1)
+
+    def _go_on(self) -> None:
+        self._sharing.add_servers(1)

@@ -1,0 +1,54 @@
+"""The path of the arrival phase behind a replication, drawn again from the same seed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lindley.model.definition import Model
+from lindley.model.marked import MarkedProcess
+from lindley.model.numbers import Floats
+from lindley.sim.records import Ints
+from lindley.sim.streams.seeds import Purpose, Seeds
+from lindley.sim.streams.sources import moves_of
+from lindley.sim.streams.start import draw_start
+from lindley.sim.streams.walks import SILENT, Walk
+
+
+def has_phase_path(model: Model) -> bool:
+    """Renewal streams are drawn from their law, so those of several phases leave no path."""
+    return model.marked is not None and not any(
+        given.kind == "renewal" and process and process.phases > 1
+        for given, process in zip(model.arrivals, model.streams, strict=True)
+    )
+
+
+def phase_path(model: Model, seeds: Seeds, until: float) -> tuple[Floats, Ints]:
+    """Times from 0, and the phase of `model.marked` from each of them on."""
+    times, phases = np.zeros(1), np.zeros(1, np.int32)
+    start = draw_start(model, seeds)
+    for index, process in enumerate(model.streams):
+        if process and process.phases > 1:
+            own_times, own = _path(process, start.phases[index], seeds[Purpose.GAPS][index], until)
+            both = np.union1d(times, own_times)
+            earlier = phases[np.searchsorted(times, both, "right") - 1]
+            phases = earlier * process.phases + own[np.searchsorted(own_times, both, "right") - 1]
+            times = both
+    return times, phases
+
+
+def _path(process: MarkedProcess, phase: int, seeds: Seeds, until: float) -> tuple[Floats, Ints]:
+    moves = moves_of(process)
+    numbered = replace(moves, mark=np.arange(len(moves.mark), dtype=np.int32))
+    every, arrivals = Walk(numbered, phase, seeds), Walk(moves, phase, seeds)
+    times, phases = [np.zeros(1)], [np.array([phase], np.int32)]
+    now = latest_arrival = 0.0
+    while now <= until:
+        gaps, taken = every.events(4096)
+        when = now + np.cumsum(gaps)
+        # Arrival times must be the records' own to the last bit, so they are summed the same way.
+        exact = np.cumsum(np.append(latest_arrival, arrivals.events(4096)[0]))
+        when[moves.mark[taken] != SILENT] = exact[1:]
+        now, latest_arrival = when[-1], exact[-1]
+        times.append(when)
+        phases.append(moves.target[taken])
+    return np.concatenate(times), np.concatenate(phases)
