@@ -66,7 +66,7 @@ class _OneServer:
 def _lindley(arrival: Floats, work: Floats, free: float) -> tuple[Floats, Floats]:
     start, departure = np.empty(len(arrival)), np.empty(len(arrival))
     for n in range(len(arrival)):
-        start[n] = begin = max(arrival[n], free)
+        start[n] = begin = free if free > arrival[n] else arrival[n]
         departure[n] = free = begin + work[n]
     return start, departure
 

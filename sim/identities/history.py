@@ -34,7 +34,7 @@ class Stretch:
         removed = -np.diff(f) @ (self.change[1:] < 0)
         return self.sides(self.integral(expected), removed + f[-1] - f[0])
 
-    def sides(self, left: float, right: float) -> Sides:
+    def sides(self, left: float | Floats, right: float | Floats) -> Sides:
         return float(left), float(right), float(self.time[-1] - self.time[0])
 
 
@@ -70,8 +70,8 @@ class History:
 
     def between_arrivals(self, first: int, last: int, weights: Floats | None = None) -> Stretch:
         """From the end of the instant at which `first` comes to the end of that of `last`."""
-        ends = np.searchsorted(self.time, self.time[self.arrivals[[first, last]]], "right") - 1
-        return self._stretch(*ends, weights)
+        begin, end = np.searchsorted(self.time, self.time[self.arrivals[[first, last]]], "right")
+        return self._stretch(begin - 1, end - 1, weights)
 
     def between_departures(self, first: int, last: int, weights: Floats) -> Stretch:
         return self._stretch(self.departures[first], self.departures[last], weights)

@@ -34,12 +34,12 @@ def _size_pmf(law: laws.Law, most: int) -> Floats:
         case laws.PhaseType():
             alive, masses = law.alpha, [0.0]
             while len(masses) <= most and alive.sum() > 1e-17:
-                masses.append(alive @ law.exit)
+                masses.append(float(alive @ law.exit))
                 alive = alive @ law.T
             return np.array(masses)
         case laws.ScipyLaw():
             return np.asarray(law.frozen.pmf(sizes))
-    return (sizes == law.mean()).astype(float)
+    return np.array(sizes == law.mean(), float)
 
 
 def flow(generator: Floats, v: Floats, times: Floats) -> Floats:

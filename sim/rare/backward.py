@@ -44,7 +44,7 @@ def twist(forward: Edges, increments: list[Increment], measure: Measure) -> Twis
     def weights(theta: float) -> Floats:
         with np.errstate(all="ignore"):
             mgfs = np.array([tilt.mgf(sign * theta) for tilt, sign in tilts])
-        return edges.probability * mgfs[edges.increment]
+        return edges.probability * mgfs.take(edges.increment)
 
     scale = max(each.law.mean() for each in increments if each.customers)
     theta, h = _root(edges, weights, scale)

@@ -160,7 +160,7 @@ class _Size:
             case laws.Deterministic():
                 return cls({round(law.value): 1.0})
             case laws.Pmf():
-                return cls(_positive(np.bincount(law.values.astype(int), law.p)))
+                return cls(_positive(np.bincount(law.values.astype(int), law.p).astype(float)))
             case laws.Geometric():
                 return cls({1: 1.0}, np.array([[law.p, 1 - law.p]]))
             case laws.PhaseType():

@@ -29,7 +29,8 @@ class Arrivals:
         return len(self.time)
 
     def __getitem__(self, which: Any) -> "Arrivals":
-        return Arrivals(*(None if part is None else part[which] for part in vars(self).values()))
+        parts: list[Any] = [None if part is None else part[which] for part in vars(self).values()]
+        return Arrivals(*parts)
 
     @staticmethod
     def join(blocks: Sequence["Arrivals"]) -> "Arrivals":

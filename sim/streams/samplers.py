@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -15,6 +16,7 @@ from lindley.sim.records import Ints
 from lindley.sim.streams.caching import once_per_object
 from lindley.sim.streams.seeds import Seeds
 from lindley.sim.streams.tables import Choices, look_up
+from lindley.sim.streams.variates import Variates
 from lindley.sim.streams.walks import Moves, Walk
 
 Draw = Callable[[int], Floats]
@@ -28,55 +30,55 @@ def sampler(law: laws.Law, seeds: Seeds) -> Draw:
     match law:
         case laws.Deterministic():
             return lambda n: np.full(n, law.value)
+        case laws.Exponential():
+            return _exponential(1 / law.rate, seeds)
+        case laws.Erlang():
+            return _gamma(law.k, 1 / law.rate, seeds)
+        case laws.Gamma():
+            return _gamma(law.shape, law.scale, seeds)
+        case laws.Hyperexponential():
+            means, units = _tabulated(_branches(law), seeds[0]), _exponential(1.0, seeds[1])
+            return lambda n: means(n) * units(n)
+        case laws.Uniform():
+            uniform = Variates(seeds).uniform
+            return lambda n: law.low + (law.high - law.low) * uniform(n)
+        case laws.Lognormal():
+            rng = seeds.generator()
+            return lambda n: np.exp(rng.normal(law.mu, law.sigma, n))
+        case laws.Weibull():
+            powers = _exponential(1.0, seeds)
+            return lambda n: law.scale * powers(n) ** (1 / law.shape)
+        case laws.Pareto():
+            logs = _exponential(1 / law.shape, seeds)
+            return lambda n: law.scale * np.exp(logs(n))
+        case laws.Geometric():
+            stays = _exponential(-1 / math.log1p(-law.p) if law.p < 1 else 0.0, seeds)
+            return lambda n: np.floor(stays(n)) + 1
         case laws.PhaseType():
             return _phase_type(law, seeds)
-        case laws.Hyperexponential():
-            means = _tabulated(_branches(law), seeds[0])
-            stays = seeds[1].generator()
-            return lambda n: means(n) * stays.standard_exponential(n)
         case laws.Pmf():
             return _tabulated(_outcomes(law), seeds)
         case laws.ScipyLaw() | laws.Sampler():
             return _foreign(law, seeds.generator())
-    return _parametric(law, seeds.generator())
-
-
-def _parametric(law: laws.Law, rng: np.random.Generator) -> Draw:
-    exponential = rng.standard_exponential
-    match law:
-        case laws.Exponential():
-            return _scaled(exponential, 1 / law.rate)
-        case laws.Erlang():
-            return _scaled(lambda n: rng.standard_gamma(law.k, n), 1 / law.rate)
-        case laws.Gamma():
-            return _scaled(lambda n: rng.standard_gamma(law.shape, n), law.scale)
-        case laws.Uniform():
-            return lambda n: rng.uniform(law.low, law.high, n)
-        case laws.Lognormal():
-            return lambda n: np.exp(rng.normal(law.mu, law.sigma, n))
-        case laws.Weibull():
-            return _scaled(lambda n: exponential(n) ** (1 / law.shape), law.scale)
-        case laws.Pareto():
-            return _scaled(lambda n: np.exp(exponential(n) / law.shape), law.scale)
-        case laws.Geometric():
-            stay = _scaled(exponential, -1 / math.log1p(-law.p) if law.p < 1 else 0.0)
-            return lambda n: np.floor(stay(n)) + 1
     raise InputError(f"{type(law).__name__} cannot be sampled; use Sampler for a law of your own")
 
 
-def _scaled(draw: Draw, scale: float) -> Draw:
-    def scaled(n: int) -> Floats:
-        values = draw(n)
-        values *= scale
-        return values
+def _exponential(mean: float, seeds: Seeds) -> Draw:
+    return partial(Variates(seeds).exponential, mean=mean)
 
-    return scaled
+
+def _gamma(shape: float, scale: float, seeds: Seeds) -> Draw:
+    if shape < 1:
+        # Stuart's theorem: raise the shape by 1, and multiply by a uniform to the power 1 / shape.
+        raised, logs = _gamma(shape + 1, scale, seeds[0]), _exponential(-1 / shape, seeds[1])
+        return lambda n: raised(n) * np.exp(logs(n))
+    return Reserve(partial(Variates(seeds).gamma, shape=float(shape), scale=scale)).take
 
 
 def _tabulated(table: tuple[Choices, Floats], seeds: Seeds) -> Draw:
     choices, values = table
-    rng = seeds.generator()
-    return lambda n: look_up(*choices, values, rng.random(n))
+    uniform = Variates(seeds).uniform
+    return lambda n: look_up(*choices, values, uniform(n))
 
 
 @once_per_object
@@ -115,7 +117,7 @@ def _phase_type(law: laws.PhaseType, seeds: Seeds) -> Draw:
     if law.integer and (table := _slots(law)):
         return _tabulated(table, seeds)
     if len(law.T) == 1 and not law.integer:
-        return _scaled(seeds.generator().standard_exponential, 1 / law.exit[0])
+        return _exponential(1 / law.exit[0], seeds)
     moves, alpha = _restarting(law)
     walk = Walk(moves, draw_index(alpha, seeds[2].generator()), seeds)
     return Reserve(lambda n: walk.events(n + n // 32 + 8)[0]).take

@@ -36,7 +36,9 @@ class Seeds:
     def __getitem__(self, key: int) -> "Seeds":
         return Seeds(self.root, (*self.path, int(key)))
 
-    def generator(self) -> np.random.Generator:
+    def bits(self) -> np.random.SFC64:
         key = (*self.root.spawn_key, *self.path)
-        child = np.random.SeedSequence(self.root.entropy, spawn_key=key)
-        return np.random.Generator(np.random.SFC64(child))
+        return np.random.SFC64(np.random.SeedSequence(self.root.entropy, spawn_key=key))
+
+    def generator(self) -> np.random.Generator:
+        return np.random.Generator(self.bits())

@@ -15,6 +15,7 @@ from lindley.sim.streams.caching import once_per_object
 from lindley.sim.streams.samplers import Draw, Mixture, sampler
 from lindley.sim.streams.seeds import Purpose, Seeds
 from lindley.sim.streams.tables import Choices, choose
+from lindley.sim.streams.variates import Variates
 
 
 def bulk_sizes(service: Service, seeds: Seeds) -> Draw | None:
@@ -26,12 +27,12 @@ def semi_markov_times(service: Service, seeds: Seeds, state: int) -> Draw | None
     if not service.states:
         return None
     own = seeds[Purpose.SERVICE_STATES]
-    turns = own[0].generator()
+    turns = Variates(own[0])
     times = Mixture([(law, own[1][n]) for n, law in enumerate(service.states)])
 
     def draw(n: int) -> Floats:
         nonlocal state
-        states, state = _switch(*_switches(service), state, turns.random(n))
+        states, state = _switch(*_switches(service), state, turns.uniform(n))
         return times.draw(states)
 
     return draw
@@ -54,7 +55,7 @@ def _switch(guide: Ints, cumulative: Floats, state: int, uniforms: Floats) -> tu
 
 def kernel_uniforms(seeds: Seeds) -> Draw:
     """One for each service under a kernel."""
-    return seeds[Purpose.SERVICE_STATES].generator().random
+    return Variates(seeds[Purpose.SERVICE_STATES]).uniform
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,5 +98,5 @@ def kernel_of(service: Service) -> Kernel | None:
             rows.append(weights[slots, target])
             times.append(slots + 1.0)
             targets.append(target)
-    target = np.concatenate(targets).astype(np.int32)
+    target = np.array(np.concatenate(targets), np.int32)
     return Kernel(first_row, Choices.of(rows), np.concatenate(times), target)

@@ -74,9 +74,9 @@ def _joint_law(model: Model) -> Floats | None:
     states = len(moves[0])
     if process.phases * states > _MOST_JOINT_PHASES:
         return first
-    joint = np.kron(process.D0, np.eye(states))
+    joint = np.array(np.kron(process.D0, np.eye(states)), float)
     for mark, move in zip(process.marks, moves, strict=True):
-        joint = joint + np.kron(mark.matrix, move)
+        joint += np.kron(mark.matrix, move)
     return long_run(joint).reshape(-1, states)
 
 

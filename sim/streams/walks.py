@@ -11,6 +11,7 @@ from lindley.model.phases import long_run
 from lindley.sim.records import Ints
 from lindley.sim.streams.seeds import Seeds
 from lindley.sim.streams.tables import Choices, choose
+from lindley.sim.streams.variates import Variates
 
 SILENT = -1
 _MOST_MOVES = 1 << 16
@@ -58,13 +59,13 @@ class Walk:
 
     def __init__(self, moves: Moves, phase: int, seeds: Seeds) -> None:
         self._moves, self._phase, self._elapsed = moves, phase, 0.0
-        self._stays, self._turns = seeds[0].generator(), seeds[1].generator()
+        self._stays, self._turns = Variates(seeds[0]), Variates(seeds[1])
 
     def events(self, about: int) -> tuple[Floats, Ints]:
         """The gaps before the next events, and their marks. There may be none."""
         moves = self._moves
         steps = min(round(about * moves.per_event), _MOST_MOVES)
-        gaps, marks = self._stays.standard_exponential(steps), np.empty(steps, np.int32)
+        gaps, marks = self._stays.exponential(steps), np.empty(steps, np.int32)
         count, self._phase, self._elapsed = _walk(
             *moves.choices,
             moves.target,
@@ -73,7 +74,7 @@ class Walk:
             moves.discrete,
             self._phase,
             self._elapsed,
-            self._turns.random(steps),
+            self._turns.uniform(steps),
             gaps,
             marks,
         )

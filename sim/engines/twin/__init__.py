@@ -13,12 +13,12 @@ from lindley.model.errors import InputError
 from lindley.sim.engines.twin.clock import ARRIVAL, Clock, Steps
 from lindley.sim.engines.twin.ledger import Customer, Ledger
 from lindley.sim.engines.twin.patience import Patience
-from lindley.sim.engines.twin.plugins import Pausable, Station, start_process
 from lindley.sim.engines.twin.preemption import Preemption
 from lindley.sim.engines.twin.room import Room
-from lindley.sim.engines.twin.servers import Server, Sleep, Vacations
+from lindley.sim.engines.twin.servers import ServerProcess, Sleep, Vacations
 from lindley.sim.engines.twin.services import MinimumBulk, next_service
 from lindley.sim.engines.twin.sharing import Sharing
+from lindley.sim.engines.twin.station import Server, Station, start_process
 from lindley.sim.records import Records
 from lindley.sim.streams.samplers import one_by_one, sampler
 from lindley.sim.streams.seeds import Purpose, Seeds
@@ -65,7 +65,7 @@ def simpy_blocks(model: Model, seeds: Seeds) -> Iterator[Records]:
 
 def _servers(
     clock: Clock, room: Room, model: Model, seeds: Seeds, state: int
-) -> tuple[Pausable, ...]:
+) -> tuple[Server, ...]:
     queue, service = model.queue, model.service
     take = next_service(room, model, seeds, state)
     if queue.discipline == "ps":
@@ -78,7 +78,7 @@ def _servers(
         rests = [Vacations(clock, one_by_one(lengths)).rest for lengths in own]
     else:
         rests = [Sleep(clock, room, ready).rest] * queue.servers
-    servers = tuple(Server(clock, room, ready, take, rest) for rest in rests)
+    servers = tuple(ServerProcess(clock, room, ready, take, rest) for rest in rests)
     if queue.discipline == "preemptive":
         Preemption(clock, room, servers)
     return servers

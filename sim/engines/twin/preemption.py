@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 from lindley.sim.engines.twin.clock import PREEMPTION, Alarm, Clock
 from lindley.sim.engines.twin.room import Room, place_in_line
-from lindley.sim.engines.twin.servers import Server
+from lindley.sim.engines.twin.servers import ServerProcess
 
 
 class Preemption:
     """Acts once the free servers have chosen. The lowest in rank, and latest to come, gives way."""
 
-    def __init__(self, clock: Clock, room: Room, servers: Sequence[Server]) -> None:
+    def __init__(self, clock: Clock, room: Room, servers: Sequence[ServerProcess]) -> None:
         self._room, self._servers = room, servers
         room.on_change.append(Alarm(clock, PREEMPTION, self._preempt).set_now)
 

@@ -7,14 +7,14 @@ import simpy
 
 from lindley.sim.engines.twin.clock import DEPARTURE, START, Clock, Moment, Steps
 from lindley.sim.engines.twin.ledger import Customer
-from lindley.sim.engines.twin.plugins import Pausable
 from lindley.sim.engines.twin.room import Room
 from lindley.sim.engines.twin.services import Take
+from lindley.sim.engines.twin.station import Server
 
 Ready = Callable[[], int]
 
 
-class Server(Pausable):
+class ServerProcess(Server):
     def __init__(
         self, clock: Clock, room: Room, ready: Ready, take: Take, rest: Callable[[], Moment]
     ) -> None:
@@ -43,7 +43,7 @@ class Server(Pausable):
                     self.serving = group
                     yield clock.at(end, DEPARTURE)
                 except simpy.Interrupt as interrupt:
-                    yield from self._cut_short(group, end, preempted=interrupt.cause)
+                    yield from self._cut_short(group, end, preempted=bool(interrupt.cause))
                     yield clock.at(clock.now, START)
                     continue
                 self.serving = []
@@ -66,7 +66,7 @@ class Server(Pausable):
             try:
                 yield clock.at(end, DEPARTURE)
             except simpy.Interrupt as interrupt:
-                preempted = interrupt.cause
+                preempted = bool(interrupt.cause)
             else:
                 self.serving = []
                 room.depart(group, end)

@@ -5,9 +5,9 @@ from heapq import heappop, heappush
 
 from lindley.sim.engines.twin.clock import DEPARTURE, START, Alarm, Clock
 from lindley.sim.engines.twin.ledger import Customer
-from lindley.sim.engines.twin.plugins import Pausable
 from lindley.sim.engines.twin.room import Room
 from lindley.sim.engines.twin.services import Take
+from lindley.sim.engines.twin.station import Server
 
 
 class Sharing:
@@ -61,7 +61,7 @@ class Sharing:
                 self._given = 0.0
 
 
-class _Processor(Pausable):
+class _Processor(Server):
     def __init__(self, clock: Clock, sharing: Sharing) -> None:
         super().__init__(clock)
         self._sharing = sharing

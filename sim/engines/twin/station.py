@@ -12,7 +12,7 @@ from lindley.sim.engines.twin.clock import Clock
 from lindley.sim.engines.twin.room import Room
 
 
-class Pausable:
+class Server:
     """A server, as a process sees it. Pauses nest: it works when each has been resumed."""
 
     def __init__(self, clock: Clock) -> None:
@@ -64,7 +64,7 @@ class Station:
     env: simpy.Environment
     rng: np.random.Generator
     """Random numbers for this process alone."""
-    servers: tuple[Pausable, ...]
+    servers: tuple[Server, ...]
     _room: Room
 
     @property
