@@ -1,1 +1,21 @@
-"""Queues in continuous time."""
+"""Exact solutions of continuous-time queues with one FIFO server and Markovian arrivals."""
+
+from lindley.analytic.solver import Solver
+from lindley.model.definition import Model
+from lindley.model.errors import NoMethodError
+
+
+def continuous_solver(model: Model) -> Solver:
+    """The model's solver, or a `NoMethodError` that names the assumption that fails."""
+    # Imported here, so that `epochs` can be used without the weight of SciPy.
+    from lindley.analytic.continuous.mas import MasSolver
+    from lindley.analytic.continuous.traffic import traffic_of
+
+    if model.service.bulk and model.service.bulk.support()[1] > 1:
+        raise NoMethodError(
+            "the continuous-time formulas assume one customer per service, but service.bulk is set"
+        )
+    traffic = traffic_of(model)
+    if not 0 < traffic.mean_service < float("inf"):
+        raise NoMethodError("the formulas assume a mean service time that is above 0 and finite")
+    return MasSolver(traffic, model.classes)

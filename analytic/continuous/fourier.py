@@ -1,0 +1,179 @@
+"""Numerical inversion of a Laplace transform, one stretch (T/4, T] of the axis at a time.
+
+The tail P(X > x), damped by exp(-a x), is a Fourier series of period 4T whose coefficients are
+values of the transform on the line Re s = a. A smooth filter cuts the series off, so it converges
+fast wherever the tail is smooth; known jumps and kinks are taken out first. For a light tail the
+line moves left of 0, which keeps the relative accuracy of small probabilities. The same series
+serves for whole numbers, where it is exact once it has 2T terms.
+
+Lines depend on T alone wherever they can, so that measures share the work of evaluating them.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from lindley.analytic.continuous.arrays import (
+    Array,
+    Complexes,
+    ScalarTransform,
+    deficits,
+    in_chunks,
+)
+from lindley.analytic.continuous.singular import SAME_POSITION, Singular
+from lindley.model.numbers import Floats
+
+FIRST_TERMS = 320
+SMALLEST = 1e-12
+"""Light tails keep their relative accuracy down to here."""
+
+_ALIASING = 28.0
+_CELLS = 64
+
+
+@dataclass(frozen=True)
+class Line:
+    """Where the transform is taken for the stretch that ends at `top`."""
+
+    top: float
+    shift: float
+
+    @property
+    def period(self) -> float:
+        return 4 * self.top
+
+    @property
+    def abscissa(self) -> float:
+        return _ALIASING / self.period - self.shift
+
+    def points(self, start: int, stop: int) -> Complexes:
+        # Half-integer frequencies keep clear of s = 0.
+        return self.abscissa + 2j * np.pi / self.period * (np.arange(start, stop) + 0.5)
+
+
+class Corners:
+    """Damped powers that have a tail's jumps and kinks near one stretch, and a known transform."""
+
+    def __init__(self, singular: Singular, line: Line) -> None:
+        x = singular.positions
+        near = singular.pick((x > line.top / 64) & (x < 2 * line.top))
+        self.damping = b = line.shift + 4 / line.top
+        self.positions, where = np.unique(near.positions, return_inverse=True)
+        by_order = np.zeros((len(self.positions), 3))
+        np.add.at(by_order, (where, near.orders), -near.weights[:, 0, 0])
+        # Powers of 1 / s, written in powers of 1 / (s + b).
+        self.weights = by_order @ np.array([[1, b, b * b], [0, 1, 2 * b], [0, 0, 1]])
+
+    def transform(self, s: Complexes) -> Complexes:
+        total = np.zeros_like(s)
+        for weights in self.weights.T[::-1]:
+            total = (total + weights.sum() - deficits(s, self.positions, weights)) / (
+                s + self.damping
+            )
+        return total
+
+    def values(self, x: Floats) -> Floats:
+        def summed(part: Floats) -> Array:
+            passed = part[:, None] >= self.positions * (1 - SAME_POSITION)
+            t = np.maximum(part[:, None] - self.positions, 0)
+            decay, w = np.exp(-self.damping * t) * passed, self.weights
+            return np.asarray(decay @ w[:, 0] + decay * t @ w[:, 1] + decay * t * t @ w[:, 2] / 2)
+
+        return in_chunks(summed, x, len(self.positions))
+
+
+class Stretch:
+    """The tail on (top / 4, top], or on [0, top] if it is exact, with an estimate of its error.
+
+    Terms are doubled from `fewest` until the estimate is under `tolerance`, or up to `most`.
+    """
+
+    def __init__(
+        self,
+        laplace: ScalarTransform,
+        line: Line,
+        *,
+        integer: bool,
+        corners: Corners | None,
+        tolerance: float,
+        fewest: int,
+        most: int,
+    ) -> None:
+        self.line, self.corners = line, corners
+        exact = round(line.period / 2) if integer else math.inf
+        terms, count = np.zeros(0, dtype=complex), FIRST_TERMS
+        while count < min(fewest, most):
+            count *= 2
+        while True:
+            s = line.points(len(terms), int(min(count, exact)))
+            new = (1 - laplace(s)) / (-np.expm1(-s) if integer else s)
+            terms = np.r_[terms, (new - corners.transform(s) if corners else new) * 2 / line.period]
+            self._errors = np.zeros(_CELLS)
+            if len(terms) == exact:
+                self._terms = terms
+                break
+            fine, coarse = _filters(count)
+            self._terms = terms * fine
+            if self._accurate(terms * (fine - coarse), tolerance) or 2 * count > most:
+                break
+            count *= 2
+        if count < fewest and len(terms) < exact:
+            self._errors += math.inf
+        self._side = side = math.isqrt(len(terms)) + 1
+        self._square = np.r_[self._terms, np.zeros(-len(terms) % side)].reshape(-1, side).T
+
+    def _accurate(self, difference: Complexes, tolerance: float) -> bool:
+        """Estimate the error in each cell of [0, top] from what a shorter filter changes."""
+        size = 16 * _CELLS * -(-len(difference) // (4 * _CELLS))
+        x, change = self._on_grid(difference, size)
+        self._errors = 3 * np.abs(change[:-1]).reshape(_CELLS, -1).max(axis=1)
+        self._errors[: _CELLS // 4] = self._errors[_CELLS // 4]
+        if not self._errors.max() <= tolerance / 4:
+            return False
+        if not self.line.shift:
+            return True
+        ends = slice(size // 4 // _CELLS, None, size // 4 // _CELLS)
+        tail = self._on_grid(self._terms, size)[1][ends]
+        tail = np.maximum(tail + (self.corners.values(x[ends]) if self.corners else 0), SMALLEST)
+        return bool((self._errors <= 5e-5 * tail)[_CELLS // 4 :].all())
+
+    def _on_grid(self, terms: Complexes, size: int) -> tuple[Floats, Floats]:
+        """The series at the multiples of period / size that lie in [0, top]."""
+        j = np.arange(size // 4 + 1)
+        x = j * self.line.period / size
+        sums = np.fft.ifft(terms, size, norm="forward")[: len(j)]
+        return x, (sums * np.exp(1j * np.pi * j / size + self.line.abscissa * x)).real
+
+    def whole_numbers(self) -> Floats:
+        """The tail at 0, 1, ..., top."""
+        return self._on_grid(self._terms, round(self.line.period))[1]
+
+    def values(self, x: Floats) -> Floats:
+        side, rows = self._square.shape
+
+        def summed(part: Floats) -> Array:
+            turn = 2j * np.pi / self.line.period * part[:, None]
+            inner = np.exp(turn * (np.arange(side) + 0.5)) @ self._square
+            sums = (inner * np.exp(turn * side * np.arange(rows))).sum(axis=1)
+            return np.asarray(sums.real * np.exp(self.line.abscissa * part))
+
+        smooth = in_chunks(summed, x, side)
+        return smooth + self.corners.values(x) if self.corners else smooth
+
+    def errors(self, x: Floats) -> Floats:
+        return self._errors[np.minimum(x / self.line.top * _CELLS, _CELLS - 1).astype(int)]
+
+
+@lru_cache(maxsize=16)
+def _filters(count: int) -> tuple[Floats, Floats]:
+    """Gaussian roll-offs that end at `count` terms, and at three quarters of them."""
+    k = (np.arange(count) + 0.5) / count
+    return special.erfc(5.4 * (2 * k - 1)) / 2, special.erfc(4.8 * (8 / 3 * k - 1)) / 2
+
+
+def most_terms(microseconds: float) -> int:
+    """The terms that one stretch may have, at this cost each: about a second's worth."""
+    return int(min(max(1e6 / microseconds, 8 * FIRST_TERMS), 512 * FIRST_TERMS))

@@ -1,0 +1,65 @@
+"""Moments of any order as Taylor coefficients of a transform, by Cauchy's integral around 0.
+
+Takine's recursion (Appendix A.3) divides by the phases' switching rate once per order, and loses
+that many digits when they switch slowly. The integral does not.
+"""
+
+import math
+import warnings
+
+import numpy as np
+
+from lindley.analytic.continuous.arrays import ScalarTransform
+from lindley.model.errors import AccuracyWarning
+from lindley.model.numbers import Floats
+
+
+class Circle:
+    """The moments up to `highest` of a transform that is analytic near 0.
+
+    The circle shrinks from `radius` until the coefficients of the negative powers, which would
+    betray a singularity inside it, are rounding noise. They also measure that noise.
+    """
+
+    def __init__(self, name: str, laplace: ScalarTransform, radius: float, highest: int) -> None:
+        self.name, count = name, 12 * highest
+        turns = np.exp(2j * np.pi * (np.arange(count // 2) + 0.5) / count)
+        twist = np.exp(-1j * np.pi * np.arange(count) / count) / count
+        self._tries: list[tuple[float, Floats, float]] = []
+        for _ in range(40):
+            with np.errstate(all="ignore"):
+                values = laplace(-radius * turns)
+            if np.isfinite(values).all():
+                series = (np.fft.fft(np.r_[values, values[::-1].conj()]) * twist).real
+                largest = np.abs(values).max()
+                noise = max(np.abs(series[-4:]).max(), 5e-17 * largest)
+                self._tries.append((radius, series[: highest + 1], noise))
+                settled = len(self._tries) > 1 and 0.3 < noise / self._tries[-2][2] < 3
+                if largest < 1e3 and (noise < 1e-13 * largest or (settled and noise < 1e-9)):
+                    break
+            radius /= 2
+
+    def moment(self, order: int) -> float:
+        def error(attempt: tuple[float, Floats, float]) -> float:
+            radius, _, noise = attempt
+            return math.log(noise) - order * math.log(radius)
+
+        radius, series, noise = min(self._tries, key=error)
+        if noise > 1e-8 * series[order]:
+            lost = f"{noise / series[order]:.0e}" if series[order] > noise else "no digit"
+            message = f"{self.name}: moment {order} has a relative accuracy of {lost}, not 1e-08"
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        if series[order] <= 0:
+            return 0.0
+        log = math.log(series[order]) + math.lgamma(order + 1) - order * math.log(radius)
+        return math.exp(log) if log < 709 else math.inf
+
+
+def tier(order: int) -> int:
+    """Orders share a circle up to 4, then up to 8, 16 and so on."""
+    return max(4, 1 << (order - 1).bit_length())
+
+
+def within(singularity: float, highest: int) -> float:
+    """A radius that balances noise against aliasing, given the distance to a singularity."""
+    return singularity * highest / (highest + 4)

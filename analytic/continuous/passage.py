@@ -1,0 +1,125 @@
+"""The phase at the end of a busy period, by Newton's method.
+
+K(s) = C + ∫ dD(x) exp((K(s) - s I) x) is Takine's (15) at s = 0, where K is his Q, and
+Machihara's (2) otherwise. In the eigenvectors of K, Newton's linear system falls apart into one
+system of M equations per eigenvalue, whose entries are divided differences of D*.
+"""
+
+import numpy as np
+
+from lindley.analytic.continuous.arrays import Array, Complexes, in_chunks
+from lindley.analytic.continuous.domains import Points, entries_per_point
+from lindley.analytic.continuous.spectra import Spectra
+from lindley.analytic.continuous.traffic import Traffic
+from lindley.model.numbers import Floats
+
+MAX_STEPS = 80
+
+
+def idle_generator(traffic: Traffic) -> tuple[Floats, float]:
+    """Q and the residual of (15), relative to the largest rate.
+
+    Iterates that are generators leave out the eigenvalue 0, the one direction in which the
+    equation turns singular as the load nears 1.
+    """
+    C, zero = traffic.C, np.zeros(1, dtype=complex)
+    if len(C) == 1:
+        return np.zeros((1, 1)), 0.0
+    for start in (traffic.generator, None):
+        if start is None:
+            # From C the iterates rise to Q whatever the input, though slowly in heavy traffic.
+            start = _iterate(traffic, zero, C[None], 0.0)[0][0].real
+        Q, residual = _iterate(traffic, zero, start[None], 0.0, generator=True)
+        if residual[0] < 1e-11:
+            break
+    return Q[0], float(residual[0])
+
+
+def busy_exponents(
+    traffic: Traffic, s: Complexes, start: Floats, floor: float
+) -> tuple[Complexes, Floats]:
+    """K(s) and its residuals. The eigenvalues of s I - K(s) lie to the right of `floor`."""
+    K, residuals = _iterate(traffic, s, np.tile(start.astype(complex), (len(s), 1, 1)), floor)
+    if (failed := ~(residuals < 1e-10)).any():
+        again = np.tile(traffic.C.astype(complex), (failed.sum(), 1, 1))
+        K[failed], residuals[failed] = _iterate(traffic, s[failed], again, floor, plain_steps=30)
+    return K, residuals
+
+
+def _iterate(
+    traffic: Traffic,
+    s: Complexes,
+    start: Array,
+    floor: float,
+    *,
+    generator: bool = False,
+    plain_steps: int = 1,
+) -> tuple[Array, Floats]:
+    C, theta = traffic.C, traffic.theta
+    K, residuals, active = start.copy(), np.full(len(s), np.inf), np.arange(len(s))
+    for step in range(plain_steps + MAX_STEPS):
+        now = K[active]
+        if generator:
+            now = _nearest_generator(now[0], C)[None]
+        spectra = Spectra(now)
+        sigma = s[active][spectra.owner, None] - spectra.values
+        astray = spectra.mean((floor - sigma.real).max(axis=1)) > 1e-9 * theta
+        sigma = np.maximum(sigma.real, floor) + 1j * sigma.imag
+        images = _images(traffic, sigma.ravel(), spectra.vectors())
+        change = C + spectra.assemble(images) - now
+        size = np.abs(change).max(axis=(1, 2)) / theta
+        stalled = (size < 1e-11) & (size > residuals[active] / 4)
+        going = (size > 1e-15) & ~stalled & np.isfinite(size)
+        K[active], residuals[active] = now, np.where(astray, np.maximum(size, 1), size)
+        if not going.any() or step == plain_steps + MAX_STEPS - 1:
+            break
+        if step >= plain_steps:
+            change = _newton_step(traffic, spectra, sigma, images, change, np.flatnonzero(going))
+        else:
+            change = change[going]
+        active = active[going]
+        K[active] += change if np.iscomplexobj(K) else change.real
+    return K, residuals
+
+
+def _nearest_generator(K: Floats, C: Floats) -> Floats:
+    Q = np.maximum(K, C)
+    np.fill_diagonal(Q, 0)
+    np.fill_diagonal(Q, -Q.sum(axis=1))
+    return Q
+
+
+def _images(traffic: Traffic, sigma: Complexes, vectors: Complexes) -> Complexes:
+    """D*(sigma[j]) vectors[j] for each j."""
+
+    def images(j: Array) -> Array:
+        return np.asarray((Points(traffic, sigma[j]).jumps() @ vectors[j, :, None])[:, :, 0])
+
+    return in_chunks(images, np.arange(len(sigma)), entries_per_point(traffic))
+
+
+def _newton_step(
+    traffic: Traffic,
+    spectra: Spectra,
+    sigma: Complexes,
+    images: Complexes,
+    change: Complexes,
+    which: Array,
+) -> Complexes:
+    size = sigma.shape[1]
+    V, values = spectra.right[which], spectra.values[which]
+    mapped = images.reshape(-1, size, size)[which].transpose(0, 2, 1)
+    known = change[which] @ V
+    # A small offset makes one formula of divided differences and derivatives.
+    sigma = sigma[which]
+    offset = 1e-7 * (1 + 0.3j) * (np.abs(sigma) + 0.1 / traffic.mean_service)
+
+    def columns(flat: Array) -> Array:
+        n, j = np.divmod(flat, size)
+        nearby = Points(traffic, sigma[n, j] + offset[n, j]).jumps() @ V[n]
+        gaps = values[n] - (values[n, j] - offset[n, j])[:, None]
+        system = V[n] - (mapped[n] - nearby) / gaps[:, None, :]
+        return np.linalg.solve(system, known[n, :, j, None])[:, :, 0]
+
+    solved = in_chunks(columns, np.arange(sigma.size), 4 * entries_per_point(traffic))
+    return np.asarray(V @ solved.reshape(-1, size, size).transpose(0, 2, 1) @ spectra.left[which])

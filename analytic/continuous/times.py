@@ -1,0 +1,124 @@
+"""Workload, waiting, sojourn and age in a MAS queue (Takine, 4.2 and 4.3).
+
+Each transform is v*(s) times a column, plus a term that has no pole where v*(s) has.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from lindley.analytic.continuous.arrays import ScalarTransform
+from lindley.analytic.continuous.distributions import Inverted, Source
+from lindley.analytic.continuous.domains import Domain, Points
+from lindley.analytic.continuous.fourier import most_terms
+from lindley.analytic.continuous.sizes import Element
+from lindley.analytic.continuous.spectra import Spectra
+from lindley.analytic.continuous.tails import ExponentialTail, SubexponentialTail, Tail
+from lindley.analytic.continuous.traffic import Batch
+from lindley.analytic.continuous.workload import Transforms, Workload
+from lindley.model.measures import Measure
+from lindley.model.numbers import Floats
+
+Formula = Callable[[Domain, Element], Element]
+"""A 1 × 1 transform from a domain and v*(s) in it, affine in v*(s)."""
+
+
+def time_distribution(workload: Workload, measure: Measure) -> Inverted:
+    traffic, gap = workload.traffic, math.inf
+    if measure.base != "workload":
+        formula = _of_arrivals(workload, measure)
+    elif measure.group is None:
+        formula = _whole_workload
+    else:
+        formula, gap = _class_workload(workload, measure.group)
+
+    def laplace(transforms: Transforms) -> ScalarTransform:
+        return lambda s: transforms.apply(formula, s)[:, 0, 0]
+
+    source = Source(
+        name=str(measure),
+        laplace=laplace(workload.transforms),
+        circle=workload.circles(str(measure), laplace, workload.decay, gap=gap),
+        scale=workload.scale,
+        decay=workload.decay,
+        most_terms=most_terms(traffic.microseconds),
+        ledger=workload.ledger,
+        tolerance=1e-6 if traffic.kinked else 1e-8,
+        singular=(lambda: formula(*workload.expansion)) if traffic.kinked else None,
+        tail=lambda: _tail(workload, measure, formula),
+    )
+    return Inverted(source)
+
+
+def _whole_workload(domain: Domain, v: Element) -> Element:
+    return v @ np.ones((len(domain.traffic.C), 1))
+
+
+def _of_arrivals(workload: Workload, measure: Measure) -> Formula:
+    """(26) and (27), with the work of those ahead in the customer's own batch."""
+
+    def column(domain: Domain) -> Element:
+        if not measure.base.startswith("batch_"):
+            return domain.customers(measure.base, measure.group, measure.behind)
+
+        def of_batch(batch: Batch) -> Element:
+            if measure.group not in (None, batch.name):
+                return 0 * domain.ones
+            whole = measure.base == "batch_sojourn"
+            return domain.prefixes(batch)[-1] @ domain.ones if whole else domain.ones
+
+        return domain.column(of_batch)
+
+    share = 1 / workload.rate_of(column(workload.origin))
+    return lambda domain, v: v @ column(domain) * share
+
+
+def _class_workload(workload: Workload, name: str) -> tuple[Formula, float]:
+    """What is left of the sojourn of the class's latest arrival, and the decay of that lapse.
+
+    With t(x) the rate of such sojourns and B the generator without arrivals of the class, the
+    density at x > 0 is ∫_x^∞ dt(y) exp(B (y - x)) e.
+    """
+    traffic = workload.traffic
+    last = [
+        max((k + 1 for k, group in enumerate(batch.groups) if group.name == name), default=0)
+        for batch in traffic.batches
+    ]
+    brings = np.array(last, dtype=bool)[:, None, None]
+    B = traffic.D0 + (traffic.matrices * ~brings).sum(axis=0)
+    # Later arrivals do not depend on the service state, which can be summed out.
+    spectra = Spectra(B[None])
+
+    def sojourns(domain: Domain, v: Element) -> Element:
+        pairs = zip(traffic.batches, last, strict=True)
+        work = [domain.prefixes(batch)[k] @ domain.ones for batch, k in pairs]
+        joint = domain.mix(work, traffic.matrices * brings)
+        return v @ domain.select(joint, lambda stack: stack[:, traffic.kept])
+
+    rows = workload.transforms.apply(sojourns, -spectra.values.ravel())[:, 0]
+    outlasting = spectra.assemble((rows * spectra.vectors()).sum(axis=1))[0].real
+    atom = outlasting @ np.linalg.solve(-B, np.ones((len(B), 1)))
+
+    def formula(domain: Domain, v: Element) -> Element:
+        return atom + (outlasting + sojourns(domain, v) * -1) @ domain.resolvent(B)
+
+    return formula, float(np.abs(spectra.values).min())
+
+
+def _tail(workload: Workload, measure: Measure, formula: Formula) -> Tail | None:
+    traffic, load = workload.traffic, workload.load
+    if (vector := workload.tail_vector) is not None:
+        pole = Points(traffic, np.array([-workload.decay]))
+        constant = formula(pole, vector[None, None]) - formula(pole, 0 * vector[None, None])
+        return ExponentialTail(workload.decay, float(constant[0, 0, 0].real))
+    if traffic.abscissa or (measure.base == "age" and measure != Measure("age")):
+        return None
+
+    def equilibrium_tail(x: Floats) -> Floats:
+        return np.asarray(
+            traffic.law_rates @ [law.integrated_tail(x) for law in traffic.laws] / load
+        )
+
+    # An age also holds the elapsed part of a service, which has the equilibrium law.
+    return SubexponentialTail(load / (1 - load) + (measure.base == "age"), equilibrium_tail)

@@ -1,0 +1,167 @@
+"""The stationary workload of a MAS queue, from which its other measures follow (Takine, 4.1)."""
+
+import math
+from collections.abc import Callable
+from functools import cache, cached_property, lru_cache
+
+import numpy as np
+from scipy import optimize
+
+from lindley.analytic.chains.finite import gth
+from lindley.analytic.continuous.arrays import Array, Complexes, ScalarTransform, in_chunks
+from lindley.analytic.continuous.distributions import Ledger, circles
+from lindley.analytic.continuous.domains import Expansions, Points, entries_per_point
+from lindley.analytic.continuous.moments import Circle, within
+from lindley.analytic.continuous.passage import idle_generator
+from lindley.analytic.continuous.sizes import Element
+from lindley.analytic.continuous.traffic import Traffic
+from lindley.model.numbers import Floats
+
+
+class Transforms:
+    """v*(s) for one input. Recent lines of points are kept, since every measure asks for them."""
+
+    def __init__(self, traffic: Traffic, idle: Floats) -> None:
+        self.traffic, self.idle = traffic, idle
+        self._recent = lru_cache(maxsize=64)(self._solve)
+
+    def _solve(self, key: bytes) -> tuple[Points, Element]:
+        points = Points(self.traffic, np.frombuffer(key, dtype=complex))
+        return points, points.workload(self.idle)
+
+    def apply(self, formula: Callable[[Points, Element], Array], s: Complexes) -> Array:
+        """A formula of the input's transforms and v*(s), at each s."""
+        points, cost = np.asarray(s, dtype=complex), entries_per_point(self.traffic)
+        return in_chunks(lambda part: formula(*self._recent(part.tobytes())), points, cost)
+
+
+class Workload:
+    """Q, κ, the load, and how fast the workload's tail falls."""
+
+    def __init__(self, traffic: Traffic) -> None:
+        self.traffic = traffic
+        self.Q, residual = idle_generator(traffic)
+        self.ledger = Ledger(residual)
+        self.kappa = gth(self.Q)
+        self.origin = Points(traffic, np.zeros(1))
+        self.load = self.rate_of(self.origin.customers("age"))
+        self.idle = (1 - self.load) * self.kappa  # (17)
+        self.transforms = Transforms(traffic, self.idle)
+        self._near_zero = cache(self._stand_in)
+
+    def rate_of(self, column: Element) -> float:
+        """The stationary mean of a column taken at s = 0."""
+        return float(self.traffic.pi @ column[0, :, 0].real)
+
+    @cached_property
+    def expansion(self) -> tuple[Expansions, Element]:
+        domain = Expansions(self.traffic)
+        return domain, domain.workload(self.idle)
+
+    @cached_property
+    def scale(self) -> float:
+        """Roughly the mean workload in a busy system."""
+        return 1 / self.decay if self.decay else self.traffic.mean_service / (1 - self.load)
+
+    def growth(self, theta: float) -> float:
+        """δ*(-theta) / theta, with δ* of Lemma 4.1; infinite where D*(-theta) diverges."""
+        if not theta:
+            return self.load
+        with np.errstate(all="ignore"):
+            points = Points(self.traffic, np.array([-theta]))
+            jumps, work = points.jumps()[0].real, points.customers("age")[0, :, 0].real
+        if not (jumps.max() < 1e100 * theta and jumps.min() > -1e-9 * theta and work.min() >= 0):
+            return math.inf
+        return float(perron(self.traffic.C.T + jumps.T)[1] @ work)
+
+    @cached_property
+    def _root(self) -> tuple[float, bool]:
+        if not (limit := self.traffic.abscissa):
+            return 0.0, False
+        guess = 2 * (1 - self.load) / self.traffic.mean_service
+        return crossing(lambda theta: self.growth(theta) - 1, guess, limit)
+
+    @property
+    def decay(self) -> float:
+        """η of (29) if there is one, or else as far as the transforms converge."""
+        return self._root[0]
+
+    @cached_property
+    def tail_vector(self) -> Floats | None:
+        """The right side of (30); None unless Assumption 4.1 holds."""
+        eta, found = self._root
+        if not found:
+            return None
+        # A complex step gives the derivative to full precision; panels need a longer one.
+        step = 1e-6 * min(eta, self.traffic.abscissa - eta)
+        jumps = Points(self.traffic, np.array([-eta, -eta - 1j * step])).jumps()
+        matrix = self.traffic.C + jumps[0].real
+        left, right = perron(matrix.T)[1], perron(matrix)[1]
+        slope = left @ jumps[1].imag @ right / step
+        return np.asarray(self.idle @ right / (slope - left @ right) * left)
+
+    @cached_property
+    def gap(self) -> float:
+        """The least |eigenvalue| at which a transform's true value matters, beside the 0s."""
+        traffic = self.traffic
+        generators = self.Q, traffic.D0 + traffic.matrices.sum(axis=0)
+        gaps = [np.sort(np.abs(np.linalg.eigvals(each)))[1:] for each in generators]
+        return float(np.concatenate([*gaps, [math.inf]]).min())
+
+    def _stand_in(self, degree: int) -> Transforms:
+        return Transforms(self.traffic.near_zero(degree, self.gap / 2), self.idle)
+
+    def circles(
+        self,
+        name: str,
+        laplace: Callable[[Transforms], ScalarTransform],
+        decay: float,
+        *,
+        pace: float = 1.0,
+        gap: float = math.inf,
+        extra: int = 1,
+        widest: float = math.inf,
+    ) -> Callable[[int], Circle | None]:
+        """The circles for a measure's moments.
+
+        With a heavy tail, its moment of order n needs the service time's up to n + `extra`, and
+        its transform at s takes theirs at about `pace` s.
+        """
+        if decay:
+            whole = laplace(self.transforms)
+            return circles(lambda n: Circle(name, whole, min(within(decay, n), n * widest), n))
+
+        def circle(order: int) -> Circle | None:
+            traffic, degree = self.traffic, order + extra
+            if not traffic.has_moment(degree):
+                return None
+            drift = (1 - self.load) * traffic.mean_service
+            ratios = [
+                (law.moment(k + 1) / math.factorial(k + 1) / drift) ** (1 / k)
+                for law in traffic.laws
+                for k in range(1, degree)
+            ]
+            radius = min(min(self.gap, gap) / 3, 0.3 / max([*ratios, traffic.mean_service]))
+            return Circle(
+                name, laplace(self._near_zero(degree)), min(radius / pace, widest), max(order, 3)
+            )
+
+        return circle
+
+
+def perron(matrix: Floats) -> tuple[float, Floats]:
+    """The rightmost eigenvalue, and its right eigenvector scaled to sum to one."""
+    values, vectors = np.linalg.eig(matrix)
+    vector = np.abs(vectors[:, values.real.argmax()])
+    return float(values.real.max()), vector / vector.sum()
+
+
+def crossing(function: Callable[[float], float], guess: float, limit: float) -> tuple[float, bool]:
+    """Where a rising function that starts below 0 reaches it, and whether it does so by `limit`."""
+    function, low, x = cache(function), 0.0, min(guess, limit / 2)
+    while not 0 < function(x) < math.inf:
+        low, limit = (x, limit) if function(x) <= 0 else (low, x)
+        if limit - low <= 1e-13 * low or low > 1e100 * guess:
+            return low, False
+        x = min(2 * x, (low + limit) / 2)
+    return float(optimize.brentq(function, low, x, xtol=1e-15 * x, maxiter=300)), True
