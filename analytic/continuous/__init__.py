@@ -8,6 +8,7 @@ from lindley.model.errors import NoMethodError
 def continuous_solver(model: Model) -> Solver:
     """The model's solver, or a `NoMethodError` that names the assumption that fails."""
     # Imported here, so that `epochs` can be used without the weight of SciPy.
+    from lindley.analytic.continuous.finite import FiniteSolver
     from lindley.analytic.continuous.mas import MasSolver
     from lindley.analytic.continuous.traffic import traffic_of
 
@@ -18,4 +19,6 @@ def continuous_solver(model: Model) -> Solver:
     traffic = traffic_of(model)
     if not 0 < traffic.mean_service < float("inf"):
         raise NoMethodError("the formulas assume a mean service time that is above 0 and finite")
+    if model.queue.capacity:
+        return FiniteSolver(traffic, model.queue.capacity, model.classes)
     return MasSolver(traffic, model.classes)

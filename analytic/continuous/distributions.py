@@ -97,6 +97,8 @@ class Inverted(Exact):
 
     def _moment(self, order: int) -> float:
         if order not in self._moments:
+            if not self.integer and self._positive < 1e-15:
+                return 0.0
             circle = self.source.circle(order)
             self._moments[order] = circle.moment(order) if circle else math.inf
         return self._moments[order]
@@ -241,6 +243,25 @@ def circles(make: Callable[[int], Circle]) -> Callable[[int], Circle]:
         return made[tier(order)]
 
     return circle
+
+
+class Shifted(Exact):
+    """A constant plus a continuous measure."""
+
+    def __init__(self, rest: Exact, offset: float) -> None:
+        self._rest, self._offset = rest, offset
+
+    def _moment(self, order: int) -> float:
+        return sum(
+            math.comb(order, k) * self._offset ** (order - k) * self._rest.moment(k)
+            for k in range(order + 1)
+        )
+
+    def _sf(self, x: Floats) -> Floats:
+        return np.asarray(self._rest.sf(x - self._offset))
+
+    def _quantile(self, q: Floats) -> Floats:
+        return np.asarray(self._rest.quantile(q) + self._offset)
 
 
 class Tabulated(Exact):

@@ -60,7 +60,7 @@ class Corners:
     def __init__(self, singular: Singular, line: Line) -> None:
         x = singular.positions
         near = singular.pick((x > line.top / 64) & (x < 2 * line.top))
-        self.damping = b = line.shift + 4 / line.top
+        self.damping = b = line.shift + max(4 / line.top, 0.01 / singular.unit)
         self.positions, where = np.unique(near.positions, return_inverse=True)
         by_order = np.zeros((len(self.positions), 3))
         np.add.at(by_order, (where, near.orders), -near.weights[:, 0, 0])

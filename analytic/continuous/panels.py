@@ -12,8 +12,8 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import special
 
-from lindley.analytic.continuous.arrays import Array, Complexes, in_chunks
-from lindley.analytic.continuous.transforms import Terms, Transform, poisson_pmf
+from lindley.analytic.continuous.arrays import Complexes
+from lindley.analytic.continuous.transforms import Terms, Transform, poisson_mixture
 from lindley.model import laws
 from lindley.model.compiling import compiled_sum
 from lindley.model.errors import AccuracyWarning
@@ -162,11 +162,7 @@ class Panels(Transform):
         edges = np.union1d(squares, self.edges[self.edges < squares[-1]])
         x, w = (part.ravel() for part in _gauss(edges[:-1], edges[1:]))
         sides = rate * w * np.array([self.tail(x), 1 - self.tail(x)])
-
-        def summed(nodes: Array) -> Array:
-            return np.asarray(sides[:, nodes] @ poisson_pmf(count, rate * x[nodes]))[None]
-
-        above, below = in_chunks(summed, np.arange(len(x)), count).sum(axis=0)
+        above, below = poisson_mixture(count, rate * x, sides)
         mass = np.where(below < above, np.diff(below, prepend=0), -np.diff(above, prepend=1))
         return np.maximum(mass, 0), above
 

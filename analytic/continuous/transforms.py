@@ -75,6 +75,19 @@ def poisson_pmf(count: int, means: Floats) -> Floats:
     return np.asarray(np.exp(special.xlogy(m, means) - means - special.gammaln(m + 1)))
 
 
+def poisson_mixture(count: int, means: Floats, weights: Floats) -> Floats:
+    """weights @ poisson_pmf(count, means) for rising means, leaving out terms under 1e-50."""
+    mixed, m = np.zeros((*weights.shape[:-1], count)), np.arange(count)
+    log_factorials = special.gammaln(m + 1)
+    for start in range(0, len(means), 32):
+        part = means[start : start + 32, None]
+        low, high = part[0, 0] - 16 * math.sqrt(part[0, 0]), part[-1, 0] + 16 * part[-1, 0] ** 0.5
+        near = slice(max(int(low) - 100, 0), int(high) + 100)
+        logs = special.xlogy(m[near], part) - part - log_factorials[near]
+        mixed[..., near] += weights[..., start : start + 32] @ np.exp(logs)
+    return mixed
+
+
 def _at_origin(density: float, slope: float) -> Terms:
     return np.zeros(2), np.array([1, 2]), np.array([density, slope])
 
@@ -163,10 +176,7 @@ class Atoms(Transform):
         return self.values, np.zeros(len(self.p), int), self.p
 
     def poisson(self, rate: float, count: int) -> tuple[Floats, Floats]:
-        def summed(atoms: Array) -> Array:
-            return np.asarray(self.p[atoms] @ poisson_pmf(count, rate * self.values[atoms]))[None]
-
-        mass = in_chunks(summed, np.arange(len(self.p)), count).sum(axis=0)
+        mass = poisson_mixture(count, rate * self.values, self.p)
         beyond = self.p @ special.pdtrc(count - 1, rate * self.values)
         return mass, np.cumsum(np.r_[beyond, mass[:0:-1]])[::-1]
 

@@ -1,0 +1,205 @@
+"""Workload, waiting, sojourn and age in a BMAP/G/1/N queue.
+
+Each is the rest of the running service plus some whole services. The rest is joint with the
+number in the system through m, the uniformized steps that the service has had. With
+c_m(s) = E ∫_0^S Poisson(m; θ u) exp(-s (S - u)) du, a measure's transform is
+Σ_j (idle[j] + Σ_m busy[m, j] c_m(s)) h(s)^j.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from itertools import islice
+
+import numpy as np
+
+from lindley.analytic.continuous.arrays import Array, Complexes, in_chunks
+from lindley.analytic.continuous.distributions import (
+    Exact,
+    Inverted,
+    Ledger,
+    Shifted,
+    Source,
+    circles,
+)
+from lindley.analytic.continuous.domains import Expansions
+from lindley.analytic.continuous.finite_chain import FiniteChain, capped, convolve
+from lindley.analytic.continuous.fourier import most_terms
+from lindley.analytic.continuous.moments import Circle, within
+from lindley.analytic.continuous.singular import Singular, total
+from lindley.analytic.continuous.traffic import Traffic
+from lindley.analytic.continuous.transforms import TaylorNearZero, Transform
+from lindley.model.measures import Measure
+from lindley.model.numbers import Floats
+
+MAX_ENTRIES = 30_000_000
+_EXPANDED_POWERS = 64
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """A measure's weights, from `fewest` whole services up. `rests[j]` multiplies g(s) h(s)^j."""
+
+    idle: Floats
+    rests: Floats
+    busy: Floats
+    fewest: int
+    own: str
+
+
+class FiniteTimes:
+    def __init__(self, traffic: Traffic, chain: FiniteChain, ledger: Ledger) -> None:
+        self.traffic, self.chain, self.ledger, self.law = traffic, chain, ledger, chain.law
+        mass = chain.y[:-1].sum(axis=1)
+        present = np.flatnonzero(mass > 1e-24 * mass.max())
+        self.lowest, self.highest = int(present[0]), int(present[-1])
+        self.entries = chain.steps * (self.highest - self.lowest + len(chain.D))
+        self._rests = lru_cache(maxsize=max(1, 8000 // chain.steps))(self._rest_transforms)
+
+    @property
+    def feasible(self) -> bool:
+        return self.entries * self.chain.y.shape[1] <= MAX_ENTRIES
+
+    @cached_property
+    def _levels(self) -> Floats:
+        """[level - lowest, m, phase]: the rate of services that are there after m steps."""
+        chain, end = self.chain, self.highest + 1
+        levels = np.zeros((end - self.lowest, chain.steps, chain.y.shape[1]))
+        if (starts := chain.starts[self.lowest : end, None]).any():
+            walk = islice(chain.walk(starts, self.lowest), chain.steps)
+            for m, (lowest, vectors) in enumerate(walk):
+                inside = vectors[: max(end - lowest, 0), 0]
+                levels[lowest - self.lowest :][: len(inside), m] = inside
+        return levels
+
+    @cached_property
+    def _gamma(self) -> Floats:
+        chain = self.chain
+        if chain.ended:
+            return chain.gamma[: chain.steps]
+        return self.law.poisson(chain.theta, 8 * chain.steps)[0]
+
+    def _rest_transforms(self, law: Transform, key: bytes) -> tuple[Complexes, ...]:
+        """h, g and c_m, from (θ - s) c_m = θ c_{m-1} - γ_m run in its stable direction."""
+        s, theta, steps = np.frombuffer(key, dtype=complex), self.chain.theta, self.chain.steps
+        (h, g), c = law.at(s), np.zeros((steps, len(s)), dtype=complex)
+        if np.isfinite(s).all():
+            forward = np.abs(1 - s / theta) > 0.02 ** (1 / steps)
+            value, factor = h[forward] / theta, 1 / (theta - s[forward])
+            for m in range(steps):
+                c[m, forward] = value = (theta * value - self._gamma[m]) * factor
+            value, factor = 0 * s[~forward], 1 - s[~forward] / theta
+            for m in range(len(self._gamma) - 1, 0, -1) if len(value) else ():
+                value = factor * value + self._gamma[m] / theta
+                if m <= steps:
+                    c[m - 1, ~forward] = value
+        return h, g, c
+
+    def _mixture(self, measure: Measure, weights: Floats) -> Mixture:
+        """`weights[i, phase]` is the rate at which the measure sees the level raised by i."""
+        N, lowest = self.chain.capacity, self.lowest
+        busy = convolve(self._levels, weights[:, :, None])[:, :, 0]
+        idle = np.zeros(len(busy))
+        if not lowest:
+            idle[: len(weights)] = weights @ self.chain.y[0]
+        if measure.base == "batch_sojourn":
+            busy, idle = capped(busy, N - lowest), capped(idle, N - lowest)
+        else:
+            busy, idle = busy[: N - lowest], idle[: N - lowest]
+        # With n present, one is in service and n - 1 are whole.
+        busy = busy if lowest else np.vstack((busy[1:], 0 * busy[0]))
+        rests, fewest = np.zeros(len(busy)), max(lowest - 1, 0)
+        if measure.base == "workload" and self.highest == N - 1:
+            # The rest of a service in a full system is what the other levels leave of the whole.
+            busy = np.vstack((busy[: N - 1 - fewest], -busy.sum(axis=0)))
+            idle, rests = np.r_[idle, 0][: len(busy)], np.zeros(len(busy))
+            rests[-1] = self.chain.starts.sum()
+        own = measure.base if measure.base in ("sojourn", "age") else "waiting"
+        return Mixture(idle, rests, busy.T, fewest, own)
+
+    def _laplace(self, mixture: Mixture, law: Transform, s: Complexes) -> Complexes:
+        table = np.vstack((mixture.idle, mixture.rests, mixture.busy))
+        side = math.isqrt(table.shape[1]) + 1
+        square = np.pad(table, ((0, 0), (0, -table.shape[1] % side))).reshape(-1, side)
+
+        def at(part: Complexes) -> Array:
+            h, g, c = self._rests(law, part.tobytes())
+            fine = np.vander(h, side + 1, increasing=True).T
+            inner = (square @ fine[:-1].copy().view(float)).view(complex)
+            inner = inner.reshape(len(table), -1, len(part))
+            rows = inner[0] + g * inner[1] + np.einsum("mjs,ms->js", inner[2:], c)
+            value = (rows * np.vander(fine[-1], len(rows), increasing=True).T).sum(axis=0)
+            if mixture.fewest:
+                value *= h**mixture.fewest
+            return np.asarray(value * {"waiting": 1, "sojourn": h, "age": g}[mixture.own])
+
+        return in_chunks(at, np.asarray(s, dtype=complex), len(square) / 2)
+
+    def distribution(self, measure: Measure, weights: Floats) -> Exact:
+        mixture, law, offset = self._mixture(measure, weights), self.law, 0.0
+        if law.atomic and len(law.terms()[0]) == 1:
+            # An overloaded queue's times lie in a narrow band, far from 0.
+            mixture, offset = replace(mixture, fewest=0), mixture.fewest * law.moment(1)
+        mass = self._laplace(mixture, law, np.zeros(1, dtype=complex))[0].real
+        name, mean, theta = str(measure), law.moment(1), self.chain.theta
+        levels = self.chain.y.sum(axis=1) @ np.arange(self.chain.capacity + 1)
+        scale = (levels + 1) * mean - offset
+
+        def light(highest: int) -> Circle:
+            radius = min(within(law.abscissa, highest), highest / scale / 2)
+            return Circle(name, lambda s: self._laplace(mixture, law, s) / mass, radius, highest)
+
+        def heavy(order: int) -> Circle | None:
+            degree = order + (measure.base in ("workload", "age"))
+            if math.isinf(law.moment(degree)):
+                return None
+            reach = (law.moment(degree) / math.factorial(degree) / mean) ** (1 / max(degree - 1, 1))
+            radius = min(1 / max(scale, reach if degree > 1 else 0), theta / self.chain.steps)
+            near = TaylorNearZero(law, degree, math.inf)
+            return Circle(
+                name, lambda s: self._laplace(mixture, near, s) / mass, radius, max(order, 3)
+            )
+
+        source = Source(
+            name=name,
+            laplace=lambda s: self._laplace(mixture, law, s) / mass,
+            circle=circles(light) if law.abscissa else heavy,
+            scale=scale,
+            decay=0.0,
+            most_terms=most_terms(law.microseconds + 0.03 * self.chain.steps + 2e-4 * self.entries),
+            ledger=self.ledger,
+            tolerance=1e-6 if law.kinked else 1e-8,
+            singular=(lambda: self._singular(mixture) * (1 / mass)) if law.kinked else None,
+        )
+        return Shifted(Inverted(source), offset) if offset else Inverted(source)
+
+    @cached_property
+    def _expansions(self) -> tuple[Singular, Singular, list[Singular]]:
+        """The leading terms of h, of g, and of the first powers of h."""
+        domain = Expansions(self.traffic, most=100_000 if len(self.law.terms()[0]) == 1 else 20_000)
+        h, g = domain.law(self.law)
+        powers = [h.like(np.ones((1, 1)))]
+        while len(powers) < min(_EXPANDED_POWERS, self.chain.capacity) and len(h.orders) > 1:
+            powers.append(powers[-1] @ h)
+        return h, g, powers
+
+    def _singular(self, mixture: Mixture) -> Singular:
+        (h, g, powers), theta = self._expansions, self.chain.theta
+        gamma, busy = self._gamma[: self.chain.steps], mixture.busy
+
+        def polynomial(coefficients: Floats) -> Singular:
+            if len(h.orders) != 1:
+                pairs = zip(coefficients, powers[mixture.fewest :], strict=False)
+                return total([h * 0, *(power * c for c, power in pairs)])
+            j = mixture.fewest + np.arange(len(coefficients))
+            weights = (coefficients * h.weights[0, 0, 0] ** np.minimum(j, 3))[:, None, None]
+            return replace(
+                h, positions=j * h.positions, orders=j * h.orders, weights=weights
+            ).tidy()
+
+        # At large s, c_m = (γ_m - θ c_{m-1}) / (s - θ), and θ c_{-1} = h.
+        slopes, second = theta * np.diff(gamma, prepend=0), busy[1] if len(busy) > 1 else 0
+        ends = polynomial(-busy[0]) + polynomial(theta * (second - busy[0])).over_s()
+        inner = polynomial(gamma @ busy) + polynomial(slopes @ busy).over_s() + ends @ h
+        found = polynomial(mixture.idle) + polynomial(mixture.rests) @ g + inner.over_s()
+        return found if mixture.own == "waiting" else found @ (h if mixture.own == "sojourn" else g)
