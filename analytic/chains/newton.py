@@ -3,6 +3,8 @@
 Each correction H solves H - Σ S[j] H X^j = residual, where S[j] = Σ_{k>j} A[k] X^(k-j-1).
 """
 
+import math
+
 import numpy as np
 from scipy.linalg import schur
 from scipy.sparse.linalg import LinearOperator, gmres
@@ -16,10 +18,24 @@ DIRECT_PHASES = 40
 
 def horner(A: Floats, X: Floats) -> Floats:
     """Every partial sum Σ_{k>=j} A[k] X^(k-j)."""
-    sums = A.copy()
-    for j in range(len(A) - 2, -1, -1):
-        sums[j] += sums[j + 1] @ X
-    return sums
+    if len(A) < 64 or A[0].size > 400:
+        sums = A.copy()
+        for j in range(len(A) - 2, -1, -1):
+            sums[j] += sums[j + 1] @ X
+        return sums
+    # Many small blocks: all stretches are summed at once, and then carried into one another.
+    stride = math.isqrt(len(A))
+    sums = np.zeros((-(-len(A) // stride) * stride, *A.shape[1:]))
+    sums[: len(A)] = A
+    stretches = sums.reshape(-1, stride, *A.shape[1:]).swapaxes(0, 1).reshape(stride, -1, len(X))
+    for j in range(stride - 2, -1, -1):
+        stretches[j] += stretches[j + 1] @ X
+    starts = horner(stretches[0].reshape(-1, *A.shape[1:]), np.linalg.matrix_power(X, stride))
+    carried = np.concatenate((starts[1:], 0 * starts[:1])).reshape(-1, len(X))
+    for j in range(stride - 1, -1, -1):
+        carried = carried @ X
+        stretches[j] += carried
+    return stretches.reshape(stride, -1, *A.shape[1:]).swapaxes(0, 1).reshape(sums.shape)[: len(A)]
 
 
 def newton(A: Floats, X: Floats, most: int, *, warm_up: bool = False) -> tuple[Floats, int]:
@@ -50,12 +66,13 @@ def newton(A: Floats, X: Floats, most: int, *, warm_up: bool = False) -> tuple[F
 
 def _correction(S: Floats, X: Floats, residual: Floats) -> Floats:
     weights = np.maximum.accumulate(np.abs(S).sum(axis=2).max(axis=1)[::-1])[::-1]
-    powers = [np.eye(len(X))]
-    while len(powers) < len(S) and weights[len(powers)] * np.abs(powers[-1]).max() > 1e-17:
-        powers.append(powers[-1] @ X)
+    powers, square = np.eye(len(X))[None], X
+    while len(powers) < len(S) and weights[len(powers)] * np.abs(square).max() > 1e-12:
+        more = powers[: len(S) - len(powers)].reshape(-1, len(X)) @ square
+        powers, square = np.concatenate((powers, more.reshape(-1, *X.shape))), square @ square
     S = S[: len(powers)]
-    found = _krylov(S, np.array(powers), residual) if len(X) > DIRECT_PHASES else None
-    return _direct(S, np.array(powers), residual) if found is None else found
+    found = _krylov(S, powers, residual) if len(X) > DIRECT_PHASES else None
+    return _direct(S, powers, residual) if found is None else found
 
 
 def _krylov(S: Floats, powers: Floats, residual: Floats) -> Floats | None:

@@ -1,0 +1,148 @@
+"""Lindley's recursion x' = max(x + jump - gap, 0), with Markov-modulated jumps and any gap law.
+
+The walk's Wiener-Hopf factors solve Grassmann and Jain's equations. They are found by Newton's
+method, with blocks no larger than the number of phases however long the jumps and gaps are.
+"""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from lindley.analytic.chains.finite import gth
+from lindley.analytic.discrete.series import polynomials as poly
+from lindley.analytic.discrete.series.convolution import convolve
+from lindley.analytic.discrete.series.division import divided, inverse
+from lindley.analytic.discrete.series.geometric import Series
+from lindley.analytic.discrete.series.limits import MAX_ENTRIES, check_entries
+from lindley.model.errors import AccuracyWarning
+from lindley.model.numbers import Floats
+
+# What the factors cannot feel in double precision is left out while they are sought.
+UNFELT = 1e-19
+
+
+@dataclass(frozen=True, eq=False)
+class Walk:
+    """`falls[j]`: the first step below the start lands j + 1 lower, in each phase.
+
+    `rises[k]`: the expected visits k above the start, with nothing lower in between.
+    `stationary` is a series of rows that sums to 1.
+    """
+
+    stationary: Series
+    falls: Floats
+    rises: Floats
+    residual: float
+
+
+def solve_walk(jumps: Floats, gaps: Floats, jumps_from_zero: Floats | None = None) -> Walk:
+    """`jumps[k]` is a matrix and `gaps[k]` a number; `gaps[0]` is 0."""
+    check_entries(3 * (len(jumps) + len(gaps)) * jumps[0].size, "the ladder heights")
+    jumps = poly.padded(jumps, max(len(jumps), 2))
+    falls, residual = _falls(poly.trimmed(jumps, UNFELT), poly.trimmed(gaps, UNFELT))
+    regular = _Passage(jumps, gaps, falls)
+    first = regular if jumps_from_zero is None else _Passage(jumps_from_zero, gaps, falls)
+    back_to_zero = first.rises[0] + first.landing(first.rises[1:], falls[1:]).sum(axis=0)
+    zero = gth(back_to_zero)[None, None]
+    leaving = zero @ first.rises
+    leaving[0] = 0
+    found = Series(zero) + divided(leaving, regular.rises)
+    return Walk(found.with_head(found.head / found.total().sum()), falls, regular.rises, residual)
+
+
+def _correlated(early: Floats, late: Floats, length: int, *, signed: bool = False) -> Floats:
+    """Term j is Σ_k early[k] late[k + j]."""
+    if not len(early) or not len(late):
+        return np.zeros((length, *late.shape[1:]))
+    early = early[: len(late)]
+    found = convolve(early[::-1], late, len(early) - 1 + length, signed=signed)
+    return poly.padded(found[len(early) - 1 :], length)
+
+
+def _overlap(late: Floats, early: Floats, length: int, *, signed: bool = False) -> Floats:
+    """Term j is Σ_k late[k + j] early[k]."""
+    turned = _correlated(poly.transposed(early), poly.transposed(late), length, signed=signed)
+    return np.ascontiguousarray(poly.transposed(turned))
+
+
+class _Passage:
+    """One jump and the way down from it, given a guess at the falls."""
+
+    def __init__(self, jumps: Floats, gaps: Floats, falls: Floats) -> None:
+        self._falls, reach = falls, max(len(jumps) - 1, 1)
+        self._descents = inverse(np.concatenate((0 * falls[:1], falls[:reach])), reach)
+        lows = poly.scaled_by(self._descents, gaps[1 : reach + 1])[:reach]
+        self.rises = _overlap(jumps[1:], lows, reach)
+        flat = jumps.reshape(len(jumps), -1, 1)
+        self._at_once = _correlated(flat, poly.scalar(gaps[1:]), len(falls)).reshape(falls.shape)
+
+    def landing(self, rises: Floats, falls: Floats) -> Floats:
+        """Where the walk first goes below its start: at once, or from one of these rises."""
+        return self._at_once + _correlated(rises, falls, len(self._falls))
+
+    def derivative(self, change: Floats) -> Floats:
+        """How `landing(self.rises, falls)` follows a change of the falls."""
+        length = len(change)
+        lows = convolve(change, self._descents, len(self.rises), signed=True)
+        rises = _overlap(self.rises[1:], lows, min(length, len(self.rises)), signed=True)
+        direct = _correlated(self.rises, change, length, signed=True)
+        return direct + _correlated(rises, self._falls, length, signed=True)
+
+
+def _stochastic(falls: Floats) -> Floats:
+    sums = falls.sum(axis=(0, 2))
+    return np.asarray(falls / np.where(sums > 0, sums, 1)[:, None])
+
+
+def _falls(jumps: Floats, gaps: Floats) -> tuple[Floats, float]:
+    """Iterates stay stochastic. Like a shift, that hides the root that nears 1 with the load."""
+    falls = np.zeros((len(gaps) - 1, *jumps.shape[1:]))
+    best, least, previous, plain_steps = falls, np.inf, np.inf, 0
+    warming_up = True
+    for _ in range(1000 + len(jumps[0])):
+        passage = _Passage(jumps, gaps, falls)
+        image = _stochastic(passage.landing(passage.rises, falls))
+        if not falls.any(axis=(0, 2)).all():
+            falls = image
+            continue
+        size = float(np.abs(image - falls).sum(axis=(0, 2)).max())
+        if size < least:
+            best, least = image, size
+        stalled = not warming_up and previous < 1e-13 and size > previous / 2
+        if size < 4e-16 or stalled:
+            break
+        # Plain steps cost less while they gain fast, and converge from where Newton's do not.
+        warming_up = warming_up and size < previous / 3
+        if size > max(least, 1e-13) and not plain_steps:
+            plain_steps = 20
+        if warming_up or plain_steps > 1:
+            falls = image
+        else:
+            falls = _newton_step(passage, falls, image, size)
+        previous, plain_steps = size, max(plain_steps - 1, 0)
+    if least > 1e-11:
+        message = f"the ladder heights kept a residual of {least:.1e}"
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return best, least
+
+
+def _newton_step(passage: _Passage, falls: Floats, image: Floats, size: float) -> Floats:
+    possible = (image > 0) | (falls > 0)
+
+    def balanced(change: Floats) -> Floats:
+        change = change.reshape(falls.shape) * possible
+        return np.asarray(change - image * change.sum(axis=(0, 2))[:, None])
+
+    def apply(flat: Floats) -> Floats:
+        return flat - balanced(passage.derivative(balanced(flat))).ravel()
+
+    step, _ = gmres(
+        LinearOperator((falls.size, falls.size), apply, dtype=float),
+        balanced(image - falls).ravel(),
+        rtol=min(max(size, 1e-17 / size, 1e-8), 1e-2),
+        restart=max(10, min(200, MAX_ENTRIES // falls.size)),
+        maxiter=1,
+    )
+    return _stochastic(np.maximum(falls + step.reshape(falls.shape), 0))

@@ -1,0 +1,248 @@
+"""The discrete MMAP[K]/SM[K]/1 queue (He, Workload process, waiting times, and sojourn times).
+
+Times follow from the work that a batch finds. Those present in a slot are the customer in service,
+the rest of its batch, and all who arrived during its age.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import hankel
+
+from lindley.analytic.chains.newton import horner
+from lindley.analytic.discrete import batches
+from lindley.analytic.discrete.arrivals import Arrivals, MarkovArrivals, RenewalArrivals
+from lindley.analytic.discrete.base import Counted, SlottedSolver, check_identity
+from lindley.analytic.discrete.busy import BusyPeriod
+from lindley.analytic.discrete.joint import Behind, joint_table
+from lindley.analytic.discrete.series import polynomials as poly
+from lindley.analytic.discrete.series.division import visits
+from lindley.analytic.discrete.series.geometric import Series
+from lindley.analytic.discrete.series.limits import MAX_ENTRIES, check_entries
+from lindley.analytic.discrete.work import Piece, Stage, Work, slots
+from lindley.analytic.discrete.workload import Workload, WorkloadChain, renewal_workload
+from lindley.model.definition import Model
+from lindley.model.distribution import JointDistribution
+from lindley.model.measures import JOINT, Measure
+from lindley.model.numbers import Floats
+
+STAGES = {
+    "waiting": Stage.FIRST,
+    "batch_waiting": Stage.FIRST,
+    "sojourn": Stage.AFTER,
+    "batch_sojourn": Stage.AFTER,
+    "age": Stage.ANY,
+}
+COUNTS = ("in_system", "in_queue", "queue_ahead")
+
+
+class MmapSmSolver(SlottedSolver):
+    """`by_level` is a solver of the same queue that finds the numbers of customers faster."""
+
+    method = "discrete MMAP[K]/SM[K]/1 by its workload process (He)"
+
+    def __init__(
+        self, model: Model, arrivals: Arrivals, by_level: SlottedSolver | None = None
+    ) -> None:
+        super().__init__(model, arrivals)
+        self._by_level = by_level
+        self._work = Work(model.service, arrivals.marks, self.tables)
+        markov = isinstance(arrivals, MarkovArrivals)
+        self._chain = WorkloadChain(arrivals, self._work) if markov else None
+
+    @cached_property
+    def _workload(self) -> Workload:
+        if self._chain:
+            found = self._chain.solve()
+        else:
+            assert isinstance(self.arrivals, RenewalArrivals)
+            found = renewal_workload(self.arrivals, self._work)
+        phases = found.found.total()
+        busy = sum(
+            mark.matrix.sum(axis=1) @ phases @ (np.arange(len(C)) @ C.sum(axis=2))
+            for mark, C in zip(self.arrivals.marks, self._work.total, strict=True)
+        )
+        idle = float(found.idle_age.total().sum())
+        check_identity(idle / (idle + busy), 1 - self.model.load, "the share of idle slots")
+        return found
+
+    @cached_property
+    def _busy_period(self) -> BusyPeriod:
+        assert self._chain
+        return BusyPeriod(self._chain.A, self._workload.matrices["g"])
+
+    @property
+    def residual(self) -> float:
+        return self._workload.residual
+
+    @property
+    def matrices(self) -> Mapping[str, Floats]:
+        return self._workload.matrices
+
+    @property
+    def idle_age(self) -> Series:
+        return self._workload.idle_age
+
+    def offers(self, measure: Measure) -> bool:
+        if measure.base == "busy_period":
+            return self._chain is not None and BusyPeriod.fits(self._chain.A)
+        return super().offers(measure)
+
+    def costly(self, measure: Measure) -> bool:
+        if measure.base == "busy_period":
+            return self._busy_period.costly
+        if self._by_level or measure.base not in (*COUNTS, *JOINT):
+            return False
+        ages = len(self._workload.found.head) + max(map(len, self._work.total))
+        phases = len(self.arrivals.marks[0].matrix)
+        rate = self.model.arrival_rate
+        if measure.base in JOINT:
+            rates = [self._class_rate(name) for name in self.model.classes]
+            span = self._workload.found.span(1e-13) + max(map(len, self._work.total)) / 3
+            cells = math.prod(10 + each * span for each in rates)
+            return cells > 1e6 or cells * ages * (phases + 4) ** 2 > 1e10
+        behind = max(len(batches.customers(m.runs, self.tables)) for m in self.arrivals.marks)
+        flops = ages * (behind + rate * ages) * phases**2 * min(behind, 16)
+        return ages * behind * phases > MAX_ENTRIES / 4 or (phases > 12 and flops > 5e10)
+
+    def _class_rate(self, name: str) -> float:
+        runs = ((rate, run) for rate, batch in self.model.flows for run in batch)
+        return sum(rate * run.size.mean() for rate, run in runs if run.name == name)
+
+    def weights(self, measure: Measure) -> Series:
+        if self._by_level and measure.base in COUNTS:
+            return self._by_level.weights(measure)
+        return super().weights(measure)
+
+    def _other_weights(self, measure: Measure) -> Series:
+        if measure.base == "busy_period":
+            return self._busy_period.weights()
+        if measure.base == "queue_ahead":
+            return self._queue_ahead()
+        if measure.base == "in_service":
+            return self._in_service()
+        if measure.base != "workload":
+            return self._after_waiting(list(self._chosen(measure)))
+        if measure.group and len(self.model.classes) > 1:
+            return self._class_workload(measure.group)
+        # The workload less one has the law of the age (He, end of section 4).
+        totals = (C.sum(axis=2, keepdims=True) for C in self._work.total)
+        busy = self._after_waiting([(j, slots(C, Stage.ANY)) for j, C in enumerate(totals)])
+        return busy.shifted(1) + self.idle.summed()
+
+    def _after_waiting(self, delays: list[tuple[int, Floats]], *, phased: bool = False) -> Series:
+        """Σ over (mark, delay) of the mark's wait plus the delay, with the delays' columns.
+
+        If `phased`, there is a row for each arrival phase just after the batch.
+        """
+        found, columns = self._workload.found, max(delay.shape[2] for _, delay in delays)
+        matrices = [self.arrivals.marks[j].matrix for j, _ in delays]
+        moves = [each if phased else each.sum(axis=1, keepdims=True) for each in matrices]
+        check_entries(found.head[:, 0].size * len(moves) * moves[0].shape[1])
+        waits = [poly.transposed(np.tensordot(found.head, move, (1, 0))) for move in moves]
+        kernel = poly.joined(
+            [np.pad(delay, ((0, 0), (0, 0), (0, columns - delay.shape[2]))) for _, delay in delays],
+            1,
+        )
+        return found.with_head(np.concatenate(waits, axis=2)).times(kernel)
+
+    def _chosen(self, measure: Measure) -> Iterator[tuple[int, Floats]]:
+        """Each mark's delay from the batch's start to the measure's slots (He, (5.2) and (5.3))."""
+        for j, mark in enumerate(self.arrivals.marks):
+            for index, weights in batches.chosen(mark, measure, self.tables):
+                if self._work.by_batch:
+                    index, weights = 0, weights.sum(keepdims=True)
+                piece = self._work.pieces[j][index]
+                yield j, piece.reach(weights[:, None], STAGES[measure.base])
+
+    def _pieces(self) -> Iterator[tuple[int, int, Piece]]:
+        for j, pieces in enumerate(self._work.pieces):
+            yield from ((j, index, piece) for index, piece in enumerate(pieces))
+
+    def _ages(self, stage: Stage, counted: Counted, name: str | None) -> Series:
+        """Slots by age of the service's batch; a row per count from that batch, by phase."""
+        delays = []
+        for j, index, piece in self._pieces():
+            size, runs = piece.size(name), self.arrivals.marks[j].runs
+            later = batches.customers(
+                () if self._work.by_batch else runs[index + 1 :], self.tables, name
+            )
+            own = {
+                Counted.QUEUE: np.ones(1),
+                Counted.SYSTEM: np.eye(1, size + 1, size)[0],
+                Counted.FOLLOWERS: np.ones(size),
+            }[counted]
+            rest = poly.scaled_by(_behind(piece, size > 0).T[:, None], batches.sum_law(later, own))
+            delays.append((j, piece.reach(rest[:, 0].T, stage)))
+        ages = self._after_waiting(delays, phased=True)
+        return ages.with_head(poly.transposed(ages.head))
+
+    def _count(self, stage: Stage, counted: Counted, name: str | None) -> Series:
+        if name is None and counted is not Counted.QUEUE and not self._work.by_batch:
+            return self.count(stage, Counted.QUEUE).shifted(int(counted is Counted.SYSTEM))
+        return self.arrivals.count(self._ages(stage, counted, name), name)
+
+    def _in_service(self) -> Series:
+        delays = []
+        for j, _, piece in self._pieces():
+            busy = piece.reach(_behind(piece, counts=False), Stage.ANY).sum(axis=0, keepdims=True)
+            delays.append((j, busy * np.eye(1, piece.size(None) + 1, piece.size(None))))
+        return Series(self._after_waiting(delays).total()[0, :, None, None]) + self.idle.summed()
+
+    def _queue_ahead(self) -> Series:
+        """Either an earlier batch is in service after the arrival's slot, or its own is."""
+        earlier = self.arrivals.count(self._ages(Stage.ANY, Counted.QUEUE, None).shifted(-1), None)
+        found = earlier.times(self.arrivals.ahead(batches.EVERYBODY))
+        unhindered = self._workload.found.head[0].sum(axis=1)
+        for mark, pieces in zip(self.arrivals.marks, self._work.pieces, strict=True):
+            own, taken = batches.ahead(mark, batches.EVERYBODY, self.tables), pieces[0].size(None)
+            left = np.concatenate(([own[: taken + 1].sum()], own[taken + 1 :]))
+            found += Series(poly.scalar(left * (unhindered @ mark.matrix).sum()))
+        return found
+
+    def _class_workload(self, name: str) -> Series:
+        """What is left of the sojourn of the class's latest customer, until the next one comes."""
+        assert isinstance(self.arrivals, MarkovArrivals)
+        delays = []
+        for j, pieces in enumerate(self._work.pieces):
+            if last := next((piece for piece in reversed(pieces) if piece.size(name)), None):
+                delays.append((j, last.reach(last.repeats[1:, None], Stage.AFTER)))
+        if not delays:
+            return Series(np.ones((1, 1, 1)))
+        sojourn, quiet = self._after_waiting(delays, phased=True), self.arrivals.counting(name)[0]
+        rows, period = poly.transposed(sojourn.head), sojourn.period
+        cycle = np.linalg.matrix_power(math.exp(-sojourn.decay) * quiet, period)
+        following = poly.transposed(sojourn.terms(len(rows) + period)[len(rows) :])
+        beyond = horner(following, quiet)[0] @ visits(cycle)
+        left = sojourn.with_head(horner(np.concatenate((rows, beyond[None])), quiet)[:-1])
+        present = left.summed().shifted(-1)
+        absent = max(1 - float(present.total().sum()), 0.0)
+        return present.shifted(1) + Series(np.full((1, 1, 1), absent))
+
+    def _joint(self, measure: Measure) -> JointDistribution:
+        if len(self.model.classes) == 1:
+            return super()._joint(measure)
+        assert isinstance(self.arrivals, MarkovArrivals)
+        base, terms = measure.base.removeprefix("joint_"), []
+        for j, index, piece in self._pieces():
+            later = () if self._work.by_batch else self.arrivals.marks[j].runs[index + 1 :]
+            delay = piece.reach(_behind(piece, counts=True), Stage.ANY)
+            fixed = later + (piece.taken if base == "in_system" else ())
+            terms.append(
+                Behind(self._after_waiting([(j, delay)], phased=True), piece.taken[0].name, fixed)
+            )
+        marginals = {name: self.weights(Measure(base, group=name)) for name in self.model.classes}
+        return joint_table(self.arrivals, terms, float(self.idle.head.sum()), marginals)
+
+
+def _behind(piece: Piece, counts: bool) -> Floats:
+    """The chance that service p of a piece exists and has c of the piece's after it.
+
+    Unless these count, all c share one column.
+    """
+    if not counts:
+        return poly.at_least(piece.repeats)[1:, None]
+    check_entries(len(piece.repeats) ** 2, "the positions in a batch")
+    return np.asarray(hankel(piece.repeats[1:]))

@@ -1,0 +1,128 @@
+"""The renewal equation x(z) = b(z) + x(z) K(z), solved without subtraction.
+
+This is Ramaswami's recursion, taken in blocks whose length doubles, until x is geometric.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+from lindley.analytic.discrete.series import polynomials as poly
+from lindley.analytic.discrete.series.convolution import convolve
+from lindley.analytic.discrete.series.geometric import Series
+from lindley.analytic.discrete.series.limits import NEGLIGIBLE, check_entries
+from lindley.model.numbers import Floats
+from lindley.model.phases import reachable
+
+
+def visits(P: Floats) -> Floats:
+    """(I - P)^-1 for a transient P, with its zeros exact."""
+    found = np.maximum(np.linalg.inv(np.eye(len(P)) - P), 0)
+    linked = (np.eye(len(P)) + P > 0).astype(np.float32)
+    while not linked.all() and (wider := linked @ linked > 0).sum() > linked.sum(dtype=int):
+        linked = wider.astype(np.float32)
+    return np.asarray(found * linked)
+
+
+def inverse(kernel: Floats, length: int) -> Floats:
+    """The first terms of (I - K(z))^-1."""
+    found = visits(kernel[0])[None]
+    while len(found) < length:
+        found = _doubled(found, kernel, length)
+    return found
+
+
+def _doubled(found: Floats, kernel: Floats, most: int) -> Floats:
+    known = len(found)
+    length = min(2 * known, most)
+    carried = poly.padded(convolve(found, kernel, length), length)[known:]
+    return np.concatenate((found, convolve(carried, found, length - known)))
+
+
+def divided(numerator: Floats, kernel: Floats) -> Series:
+    """b(z) (I - K(z))^-1, where K(1) is transient."""
+    kept = reachable(kernel.sum(axis=0), numerator.any(axis=(0, 1)))
+    if not kept.any():
+        return Series(numerator[:1])
+    if not kept.all():
+        part = divided(numerator[:, :, kept], kernel[:, kept][:, :, kept])
+        head = np.zeros((len(part.head), *numerator.shape[1:]))
+        head[:, :, kept] = part.head
+        return part.with_head(head)
+
+    numerator, kernel = poly.trimmed(numerator), poly.trimmed(kernel, 0)
+    onward = visits(kernel.sum(axis=0)).sum(axis=1)
+    total = float((numerator @ onward).sum())
+    pole, reciprocal = _Pole(kernel), inverse(kernel, 1)
+    pending, blocks, done, next_look = numerator, [], 0, max(32, 2 * len(numerator))
+    while float((pending @ onward).sum()) > NEGLIGIBLE * total:
+        # A longer block costs phases³ a term to prepare and saves steps that cost phases².
+        while len(reciprocal) * max(2, len(onward) / numerator.shape[1]) <= max(done, 64):
+            reciprocal = _doubled(reciprocal, kernel, 2 * len(reciprocal))
+        step = len(reciprocal)
+        check_entries((done + step) * numerator[0].size)
+        blocks.append(poly.padded(convolve(pending, reciprocal, step), step))
+        pending = poly.added(pending, convolve(blocks[-1], kernel))[step:]
+        done += step
+        if done >= next_look and len(pending):
+            next_look, blocks = 2 * done, [np.concatenate(blocks)]
+            if done >= 2 * pole.memory:
+                found = Series(blocks[0], pole.decay, pole.period)
+                if found.geometric_from() <= done / 2:
+                    return found.settled()
+    return Series(poly.trimmed(np.concatenate(blocks)))
+
+
+class _Pole:
+    """The least z = exp(decay) at which K(z) has the eigenvalue 1. It rules the far terms."""
+
+    def __init__(self, kernel: Floats) -> None:
+        self._kernel = kernel
+
+    def _tilted(self, decay: float) -> Floats:
+        return np.tensordot(np.exp(decay * np.arange(len(self._kernel))), self._kernel, 1)
+
+    @cached_property
+    def decay(self) -> float:
+        def excess(decay: float) -> float:
+            return math.log(max(np.abs(np.linalg.eigvals(self._tilted(decay))).max(), 1e-300))
+
+        high = 1 / len(self._kernel)
+        while excess(high) < 0:
+            high *= 2
+            if high * len(self._kernel) > 300:
+                return math.inf
+        return float(brentq(excess, 0, high, xtol=1e-17 * high, rtol=1e-15, disp=False))
+
+    @cached_property
+    def memory(self) -> float:
+        """Over how many terms x must be geometric before it is sure to stay so."""
+        if math.isinf(self.decay):
+            return math.inf
+        weights = self._kernel.sum(axis=(1, 2)) * np.exp(self.decay * np.arange(len(self._kernel)))
+        return len(poly.trimmed(weights, 1e-14)) + 2 * self.period
+
+    @cached_property
+    def period(self) -> int:
+        """A multiple of the lattice span of the cycles through each class of phases."""
+        present = self._kernel > 0
+        linked, first = present.any(axis=0), present.argmax(axis=0)
+        if np.gcd.reduce(np.flatnonzero(present.diagonal(0, 1, 2).all(axis=1))) == 1:
+            return 1
+        count, label = connected_components(csr_array(linked), connection="strong")
+        period = 1
+        for phases in (np.flatnonzero(label == each) for each in range(count)):
+            inside = np.ix_(phases, phases)
+            order, parent = breadth_first_order(csr_array(linked[inside]), 0)
+            offset = np.zeros(len(phases), dtype=int)
+            for phase in order[1:]:
+                offset[phase] = offset[parent[phase]] + first[phases[parent[phase]], phases[phase]]
+            lag, source, target = np.nonzero(present[:, phases][:, :, phases])
+            period = math.lcm(
+                period, int(np.gcd.reduce(offset[source] + lag - offset[target])) or 1
+            )
+        return period

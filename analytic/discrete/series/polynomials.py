@@ -1,0 +1,90 @@
+"""Polynomials with matrix coefficients, held as arrays (terms, rows, columns)."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from lindley.analytic.discrete.series.convolution import convolve
+from lindley.analytic.discrete.series.limits import NEGLIGIBLE, check_entries
+from lindley.model.numbers import Floats
+
+
+def scalar(coefficients: Floats) -> Floats:
+    """Numbers as 1×1 matrices."""
+    return coefficients[:, None, None]
+
+
+def transposed(polynomial: Floats) -> Floats:
+    return polynomial.transpose(0, 2, 1)
+
+
+def at_least(terms: Floats) -> Floats:
+    """The sum of the terms from each on."""
+    return np.cumsum(terms[::-1], axis=0)[::-1]
+
+
+def padded(terms: Floats, length: int) -> Floats:
+    """Exactly this many terms."""
+    check_entries(length * math.prod(terms.shape[1:]))
+    result = np.zeros((length, *terms.shape[1:]))
+    result[: len(terms)] = terms[:length]
+    return result
+
+
+def trimmed(terms: Floats, share: float = NEGLIGIBLE, total: float | None = None) -> Floats:
+    """Without the last terms, as far as they hold less than this share of the total."""
+    left = at_least(terms.reshape(len(terms), -1).sum(axis=1))
+    return terms[: max(1, np.count_nonzero(left > share * (left[0] if total is None else total)))]
+
+
+def added(*terms: Floats) -> Floats:
+    result = np.zeros((max(map(len, terms)), *terms[0].shape[1:]))
+    for each in terms:
+        result[: len(each)] += each
+    return result
+
+
+def joined(parts: Sequence[Floats], axis: int) -> Floats:
+    """Polynomials one above another (axis 1) or side by side (axis 2)."""
+    length = max(map(len, parts))
+    check_entries(length * sum(part[0].size for part in parts))
+    return np.concatenate([padded(part, length) for part in parts], axis=axis)
+
+
+def product(first: Floats, second: Floats) -> Floats:
+    return trimmed(convolve(first, second))
+
+
+def scaled_by(terms: Floats, weights: Floats) -> Floats:
+    """The product with a polynomial whose coefficients are numbers."""
+    flat = convolve(terms.reshape(len(terms), -1, 1), scalar(weights))
+    return flat.reshape(-1, *terms.shape[1:])
+
+
+def power(X: Floats, exponent: int) -> Floats:
+    """X^exponent, from 1."""
+    if exponent == 1:
+        return X
+    half = power(X, exponent // 2)
+    return product(product(half, half), X) if exponent % 2 else product(half, half)
+
+
+def substituted(weights: Floats, X: Floats) -> Floats:
+    """Σ_p weights[p, c] X^p for each column c, one above another (Paterson and Stockmeyer)."""
+    stride, m = math.isqrt(len(weights) - 1) + 1, X.shape[1]
+    small = [np.eye(m)[None], X][:stride]
+    while len(small) < stride:
+        check_entries(stride * small[-1].size)
+        small.append(product(small[-1], X))
+    leap = product(small[-1], X) if len(weights) > stride else X
+    stack = joined([power.reshape(len(power), 1, -1) for power in small], 1)
+    check_entries(len(stack) * weights.shape[1] * m * m)
+    total, result = m * float(weights.sum()), None
+    for start in reversed(range(0, len(weights), stride)):
+        chunk = weights[start : start + stride]
+        part = (chunk.T @ stack[:, : len(chunk)]).reshape(len(stack), -1, m)
+        result = part if result is None else added(convolve(result, leap), part)
+        result = trimmed(result, total=total)
+    assert result is not None
+    return result

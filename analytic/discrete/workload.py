@@ -1,0 +1,83 @@
+"""The work that an arriving batch finds, from He's Markov chain (3.4) or from Lindley's walk."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lindley.analytic.chains.finite import gth
+from lindley.analytic.chains.fundamental import solve_g
+from lindley.analytic.chains.newton import horner
+from lindley.analytic.discrete.arrivals import MarkovArrivals, RenewalArrivals, recurrent
+from lindley.analytic.discrete.ladder import UNFELT, solve_walk
+from lindley.analytic.discrete.series import polynomials as poly
+from lindley.analytic.discrete.series.division import divided
+from lindley.analytic.discrete.series.geometric import Series
+from lindley.analytic.discrete.series.limits import check_entries
+from lindley.analytic.discrete.work import Work
+from lindley.model.numbers import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Workload:
+    """All in one unit, which is per slot for Markov arrivals and per batch for renewal arrivals.
+
+    `found[n][i, s]`: a batch in the next slot would wait n, with arrival phase i before it, and
+    would start in service state s. `idle_age[n]` is a row over the phases of `Arrivals.count`.
+    """
+
+    found: Series
+    idle_age: Series
+    residual: float
+    matrices: dict[str, Floats]
+
+
+class WorkloadChain:
+    """The blocks (3.5), on the pairs (arrival phase, service state) that recur (Remark 3.1)."""
+
+    def __init__(self, arrivals: MarkovArrivals, work: Work) -> None:
+        self._arrivals, self._shape = arrivals, (len(arrivals.D0), work.states)
+        size, length = len(arrivals.D0) * work.states, max(map(len, work.total))
+        check_entries(1.5 * length * size**2, "the blocks of the workload's chain")
+        kernels = poly.joined([C.reshape(len(C), -1, 1) for C in work.total], 2)
+        matrices = np.array([mark.matrix for mark in arrivals.marks])
+        A = np.tensordot(kernels, matrices, 1).reshape(
+            length, *[work.states] * 2, *matrices[0].shape
+        )
+        A = A.transpose(0, 3, 1, 4, 2).reshape(length, size, size)
+        A[0] = np.kron(arrivals.D0, np.eye(work.states))
+        self._kept = recurrent(A.sum(axis=0), "pairs of arrival phase and service state")
+        self.A = A if len(self._kept) == size else A[:, self._kept][:, :, self._kept]
+
+    def solve(self) -> Workload:
+        felt = poly.trimmed(self.A, UNFELT)
+        G = solve_g(self.A[: max(len(felt), 2)])
+        g = gth(G.matrix)
+        # Ramaswami's recursion (4.9), with the levels 0 and 1 as one: both mean no wait.
+        A_bar = horner(self.A, G.matrix)[1:]
+        found = divided(g[None, None], A_bar)
+        found = found.with_head(found.head / found.total().sum())
+        emptied = self._by_phase(found.head[:1] @ A_bar[0] @ self.A[0]).sum(axis=2)
+        D0 = self._arrivals.D0
+        idle_age = divided(emptied[:, None], np.array([0 * D0, D0]))
+        matrices = {"G": G.matrix, "g": g, "theta": found.total()[0]}
+        return Workload(found.with_head(self._by_phase(found.head)), idle_age, G.residual, matrices)
+
+    def _by_phase(self, rows: Floats) -> Floats:
+        whole = np.zeros((len(rows), self._shape[0] * self._shape[1]))
+        whole[:, self._kept] = rows[:, 0]
+        return whole.reshape(-1, *self._shape)
+
+
+def renewal_workload(arrivals: RenewalArrivals, work: Work) -> Workload:
+    """He's (3.1) itself, which needs no arrival phase."""
+    kept = recurrent(work.total[0].sum(axis=0), "service states")
+    jumps, gaps = work.total[0][:, kept][:, :, kept], arrivals.gaps
+    walk = solve_walk(jumps, gaps)
+    head = np.zeros((len(walk.stationary.head), 1, work.states))
+    head[:, :, kept] = walk.stationary.head
+    sojourn = walk.stationary.times(jumps.sum(axis=2, keepdims=True)).terms(len(gaps))[:, 0, 0]
+    # A gap that outlasts the sojourn by k leaves the system empty for k slots.
+    empty_for = poly.padded(Series(poly.scalar(gaps[1:])).lowered(sojourn).head, len(gaps))
+    idle_age = np.concatenate((poly.at_least(empty_for)[1:], empty_for[:-1]), axis=2)
+    matrices = {"G": walk.falls, "R": walk.rises, "theta": walk.stationary.total()[0]}
+    return Workload(walk.stationary.with_head(head), Series(idle_age), walk.residual, matrices)
