@@ -1,32 +1,46 @@
 """The model: arrivals, service and queue, checked together."""
 
 import math
+from collections.abc import Mapping, Sequence
 from functools import cached_property, reduce
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import PlainValidator, model_validator
+from pydantic import PlainValidator, ValidationInfo
 
-from lindley.model.arrivals import MAX_PHASES, Renewal, Stream, TraceRows, stream
-from lindley.model.errors import InputError, UnstableError
+from lindley.model import limits, matching
+from lindley.model.arrivals import Renewal, Stream, Trace, TraceRows, stream
+from lindley.model.columns import Column
+from lindley.model.combinations import check_combinations
+from lindley.model.errors import InputError, UnstableError, shown
+from lindley.model.kernels import work_per_slot
 from lindley.model.laws import Law
-from lindley.model.marked import ONE, MarkedProcess, Run, superpose
+from lindley.model.marked import ONE, Mark, MarkedProcess, Run, superpose
+from lindley.model.names import keyword, title
 from lindley.model.phases import long_run
+from lindley.model.places import at
 from lindley.model.queue import Queue
+from lindley.model.roles import check_service_time, check_size, check_time
 from lindley.model.service import Service
-from lindley.model.spec import Spec
+from lindley.model.spec import Spec, listed, take
+
+Flow = tuple[float, tuple[Run, ...]]
+Time = Literal["continuous", "discrete"]
 
 
-def _streams(value: Any) -> tuple[Stream, ...]:
+def _streams(value: Any, info: ValidationInfo) -> tuple[Stream, ...]:
+    def checked(item: Any) -> Stream:
+        return stream(item).checked(info.data.get("time") == "discrete")
+
     if not isinstance(value, list | tuple):
-        return (stream(value),)
-    streams = []
-    for index, item in enumerate(value):
-        try:
-            streams.append(stream(item))
-        except InputError as error:
-            raise error.within(f"[{index}]") from None
-    return tuple(streams)
+        return (checked(value),)
+    if not value:
+        raise InputError("is empty; give at least one stream")
+    return listed(checked, limits.STREAMS)(value)
+
+
+def _time(value: Any) -> str:
+    return keyword(value, ("continuous", "discrete"))
 
 
 class Model(Spec):
@@ -37,23 +51,104 @@ class Model(Spec):
     """
 
     format: Literal[1] = 1
-    name: str = ""
-    time: Literal["continuous", "discrete"] = "continuous"
+    name: Annotated[str, PlainValidator(title)] = ""
+    time: Annotated[Time, PlainValidator(_time)] = "continuous"
     arrivals: Annotated[tuple[Stream, ...], PlainValidator(_streams)]
-    service: Service
-    queue: Queue = Queue()
+    service: Annotated[Service, PlainValidator(Service.given)]
+    queue: Annotated[Queue, PlainValidator(Queue.given)] = Queue()
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            arrivals: Stream | Mapping[str, Any] | Sequence[Stream | Mapping[str, Any]],
+            service: Service | Mapping[str, Any],
+            queue: Queue | Mapping[str, Any] = ...,
+            time: Time = "continuous",
+            name: str = "",
+            format: Literal[1] = 1,
+        ) -> None: ...
+
+    @classmethod
+    def at_any_load(cls, keys: dict[str, Any]) -> Self:
+        """A model with every check but that of stability; it is not one to solve or simulate."""
+        model = cls.__new__(cls)
+        model._fill(keys)
+        model._check_parts()
+        return model
+
+    def _fill(self, keys: dict[str, Any]) -> None:
+        # A later format may have other keys, so this comes before they are looked at.
+        written = take(keys, "format")
+        if written is not None and shown(written).strip("'") not in ("1", "1.0"):
+            raise InputError(
+                f"is {shown(written)}, but this version of Lindley reads format 1; upgrade it, or "
+                "correct the number",
+                "format",
+            )
+        super()._fill({key: value for key, value in keys.items() if value is not None})
+
+    def _check(self) -> None:
+        self._check_parts()
         bounded = self.queue.capacity or self.queue.patience or self.trace
         if self.load >= 1 - 1e-12 and not bounded:
             error = UnstableError(
-                f"the load is {self.load:.6g}, so the queue grows without bound; "
-                "lower it below 1, or set queue.capacity or queue.patience"
+                f"the load is {self.load:.6g}, so the queue is unstable and grows without bound; "
+                "lower the load below 1, or set queue.capacity or queue.patience"
             )
             error.load = self.load
             raise error
-        return self
+
+    def _check_parts(self) -> None:
+        check_combinations(self.time, self.arrivals, self.service, self.queue)
+        self._check_laws()
+        self._repair("arrivals", matching.named_by_service(self.arrivals, self.service))
+        self._check_names()
+        if not self.load < math.inf or not self.arrival_rate >= limits.SMALLEST:
+            raise InputError("the rates are too far apart to compute with; change the unit of time")
+
+    def _check_laws(self) -> None:
+        service, queue = self.service, self.queue
+        for key, law in service.plain_laws():
+            with at(f"service.{key}"):
+                check_service_time(law, self.discrete)
+        if service.bulk:
+            with at("service.bulk"):
+                check_size(service.bulk)
+        if queue.patience:
+            with at("queue.patience"):
+                check_time(queue.patience, self.discrete, instant=True)
+        if queue.vacation:
+            with at("queue.vacation"):
+                check_time(queue.vacation, self.discrete)
+
+    def _check_names(self) -> None:
+        service, classes = self.service, self.classes
+        limits.CLASSES.check(len(classes), "arrivals")
+        if service.classes:
+            with at("service.classes"):
+                matching.check_names(service.classes, classes, "class", "service law")
+                for each in self.arrivals if service.by_transition else ():
+                    names = classes if self.trace else each.class_names
+                    matching.check_law_matrices(service, each, names, self.discrete)
+        if service.kernel:
+            process = self.marked
+            with at("service.kernel"):
+                matching.check_kernel(service, self.arrivals, process)
+        if self.queue.priority:
+            with at("queue.priority"):
+                matching.check_priority(self.queue.priority, classes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The model as a file would hold it; `Model(**model.to_dict()) == model`.
+
+        Matrices and samples from other files are written out. A trace keeps its full path.
+        """
+        keys = super().to_dict()
+        if len(self.arrivals) == 1:
+            keys["arrivals"] = keys["arrivals"][0]
+        return keys
 
     @property
     def discrete(self) -> bool:
@@ -62,42 +157,73 @@ class Model(Spec):
     @cached_property
     def trace(self) -> TraceRows | None:
         """The rows of the replayed log, if the arrivals are one."""
-        return None
+        log, time = self.arrivals[0], self.service.time
+        if not isinstance(log, Trace):
+            return None
+        from lindley.model.reading.traces import read_trace
+
+        with at("arrivals.file"):
+            return read_trace(log, time if isinstance(time, Column) else None, self.discrete)
 
     @cached_property
     def streams(self) -> tuple[MarkedProcess | None, ...]:
         """Each stream of `arrivals` as a marked process with its service laws, if it is one."""
-        processes = (each.marked(self.discrete) for each in self.arrivals)
-        return tuple(process and self.service.attach(process) for process in processes)
+        streams, entries = [], 0
+        for each in self.arrivals:
+            if process := each.marked(self.discrete):
+                process = self.service.attach(process)
+                entries += (1 + len(process.marks)) * process.D0.size
+                limits.ENTRIES.check(entries, "arrivals")
+            streams.append(process)
+        return tuple(streams)
 
     @cached_property
     def marked(self) -> MarkedProcess | None:
-        """All streams as one marked process; None if one is not, or they have too many phases."""
+        """All streams as one marked process; None if one is not, or the whole is too large."""
         processes = [process for process in self.streams if process]
         if len(processes) < len(self.streams):
             return None
-        if math.prod(process.phases for process in processes) > MAX_PHASES:
-            return None
-        return reduce(superpose, processes)
+        phases = math.prod(process.phases for process in processes)
+        marks = [len(process.marks) for process in processes]
+        kinds = math.prod(1 + each for each in marks) if self.discrete else 1 + sum(marks)
+        too_large = (
+            phases > limits.PHASES.most
+            or kinds > limits.BATCH_KINDS.most
+            or kinds * phases**2 > limits.ENTRIES.most
+        )
+        return None if too_large and len(processes) > 1 else reduce(superpose, processes)
 
     @cached_property
-    def flows(self) -> tuple[tuple[float, tuple[Run, ...]], ...]:
+    def _flows_by_stream(self) -> tuple[tuple[Flow, ...], ...]:
+        return tuple(self._flows_of(index) for index in range(len(self.arrivals)))
+
+    def _flows_of(self, index: int) -> tuple[Flow, ...]:
+        given, law_of = self.arrivals[index], self.service.law_of
+        if rows := self.trace:
+            shares = np.bincount(rows.classes) / len(rows.classes)
+            return tuple(
+                (rows.rate * float(share), (Run(name, ONE, law_of(name)),))
+                for name, share in zip(rows.class_names, shares, strict=True)
+            )
+        if isinstance(given, Renewal) and not (self.service.by_transition and self.streams[index]):
+            run = Run(given.class_, given.batch_size or ONE, law_of(given.class_))
+            return ((1 / given.interarrival.mean(), (run,)),)
+        process = self.streams[index]
+        assert process is not None
+        shares = long_run(process.D)
+        return tuple((float((shares @ mark.matrix).sum()), mark.runs) for mark in process.marks)
+
+    @cached_property
+    def flows(self) -> tuple[Flow, ...]:
         """Each stream's kinds of batch, with how many of them arrive per unit of time."""
-        flows: list[tuple[float, tuple[Run, ...]]] = []
-        for given, process in zip(self.arrivals, self.streams, strict=True):
-            if process:
-                shares = long_run(process.D)
-                flows += [(float((shares @ m.matrix).sum()), m.runs) for m in process.marks]
-            elif isinstance(given, Renewal):
-                name = given.class_
-                run = Run(name, given.batch_size or ONE, self.service.law_of(name))
-                flows.append((1 / given.interarrival.mean(), (run,)))
-        return tuple(flows)
+        return tuple(flow for flows in self._flows_by_stream for flow in flows)
 
     @cached_property
     def classes(self) -> tuple[str, ...]:
         """Class names, in order of first appearance in the arrivals."""
-        return tuple(dict.fromkeys(run.name for _, runs in self.flows for run in runs))
+        if self.trace:
+            return self.trace.class_names
+        return tuple(dict.fromkeys(name for each in self.arrivals for name in each.class_names))
 
     @cached_property
     def batches(self) -> tuple[str, ...]:
@@ -109,8 +235,11 @@ class Model(Spec):
     @cached_property
     def largest_batch(self) -> float:
         """The most customers that arrive together; infinite if there is no bound."""
-        sizes = [sum(run.size.support()[1] for run in runs) for _, runs in self.flows]
-        return sum(sizes) if self.discrete and len(self.arrivals) > 1 else max(sizes, default=1)
+        sizes = [
+            max(sum(run.size.support()[1] for run in runs) for _, runs in flows)
+            for flows in self._flows_by_stream
+        ]
+        return sum(sizes) if self.discrete else max(sizes)
 
     @cached_property
     def arrival_rate(self) -> float:
@@ -131,16 +260,15 @@ class Model(Spec):
 
     def _work_rate(self) -> float:
         service = self.service
-        if service.kernel and (process := self.marked):
-            kernels = [np.array(service.kernel[mark.batch or ""]) for mark in process.marks]
-            pairs = list(zip(process.marks, kernels, strict=True))
-            joint = np.kron(process.D0, np.eye(kernels[0].shape[1]))
-            joint += sum(np.kron(mark.matrix, C.sum(axis=0)) for mark, C in pairs)
-            work = sum(
-                np.kron(mark.matrix.sum(axis=1), np.arange(1, len(C) + 1) @ C.sum(axis=2))
-                for mark, C in pairs
-            )
-            return float(long_run(joint) @ work)
+        if self.trace and self.trace.service is not None:
+            return self.arrival_rate * float(self.trace.service.mean())
+        if service.kernel:
+            # A renewal stream without phases brings the same work as a batch in every slot, scaled.
+            rate, runs = self.flows[0]
+            every_slot = MarkedProcess(np.zeros((1, 1)), (Mark(runs, np.ones((1, 1))),), True)
+            with at("service.kernel"):
+                work = work_per_slot(self.marked or every_slot, service.kernel)
+            return work if self.marked else rate * work
         if service.states and service.switch is not None:
             means = [state.mean() for state in service.states]
             return self.arrival_rate * float(long_run(service.switch) @ means)

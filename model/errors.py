@@ -1,5 +1,6 @@
 """What Lindley raises and warns, and the wording that all of it shares."""
 
+import reprlib
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -46,3 +47,16 @@ def suggest(word: str, choices: Iterable[str]) -> str:
         return f"did you mean {by_folded[near[0]]!r}?"
     names = list(by_folded.values())
     return "choose from " + ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
+
+
+def shown(value: object) -> str:
+    """A user's value as a message quotes it: short, and without control characters."""
+    try:
+        return _BRIEF.repr(value)
+    except ValueError:  # An integer of thousands of digits.
+        return "the value"
+
+
+_BRIEF = reprlib.Repr()
+_BRIEF.maxstring = _BRIEF.maxother = 60
+_BRIEF.maxlevel = 2

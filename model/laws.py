@@ -4,27 +4,35 @@ A law's sampler lives in `sim` and its transform in `analytic`, so that they sha
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Protocol
 
 import numpy as np
-from pydantic import PlainValidator, model_validator
+from pydantic import PlainValidator
 
-from lindley.model.errors import InputError
+from lindley.model import frozen as scipy_laws
+from lindley.model import limits
+from lindley.model.columns import Empirical
+from lindley.model.errors import InputError, shown
 from lindley.model.numbers import (
-    Count,
+    Flag,
     Floats,
     Matrix,
+    MatrixLike,
     NonNegative,
     Number,
     Positive,
-    Probabilities,
     Probability,
     Vector,
+    count_up_to,
+    non_negative,
     positive,
 )
-from lindley.model.spec import Spec, build_tagged
+from lindley.model.phases import reachable
+from lindley.model.places import at
+from lindley.model.spec import PythonObject, Spec, build_tagged, function, take
+from lindley.model.sums import EXACT, Probabilities, refuse_negative, transitions
 
 
 class Law(Spec):
@@ -67,42 +75,67 @@ class Deterministic(Law):
         return self.value.is_integer()
 
 
-def _rate_from_mean(keys: dict[str, Any], stages: Any) -> dict[str, Any]:
-    for key in [key for key in keys if key.strip().casefold() == "mean"]:
-        if "rate" in map(str.casefold, keys):
-            raise InputError("give rate or mean, not both", key)
-        try:
-            keys["rate"] = positive(stages) / positive(keys.pop(key))
-        except InputError as error:
-            raise error.within(key) from None
-    return keys
+class _Staged(Law):
+    """Takes `rate` or `mean`, and gives back the one that it took."""
+
+    _mean: float | None = None
+
+    @classmethod
+    def _spellings(cls) -> dict[str, str]:
+        return {**super()._spellings(), "mean": "rate"}
+
+    def _fill(self, keys: dict[str, Any]) -> None:
+        if (mean := take(keys, "mean")) is None:
+            return super()._fill(keys)
+        if take(keys, "rate") is not None:
+            raise InputError("give rate or mean, not both", "mean")
+        super()._fill({**keys, "rate": 1})
+        with at("mean"):
+            self._mean = positive(mean)
+        return self._repair("rate", self.mean() / self._mean)
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = super().to_dict()
+        if self._mean is not None:
+            del keys["rate"]
+            keys["mean"] = self._mean
+        return keys
 
 
-class Exponential(Law):
+class Exponential(_Staged):
     """Takes `rate` or `mean`."""
 
     dist = "exponential"
     rate: Positive
 
-    def __init__(self, /, **keys: Any) -> None:
-        super().__init__(**_rate_from_mean(keys, 1))
+    if TYPE_CHECKING:
+
+        def __init__(self, *, rate: float = ..., mean: float = ...) -> None: ...
 
     def mean(self) -> float:
         return 1 / self.rate
 
 
-class Erlang(Law):
+class Erlang(_Staged):
     """`k` stages. Takes the `rate` of one stage, or the `mean` of the whole."""
 
     dist = "erlang"
-    k: Count
+    k: Annotated[int, PlainValidator(count_up_to(limits.STAGES))]
     rate: Positive
 
-    def __init__(self, /, **keys: Any) -> None:
-        super().__init__(**_rate_from_mean(keys, keys.get("k", keys.get("K", 1))))
+    if TYPE_CHECKING:
+
+        def __init__(self, *, k: int, rate: float = ..., mean: float = ...) -> None: ...
 
     def mean(self) -> float:
         return self.k / self.rate
+
+
+def _check_length(name: str, entries: Floats, other: str, others: Floats) -> None:
+    if len(entries) != len(others):
+        raise InputError(
+            f"has length {len(entries)} but {other} has length {len(others)}; make them equal", name
+        )
 
 
 class Hyperexponential(Law):
@@ -110,11 +143,14 @@ class Hyperexponential(Law):
     p: Probabilities
     rates: Vector
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if len(self.p) != len(self.rates) or self.rates.min() <= 0:
-            raise InputError("give one rate above 0 for each entry of p", "rates")
-        return self
+    if TYPE_CHECKING:
+
+        def __init__(self, *, p: MatrixLike, rates: MatrixLike) -> None: ...
+
+    def _check(self) -> None:
+        _check_length("rates", self.rates, "p", self.p)
+        with at(f"rates[{self.rates.argmin()}]"):
+            positive(self.rates.min())
 
     def mean(self) -> float:
         return float(self.p @ (1 / self.rates))
@@ -134,11 +170,9 @@ class Uniform(Law):
     low: NonNegative
     high: Positive
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         if self.high <= self.low:
             raise InputError(f"must be above low, which is {self.low:g}", "high")
-        return self
 
     def mean(self) -> float:
         return (self.low + self.high) / 2
@@ -190,11 +224,19 @@ class PhaseType(Law):
     alpha: Probabilities
     T: Matrix
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if len(self.alpha) != len(self.T):
-            raise InputError(f"has {len(self.T)} rows but alpha has {len(self.alpha)}", "T")
-        return self
+    if TYPE_CHECKING:
+
+        def __init__(self, *, alpha: MatrixLike, T: MatrixLike) -> None: ...
+
+    def _check(self) -> None:
+        _check_length("alpha", self.alpha, "T", self.T)
+        self._repair("T", *transitions({"T": self.T}, rates=not self.integer, leaking=True))
+        if not (ending := reachable(self.T.T, self.exit > 0)).all():
+            raise InputError(
+                f"is never absorbed from phase {ending.argmin() + 1}; let a row on its way sum to "
+                f"less than {int(self.integer)}",
+                "T",
+            )
 
     @property
     def integer(self) -> bool:
@@ -203,11 +245,20 @@ class PhaseType(Law):
     @cached_property
     def exit(self) -> Floats:
         """The rate or probability of absorption from each phase."""
-        return np.maximum(float(self.integer) - self.T.sum(axis=1), 0.0)
+        short = float(self.integer) - self.T.sum(axis=1)
+        noise = EXACT * (1 if self.integer else -self.T.diagonal())
+        return np.where(short > noise, short, 0.0)
+
+    @cached_property
+    def _mean(self) -> float:
+        leaving = np.eye(len(self.T)) * self.integer - self.T
+        try:
+            return float(np.linalg.solve(leaving.T, self.alpha).sum())
+        except np.linalg.LinAlgError:  # Absorption is rarer than a float can tell.
+            return math.inf
 
     def mean(self) -> float:
-        leaving = np.eye(len(self.T)) * self.integer - self.T
-        return float(np.linalg.solve(leaving.T, self.alpha).sum())
+        return self._mean
 
     def support(self) -> tuple[float, float]:
         return float(self.integer), math.inf
@@ -237,11 +288,13 @@ class Pmf(Law):
     values: Vector
     p: Probabilities
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if len(self.p) != len(self.values) or self.values.min() < 0:
-            raise InputError("give one value, not negative, for each entry of p", "values")
-        return self
+    if TYPE_CHECKING:
+
+        def __init__(self, *, values: MatrixLike, p: MatrixLike) -> None: ...
+
+    def _check(self) -> None:
+        _check_length("values", self.values, "p", self.p)
+        refuse_negative(self.values, "time or size", "values")
 
     def mean(self) -> float:
         return float(self.values @ self.p)
@@ -259,10 +312,22 @@ class ScipyLaw(Law):
     """A frozen `scipy.stats` distribution."""
 
     dist = "scipy"
-    frozen: Any
+    frozen: Annotated[Any, PlainValidator(scipy_laws.frozen_distribution)]
+
+    def _fill(self, keys: dict[str, Any]) -> None:
+        if "frozen" not in keys:
+            keys = {"frozen": scipy_laws.from_keys(take(keys, "name"), keys)}
+        try:
+            super()._fill(keys)
+        except InputError as error:
+            raise InputError(error.cause) from None
+
+    @cached_property
+    def _mean(self) -> float:
+        return float(self.frozen.mean())
 
     def mean(self) -> float:
-        return float(self.frozen.mean())
+        return self._mean
 
     def support(self) -> tuple[float, float]:
         low, high = self.frozen.support()
@@ -270,7 +335,9 @@ class ScipyLaw(Law):
 
     @property
     def integer(self) -> bool:
-        return hasattr(self.frozen.dist, "pmf") and self.support()[0].is_integer()
+        steps = np.diff(getattr(self.frozen.dist, "xk", [0, 1]))
+        counts = hasattr(self.frozen.dist, "pmf") and not (steps % 1).any()
+        return counts and self.support()[0].is_integer()
 
     @cached_property
     def tail_index(self) -> float:
@@ -279,18 +346,21 @@ class ScipyLaw(Law):
         return next((float(order) for order, value in moments if not np.isfinite(value)), math.inf)
 
     def to_dict(self) -> dict[str, Any]:
-        frozen = self.frozen
-        arguments = [*map(str, frozen.args), *(f"{k}={v}" for k, v in frozen.kwds.items())]
-        return {"dist": self.dist, "frozen": f"<python {frozen.dist.name}({', '.join(arguments)})>"}
+        keys = scipy_laws.keys_of(self.frozen) or {"frozen": PythonObject.of(self.frozen)}
+        return {"dist": self.dist, **keys}
+
+    def _identity(self) -> Hashable:
+        keys = scipy_laws.keys_of(self.frozen)
+        return frozenset(keys.items()) if keys else id(self.frozen)
 
 
 class Sampler(Law):
     """A user's own law, for simulation only: `draw(rng, n)` returns n values."""
 
     dist = "sampler"
-    draw: Callable[[np.random.Generator, int], Any]
+    draw: Annotated[Callable[[np.random.Generator, int], Any], PlainValidator(function)]
     expected: Positive
-    whole: bool = False
+    whole: Flag = False
 
     def mean(self) -> float:
         return self.expected
@@ -303,24 +373,39 @@ class Sampler(Law):
         return self.whole
 
 
-_NAMED: dict[str, type[Law]] = {
+class _Frozen(Protocol):
+    def rvs(self, *args: Any, **keys: Any) -> Any: ...
+
+
+LawLike = Law | Empirical | float | str | Mapping[str, Any] | _Frozen
+
+_NAMED: dict[str, Callable[..., Law | Empirical]] = {
     kind.dist: kind
     for kind in (
         *(Deterministic, Exponential, Erlang, Hyperexponential, Gamma, Uniform),
-        *(Lognormal, Weibull, Pareto, PhaseType, Geometric, Pmf),
+        *(Lognormal, Weibull, Pareto, PhaseType, Geometric, Pmf, ScipyLaw, Sampler),
     )
 }
+_NAMED["empirical"] = Empirical
 
 
 def law(value: Any) -> Law:
     """A law from a table with `dist`, a bare number, or a frozen SciPy distribution."""
+    if isinstance(value, Mapping):
+        value = build_tagged(value, "dist", _NAMED)
     if isinstance(value, Law):
         return value
-    if isinstance(value, Mapping):
-        return build_tagged(value, "dist", _NAMED)
+    if isinstance(value, Empirical):
+        values, p = value.frequencies()
+        return Pmf(values=values, p=p)
     if hasattr(value, "rvs"):
         return ScipyLaw(frozen=value)
-    return Deterministic(value=value)
+    if not hasattr(value, "__float__") and not (isinstance(value, str) and not value[:1].isalpha()):
+        raise InputError(
+            f"{shown(value)} is not a law; give a number, or a table such as "
+            '{ dist = "exponential", mean = 1 }'
+        )
+    return Deterministic(value=non_negative(value))
 
 
 AnyLaw = Annotated[Law, PlainValidator(law)]

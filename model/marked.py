@@ -24,6 +24,12 @@ class Run:
     law: Law | None = None
 
 
+def batch_of(runs: tuple[Run, ...]) -> str | None:
+    if any(run.size.support()[0] != run.size.support()[1] for run in runs):
+        return None
+    return "+".join(run.name for run in runs for _ in range(round(run.size.mean())))
+
+
 @dataclass(frozen=True, eq=False)
 class Mark:
     """One kind of arrival: its batch in service order, and the transitions that bring it."""
@@ -34,9 +40,7 @@ class Mark:
     @cached_property
     def batch(self) -> str | None:
         """The batch's name, as in `a+b`; None if its size is random. Marks may share a name."""
-        if any(run.size.support()[0] != run.size.support()[1] for run in self.runs):
-            return None
-        return "+".join(run.name for run in self.runs for _ in range(round(run.size.mean())))
+        return batch_of(self.runs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +61,10 @@ class MarkedProcess:
         return reduce(np.add, (mark.matrix for mark in self.marks), self.D0)
 
 
+def kron(first: Floats, second: Floats) -> Floats:
+    return np.asarray(np.kron(first, second), np.float64)
+
+
 def superpose(first: MarkedProcess, second: MarkedProcess) -> MarkedProcess:
     """Two independent streams as one (Takine, Proposition 2.1).
 
@@ -64,19 +72,19 @@ def superpose(first: MarkedProcess, second: MarkedProcess) -> MarkedProcess:
     """
     if first.discrete:
         quiet_first, quiet_second = first.D0, second.D0
-        D0 = np.kron(first.D0, second.D0)
+        D0 = kron(first.D0, second.D0)
         both = [
-            Mark(a.runs + b.runs, np.kron(a.matrix, b.matrix))
+            Mark(a.runs + b.runs, kron(a.matrix, b.matrix))
             for a in first.marks
             for b in second.marks
         ]
     else:
         quiet_first, quiet_second = np.eye(first.phases), np.eye(second.phases)
-        D0 = np.kron(first.D0, quiet_second) + np.kron(quiet_first, second.D0)
+        D0 = kron(first.D0, quiet_second) + kron(quiet_first, second.D0)
         both = []
     marks = [
-        *(replace(mark, matrix=np.kron(mark.matrix, quiet_second)) for mark in first.marks),
-        *(replace(mark, matrix=np.kron(quiet_first, mark.matrix)) for mark in second.marks),
+        *(replace(mark, matrix=kron(mark.matrix, quiet_second)) for mark in first.marks),
+        *(replace(mark, matrix=kron(quiet_first, mark.matrix)) for mark in second.marks),
         *both,
     ]
     return MarkedProcess(D0, tuple(mark for mark in marks if mark.matrix.any()), first.discrete)

@@ -1,22 +1,78 @@
 """The waiting room and the servers."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Annotated, Any
 
-from lindley.model.laws import AnyLaw
-from lindley.model.numbers import Count
-from lindley.model.spec import Spec
+from pydantic import PlainValidator
+
+from lindley.model import limits
+from lindley.model.errors import InputError
+from lindley.model.laws import AnyLaw, LawLike
+from lindley.model.names import class_name, folded, keyword
+from lindley.model.numbers import count_up_to
+from lindley.model.spec import PythonObject, Spec, function, listed
 
 DISCIPLINES = ("fifo", "lifo", "random", "priority", "preemptive", "ps")
+_SYNONYMS = {"fcfs": "fifo", "lcfs": "lifo", "siro": "random"}
+
+
+def _discipline(value: Any) -> str | Callable[..., Any]:
+    if callable(value := PythonObject.restored(value)):
+        return function(value)
+    if isinstance(value, str) and folded(value) in _SYNONYMS:
+        return _SYNONYMS[folded(value)]
+    return keyword(value, DISCIPLINES)
 
 
 class Queue(Spec):
     """In Python, `discipline` may be a function, and `processes` adds SimPy processes."""
 
-    servers: Count = 1
-    capacity: Count | None = None
-    discipline: str | Callable[..., Any] = "fifo"
-    priority: tuple[str, ...] | None = None
+    servers: Annotated[int, PlainValidator(count_up_to(limits.SERVERS))] = 1
+    capacity: Annotated[int, PlainValidator(count_up_to(limits.CAPACITY))] | None = None
+    discipline: Annotated[str | Callable[..., Any], PlainValidator(_discipline)] = "fifo"
+    priority: (
+        Annotated[tuple[str, ...], PlainValidator(listed(class_name, limits.CLASSES))] | None
+    ) = None
     patience: AnyLaw | None = None
     vacation: AnyLaw | None = None
-    processes: tuple[Callable[..., Any], ...] = ()
+    processes: Annotated[
+        tuple[Callable[..., Any], ...], PlainValidator(listed(function, limits.SERVERS))
+    ] = ()
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            servers: int = 1,
+            capacity: int | None = None,
+            discipline: str | Callable[..., Any] = "fifo",
+            priority: Sequence[str | int] | None = None,
+            patience: LawLike | None = None,
+            vacation: LawLike | None = None,
+            processes: Sequence[Callable[..., Any]] = (),
+        ) -> None: ...
+
+    @property
+    def ranked(self) -> bool:
+        """Whether the discipline goes by the list `priority`."""
+        return self.discipline in ("priority", "preemptive")
+
+    def _check(self) -> None:
+        if self.capacity and self.capacity < self.servers:
+            raise InputError(
+                f"is {self.capacity}, below the {self.servers} servers; it counts those in service "
+                f"too, so give at least {self.servers}",
+                "capacity",
+            )
+        if self.priority is not None and not self.ranked:
+            raise InputError(
+                'means nothing under this discipline; set discipline to "priority" or '
+                '"preemptive", or remove the list',
+                "priority",
+            )
+        if self.ranked and not self.priority:
+            raise InputError(
+                f'missing; discipline "{self.discipline}" needs the classes, highest first',
+                "priority",
+            )
