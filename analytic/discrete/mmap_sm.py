@@ -150,12 +150,15 @@ class MmapSmSolver(SlottedSolver):
 
     def _chosen(self, measure: Measure) -> Iterator[tuple[int, Floats]]:
         """Each mark's delay from the batch's start to the measure's slots (He, (5.2) and (5.3))."""
+        stage = STAGES[measure.base]
+        if self._work.by_batch and measure.base == "age" and not measure.group:
+            # A slot counts once, however many it serves.
+            measure = batches.FIRST_OF_BATCH
         for j, mark in enumerate(self.arrivals.marks):
             for index, weights in batches.chosen(mark, measure, self.tables):
                 if self._work.by_batch:
                     index, weights = 0, weights.sum(keepdims=True)
-                piece = self._work.pieces[j][index]
-                yield j, piece.reach(weights[:, None], STAGES[measure.base])
+                yield j, self._work.pieces[j][index].reach(weights[:, None], stage)
 
     def _pieces(self) -> Iterator[tuple[int, int, Piece]]:
         for j, pieces in enumerate(self._work.pieces):

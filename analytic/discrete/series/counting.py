@@ -62,7 +62,7 @@ def renewals(times: Series, gaps: Floats, ends: Floats | None = None) -> Series:
         weights = _folded(times, convolve(epoch, ends[:, None]))[:, 0]
         found.append(flat[: len(weights)].T @ weights)
         law = epoch[:, 0, 0]
-        if law @ left[: len(law)] < floor:
+        if law @ left[: len(law)] <= floor:
             return Series(poly.trimmed(np.array(found)))
         early = law[:settled] @ left[: min(settled, len(law))]
         geometric += not times.ends and early <= 1e-14 * (law @ left[: len(law)])
