@@ -16,7 +16,10 @@ def solver_for(model: Model) -> Solver:
         (queue.patience is None, "that nobody gives up, but queue.patience is set"),
         (queue.vacation is None, "a server without vacations, but queue.vacation is set"),
         (not queue.processes, "an undisturbed server, but queue.processes is set"),
-        (model.service.min_bulk == 1, "a server that never holds back, but service.min_bulk is set"),
+        (
+            model.service.min_bulk == 1,
+            "a server that never holds back, but service.min_bulk is set",
+        ),
     )
     if failed := [assumption for holds, assumption in assumptions if not holds]:
         raise NoMethodError("the formulas assume " + "; and ".join(failed))

@@ -50,7 +50,7 @@ class Distribution(ABC):
 
     def _pmf(self, x: Floats) -> Floats:
         """P(X = x) for whole x >= 0."""
-        return np.maximum(np.asarray(self.sf(x - 1) - self.sf(x)), 0.0)
+        return np.asarray(self.sf(x - 1) - self.sf(x)).clip(0)
 
     def mean(self) -> float:
         return self.moment(1)

@@ -6,17 +6,22 @@ from dataclasses import dataclass
 from lindley.model.arrivals import UNNAMED
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
+from lindley.model.names import folded, text
 
 EPOCHS = ("arrival", "batch_arrival", "departure")
-TIMES = frozenset(
-    ("workload", "waiting", "sojourn", "batch_waiting", "batch_sojourn")
-) | frozenset(("age", "idle_age", "busy_period"))
+TIMES = frozenset(("workload", "waiting", "sojourn", "batch_waiting", "batch_sojourn")) | frozenset(
+    ("age", "idle_age", "busy_period")
+)
 FRACTIONS = frozenset(("loss", "abandonment"))
 JOINT = frozenset(("joint_in_system", "joint_in_queue"))
 DEFAULT_POSITIONS = 3
 MAX_POSITIONS = 64
 
 _NAME = re.compile(r"(?P<base>\w+)(?:@(?P<epoch>\w+))?(?:\[(?P<group>.+)\])?", re.DOTALL)
+
+
+class MeasureError(InputError, KeyError):
+    """A measure that a model or a result does not have."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +47,20 @@ class Measure:
 
     def __str__(self) -> str:
         group = self.group if self.behind is None else f"behind={self.behind}"
-        return self.base + (f"@{self.epoch}" if self.epoch else "") + (f"[{group}]" if group else "")
+        return (
+            self.base + (f"@{self.epoch}" if self.epoch else "") + (f"[{group}]" if group else "")
+        )
+
+    @property
+    def headline(self) -> bool:
+        """Whether it belongs in a short table."""
+        main = ("workload", "waiting", "sojourn", "in_system", "in_queue", *FRACTIONS)
+        by_class = ("waiting", "sojourn", "in_system", *FRACTIONS)
+        return (
+            self.base in (by_class if self.group else main)
+            and not self.epoch
+            and self.behind is None
+        )
 
     def integer(self, model: Model) -> bool:
         return self.base not in FRACTIONS and (model.discrete or self.base not in TIMES)
@@ -82,7 +100,7 @@ def measures_of(model: Model, *, optional: bool = False) -> list[Measure]:
     one_at_a_time = not service.bulk or service.bulk.support()[1] == 1
     has_age = single and one_at_a_time and queue.discipline not in ("preemptive", "ps")
     if has_age:
-        add("age", named)
+        add("age", () if service.kernel and model.largest_batch > 1 else named)
     add("idle_age")
     add("busy_period")
     if model.largest_batch > 1 and not service.kernel:
@@ -97,6 +115,8 @@ def measures_of(model: Model, *, optional: bool = False) -> list[Measure]:
 def find_measure(model: Model, name: str) -> Measure:
     """The model's measure of that name, or an error that suggests one."""
     known = {str(measure): measure for measure in measures_of(model, optional=True)}
-    if name not in known:
-        raise InputError(f"this model has no such measure; {suggest(name, known)}", name)
-    return known[name]
+    base, bracket, group = text(name).partition("[")
+    spelt = folded(base) + bracket + re.sub(r"\s*([+=])\s*", r"\1", group)
+    if spelt not in known:
+        raise MeasureError(f"this model has no such measure; {suggest(spelt, known)}", name)
+    return known[spelt]

@@ -1,0 +1,5 @@
+"""`python -m lindley` is the command."""
+
+from lindley.cli import main
+
+main()

@@ -1,0 +1,27 @@
+"""The bundled example models."""
+
+import tomllib
+from pathlib import Path
+from typing import overload
+
+from lindley.model.errors import InputError, suggest
+
+_FOLDER = Path(__file__).with_name("bundled")
+
+
+def bundled() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_FOLDER.glob("*.toml"))}
+
+
+@overload
+def examples() -> dict[str, str]: ...
+@overload
+def examples(name: str) -> str: ...
+def examples(name: str | None = None) -> dict[str, str] | str:
+    """The bundled models' names and titles; or, with a name, that model's file."""
+    paths = bundled()
+    if name is None:
+        return {key: tomllib.loads(examples(key))["name"] for key in paths}
+    if name not in paths:
+        raise InputError(f"there is no example {name!r}; {suggest(name, paths)}")
+    return paths[name].read_text(encoding="utf-8")

@@ -1,0 +1,87 @@
+"""From a request to a `Simulation`."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from lindley.documents import Document, provenance, run_facts, simulate_document
+from lindley.model.errors import AccuracyWarning
+from lindley.model.measures import Measure, MeasureError, find_measure, measures_of
+from lindley.request import Request, repeatable
+from lindley.results import Answers, Simulation
+from lindley.sim.experiment import simulate
+from lindley.sim.result import Run
+from lindley.sim.settings import Settings
+from lindley.sim.statistics.estimates import Estimate
+from lindley.sim.tails import Tails, far_tails, tail_entry
+from lindley.validation.curves import simulated_curve
+
+Far = tuple[list[float], list[float]]
+"""The probabilities and the points at which far tails are wanted."""
+
+
+def run_simulation(request: Request, far: Far, settings: Settings) -> Simulation:
+    model = request.model
+    measures = request.measures or measures_of(model)
+    tails = far_tails(model, *far, settings)
+    run = simulate(model, measures, request.at or (), settings)
+    doubts = warn_of(run, tails, settings)
+    options = request.options() | repeatable(settings) | {"tail": far[0], "tail_at": far[1]}
+    return simulation_of(request, run, measures, tails, doubts, options)
+
+
+def warn_of(run: Run, tails: Tails, settings: Settings) -> list[str]:
+    """Warn of whatever fell short of what was asked for, and return those warnings."""
+    doubts = [run.unsettled] if run.unsettled else []
+    doubts += run.notes if settings.precision else ()
+    doubts += [
+        f"the far tail of {measure} stopped at its cap, so its interval is wider than usual"
+        for measure, tail in tails.items()
+        if not tail.reached
+    ]
+    for doubt in doubts:
+        warnings.warn(doubt, AccuracyWarning, stacklevel=4)
+    return doubts
+
+
+def trace_entry(run: Run) -> Document:
+    from lindley.validation.burstiness import describe_trace
+
+    model = run.layout.model
+    return {"trace": describe_trace(model, model.trace, run.seed)} if model.trace else {}
+
+
+def simulation_of(
+    request: Request,
+    run: Run,
+    measures: Sequence[Measure],
+    tails: Tails,
+    doubts: list[str],
+    options: dict[str, Any],
+) -> Simulation:
+    model = request.model
+    notes = [note for note in run.notes if note not in doubts]
+
+    def estimate(name: str) -> Any:
+        if (measure := find_measure(model, name)) not in run.layout.measures:
+            raise MeasureError("was not simulated; list it in `measures`", name)
+        return run.estimate(measure)
+
+    def document() -> Document:
+        estimates = {str(measure): run.estimate(measure) for measure in measures}
+        curves = {
+            name: curve
+            for name, each in estimates.items()
+            if isinstance(each, Estimate) and (curve := simulated_curve(each))
+        }
+        return (
+            simulate_document(run, measures, dict.fromkeys(measures, request.at), tails)
+            | {"notes": notes, "warnings": doubts, "curves": curves}
+            | trace_entry(run)
+            | provenance("simulate", model, request.source, options)
+        )
+
+    far = {str(measure): tail_entry(tail) for measure, tail in tails.items()}
+    facts = run_facts(run) | {"name": model.name, "notes": notes, "tails": far}
+    names = [str(measure) for measure in measures]
+    return Simulation(Answers(names, estimate, facts, bool(request.measures)), document)

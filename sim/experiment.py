@@ -1,0 +1,200 @@
+"""A whole simulation: choose the warm-up, then add replications until the run is long enough.
+
+Every choice depends on the seed and the model alone, never on the engine, the workers or a clock.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lindley.model.definition import Model
+from lindley.model.laws import Law
+from lindley.model.measures import Measure
+from lindley.sim.checkpoint import key_of
+from lindley.sim.engines import why_not_compiled
+from lindley.sim.memory import WARM_UP_MEMORIES, Memory, memory_of
+from lindley.sim.replication import Replication
+from lindley.sim.result import Run
+from lindley.sim.settings import CUSTOMERS_A_SECOND, DEFAULT_CAP, Settings
+from lindley.sim.statistics.block import Layout
+from lindley.sim.statistics.heaviness import Heaviness
+from lindley.sim.statistics.tally import Tally
+
+LEADS = (Measure("waiting"), Measure("sojourn"))
+
+_FEW, _MANY = 32, 64
+_MANY_FROM = 10_000_000
+_LONGEST = 20_000_000
+"""A longer replication is run in pieces: it would blur the clock, and be much to lose."""
+_FIRST_LENGTH = 4096
+_FASTEST_GROWTH, _SLOWEST_GROWTH, _OVERSHOOT = 40, 1.15, 1.1
+
+
+def simulate(
+    model: Model, measures: Sequence[Measure], at: Sequence[float], settings: Settings
+) -> Run:
+    experiment = _Experiment(model, measures, at, settings)
+    if model.trace:
+        return experiment.replay(len(model.trace.times))
+    if settings.customers:
+        return experiment.of_length(settings.customers)
+    return experiment.to_precision()
+
+
+def is_deterministic(model: Model) -> bool:
+    """Whether the model leaves nothing to chance once its arrivals are given."""
+    queue, service = model.queue, model.service
+    laws: list[Law | None] = [*model.service_laws, service.bulk, queue.patience, queue.vacation]
+    switches = service.switch is not None and not np.isin(service.switch, (0, 1)).all()
+    ordered = isinstance(queue.discipline, str) and queue.discipline != "random"
+    fixed = all(law.support()[0] == law.support()[1] for law in laws if law)
+    return fixed and ordered and not (switches or service.kernel or queue.processes)
+
+
+def relative_half_width(run: Run) -> tuple[float, str]:
+    """The 95% half-width of the mean wait as a share of it, or of the next best statistic."""
+    for lead in LEADS:
+        estimate = run.distribution(lead.base)
+        if estimate.mean() > 0 and (ends := estimate.ci()):
+            return (ends[1] - ends[0]) / 2 / estimate.mean(), f"the mean of {lead}"
+    if estimate.no_interval("sf"):
+        return math.inf, "the mean of sojourn"
+    median = estimate.quantile(0.5)
+    band = estimate.band("cdf", np.array([median]), 0.05)
+    return float((band.high - band.low)[0] / 2 / band.value[0]), "P(sojourn <= its median)"
+
+
+class _Experiment:
+    def __init__(
+        self, model: Model, measures: Sequence[Measure], at: Sequence[float], settings: Settings
+    ) -> None:
+        self._model, self._settings = model, settings
+        self._engine = settings.engine_for(model)
+        kept = tuple(dict.fromkeys([*measures, *LEADS]))
+        self._layout = Layout(model, kept, tuple(sorted(set(at))))
+        self._key = (
+            key_of(model, kept, self._layout.at, settings.seed)
+            if settings.checkpoint.folder
+            else ""
+        )
+        self._tallies: dict[int, Tally] = {}
+        self._started = self._simulated = 0
+
+    def replay(self, rows: int) -> Run:
+        notes = tuple(
+            f"{name} is ignored: a trace is replayed whole"
+            for name in ("customers", "precision", "max_customers", "warm_up")
+            if getattr(self._settings, name)
+        )
+        exact = is_deterministic(self._model)
+        self._layout = replace(self._layout, verbatim=exact)
+        self._extend([rows] * (1 if exact else _FEW), 0)
+        return replace(self._run(0), notes=notes)
+
+    def of_length(self, customers: int) -> Run:
+        count = min(_MANY if customers >= _MANY_FROM else _FEW, customers)
+        budget = max(8 * customers, 2**16)
+        memory = self._memory(min(2 * budget, max(customers, self._default_cap()) / 3))
+        warm_up = self._warm_up(memory, customers / count, budget / count)
+        self._extend([(customers + k) // count for k in range(count)], warm_up)
+        return self._run(warm_up, memory, "raise customers")
+
+    def to_precision(self) -> Run:
+        model, settings = self._model, self._settings
+        cap, target = settings.cap_for(model), settings.precision_for(model)
+        count = min(_MANY if cap >= _MANY_FROM and not why_not_compiled(model) else _FEW, cap)
+        memory = self._memory(cap / 3)
+        length = max(
+            _FIRST_LENGTH, 4 * WARM_UP_MEMORIES * memory.customers, 2 * memory.least_run / count
+        )
+        warm_up = self._warm_up(memory, length, cap / count / 2)
+        while True:
+            room = (cap - self._simulated) // count - warm_up
+            self._extend([max(1, int(min(length, room)))] * count, warm_up)
+            run = self._run(warm_up, memory, "raise max_customers")
+            width, what = relative_half_width(run)
+            if width <= target:
+                return run
+            growth = min(max(_OVERSHOOT * (width / target) ** 2, _SLOWEST_GROWTH), _FASTEST_GROWTH)
+            if length >= room or (cap - self._simulated) // count <= 2 * warm_up:
+                break
+            length = max((growth - 1) * run.customers / count, warm_up)
+        note = (
+            f"stopped at the cap of {cap:,} customers, with {what} known to "
+            f"±{width:.2%} and not ±{target:.2%}; max_customers raises the cap"
+        )
+        return replace(run, notes=(note,))
+
+    def _default_cap(self) -> int:
+        return DEFAULT_CAP[not why_not_compiled(self._model)]
+
+    def _memory(self, budget: float) -> Memory:
+        return memory_of(self._model, self._settings.seed, self._engine, budget)
+
+    def _warm_up(self, memory: Memory, length: float, most: float) -> int:
+        if self._settings.warm_up is not None:
+            return self._settings.warm_up
+        wanted = max(WARM_UP_MEMORIES * memory.customers, 64)
+        if Heaviness(self._model).tail_index <= 3:
+            wanted = max(wanted, length / 4)
+        return math.ceil(min(wanted, most))
+
+    def _run(self, warm_up: int, memory: Memory | None = None, cure: str = "") -> Run:
+        tallies = [self._tallies[index] for index in sorted(self._tallies)]
+        run = Run(self._layout, tallies, self._settings.seed, self._engine, warm_up)
+        if not memory:
+            return run
+        unsettled = None
+        # A warm-up that the user gave is the user's word, unless it is plainly too short.
+        warmed = warm_up >= memory.customers * WARM_UP_MEMORIES / 2
+        if run.customers < memory.least_run or not (memory.found and warmed):
+            more = "at least " * (not memory.found)
+            unsettled = (
+                f"the run is too short for its intervals to be trusted: {memory.cause} "
+                f"(memory {more}{memory.customers:,.0f} customers, warm-up {warm_up:,}, observed "
+                f"{run.customers:,} of {more}{memory.least_run:,.0f} needed); "
+                + (cure if warmed or self._settings.warm_up is None else "raise warm_up")
+            )
+        return replace(run, memory=memory.customers, unsettled=unsettled)
+
+    def _extend(self, lengths: list[int], warm_up: int) -> None:
+        """Add one fresh replication to each tally, so that their number stays the same."""
+        pieces = 1 if self._model.trace else math.ceil(max(lengths) / _LONGEST)
+        planned = self._simulated + sum(lengths) + pieces * len(lengths) * warm_up
+        for piece in range(pieces):
+            self._round([(length + piece) // pieces for length in lengths], warm_up, planned)
+
+    def _round(self, lengths: list[int], warm_up: int, planned: int) -> None:
+        layout, settings = self._layout, self._settings
+        tasks = {
+            slot: Replication(
+                *(self._model, tuple(layout.measures), layout.at, self._engine, settings.seed),
+                *(self._started + slot, warm_up, length, layout.verbatim),
+            )
+            for slot, length in enumerate(lengths)
+        }
+        self._started += len(lengths)
+
+        def key(task: Replication) -> str:
+            return f"{self._key}-{task.index}-{task.warm_up}-{task.customers}"
+
+        def take(slot: int, tally: Tally) -> None:
+            self._tallies[slot] = self._tallies[slot] + tally if slot in self._tallies else tally
+            self._simulated += warm_up + lengths[slot]
+            settings.progress(self._simulated, planned)
+
+        for slot, task in list(tasks.items()):
+            if kept := settings.checkpoint.tally(key(task)):
+                take(slot, kept)
+                del tasks[slot]
+        slots = list(tasks)
+        seconds = (planned - self._simulated) / CUSTOMERS_A_SECOND[self._engine]
+        compiled = self._engine == "compiled"
+        for index, tally in settings.workers.run(
+            list(tasks.values()), compiled=compiled, seconds=seconds
+        ):
+            if not layout.verbatim:
+                settings.checkpoint.keep(key(tasks[slots[index]]), tally)
+            take(slots[index], tally)

@@ -1,0 +1,133 @@
+"""How long a queue remembers its state, which sets the warm-up and the shortest honest run."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lindley.model.arrivals import Renewal
+from lindley.model.definition import Model
+from lindley.model.numbers import Floats
+from lindley.model.phases import long_run
+from lindley.sim.engines import Engine, record_blocks
+from lindley.sim.replication import Customers, Purpose, seed_for
+from lindley.sim.statistics.heaviness import Heaviness
+
+WARM_UP_MEMORIES = 10
+RUN_MEMORIES = 50
+
+_PILOTS = 8
+_FINEST, _COARSEST = 256, 16
+"""A pilot is kept as at most, and judged by at least, so many batch means."""
+_FIRST_LENGTH = 1024
+_UNCORRELATED = 0.15
+_PHASE_VISITS = 25
+
+
+@dataclass(frozen=True)
+class Memory:
+    customers: float
+    """The relaxation time, in customers; a lower bound if not `found`."""
+    found: bool
+    least_run: float
+    """The fewest customers to observe for the intervals to hold."""
+    cause: str
+
+
+def lag_one(means: Floats) -> float:
+    """The correlation of neighbours in each row. Rows that differ in level count as correlated."""
+    centred = means - means.mean()
+    variance = float((centred**2).mean())
+    if variance <= (1e-7 * means.mean()) ** 2:
+        return 0.0
+    return float((centred[:, 1:] * centred[:, :-1]).mean()) / variance
+
+
+def forgetting_length(means: Floats, fewest: int) -> int | None:
+    """How many of these batches must be joined for their means to be nearly uncorrelated."""
+    found, joined = None, 1
+    while means.shape[1] >= fewest:
+        correlation = lag_one(means)
+        if correlation < _UNCORRELATED:
+            found = found or joined
+        elif correlation > _UNCORRELATED + 1 / math.sqrt(means.size):
+            found = None
+        means, joined = (means[:, ::2] + means[:, 1::2]) / 2, 2 * joined
+    return found
+
+
+def _batch_means(pilot: Customers, batches: int, width: int) -> Floats:
+    """The next means of the time in the system."""
+    sums, seen = np.zeros(batches), 0
+    for block in pilot.take(batches * width):
+        stays = (block.departure - block.arrival)[: batches * width - seen]
+        first = seen // width
+        cuts = np.arange(first * width - seen, len(stays), width).clip(0)
+        sums[first : first + len(cuts)] += np.add.reduceat(stays, cuts)
+        seen += len(stays)
+    return sums / width
+
+
+def _from_pilots(model: Model, seed: int, engine: Engine, budget: float) -> tuple[float, bool]:
+    """Double the length of a few pilot runs until their batch means are uncorrelated."""
+    pilots = [
+        Customers(record_blocks(model, seed_for(seed, Purpose.PILOT, index), engine))
+        for index in range(_PILOTS)
+    ]
+    width = max(_FIRST_LENGTH // _FINEST, math.ceil(min(model.largest_batch, 64) / 4))
+    means = np.empty((_PILOTS, 0))
+    while True:
+        missing = _FINEST - means.shape[1]
+        means = np.hstack([means, [_batch_means(each, missing, width) for each in pilots]])
+        # An exponential mode of time t leaves batches of 4t with this correlation.
+        if joined := forgetting_length(means, _COARSEST):
+            return joined * width / 4, True
+        if 2 * _PILOTS * _FINEST * width > budget:
+            return _FINEST * width / _COARSEST / 2, False
+        means, width = (means[:, ::2] + means[:, 1::2]) / 2, 2 * width
+
+
+def _slow_phases(transitions: Floats, pace: Floats, rate: float) -> tuple[float, float]:
+    """The longest stay in a phase that matters, and the run that visits all such often enough.
+
+    Both in customers, who come at `rate` overall. `pace` is how fast they come, or how much work
+    they bring, in each phase relative to the mean. A pilot can miss a rare phase altogether.
+    """
+    shares = long_run(transitions)
+    generator = transitions - np.diag(transitions.sum(axis=1))
+    stays = rate * (np.linalg.inv(shares - generator).diagonal() - shares)
+    burst = stays * np.maximum(pace, 1)
+    matters = (burst > 20) & (shares * np.maximum(pace, 1) * burst > 1e-3)
+    visits = 2 * _PHASE_VISITS * stays[matters] / shares[matters]
+    return float(stays[matters].max(initial=0)), float(visits.max(initial=0))
+
+
+def _from_phases(model: Model) -> tuple[float, float]:
+    rate, service = model.arrival_rate, model.service
+    found = [(0.0, 0.0)]
+    for given, process in zip(model.arrivals, model.streams, strict=True):
+        if process and process.phases > 1 and not isinstance(given, Renewal):
+            pace = sum(
+                mark.matrix.sum(axis=1) * sum(run.size.mean() for run in mark.runs)
+                for mark in process.marks
+            )
+            found.append(_slow_phases(process.D, np.asarray(pace) / rate, rate))
+    if service.states and service.switch is not None:
+        means = np.array([state.mean() for state in service.states])
+        found.append(_slow_phases(service.switch, means / (long_run(service.switch) @ means), 1))
+    return max(stay for stay, _ in found), max(run for _, run in found)
+
+
+def memory_of(model: Model, seed: int, engine: Engine, budget: float) -> Memory:
+    """Measure the memory in pilot runs of at most `budget` customers, and in the model's phases."""
+    heaviness = Heaviness(model)
+    # With a power tail the memory has no end; the intervals allow for that in another way.
+    endless = heaviness.tail_index <= 3
+    piloted, found = _from_pilots(model, seed, engine, min(budget, 2**20) if endless else budget)
+    stay, phase_run = _from_phases(model)
+    least_run, cause = max(
+        (RUN_MEMORIES * piloted, "the queue forgets its state slowly"),
+        (phase_run, "a phase is rare or switches slowly"),
+        (heaviness.least_customers(), "much of the work comes in rare long draws"),
+    )
+    return Memory(max(piloted, stay), found or endless, least_run, cause)

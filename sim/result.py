@@ -1,0 +1,96 @@
+"""A finished simulation: its tallies, how they came about, and the estimates they give."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from lindley.model.measures import FRACTIONS, JOINT, TIMES, Measure
+from lindley.model.numbers import Floats
+from lindley.sim.statistics.block import Layout
+from lindley.sim.statistics.estimates import Estimate
+from lindley.sim.statistics.evidence import Evidence
+from lindley.sim.statistics.heaviness import Heaviness
+from lindley.sim.statistics.intervals import Replications
+from lindley.sim.statistics.shares import FractionEstimate, JointEstimate, Shares
+from lindley.sim.statistics.tally import Tally, Total
+
+AnyEstimate = Estimate | FractionEstimate | JointEstimate
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    layout: Layout
+    tallies: Sequence[Tally]
+    """One for each independent replication, or for each batch of foreign records."""
+    seed: int
+    engine: str
+    warm_up: int = 0
+    """Customers left out at the start of each replication."""
+    memory: float = 1.0
+    unsettled: str | None = None
+    """Why the intervals may be too narrow, if they may."""
+    notes: tuple[str, ...] = ()
+    _estimates: dict[Measure, AnyEstimate] = field(default_factory=dict, init=False, repr=False)
+
+    @cached_property
+    def totals(self) -> Floats:
+        """A row for each tally, and a column for each `Total`."""
+        return np.array([tally.totals for tally in self.tallies])
+
+    @property
+    def customers(self) -> int:
+        return round(self.totals[:, Total.CUSTOMERS].sum())
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        model = self.layout.model
+        return Evidence(
+            Replications(len(self.tallies), self._controls()),
+            self.customers,
+            model.load * model.queue.servers / model.arrival_rate,
+            Heaviness(model),
+            self.memory,
+        )
+
+    def _controls(self) -> Floats | None:
+        """How far each replication's arrival rate and work were from the model's own."""
+        model = self.layout.model
+        # Foreign inputs are on trial too: correcting for them would hide their faults.
+        if model.trace or self.layout.foreign or self.unsettled:
+            return None
+        customers, time, work = self.totals[:, [Total.CUSTOMERS, Total.TIME, Total.WORK]].T
+        errors = [model.arrival_rate * time - customers]
+        if not (model.queue.capacity or model.queue.patience or model.service.bulk):
+            errors.append(
+                work * model.arrival_rate / (model.load * model.queue.servers) - customers
+            )
+        return np.column_stack(errors) / customers.mean()
+
+    def estimate(self, measure: Measure) -> AnyEstimate:
+        if measure not in self._estimates:
+            self._estimates[measure] = self._estimate(measure)
+        return self._estimates[measure]
+
+    def distribution(self, name: str) -> Estimate:
+        """The estimate of a measure that has a distribution on the line."""
+        found = self.estimate(Measure.parse(name))
+        assert isinstance(found, Estimate)
+        return found
+
+    def _estimate(self, measure: Measure) -> AnyEstimate:
+        layout, run = self.layout, self.evidence
+        parts = [tally.measures[str(measure)] for tally in self.tallies]
+        if measure.base in FRACTIONS:
+            shares = Shares([part.powers[:1] for part in parts], parts, run)
+            return FractionEstimate(float(shares.table()[0]), shares)
+        if measure.base in JOINT:
+            shares = Shares([part.cells for part in parts], parts, run)
+            table = shares.table()
+            beyond = 1 - float(table.sum())
+            return JointEstimate(
+                layout.model.classes, table, beyond * (beyond > 1e-12), shares=shares
+            )
+        grid = layout.times if measure.base in TIMES else layout.counts
+        return Estimate(measure, parts, grid.edges, grid.integer, run)

@@ -1,0 +1,203 @@
+"""Numbers of customers in the system, the queue and service: over time, and at epochs."""
+
+from collections import defaultdict
+from typing import ClassVar
+
+import numpy as np
+
+from lindley.model.compiling import compiled
+from lindley.model.measures import JOINT, Measure
+from lindley.model.numbers import Floats
+from lindley.sim.records import ABANDONED, LOST, SERVED, Ints, Records
+from lindley.sim.statistics.block import Block, Layout, Part, select
+from lindley.sim.statistics.histogram import NO_FLOATS, NO_INTS
+from lindley.sim.statistics.occupancy import NO_MOVES, Moves, Occupancy, Passage
+from lindley.sim.statistics.tally import Sums, trimmed
+
+
+def sums_of(weights: Floats, layout: Layout, observations: float | None = None) -> Sums:
+    """The sums of an integer measure that had these weights at 0, 1, 2, ..."""
+    values = np.arange(len(weights), dtype=float)
+    above = np.cumsum(weights[:0:-1])[::-1]
+    weight = float(weights.sum())
+    powers = np.array([(weights * values**order).sum() for order in (1, 2, 3)])
+    seen = weight if observations is None else observations
+    if layout.verbatim:
+        return Sums(weight, seen, powers, trimmed(above), values, steps=True)
+    edges = layout.counts.edges
+    return Sums(weight, seen, powers, trimmed(above[edges[edges < len(above)].astype(int)]))
+
+
+@compiled
+def _tick(values: Ints, behind: Ints, table: Floats) -> None:
+    """Count the values; with `behind`, only those of the first in each batch."""
+    first = True
+    for i in range(len(values)):
+        table[np.uint64(values[i])] += first
+        if len(behind):
+            first = behind[i] == 0
+
+
+@compiled
+def _still_ahead(arrival: Floats, found: Ints, starts: Floats, level: int) -> Ints:
+    """Those found in the queue, less those of them who start at that very instant."""
+    ahead = np.empty(len(found), np.int32)
+    j = 0
+    for i in range(len(found)):
+        j = max(j, level + i - found[i])
+        while j < level + i and starts[j] <= arrival[i]:
+            j += 1
+        ahead[i] = level + i - j
+    return ahead
+
+
+class _Place(Part):
+    """One place that customers pass through."""
+
+    BASES: ClassVar[tuple[str, ...]]
+    EXITS_LATE: ClassVar[bool]
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        asked = layout.asked(*self.BASES)
+        joint = any(measure.base in JOINT for measure in asked)
+        by_class = joint or any(measure.group for measure in asked)
+        classes = len(layout.model.classes) if by_class else 1
+        self._occupancy = Occupancy(exits_late=self.EXITS_LATE, classes=classes, joint=joint)
+        self._epochs = {measure.epoch or measure.base for measure in asked}
+        self._ordered = layout.in_order and not layout.model.queue.patience and not layout.foreign
+        self._tables: dict[str, Floats] = defaultdict(lambda: NO_FLOATS)
+
+    def _moves(self, block: Block) -> tuple[Moves, Moves]:
+        """The entries and exits of the block's customers."""
+        raise NotImplementedError
+
+    def add(self, block: Block) -> None:
+        entries, exits = self._moves(block)
+        self._observe(
+            block, self._occupancy.advance(entries, exits, block.horizon, ordered=self._ordered)
+        )
+
+    def finish(self, end: float) -> None:
+        beyond = float(np.nextafter(end, np.inf))
+        self._observe(None, self._occupancy.advance(NO_MOVES, NO_MOVES, beyond, ordered=True))
+
+    def _observe(self, block: Block | None, passage: Passage) -> None:
+        if "departure" in self._epochs:
+            left, quiet = passage.left, passage.exits.quiet
+            self._count("departure", left if quiet is None else left[quiet[: len(left)] == 0])
+        if not block or not self._epochs & {"arrival", "batch_arrival", "queue_ahead"}:
+            return
+        records = block.all
+        exact = records.outcome is None and records.interruptions is None
+        found = passage.found if exact else self._found_by_all(records, passage)
+        self._count("arrival", found)
+        if records.behind is not None:
+            self._count("batch_arrival", found, records.behind)
+        if "queue_ahead" in self._epochs:
+            ahead = _still_ahead(records.arrival, found, passage.exits.times, passage.level)
+            self._count("queue_ahead", ahead)
+
+    def _found_by_all(self, records: Records, passage: Passage) -> Ints:
+        """What each arrival found, where some are lost or some entries are not arrivals."""
+        arrival, rows = records.arrival, np.arange(len(records))
+        entered = np.ones(len(rows), int) if records.outcome is None else records.outcome != LOST
+        ahead = np.cumsum(entered) - entered
+        at_this_instant = ahead - ahead[arrival.searchsorted(arrival)]
+        gone = passage.exits.times.searchsorted(arrival, "left" if self.EXITS_LATE else "right")
+        found = passage.level + passage.entries.times.searchsorted(arrival) + at_this_instant - gone
+        if records.behind is not None:
+            first = np.maximum.accumulate(np.where(np.roll(records.behind, 1) == 0, rows, 0))
+            found = found[first] + rows - first
+        return np.asarray(found, np.int32)
+
+    def _count(self, epoch: str, values: Ints, behind: Ints = NO_INTS) -> None:
+        table = self._tables[epoch]
+        if (short := int(values.max(initial=0)) + 1 - len(table)) > 0:
+            table = self._tables[epoch] = np.pad(table, (0, short))
+        _tick(values, behind, table)
+
+    def sums(self, measure: Measure, duration: float) -> Sums:
+        layout, occupancy = self._layout, self._occupancy
+        if measure.epoch or measure.base == "queue_ahead":
+            epoch = measure.epoch or measure.base
+            if epoch == "batch_arrival" and layout.model.largest_batch == 1:
+                epoch = "arrival"
+            return sums_of(self._tables[epoch], layout)
+        joint = measure.base in JOINT
+        times = (
+            occupancy.joint_time_at() if joint else occupancy.time_at(layout.class_index(measure))
+        )
+        # Rounding drops the last bit by which an exit was put after the entries of its instant.
+        times = np.rint(times) if layout.model.discrete else times
+        if joint:
+            return Sums(duration, occupancy.moves, np.zeros(3), times)
+        return sums_of(times, layout, occupancy.moves)
+
+    def reset(self) -> None:
+        self._occupancy.reset()
+        self._tables.clear()
+
+
+def _admitted(records: Records) -> tuple[Records, Ints | None]:
+    """Those who were let in, and which of them leave unserved."""
+    if records.outcome is None:
+        return records, None
+    admitted = select(records, np.flatnonzero(records.outcome != LOST))
+    assert admitted.outcome is not None
+    quiet = admitted.outcome != SERVED
+    return admitted, quiet.astype(np.int32) if quiet.any() else None
+
+
+def _interrupted(records: Records) -> tuple[Moves, Moves]:
+    """Moves from service back to the queue, and from there into service again."""
+    if (spells := records.interruptions) is None:
+        return NO_MOVES, NO_MOVES
+    cls = None if records.cls is None else spells.cls
+    quiet = np.ones(len(spells.begin), np.int32)
+    return Moves(spells.begin, cls), Moves(spells.end, cls, quiet)
+
+
+class InSystem(_Place):
+    BASES = ("in_system", "joint_in_system")
+    EXITS_LATE = False
+
+    def _moves(self, block: Block) -> tuple[Moves, Moves]:
+        admitted, quiet = _admitted(block.all)
+        departure = admitted.departure
+        # Whoever gives up, or is served in no time, leaves after the arrivals of that instant.
+        late = departure == admitted.arrival
+        if admitted.outcome is not None:
+            late |= admitted.outcome == ABANDONED
+        if late.any():
+            departure = np.maximum(departure, np.nextafter(departure, np.inf) * late)
+            if self._ordered:
+                departure = np.maximum.accumulate(departure)
+        return Moves(admitted.arrival, admitted.cls), Moves(departure, admitted.cls, quiet)
+
+
+class InQueue(_Place):
+    BASES = ("in_queue", "joint_in_queue", "queue_ahead")
+    EXITS_LATE = True
+
+    def _moves(self, block: Block) -> tuple[Moves, Moves]:
+        admitted, quiet = _admitted(block.all)
+        preempted, resumed = _interrupted(block.all)
+        return (
+            preempted + Moves(admitted.arrival, admitted.cls),
+            resumed + Moves(admitted.start, admitted.cls, quiet),
+        )
+
+
+class InService(_Place):
+    BASES = ("in_service",)
+    # Entries first, so that a service of no length cannot leave before it has begun.
+    EXITS_LATE = True
+
+    def _moves(self, block: Block) -> tuple[Moves, Moves]:
+        preempted, resumed = _interrupted(block.all)
+        served = block.served
+        return (
+            Moves(resumed.times) + Moves(served.start),
+            Moves(preempted.times) + Moves(served.departure),
+        )

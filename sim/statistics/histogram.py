@@ -1,0 +1,197 @@
+"""Histograms of durations, read either as samples or as the ends of straight stretches of a path.
+
+A path that falls from `high` to `low` at unit speed spends (high - x)+ - (low - x)+ above x. So a
+count and a sum in each cell give time averages exactly, at the cost of two samples.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lindley.model.compiling import compiled, inlined
+from lindley.model.numbers import Floats
+from lindley.sim.records import Ints
+from lindley.sim.statistics.grid import Grid
+from lindley.sim.statistics.tally import Sums, trimmed
+
+NO_INTS: Ints = np.empty(0, np.int32)
+NO_FLOATS: Floats = np.empty(0)
+
+# A duration is a difference of clock times, so an atom is blurred by a few of their last bits.
+_CLOCK_BLUR = 16 * np.finfo(float).eps
+
+# From the sums of x, x², x³, x⁴ to the integrals of x, x², x³ from 0.
+_INTEGRALS = np.array([[0, 1 / 2, 0, 0], [0, 0, 1 / 3, 0], [0, 0, 0, 1 / 4]])
+# In slots these are Faulhaber's sums; the half terms change sign with the end that is left out.
+_HALVES = np.eye(3, 4) / 2
+_CORRECTIONS = np.array([[0, 0, 0, 0], [1 / 6, 0, 0, 0], [0, 1 / 4, 0, 0]])
+
+
+@inlined
+def _cell(x: float, edges: Floats, guide: Any, shift: int, base: int) -> Any:
+    leading: Any = (np.float64(x).view(np.int64) >> shift) - base
+    cell = np.uint64(guide[np.uint64(min(max(leading, 0), len(guide) - 1))])
+    cell += np.uint64(x > edges[cell])
+    while x > edges[cell]:
+        cell += np.uint64(1)
+    return cell
+
+
+@compiled
+def _count(
+    ends: Floats,
+    origins: Floats,
+    groups: Ints,
+    weights: Floats,
+    blur: float,
+    lookup: tuple[Floats, Any, int, int],
+    cells: Floats,
+    powers: Floats,
+) -> None:
+    edges, guide, shift, base = lookup
+    grouped, shifted, weighted = len(groups) > 0, len(origins) > 0, len(weights) > 0
+    for i in range(len(ends)):
+        x = ends[i] - origins[i] if shifted else ends[i]
+        group = np.uint64(groups[i] if grouped else 0)
+        weight = weights[i] if weighted else 1.0
+        cell = _cell(max(x - blur, 0.0), edges, guide, shift, base)
+        first = weight * x
+        cells[group, cell, 0] += weight
+        cells[group, cell, 1] += first
+        # Four lanes, so that one addition need not wait for the last.
+        lane = np.uint64(i & 3)
+        square = x * x
+        powers[group, lane, 0] += first
+        powers[group, lane, 1] += first * x
+        powers[group, lane, 2] += first * square
+        powers[group, lane, 3] += first * x * square
+
+
+@dataclass(frozen=True, eq=False)
+class _Binned:
+    counts: Floats
+    sums: Floats
+    powers: Floats
+
+
+class Histogram:
+    """Durations by group, in the cells of a grid."""
+
+    def __init__(self, grid: Grid, groups: int = 1) -> None:
+        self.grid, self.groups = grid, groups
+        self.reset()
+
+    def reset(self) -> None:
+        self._cells = np.zeros((self.groups, len(self.grid.edges), 2))
+        self._powers = np.zeros((self.groups, 4, 4))
+
+    def add(
+        self,
+        ends: Floats,
+        origins: Floats = NO_FLOATS,
+        groups: Ints | None = None,
+        *,
+        clock: float,
+        weights: Floats = NO_FLOATS,
+    ) -> None:
+        """Count `ends - origins`, read off a clock that has reached about `clock`."""
+        grid = self.grid
+        lookup = (grid.edges, grid.guide, grid.shift, grid.base)
+        blur = 0.0 if grid.integer else clock * _CLOCK_BLUR
+        groups = NO_INTS if groups is None else groups
+        _count(ends, origins, groups, weights, blur, lookup, self._cells, self._powers)
+
+    def _edges(self, group: int | None, other: "Histogram | None" = None) -> Floats:
+        return self.grid.edges
+
+    def _binned(self, group: int | None, edges: Floats) -> _Binned:
+        chosen = slice(None) if group is None else slice(group, group + 1)
+        cells = self._cells[chosen].sum(axis=0)
+        return _Binned(cells[:, 0], cells[:, 1], self._powers[chosen].sum(axis=(0, 1)))
+
+    def samples(self, group: int | None = None) -> Sums:
+        """The durations themselves, of one group or of all."""
+        edges = self._edges(group)
+        binned = self._binned(group, edges)
+        seen = float(binned.counts.sum())
+        own = None if edges is self.grid.edges else edges
+        above = trimmed(_beyond(binned.counts))
+        return Sums(seen, seen, binned.powers[:3], above, own, steps=own is not None)
+
+    def stretches(
+        self,
+        lows: "Histogram | None",
+        group: int | None = None,
+        *,
+        rising: bool = False,
+        duration: float | None = None,
+    ) -> Sums:
+        """The time average of a path that runs between `lows` (or 0) and these durations.
+
+        The path is at 0 for the rest of `duration`. In slots, it is seen at the end that it leaves.
+        """
+        edges = self._edges(group, lows)
+        high = self._binned(group, edges)
+        counts, sums, powers = high.counts, high.sums, high.powers
+        if lows:
+            low = lows._binned(group, edges)
+            counts, sums, powers = counts - low.counts, sums - low.sums, powers - low.powers
+        integrals = _INTEGRALS
+        if self.grid.integer:
+            integrals = integrals + _CORRECTIONS + (-_HALVES if rising else _HALVES)
+        levels = edges[:-1] + (self.grid.integer and rising)
+        above = np.minimum.accumulate(_beyond(sums) - levels * _beyond(counts))
+        weight = float(powers[0]) if duration is None else duration
+        own = None if edges is self.grid.edges else edges
+        return Sums(weight, float(high.counts.sum()), integrals @ powers, trimmed(above), own)
+
+
+def _beyond(cells: Floats) -> Floats:
+    """The sum of the cells above each finite edge."""
+    return np.cumsum(cells[:0:-1])[::-1]
+
+
+class Verbatim(Histogram):
+    """Keeps every duration, so that a replay's quantiles are exact."""
+
+    def reset(self) -> None:
+        self._kept: list[tuple[Floats, Ints, Floats]] = [(NO_FLOATS, NO_INTS, NO_FLOATS)]
+
+    def add(
+        self,
+        ends: Floats,
+        origins: Floats = NO_FLOATS,
+        groups: Ints | None = None,
+        *,
+        clock: float,
+        weights: Floats = NO_FLOATS,
+    ) -> None:
+        values = ends - origins if len(origins) else ends.copy()
+        groups = np.zeros(len(ends), np.int32) if groups is None else groups
+        self._kept.append((values, groups, weights if len(weights) else np.ones(len(ends))))
+
+    def _sorted(self, group: int | None) -> tuple[Floats, Floats]:
+        if len(self._kept) > 1:
+            values, groups, weights = map(np.concatenate, zip(*self._kept, strict=True))
+            order = np.argsort(values)
+            self._kept = [(values[order], groups[order], weights[order])]
+        values, groups, weights = self._kept[0]
+        chosen = slice(None) if group is None else groups == group
+        return values[chosen], weights[chosen]
+
+    def _edges(self, group: int | None, other: Histogram | None = None) -> Floats:
+        values = [each._sorted(group)[0] for each in (self, other) if isinstance(each, Verbatim)]
+        if self.grid.integer:
+            # A stretch in slots bends one slot before each of its ends too.
+            values += [np.maximum(each - 1, 0) for each in values]
+        return np.unique(np.concatenate([[0.0, np.inf], *values]))
+
+    def _binned(self, group: int | None, edges: Floats) -> _Binned:
+        values, weights = self._sorted(group)
+        cells = np.searchsorted(edges, values)
+        terms = [weights]
+        for _ in range(4):
+            terms.append(terms[-1] * values)
+        counts, sums = (np.bincount(cells, term, len(edges)).astype(float) for term in terms[:2])
+        return _Binned(counts, sums, np.array([term.sum() for term in terms[1:]]))

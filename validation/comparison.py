@@ -1,0 +1,35 @@
+"""Numbers that are to be set against intervals, once the false-alarm rate has been shared out."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+from lindley.model.numbers import Floats
+from lindley.sim.statistics.intervals import Band
+
+
+class Kind(Enum):
+    """Groups of checks. Each value is the group's share of the false-alarm rate."""
+
+    MEAN_WAIT = 0.30
+    MEAN = 0.20
+    LAW = 0.10
+    TAIL = 0.15
+    SHAPE = 0.40
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """One statistic of one measure, at several points."""
+
+    measure: str
+    statistic: str
+    at: Sequence[Any]
+    claimed: Floats
+    allowance: Floats | float
+    """The claimed numbers' own error: the solver's accuracy, or the rounding of print."""
+    band: Callable[[float], Band]
+    """The simulated intervals at a false-alarm rate."""
+    kind: Kind = Kind.SHAPE
+    no_interval: str | None = None

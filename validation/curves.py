@@ -1,0 +1,83 @@
+"""The points from which a measure's figures are drawn. A saved document holds them."""
+
+from typing import Any
+
+import numpy as np
+
+from lindley.model.distribution import Distribution
+from lindley.model.errors import InputError
+from lindley.model.numbers import Floats
+from lindley.sim.statistics.estimates import Estimate
+from lindley.validation.claims import Claim, Points
+from lindley.validation.comparing import evaluate
+
+Curve = dict[str, Any]
+"""P(X > x) as `simulated`, `low` and `high` at `x`, and as `exact` at `exact_x`; and `integer`."""
+
+_POINTS = 48
+_BODY = np.linspace(0.02, 0.98, 25)
+
+
+def _short(values: Floats) -> list[float]:
+    return [float(f"{value:.8g}") for value in values]
+
+
+def curve_of(name: str, answer: Any) -> Curve:
+    """The curve of one side alone."""
+    if not isinstance(answer, Distribution) or np.isnan(answer.mean()):
+        raise InputError("has no distribution function to plot", name)
+    if isinstance(answer, Estimate):
+        return simulated_curve(answer) or {}
+    try:
+        x = np.linspace(0, answer.quantile([0.99, 1 - 1e-5]), _POINTS).ravel()
+    except InputError:
+        x = np.array(answer.default_points())  # A saved result knows only these.
+    x = np.unique(x.round() if answer.integer else x)
+    at, side = ("x", "simulated") if "ci" in getattr(answer, "entry", ()) else ("exact_x", "exact")
+    return {"integer": answer.integer, at: _short(x), side: _short(answer.sf(x))}
+
+
+def simulated_curve(
+    estimate: Estimate, claim: Claim | None = None, far: Floats | None = None
+) -> Curve | None:
+    """The simulated tail, with what is claimed of it, out to the points `far` too."""
+    if np.isnan(estimate.mean()):
+        return None
+    last = estimate.largest
+    even = [np.linspace(0, end, _POINTS // 2) for end in (estimate.quantile(0.99), last)]
+    spread = np.geomspace(max(estimate.quantile(0.9), last / 1e4, 1e-300), max(last, 1e-300), 12)
+    x = estimate.on_grid(np.concatenate([*even, spread, estimate.quantile(_BODY)]))
+    said = claim and _claimed_tail(
+        claim, x if far is None else np.union1d(x, far), estimate.integer
+    )
+    if said:
+        x = np.union1d(x, said[0][said[0] <= last])
+    curve: Curve = {
+        "integer": estimate.integer,
+        "x": _short(x),
+        "simulated": _short(estimate.sf(x)),
+    }
+    if ends := estimate.ci("sf", x):
+        curve |= {"low": _short(ends[0]), "high": _short(ends[1])}
+    return curve | {"exact_x": _short(said[0]), "exact": _short(said[1])} if said else curve
+
+
+def _claimed_tail(claim: Claim, x: Floats, integer: bool) -> tuple[Floats, Floats] | None:
+    for statistic in ("sf", "cdf"):
+        if (given := claim.curves.get(statistic)) is None:
+            continue
+        if isinstance(given, Points):
+            order = np.argsort(given.x)
+            x, values = given.x[order], given.p[order]
+        else:
+            owner = getattr(given, "__self__", None)
+            if isinstance(owner, Distribution):
+                return x, owner.sf(x)
+            values = evaluate(given, (x.astype(int) if integer else x).tolist(), statistic)
+        return x, values if statistic == "sf" else 1 - values
+    if (table := claim.pmf) is None:
+        return None
+    if callable(table):
+        table = evaluate(table, range(int(min(x[-1], 1e5)) + 1), "pmf")
+    x = x[x < len(table)]
+    return x, 1 - table.cumsum()[x.astype(int)]

@@ -1,0 +1,172 @@
+"""Short tables of results, for a terminal, a notebook and the report alike."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+from lindley.model.measures import Measure
+
+if TYPE_CHECKING:
+    from lindley.validation.verdict import Check
+
+_MOST_ROWS, _MOST_FAILURES = 24, 8
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    notes: Sequence[str] = ()
+    verdict: tuple[str, str] | None = None
+    """The word, and its reason."""
+
+    def as_text(self) -> str:
+        widths = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
+        lines = [
+            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+            for row in (self.header, *self.rows)
+        ]
+        verdict = ["", "Verdict: {}. {}".format(*self.verdict)] if self.verdict else []
+        return "\n".join([self.title, "", *lines, "", *self.notes, *verdict])
+
+    def as_html(self) -> str:
+        def row(cells: Sequence[str], tag: str) -> str:
+            return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+        word, reason = map(escape, self.verdict or ("", ""))
+        verdict = f"<p><b>Verdict: {word}.</b> {reason}</p>" if self.verdict else ""
+        body = "".join(row(cells, "td") for cells in self.rows)
+        # The class keeps a notebook from reading a name between dollar signs as mathematics.
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<p><b>{escape(self.title)}</b></p>{verdict}"
+            f"<table><thead>{row(self.header, 'th')}</thead><tbody>{body}</tbody></table>"
+            f"<p><small>{'<br>'.join(map(escape, self.notes))}</small></p></div>"
+        )
+
+
+def number_text(value: Any, digits: int = 6) -> str:
+    """An empty cell for a number that is missing."""
+    if value is None or math.isnan(value := float(value)):
+        return ""
+    return f"{value:.0f}" if 10**digits <= abs(value) < 1e10 else f"{value:.{digits}g}"
+
+
+def interval_text(ends: Sequence[Any] | None) -> str:
+    if not ends or math.isnan(float(ends[0])):
+        return ""
+    return f"[{number_text(max(float(ends[0]), 0), 5)}, {number_text(ends[1], 5)}]"
+
+
+def title_of(facts: Mapping[str, Any]) -> str:
+    load = f"load {number_text(facts['load'], 4)}"
+    return f"{facts['name']} ({load})" if facts.get("name") else load.capitalize()
+
+
+def run_line(facts: Mapping[str, Any]) -> str:
+    customers, count, engine = f"{facts['customers']:,}", facts["replications"], facts["engine"]
+    if engine == "records":
+        return f"{customers} records in {count} batches, after {facts['warm_up']:,} of warm-up"
+    if count == 1:
+        return f"An exact replay of {customers} rows; {engine} engine"
+    if not facts["warm_up"]:
+        return f"{customers} customers, {count} replications; {engine} engine; seed {facts['seed']}"
+    return (
+        f"{customers} customers in {count} replications, each after {facts['warm_up']:,} of "
+        f"warm-up; {engine} engine; seed {facts['seed']}"
+    )
+
+
+def summary_table(
+    facts: Mapping[str, Any],
+    summaries: Mapping[str, Mapping[str, float]],
+    notes: Sequence[str],
+    hidden: int,
+) -> Table:
+    intervals = facts.get("replications", 1) > 1
+    quantiles = ("p50", "p90", "p99")
+    rows = [
+        [
+            name,
+            number_text(row["mean"], 6 if intervals else 9),
+            *([interval_text((row["low"], row["high"]))] if intervals else []),
+            *(number_text(row[key], 4 if intervals else 6) for key in ("std", *quantiles)),
+        ]
+        for name, row in summaries.items()
+    ]
+    header = ["measure", "mean", *["95% interval"] * intervals, "std", *quantiles]
+    more = [f"{hidden} more measures: --all, --json or to_frame()"] * (hidden > 0)
+    return Table(title_of(facts), header, rows, [*notes, *more])
+
+
+def worst_of(checks: Sequence["Check"]) -> str:
+    """One word for several checks: one failure spoils them, and one agreement carries them."""
+    words = {check.verdict for check in checks}
+    return next((word for word in ("disagree", "agree") if word in words), "inconclusive")
+
+
+def by_measure(checks: Sequence["Check"]) -> dict[str, list["Check"]]:
+    grouped: dict[str, list[Check]] = {}
+    for check in checks:
+        if not check.law:
+            grouped.setdefault(check.measure, []).append(check)
+    return grouped
+
+
+def check_cells(check: "Check") -> list[str]:
+    return [number_text(check.analytic), number_text(check.simulated), interval_text(check.ci)]
+
+
+def measure_row(name: str, checks: Sequence["Check"]) -> list[str]:
+    mean = next((check for check in checks if check.statistic in ("mean", "value")), None)
+    return [name, *(check_cells(mean) if mean else [""] * 3), str(len(checks)), worst_of(checks)]
+
+
+def checks_by_measure(
+    facts: Mapping[str, Any],
+    checks: Sequence["Check"],
+    unjudged: Mapping[str, Mapping[str, float]],
+    *,
+    everything: bool,
+) -> Table:
+    """The means of the main measures and of any that fail, and one line for the rest."""
+    grouped, against = by_measure(checks), facts["against"]
+    names = list(grouped)
+    if not everything and len(names) > 10:
+        main = [name for name in names if Measure.parse(name).headline]
+        main = main if len(main) <= _MOST_ROWS else [name for name in main if "[" not in name]
+        failing = [name for name in names if worst_of(grouped[name]) == "disagree"][:_MOST_FAILURES]
+        names = [name for name in names if name in main or name in failing]
+    rows = [measure_row(name, grouped[name]) for name in names]
+    if rest := [check for name in grouped if name not in names for check in grouped[name]]:
+        rows.append(
+            [
+                f"{len(grouped) - len(names)} more measures",
+                "",
+                "",
+                "",
+                str(len(rest)),
+                worst_of(rest),
+            ]
+        )
+    for name, row in unjudged.items():
+        ends = interval_text((row["low"], row["high"]))
+        rows.append([name, "", number_text(row["mean"]), ends, "", ""])
+    if laws := [check for check in checks if check.law]:
+        rows.append(["laws of any queue", "", "", "", str(len(laws)), worst_of(laws)])
+    failed = sorted((c for c in checks if c.verdict == "disagree"), key=lambda c: -c.severity)
+    notes = [f"fails: {check}" for check in failed[: None if everything else _MOST_FAILURES]]
+    notes += [f"far tail: {check}" for check in checks if check.statistic == "tail"]
+    notes += dict.fromkeys(
+        f"{c.measure}: {c.note}" for c in checks if c.note and c.measure in names
+    )
+    notes += [f"No formula: {facts['no_method']}"] if facts["no_method"] else []
+    header = ["measure", f"{against} mean", "simulated", "interval", "checks", "verdict"]
+    if against == "laws":
+        header[3], kept = "95% interval", (0, 2, 3, 4, 5)
+        header, *rows = ([row[column] for column in kept] for row in (header, *rows))
+    notes += [*facts["notes"], run_line(facts)]
+    return Table(title_of(facts), header, rows, notes, (facts["verdict"], facts["summary"]))

@@ -1,0 +1,141 @@
+"""One validation: which comparisons are made, and what they come to."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from lindley.model.arrivals import Renewal
+from lindley.model.distribution import Distribution
+from lindley.model.measures import Measure
+from lindley.model.numbers import Floats
+from lindley.sim.experiment import LEADS, is_deterministic
+from lindley.sim.result import Run
+from lindley.sim.statistics.intervals import Band
+from lindley.sim.tails import Tails
+from lindley.validation.claims import Claim, Claims, Points
+from lindley.validation.comparing import Comparer, evaluate, rounding_of
+from lindley.validation.comparison import Comparison, Kind
+from lindley.validation.laws import conservation_laws
+from lindley.validation.verdict import Check, Word, detectable_error, judge, verdict_on
+
+_SOLVER_TAIL_ACCURACY = 1e-4
+
+
+def _normal_band(value: Floats, error: Floats, alpha: float) -> Band:
+    reach = -special.ndtri(alpha / 2) * error
+    return Band(value, value - reach, value + reach, error, value > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    run: Run
+    claims: Claims | None
+    """None if there is nothing to judge but the laws."""
+    from_solver: bool = False
+    laws: bool = True
+    phase_laws: tuple[Comparison, ...] = ()
+    tails: Tails | None = None
+    resolution: float = 0.0
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        checks = judge([*self._comparisons(), *self.phase_laws], settled=not self.run.unsettled)
+        return checks + list(self._load_check())
+
+    @cached_property
+    def verdict(self) -> Word:
+        needed = None
+        if self.claims:
+            names = [str(measure) for measure in self.claims.measures]
+            leads = [str(lead) for lead in LEADS if str(lead) in names]
+            needed = [leads] if self.from_solver and leads else [[name] for name in names]
+        word = verdict_on(self.checks, needed)
+        return "inconclusive" if self.run.unsettled and word != "disagree" else word
+
+    def _comparisons(self) -> Iterator[Comparison]:
+        run, model = self.run, self.run.layout.model
+        # With no chance in it, a run's only error is where its window cuts the period.
+        clockwork = is_deterministic(model) and all(
+            isinstance(each, Renewal) and len(set(each.interarrival.support())) == 1
+            for each in model.arrivals
+        )
+        end_effect = clockwork * 16 * len(run.tallies) / run.customers
+        said: Mapping[Measure, Claim] = self.claims.measures if self.claims else {}
+        for measure, claim in said.items():
+            comparer = Comparer(measure, not self.from_solver, self.resolution, end_effect)
+            yield from comparer.comparisons(claim, run.estimate(measure))
+        for measure, tail in (self.tails or {}).items():
+            if measure in said:
+                yield from self._tail(measure, said[measure], tail.x, tail.p, tail.standard_error)
+        if self.laws:
+            yield from conservation_laws(run, end_effect)
+
+    def _tail(
+        self, measure: Measure, claim: Claim, x: Floats, p: Floats, error: Floats
+    ) -> Iterator[Comparison]:
+        for statistic in ("sf", "cdf"):
+            curve, rows = claim.curves.get(statistic), np.arange(len(x))
+            owner = getattr(curve, "__self__", None)
+            if isinstance(owner, Distribution):
+                claimed = owner.sf(x)
+            elif isinstance(curve, Points):
+                _, given, rows = np.intersect1d(curve.x, x, return_indices=True)
+                claimed = curve.p[given] if statistic == "sf" else 1 - curve.p[given]
+            elif curve:
+                claimed = evaluate(curve, x.tolist(), f"{measure}.{statistic}")
+                claimed = claimed if statistic == "sf" else 1 - claimed
+            else:
+                continue
+            allowance = _SOLVER_TAIL_ACCURACY * np.abs(claimed) + 1e-15 * (statistic == "cdf")
+            if isinstance(curve, Points):
+                allowance += rounding_of(claimed, relative=False)
+            band = partial(_normal_band, p[rows], error[rows])
+            yield Comparison(
+                str(measure), "tail", x[rows].tolist(), claimed, allowance, band, Kind.TAIL
+            )
+
+    def _load_check(self) -> Iterator[Check]:
+        if self.claims and (claimed := self.claims.load) is not None:
+            load = self.run.layout.model.load
+            reach = float(rounding_of(np.array([claimed]), relative=False)[0]) + 1e-9 * load
+            word: Word = "agree" if abs(claimed - load) <= reach else "disagree"
+            yield Check(
+                "load", "value", None, claimed, load, (load - reach, load + reach), word, reach
+            )
+
+    @cached_property
+    def summary(self) -> str:
+        """The verdict's reason, in a sentence or two."""
+        checks, verdict = self.checks, self.verdict
+        failed = [check for check in checks if check.verdict == "disagree"]
+        if failed:
+            worst = max(failed, key=lambda check: check.severity)
+            return f"{len(failed)} of {len(checks)} checks fail. The clearest is {worst}."
+        if self.run.unsettled:
+            return self.run.unsettled[0].upper() + self.run.unsettled[1:] + "."
+        passed = sum(check.verdict == "agree" for check in checks)
+        if verdict == "laws-only":
+            return f"No formula applies. The simulation obeys the {passed} laws that were checked."
+        reach = _reach_in_words(detectable_error(checks))
+        if verdict == "agree":
+            vague = len(checks) - passed
+            rest = f"; {vague} more cannot tell" * bool(vague)
+            agree = "checks agree" if passed > 1 else "check agrees"
+            return f"{passed} {agree} and none fails{rest}.{reach}"
+        why = next((check.note for check in checks if check.note), None)
+        cure = f"There is {why}." if why else "Run more customers."
+        return f"No check fails, but the run cannot confirm the numbers.{reach} {cure}"
+
+
+def _reach_in_words(seen: Mapping[str, Any] | None) -> str:
+    if seen and isinstance(seen["mean"], float):
+        size = f"{seen['mean']:.2%} in the mean"
+    elif seen and seen["probability"]:
+        size = f"{seen['probability']:.2g} in a probability"
+    else:
+        return ""
+    return f" An error of {size} of {seen['measure']} would have been seen."

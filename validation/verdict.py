@@ -1,0 +1,201 @@
+"""From comparisons to checks and one verdict, under one false-alarm rate."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from lindley.model.distribution import json_number
+from lindley.validation.comparing import PROBABILITIES
+from lindley.validation.comparison import Comparison, Kind
+
+Word = Literal["agree", "disagree", "inconclusive", "laws-only"]
+
+FALSE_ALARM_RATE = 0.01
+_SPENT = FALSE_ALARM_RATE / 2
+"""The other half is a margin: the intervals are only asymptotically exact."""
+SHARP = 0.2
+"""Agreement counts only if an error of this share of the value would have been outside."""
+_SHARP_PROBABILITY = 0.02
+_POWER_95 = 1.645
+
+
+@dataclass(frozen=True)
+class Check:
+    """One number against one interval. All the intervals of a validation hold together."""
+
+    measure: str
+    statistic: str
+    at: Any
+    """The order, level or point; [first, last] for pooled cells, or a cell of a joint table."""
+    analytic: float
+    simulated: float
+    ci: tuple[float, float] | None
+    verdict: Word
+    detectable: float = math.inf
+    """An error of this size would have been found 95 times in 100."""
+    law: bool = False
+    note: str | None = None
+
+    @property
+    def difference(self) -> float:
+        return self.analytic - self.simulated
+
+    def to_dict(self) -> dict[str, Any]:
+        optional = {"at": self.at, "law": self.law or None, "note": self.note}
+        return {
+            "measure": self.measure,
+            "statistic": self.statistic,
+            "analytic": json_number(self.analytic),
+            "simulated": json_number(self.simulated),
+            "difference": json_number(self.difference),
+            "ci": self.ci and [json_number(end) for end in self.ci],
+            "detectable": json_number(self.detectable),
+            "verdict": self.verdict,
+        } | {key: value for key, value in optional.items() if value is not None}
+
+    @classmethod
+    def from_dict(cls, entry: dict[str, Any]) -> "Check":
+        analytic, simulated, detectable = (
+            math.nan if entry[key] is None else float(entry[key])
+            for key in ("analytic", "simulated", "detectable")
+        )
+        ci = (float(entry["ci"][0]), float(entry["ci"][1])) if entry["ci"] else None
+        return cls(
+            *(entry["measure"], entry["statistic"], entry.get("at"), analytic, simulated, ci),
+            *(entry["verdict"], detectable, entry.get("law", False), entry.get("note")),
+        )
+
+    @property
+    def what(self) -> str:
+        """The statistic in a few characters, as in `P(X <= 3)`."""
+        at = f"{self.at:.6g}" if isinstance(self.at, float) else self.at
+        if self.statistic == "pmf" and isinstance(at, list):
+            joint = self.measure.startswith("joint_")
+            return f"P(X = {tuple(at)})" if joint else f"P({at[0]} <= X <= {at[1]})"
+        forms = {
+            "pmf": f"P({at})" if isinstance(self.at, str) else f"P(X = {at})",
+            "cdf": f"P(X <= {at})",
+            "sf": f"P(X > {at})",
+            "tail": f"P(X > {at})",
+            "moment": f"moment {at}",
+            "quantile": f"quantile {at}",
+            "laplace": f"transform at {at}",
+        }
+        return forms.get(self.statistic, self.statistic)
+
+    @property
+    def severity(self) -> float:
+        """The gap, in units of what could be seen."""
+        gap = abs(self.difference)
+        return 0.0 if math.isnan(gap) or not self.ci else gap / max(self.detectable, 1e-300)
+
+    def __str__(self) -> str:
+        relative = self.difference / self.simulated if self.simulated else math.nan
+        off = f"{self.difference:+.3g}" + (f" ({relative:+.2%})" if math.isfinite(relative) else "")
+        interval = f" [{self.ci[0]:.6g}, {self.ci[1]:.6g}]" if self.ci else ""
+        return (
+            f"{self.measure}, {self.what}: {self.analytic:.6g} against a simulated "
+            f"{self.simulated:.6g}{interval}, off by {off}"
+        )
+
+
+def judge(comparisons: Sequence[Comparison], *, settled: bool) -> list[Check]:
+    """Bonferroni's inequality, with more of the rate for the checks that matter most."""
+    sizes: Counter[Kind] = Counter()
+    for comparison in comparisons:
+        sizes[comparison.kind] += len(comparison.at) * (not comparison.no_interval)
+    total = sum(kind.value for kind, size in sizes.items() if size)
+    rates = {kind: _SPENT * kind.value / total / size for kind, size in sizes.items() if size}
+    return [
+        check
+        for comparison in comparisons
+        for check in _checks(comparison, rates.get(comparison.kind, _SPENT), settled)
+    ]
+
+
+def _checks(comparison: Comparison, alpha: float, settled: bool) -> Iterator[Check]:
+    measure, statistic, claimed = comparison.measure, comparison.statistic, comparison.claimed
+    law = comparison.kind is Kind.LAW
+    with np.errstate(invalid="ignore", divide="ignore"):
+        band = comparison.band(alpha)
+    if comparison.no_interval:
+        for at, said, seen in zip(
+            comparison.at, claimed.tolist(), band.value.tolist(), strict=True
+        ):
+            yield Check(
+                measure,
+                statistic,
+                at,
+                said,
+                seen,
+                None,
+                "inconclusive",
+                law=law,
+                note=comparison.no_interval,
+            )
+        return
+    low, high = band.low - comparison.allowance, band.high + comparison.allowance
+    reach = (high - low) / 2
+    sharp = reach <= SHARP * np.abs(band.value)
+    # Something that never happens, and is said never to, agrees as well as it ever could.
+    never = np.abs(claimed - band.value) <= 1e-9 * (claimed != 0)
+    if statistic in PROBABILITIES:
+        low, high = low.clip(-1e-9), high.clip(max=1 + 1e-9)
+        rarer = np.minimum(band.value, 1 - band.value)
+        sharp = reach <= np.maximum(SHARP * rarer, _SHARP_PROBABILITY * band.common)
+        never &= (reach <= _SHARP_PROBABILITY) & (np.minimum(claimed, 1 - claimed) <= 1e-15)
+    elif statistic == "quantile":
+        never &= band.common
+        sharp |= (
+            (reach <= 0.51) & (band.low % 1 == 0) & (np.nan_to_num(band.high, posinf=0.5) % 1 == 0)
+        )
+    inside = (low <= claimed) & (claimed <= high)
+    conclusive = sharp | (never & (reach < math.inf)) | law
+    words = np.where(inside, np.where(conclusive, "agree", "inconclusive"), "disagree")
+    detectable = reach + _POWER_95 * band.error
+    for k, at in enumerate(comparison.at):
+        word = words[k].item() if settled else "inconclusive"
+        numbers = float(claimed[k]), float(band.value[k]), (float(low[k]), float(high[k]))
+        yield Check(measure, statistic, at, *numbers, word, float(detectable[k]), law)
+
+
+def confirmed(checks: Iterable[Check], measure: str) -> bool:
+    """Whether the measure's mean agrees; or, where that has no interval, its distribution."""
+    own = [check for check in checks if check.measure == measure and check.ci and not check.law]
+    means = [check for check in own if check.statistic == "mean"]
+    telling = [check for check in own if 1e-15 < abs(check.analytic) != 1] or own
+    return any(check.verdict == "agree" for check in means or telling)
+
+
+def verdict_on(checks: Sequence[Check], needed: Sequence[Sequence[str]] | None) -> Word:
+    """`needed` lists groups of measures, and one of each group must be confirmed.
+
+    It is None where there is nothing to judge but the laws.
+    """
+    if any(check.verdict == "disagree" for check in checks):
+        return "disagree"
+    if needed is None:
+        return "laws-only"
+    agreed = all(any(confirmed(checks, measure) for measure in group) for group in needed)
+    return "agree" if agreed else "inconclusive"
+
+
+def detectable_error(checks: Sequence[Check]) -> dict[str, Any] | None:
+    """How small an error the run could have seen, in the measure that matters most."""
+    judged = [check for check in checks if check.ci and not check.law and check.simulated > 0]
+    names = [check.measure for check in judged if check.measure != "load"]
+    if not names:
+        return None
+    name = next((lead for lead in ("waiting", "sojourn") if lead in names), names[0])
+    own = [check for check in judged if check.measure == name]
+    sizes = [check for check in own if check.statistic == "mean"]
+    shares = [check.detectable for check in own if check.statistic in PROBABILITIES]
+    return {
+        "measure": name,
+        "mean": json_number(sizes[0].detectable / sizes[0].simulated) if sizes else None,
+        "probability": max(shares, default=None),
+    }
