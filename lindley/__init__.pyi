@@ -15,6 +15,7 @@ from .model.arrivals import Bernoulli as Bernoulli
 from .model.arrivals import Poisson as Poisson
 from .model.arrivals import Renewal as Renewal
 from .model.arrivals import Trace as Trace
+from .model.columns import Empirical as Empirical
 from .model.definition import Model as Model
 from .model.distribution import Distribution as Distribution
 from .model.errors import AccuracyWarning as AccuracyWarning
@@ -23,7 +24,6 @@ from .model.errors import NoMethodError as NoMethodError
 from .model.errors import Notice as Notice
 from .model.errors import UnstableError as UnstableError
 from .model.laws import Deterministic as Deterministic
-from .model.laws import Empirical as Empirical
 from .model.laws import Erlang as Erlang
 from .model.laws import Exponential as Exponential
 from .model.laws import Gamma as Gamma

@@ -67,7 +67,7 @@ class SavedDistribution(Distribution, _Intervals):
     def moment(self, order: int) -> float:
         if self.entry["mean"] is None:
             return math.nan
-        moments = dict(enumerate([1, *self.entry["moments"]]))
+        moments: dict[float, Any] = dict(enumerate([1, *self.entry["moments"]]))
         return float(_look_up(moments, order, "the moment")[0])
 
     def _table(self) -> Floats:
@@ -88,7 +88,7 @@ class SavedDistribution(Distribution, _Intervals):
         if self.integer and not set(q.tolist()) <= set(saved):
             found = self._table().cumsum().searchsorted(q - 1e-14)
             if found.max() < len(self.entry["pmf"]):
-                return found.astype(float)  # type: ignore[no-any-return]
+                return found.astype(float)
         return _look_up(saved, q, "the quantile")
 
     def default_points(self) -> list[float]:

@@ -18,7 +18,7 @@ from lindley.model.errors import InputError, NoMethodError
 from lindley.model.measures import Measure, measures_of
 from lindley.model.reading.documents import read_document
 from lindley.request import Request, repeatable
-from lindley.results import Solution, Validation
+from lindley.results import Validation
 from lindley.sim.experiment import simulate
 from lindley.sim.foreign import ForeignRecords
 from lindley.sim.result import Run
@@ -162,7 +162,7 @@ class Plan:
 
     def _result(self, trial: Trial, facts: Document, options: dict[str, Any]) -> Validation:
         request, run, tails = self._request, trial.run, trial.tails or {}
-        solution: Solution | None = self._exact and solution_of(request, self._exact, self._judged)
+        solution = solution_of(request, self._exact, self._judged) if self._exact else None
         plain = {
             name: value for name, value in options.items() if name not in ("claims", "records")
         }

@@ -136,7 +136,8 @@ class _Experiment:
     def _warm_up(self, memory: Memory, length: float, most: float) -> int:
         if self._settings.warm_up is not None:
             return self._settings.warm_up
-        wanted = max(WARM_UP_MEMORIES * memory.customers, 64)
+        # A hundredth of a replication is cheap, and covers a memory that the pilot underrated.
+        wanted = max(WARM_UP_MEMORIES * memory.customers, length / 100, 64)
         if Heaviness(self._model).tail_index <= 3:
             wanted = max(wanted, length / 4)
         return math.ceil(min(wanted, most))

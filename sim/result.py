@@ -41,7 +41,7 @@ class Run:
 
     @property
     def customers(self) -> int:
-        return round(self.totals[:, Total.CUSTOMERS].sum())
+        return int(self.totals[:, Total.CUSTOMERS].sum())
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -66,7 +66,7 @@ class Run:
             errors.append(
                 work * model.arrival_rate / (model.load * model.queue.servers) - customers
             )
-        return np.column_stack(errors) / customers.mean()
+        return np.column_stack(errors) / float(customers.mean())
 
     def estimate(self, measure: Measure) -> AnyEstimate:
         if measure not in self._estimates:

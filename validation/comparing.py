@@ -75,7 +75,7 @@ def rounding_of(values: Floats, *, relative: bool) -> Floats:
     scale = np.abs(np.nan_to_num(values, posinf=0))
     # A short number such as 0.001 is taken to mean what it says.
     limit = _PRINT_ROUNDING * scale if relative else 0.05 * np.minimum(scale, np.abs(1 - scale))
-    return np.minimum(unit, np.minimum(limit, math.inf if relative else _PRINT_ROUNDING))
+    return np.asarray(np.minimum(unit, limit if relative else limit.clip(max=_PRINT_ROUNDING)))
 
 
 @dataclass(frozen=True)
@@ -206,7 +206,9 @@ class Comparer:
             "pmf",
             [first if first == last else [first, last] for first, last in ranges],
             np.add.reduceat(pmf, firsts),
-            lambda alpha: estimate.between(firsts - 1.0, lasts * 1.0, alpha, strict=True),
+            lambda alpha: estimate.between(
+                firsts.astype(float) - 1, lasts.astype(float), alpha, strict=True
+            ),
             why,
             np.add.reduceat(rounding, firsts),
         )

@@ -158,7 +158,7 @@ def _checks(comparison: Comparison, alpha: float, settled: bool) -> Iterator[Che
     words = np.where(inside, np.where(conclusive, "agree", "inconclusive"), "disagree")
     detectable = reach + _POWER_95 * band.error
     for k, at in enumerate(comparison.at):
-        word = words[k].item() if settled else "inconclusive"
+        word: Any = words[k].item() if settled else "inconclusive"
         numbers = float(claimed[k]), float(band.value[k]), (float(low[k]), float(high[k]))
         yield Check(measure, statistic, at, *numbers, word, float(detectable[k]), law)
 

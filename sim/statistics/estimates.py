@@ -72,7 +72,8 @@ class Estimate(Distribution):
     def _expected(self, function: Any) -> Floats:
         """Each replication's sum of a function of the value, by Simpson's rule in each cell."""
         low, high = self._cell_spans
-        return self._cells @ ((function(low) + 4 * function((low + high) / 2) + function(high)) / 6)
+        means: Floats = (function(low) + 4 * function((low + high) / 2) + function(high)) / 6
+        return self._cells @ means
 
     def _power_sums(self, order: int) -> Floats:
         if order < 0 or order != int(order):

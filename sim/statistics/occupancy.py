@@ -174,7 +174,7 @@ class Occupancy:
             self._time_at,
         )
         passage = Passage(self._level, entries, exits, found[:-1], left)
-        peak = int(found.max()) + 1
+        peak = max(int(found.max()) + 1, self._level)
         self._peak = max(self._peak, peak)
         if len(self._levels) > 1:
             self._follow_classes(passage, horizon, peak)

@@ -52,7 +52,8 @@ def _lines(axes: Axes, curve: Curve, against: str, *, tail: bool) -> None:
         if "low" in curve:
             low, high = _columns(curve, "low", "high")
             ends = (low.clip(1e-300), high) if tail else (1 - high, 1 - low)
-            axes.fill_between(x, *ends, step="post" if steps else None, label="95% band", **BAND)
+            step: Any = "post" if steps else None
+            axes.fill_between(x, ends[0], ends[1], step=step, label="95% band", **BAND)
         width = 3.2 if "exact" in curve else 1.6
         seen = shown(*_columns(curve, "simulated"))
         axes.plot(x, seen, color=SIMULATED, alpha=0.55, lw=width, ds=style, label="simulated")
@@ -82,7 +83,9 @@ def log_axis(axes: Axes, least: float) -> None:
     axes.set_yscale("log")
     axes.set_ylim(least / 3, 1.5)
     axes.yaxis.set_major_locator(LogLocator(numticks=6))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{y:g}".replace("e-0", "e-")))
+    axes.yaxis.set_major_formatter(
+        FuncFormatter(lambda y, _: f"1e{np.log10(y):.0f}" if y < 1 else "1")
+    )
     axes.yaxis.set_minor_locator(NullLocator())
     axes.set_ylabel("P(X > x)")
 

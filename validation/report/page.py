@@ -27,7 +27,7 @@ def _image(draw: Callable[[Axes], None]) -> str:
     with styled():
         figure = Figure(figsize=(3.9, 2.7))
         # Fixed margins: laying out each of a hundred figures would take longer than the run.
-        draw(figure.add_axes((0.17, 0.17, 0.8, 0.75)))
+        draw(figure.add_axes((0.19, 0.17, 0.78, 0.75)))
         svg = io.BytesIO()
         figure.savefig(
             svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
@@ -54,7 +54,8 @@ def model_text(table: Document, path: str = "") -> str:
     for name, value in table.items():
         place = f"{path}.{_key(name)}".lstrip(".")
         if isinstance(value, dict) and (not path or name in ("D", "classes", "kernel")):
-            sections.append(f"\n[{place}]\n{model_text(value, place)}")
+            body = model_text(value, place)
+            sections.append(body if body.startswith("\n") else f"\n[{place}]\n{body}")
         elif place == "arrivals":
             sections += [f"\n[[{place}]]\n{model_text(stream, place)}" for stream in value]
         else:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from lindley.validation.report.figures import BAND, EXACT, MUTED, SIMULATED, log_axis
+from lindley.validation.report.figures import EXACT, MUTED, SIMULATED, log_axis
 
 Trace = Mapping[str, Any]
 
@@ -23,7 +23,7 @@ def draw_autocorrelation(axes: Axes, trace: Trace) -> None:
     counts = trace["autocorrelation"]
     lags = counts["window"] * np.arange(1, len(counts["values"]) + 1)
     chance = 1.96 / counts["windows"] ** 0.5
-    axes.axhspan(-chance, chance, label="Poisson, 95%", **BAND | {"color": MUTED})
+    axes.axhspan(-chance, chance, label="Poisson, 95%", color=MUTED, alpha=0.2, linewidth=0)
     axes.vlines(lags, 0, counts["values"], color=SIMULATED)
     axes.set(xlabel="lag, in time", ylabel="autocorrelation of counts")
     axes.legend(loc="upper right")
