@@ -15,7 +15,7 @@ from lindley.analytic.continuous.arrays import Array, Complexes, ScalarTransform
 from lindley.analytic.continuous.distributions import Exact, Inverted, Source
 from lindley.analytic.continuous.domains import Expansions, Points, at_points
 from lindley.analytic.continuous.fourier import most_terms
-from lindley.analytic.continuous.passage import busy_exponents
+from lindley.analytic.continuous.passage import busy_exponents, polished
 from lindley.analytic.continuous.singular import SAME_POSITION, Singular, total
 from lindley.analytic.continuous.spectra import Spectra
 from lindley.analytic.continuous.traffic import Traffic
@@ -88,13 +88,15 @@ class BusyPeriod(Exact):
 
     def _laplace(self, transforms: Transforms) -> ScalarTransform:
         traffic, workload = transforms.traffic, self._workload
-        floor = self._floor if traffic is self._traffic else -workload.gap / 2
+        floor = self._floor if traffic is self._traffic else -math.inf
 
         def at(s: Complexes) -> Array:
             if np.isinf(s).all():
                 K = traffic.C + Points(traffic, s).jumps()
             else:
                 K = self._exponents(traffic, s, workload.Q, floor)
+                if (near := np.abs(s) * traffic.mean_service < 1e-5).any():
+                    K[near] = polished(traffic, s[near], K[near])
             return np.asarray(1 + K.sum(axis=2) @ workload.kappa / self._rate)
 
         return lambda s: in_chunks(at, s, 8 * traffic.C.size)
@@ -108,7 +110,7 @@ class BusyPeriod(Exact):
         source = Source(
             name="busy_period",
             laplace=lambda s: laplace(s / unit if self._span else s),
-            circle=workload.circles("busy_period", self._laplace, self._decay, pace=pace, extra=0),
+            circle=workload.circles(self._laplace, self._decay, pace=pace, extra=0),
             scale=self.mean() / unit,
             decay=self._decay * unit,
             most_terms=most_terms(busy_microseconds(traffic)),

@@ -133,7 +133,7 @@ class Counts:
         source = Source(
             name=str(measure),
             laplace=laplace(workload.transforms),
-            circle=workload.circles(str(measure), laplace, decay, pace=rate, widest=1.0),
+            circle=workload.circles(laplace, decay, pace=rate, widest=1.0),
             scale=1 / decay if decay else rate * workload.scale,
             decay=decay,
             most_terms=most_terms(self.microseconds),

@@ -97,10 +97,18 @@ class Inverted(Exact):
 
     def _moment(self, order: int) -> float:
         if order not in self._moments:
-            if not self.integer and self._positive < 1e-15:
-                return 0.0
             circle = self.source.circle(order)
-            self._moments[order] = circle.moment(order) if circle else math.inf
+            value, error = circle.moment(order) if circle else (math.inf, 0.0)
+            # A measure that is nearly always 0 has its moments to an absolute accuracy only.
+            if error > 1e-8 and (positive := self.sf(0)) < 1e-5:
+                value, error = value if positive > 1e-15 else 0.0, 0.0
+            if error > 1e-8:
+                warnings.warn(
+                    f"{self.source.name}: moment {order} may be off by {error:.0e} of its value",
+                    AccuracyWarning,
+                    stacklevel=2,
+                )
+            self._moments[order] = value
         return self._moments[order]
 
     @cached_property
@@ -211,6 +219,8 @@ class Inverted(Exact):
             new = stretch.whole_numbers()[len(tails) :]
             x = np.arange(len(tails), len(tails) + len(new), dtype=float)
             tails, power = np.r_[tails, self._checked(stretch, x, new)], power + 1
+            if len(tails) > longest == LONGEST_HEAVY_TABLE and self.sf(4 * longest) < SMALLEST / 2:
+                longest *= 4
         tails = np.minimum.accumulate(tails)
         tails = tails[: np.count_nonzero(tails > SMALLEST / 2) + 1]
         ledger = self.source.ledger

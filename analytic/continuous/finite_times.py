@@ -124,11 +124,11 @@ class FiniteTimes:
 
         def at(part: Complexes) -> Array:
             h, g, c = self._rests(law, part.tobytes())
-            fine = np.vander(h, side + 1, increasing=True).T
+            fine = _powers(h, side + 1)
             inner = (square @ fine[:-1].copy().view(float)).view(complex)
             inner = inner.reshape(len(table), -1, len(part))
             rows = inner[0] + g * inner[1] + np.einsum("mjs,ms->js", inner[2:], c)
-            value = (rows * np.vander(fine[-1], len(rows), increasing=True).T).sum(axis=0)
+            value = (rows * _powers(fine[-1], len(rows))).sum(axis=0)
             if mixture.fewest:
                 value *= h**mixture.fewest
             return np.asarray(value * {"waiting": 1, "sojourn": h, "age": g}[mixture.own])
@@ -141,13 +141,13 @@ class FiniteTimes:
             # An overloaded queue's times lie in a narrow band, far from 0.
             mixture, offset = replace(mixture, fewest=0), mixture.fewest * law.moment(1)
         mass = self._laplace(mixture, law, np.zeros(1, dtype=complex))[0].real
-        name, mean, theta = str(measure), law.moment(1), self.chain.theta
+        mean, theta = law.moment(1), self.chain.theta
         levels = self.chain.y.sum(axis=1) @ np.arange(self.chain.capacity + 1)
         scale = (levels + 1) * mean - offset
 
         def light(highest: int) -> Circle:
             radius = min(within(law.abscissa, highest), highest / scale / 2)
-            return Circle(name, lambda s: self._laplace(mixture, law, s) / mass, radius, highest)
+            return Circle(lambda s: self._laplace(mixture, law, s) / mass, radius, highest)
 
         def heavy(order: int) -> Circle | None:
             degree = order + (measure.base in ("workload", "age"))
@@ -156,12 +156,10 @@ class FiniteTimes:
             reach = (law.moment(degree) / math.factorial(degree) / mean) ** (1 / max(degree - 1, 1))
             radius = min(1 / max(scale, reach if degree > 1 else 0), theta / self.chain.steps)
             near = TaylorNearZero(law, degree, math.inf)
-            return Circle(
-                name, lambda s: self._laplace(mixture, near, s) / mass, radius, max(order, 3)
-            )
+            return Circle(lambda s: self._laplace(mixture, near, s) / mass, radius, max(order, 3))
 
         source = Source(
-            name=name,
+            name=str(measure),
             laplace=lambda s: self._laplace(mixture, law, s) / mass,
             circle=circles(light) if law.abscissa else heavy,
             scale=scale,
@@ -179,7 +177,7 @@ class FiniteTimes:
         domain = Expansions(self.traffic, most=100_000 if len(self.law.terms()[0]) == 1 else 20_000)
         h, g = domain.law(self.law)
         powers = [h.like(np.ones((1, 1)))]
-        while len(powers) < min(_EXPANDED_POWERS, self.chain.capacity) and len(h.orders) > 1:
+        while len(powers) < min(_EXPANDED_POWERS, self.chain.capacity + 1) and len(h.orders) > 1:
             powers.append(powers[-1] @ h)
         return h, g, powers
 
@@ -203,3 +201,9 @@ class FiniteTimes:
         inner = polynomial(gamma @ busy) + polynomial(slopes @ busy).over_s() + ends @ h
         found = polynomial(mixture.idle) + polynomial(mixture.rests) @ g + inner.over_s()
         return found if mixture.own == "waiting" else found @ (h if mixture.own == "sojourn" else g)
+
+
+def _powers(base: Complexes, count: int) -> Complexes:
+    """[power, point]. Tiny powers are 0, since arithmetic near underflow is very slow."""
+    powers = np.vander(base, count, increasing=True).T
+    return np.where(np.abs(powers) < 1e-100, 0, powers)

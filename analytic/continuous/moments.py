@@ -5,12 +5,10 @@ that many digits when they switch slowly. The integral does not.
 """
 
 import math
-import warnings
 
 import numpy as np
 
 from lindley.analytic.continuous.arrays import ScalarTransform
-from lindley.model.errors import AccuracyWarning
 from lindley.model.numbers import Floats
 
 
@@ -21,8 +19,8 @@ class Circle:
     betray a singularity inside it, are rounding noise. They also measure that noise.
     """
 
-    def __init__(self, name: str, laplace: ScalarTransform, radius: float, highest: int) -> None:
-        self.name, count = name, 12 * highest
+    def __init__(self, laplace: ScalarTransform, radius: float, highest: int) -> None:
+        count = 12 * highest
         turns = np.exp(2j * np.pi * (np.arange(count // 2) + 0.5) / count)
         twist = np.exp(-1j * np.pi * np.arange(count) / count) / count
         self._tries: list[tuple[float, Floats, float]] = []
@@ -39,20 +37,20 @@ class Circle:
                     break
             radius /= 2
 
-    def moment(self, order: int) -> float:
+    def moment(self, order: int) -> tuple[float, float]:
+        """The moment, and an estimate of its relative error."""
+
         def error(attempt: tuple[float, Floats, float]) -> float:
             radius, _, noise = attempt
             return math.log(noise) - order * math.log(radius)
 
+        if not self._tries:
+            return math.nan, math.inf
         radius, series, noise = min(self._tries, key=error)
-        if noise > 1e-8 * series[order]:
-            lost = f"{noise / series[order]:.0e}" if series[order] > noise else "no digit"
-            message = f"{self.name}: moment {order} has a relative accuracy of {lost}, not 1e-08"
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
         if series[order] <= 0:
-            return 0.0
+            return 0.0, math.inf
         log = math.log(series[order]) + math.lgamma(order + 1) - order * math.log(radius)
-        return math.exp(log) if log < 709 else math.inf
+        return math.exp(log) if log < 709 else math.inf, noise / series[order]
 
 
 def tier(order: int) -> int:

@@ -46,6 +46,30 @@ def busy_exponents(
     return K, residuals
 
 
+def polished(traffic: Traffic, s: Complexes, K: Complexes) -> Complexes:
+    """K(s) with its rightmost eigenvalue to full relative accuracy, which heavy traffic needs.
+
+    That eigenvalue is s - σ, where σ + δ*(σ) = s, and δ*(σ) / σ is found without cancellation.
+    """
+    spectra, n = Spectra(K), np.arange(len(s))
+    j = spectra.values[n].real.argmax(axis=1)
+    value = spectra.values[n, j]
+
+    def excess(sigma: Complexes) -> Array:
+        points = Points(traffic, sigma)
+        values, vectors = np.linalg.eig((traffic.C + points.jumps()).transpose(0, 2, 1))
+        left = vectors[n, :, np.abs(values - value[:, None]).argmin(axis=1)]
+        work = (left * points.customers("age")[:, :, 0]).sum(axis=1) / left.sum(axis=1)
+        return np.asarray(sigma * (1 - work) - s)
+
+    sigma = s - value
+    here = excess(sigma)
+    with np.errstate(all="ignore"):
+        step = 1e-4 * sigma * here / (excess(sigma * (1 + 1e-4)) - here)
+    step = np.where(np.abs(step) < 1e-4 * np.abs(sigma), step, 0)[:, None, None]
+    return np.asarray(K + step * spectra.right[n, :, j, None] * spectra.left[n, j, None, :])
+
+
 def _iterate(
     traffic: Traffic,
     s: Complexes,

@@ -3,7 +3,6 @@
 Each transform is v*(s) times a column, plus a term that has no pole where v*(s) has.
 """
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -25,13 +24,13 @@ Formula = Callable[[Domain, Element], Element]
 
 
 def time_distribution(workload: Workload, measure: Measure) -> Inverted:
-    traffic, gap = workload.traffic, math.inf
+    traffic, eigenvalues = workload.traffic, None
     if measure.base != "workload":
         formula = _of_arrivals(workload, measure)
     elif measure.group is None:
         formula = _whole_workload
     else:
-        formula, gap = _class_workload(workload, measure.group)
+        formula, eigenvalues = _class_workload(workload, measure.group)
 
     def laplace(transforms: Transforms) -> ScalarTransform:
         return lambda s: transforms.apply(formula, s)[:, 0, 0]
@@ -39,7 +38,7 @@ def time_distribution(workload: Workload, measure: Measure) -> Inverted:
     source = Source(
         name=str(measure),
         laplace=laplace(workload.transforms),
-        circle=workload.circles(str(measure), laplace, workload.decay, gap=gap),
+        circle=workload.circles(laplace, workload.decay, eigenvalues=eigenvalues),
         scale=workload.scale,
         decay=workload.decay,
         most_terms=most_terms(traffic.microseconds),
@@ -74,8 +73,8 @@ def _of_arrivals(workload: Workload, measure: Measure) -> Formula:
     return lambda domain, v: v @ column(domain) * share
 
 
-def _class_workload(workload: Workload, name: str) -> tuple[Formula, float]:
-    """What is left of the sojourn of the class's latest arrival, and the decay of that lapse.
+def _class_workload(workload: Workload, name: str) -> tuple[Formula, Floats]:
+    """What is left of the sojourn of the class's latest arrival, and the sizes of B's eigenvalues.
 
     With t(x) the rate of such sojourns and B the generator without arrivals of the class, the
     density at x > 0 is ∫_x^∞ dt(y) exp(B (y - x)) e.
@@ -103,7 +102,7 @@ def _class_workload(workload: Workload, name: str) -> tuple[Formula, float]:
     def formula(domain: Domain, v: Element) -> Element:
         return atom + (outlasting + sojourns(domain, v) * -1) @ domain.resolvent(B)
 
-    return formula, float(np.abs(spectra.values).min())
+    return formula, np.abs(spectra.values[0])
 
 
 def _tail(workload: Workload, measure: Measure, formula: Formula) -> Tail | None:

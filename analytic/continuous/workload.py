@@ -101,50 +101,69 @@ class Workload:
         return np.asarray(self.idle @ right / (slope - left @ right) * left)
 
     @cached_property
-    def gap(self) -> float:
-        """The least |eigenvalue| at which a transform's true value matters, beside the 0s."""
+    def _eigenvalues(self) -> Floats:
+        """The sizes of those at which a law's transform is needed, beside the two 0s."""
         traffic = self.traffic
         generators = self.Q, traffic.D0 + traffic.matrices.sum(axis=0)
-        gaps = [np.sort(np.abs(np.linalg.eigvals(each)))[1:] for each in generators]
-        return float(np.concatenate([*gaps, [math.inf]]).min())
+        return np.concatenate([np.sort(np.abs(np.linalg.eigvals(each)))[1:] for each in generators])
 
-    def _stand_in(self, degree: int) -> Transforms:
-        return Transforms(self.traffic.near_zero(degree, self.gap / 2), self.idle)
+    def _stand_in(self, degree: int, radius: float) -> Transforms:
+        return Transforms(self.traffic.near_zero(degree, radius), self.idle)
+
+    def _reach(self, degree: int) -> float:
+        """The time scale of the workload's Taylor series, as far as this moment of the service."""
+        mean = self.traffic.mean_service
+        ratios = (
+            (law.moment(k + 1) / math.factorial(k + 1) / ((1 - self.load) * mean)) ** (1 / k)
+            for law in self.traffic.laws
+            for k in range(1, degree)
+        )
+        return float(max([mean, *ratios]))
+
+    def _taylor_disc(self, degree: int, eigenvalues: Floats) -> tuple[float, Transforms]:
+        """A radius, and transforms that are polynomials of at least this degree within it.
+
+        The disc must leave out the eigenvalues where the polynomial is not as good as the
+        transform. Slowly switching phases have tiny ones, which a higher degree lets in.
+        """
+        options = []
+        for spare in range(9):
+            reach = self._reach(degree + spare + bool(spare))
+            if spare and math.isinf(reach):
+                break
+            inside = (np.minimum(eigenvalues * reach, 1) ** (spare + 1) < 1e-9) & bool(spare)
+            gap = float(eigenvalues[~inside].min(initial=math.inf))
+            options.append((min(gap / 3, 0.3 / reach), degree + spare, gap / 2))
+            if gap * reach > 0.1:
+                break
+        radius, degree, disc = max(options)
+        return radius, self._near_zero(degree, disc)
 
     def circles(
         self,
-        name: str,
         laplace: Callable[[Transforms], ScalarTransform],
         decay: float,
         *,
         pace: float = 1.0,
-        gap: float = math.inf,
+        eigenvalues: Floats | None = None,
         extra: int = 1,
         widest: float = math.inf,
     ) -> Callable[[int], Circle | None]:
-        """The circles for a measure's moments.
+        """The circles for a measure's moments, of radius at most `widest` per order.
 
         With a heavy tail, its moment of order n needs the service time's up to n + `extra`, and
-        its transform at s takes theirs at about `pace` s.
+        its transform at s takes theirs at about `pace` s, and at its own `eigenvalues`.
         """
         if decay:
             whole = laplace(self.transforms)
-            return circles(lambda n: Circle(name, whole, min(within(decay, n), n * widest), n))
+            return circles(lambda n: Circle(whole, min(within(decay, n), n * widest), n))
 
         def circle(order: int) -> Circle | None:
-            traffic, degree = self.traffic, order + extra
-            if not traffic.has_moment(degree):
+            if not self.traffic.has_moment(order + extra):
                 return None
-            drift = (1 - self.load) * traffic.mean_service
-            ratios = [
-                (law.moment(k + 1) / math.factorial(k + 1) / drift) ** (1 / k)
-                for law in traffic.laws
-                for k in range(1, degree)
-            ]
-            radius = min(min(self.gap, gap) / 3, 0.3 / max([*ratios, traffic.mean_service]))
-            return Circle(
-                name, laplace(self._near_zero(degree)), min(radius / pace, widest), max(order, 3)
-            )
+            own = np.zeros(0) if eigenvalues is None else eigenvalues
+            radius, transforms = self._taylor_disc(order + extra, np.r_[self._eigenvalues, own])
+            return Circle(laplace(transforms), min(radius / pace, widest), max(order, 3))
 
         return circle
 
