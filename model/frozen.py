@@ -45,9 +45,8 @@ def keys_of(frozen: Any) -> dict[str, Any] | None:
     family = frozen.dist
     names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
     parameters = dict(zip(names, frozen.args, strict=False)) | frozen.kwds
-    if _families().get(family.name).__class__ is not family.__class__:
-        return None
-    if any(map(np.ndim, parameters.values())):
+    shipped = type(family) is type(_families().get(family.name))
+    if not shipped or any(map(np.ndim, parameters.values())):
         return None
     return {"name": family.name, **{key: float(value) for key, value in parameters.items()}}
 

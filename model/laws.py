@@ -86,6 +86,8 @@ class _Staged(Law):
 
     def _fill(self, keys: dict[str, Any]) -> None:
         if (mean := take(keys, "mean")) is None:
+            if "rate" not in self._spelt_right(keys):
+                raise InputError("missing; give rate or mean", "rate")
             return super()._fill(keys)
         if take(keys, "rate") is not None:
             raise InputError("give rate or mean, not both", "mean")

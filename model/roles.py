@@ -73,6 +73,6 @@ def _check_mean(law: Law) -> None:
         raise InputError("is always zero; give a time with a mean above 0")
     if not limits.SMALLEST <= mean <= limits.LARGEST:
         raise InputError(
-            f"has a mean outside the limits of {limits.SMALLEST:g} to {limits.LARGEST:g}; "
-            "check its parameters"
+            f"has a mean of {mean:g}, outside the limits of {limits.SMALLEST:g} to "
+            f"{limits.LARGEST:g}; check its parameters"
         )

@@ -87,6 +87,8 @@ class Spec(BaseModel):
             if name is None:
                 home = _HOMES.get(folded(key))
                 cure = f"it belongs {home}" if home else suggest(key, written)
+                if key == "C" and "D0" in written:
+                    cure = "Takine's C is called 'D0' here"
                 raise InputError(f"unknown key; {cure}", _as_place(key))
             if name in spelt:
                 raise InputError("given twice; keep one", key)

@@ -61,6 +61,9 @@ class Cells:
     @property
     def dated(self) -> bool:
         """Whether the column holds date-times, going by its first cells."""
+        compact = (re.fullmatch(r"(?:19|20)\d{12}", cell) for cell in self.cells[:20])
+        if all(compact) and all(map(stamps.is_stamp, self.cells[:20])):
+            return bool(self.cells)
         return any(not decimal_marks(cell) and stamps.is_stamp(cell) for cell in self.cells[:3])
 
     def numbers(self) -> Floats:

@@ -83,11 +83,13 @@ def _from_frame(
 
     classes = None if indices[3] is None else cells(indices[3])
     picked = frame.iloc[:, indices[:3]]
+    if {dtype.kind for dtype in picked.dtypes} == {"M"} and len(set(picked.dtypes)) == 1:
+        picked = picked - picked.iloc[:, 0].min()
     kinds = {dtype.kind for dtype in picked.dtypes}
     if kinds <= set("iuf"):
         times = picked.to_numpy(float, na_value=np.nan).T
     elif kinds == {"m"}:
-        times = np.array([picked.iloc[:, i].dt.total_seconds() for i in range(3)])
+        times = np.array([picked.iloc[:, i] / pd.Timedelta(seconds=1) for i in range(3)])
     else:
         times = _on_one_clock([cells(i) for i in indices[:3] if i is not None], day_first)
     return _checked(times, Cells("", [], frame.index, unit="row"), classes)

@@ -32,7 +32,8 @@ _STAMP = re.compile(
     r"(?::([0-5]\d|60)(?:[.,](\d+))?)? ?(?:([ap])\.?m\b\.?)? ?(.*?) ?((?<= )\d{4})?",
     re.ASCII,
 )
-_COMPACT = re.compile(r"^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)")
+_COMPACT = re.compile(r"^(\d{4})(\d\d)(\d\d)t?(\d\d)(\d\d)(\d\d)")
+_FIGURES = re.compile(r"(?<!\d)(\d\d?) ?[-/] ?(\d\d?) ?[-/] ?(\d+)")
 _UNREADABLE = "is not a date and time; write it like 2024-01-31 18:17:03.25, or remove the row"
 
 
@@ -51,8 +52,11 @@ def seconds(cells: list[str], day_first: bool | None, blame: Blame) -> Floats:
     if (fast := _iso_seconds(cells)) is not None:
         return fast
     readings, failures = [], []
-    unclear = day_first is None and any(map(_depends_on_order, _days_of(cells)))
-    for order in (True, False) if unclear else (bool(day_first),):
+    days = _days_in_figures(cells) if day_first is None else set()
+    first_fields, last_fields = ({day[i] for day in days} for i in (0, 2))
+    if len(first_fields) == 1 < len(last_fields) and all(len(each) == 2 for each in last_fields):
+        raise blame(0, "is ambiguous: the year may be first; write years with four digits")
+    for order in (True, False) if days else (bool(day_first),):
         outcome = _read_all(cells, order)
         if isinstance(outcome, int):
             failures.append(outcome)
@@ -89,13 +93,10 @@ def _iso_seconds(cells: list[str]) -> Floats | None:
     return np.asarray((ticks - ticks.min()) / _SECOND)
 
 
-def _days_of(cells: list[str]) -> set[str]:
-    # A cell's first characters tell whether it opens with a day or month in figures.
-    return {cell[:16] for cell in {cell.partition(":")[0] for cell in cells}}
-
-
-def _depends_on_order(day: str) -> bool:
-    return re.search(r"(?<!\d)\d\d?[-/]\d\d?[-/]\d", day) is not None
+def _days_in_figures(cells: list[str]) -> set[tuple[str, ...]]:
+    """The fields of the dates whose spelling does not tell their order."""
+    found = map(_FIGURES.search, {cell.partition(":")[0] for cell in cells})
+    return {day.groups() for day in found if day}
 
 
 # Nanoseconds, whether there is a date, and the zone: "" for none, "UTC" where it was converted.
@@ -182,6 +183,8 @@ def _day_number(text: str, day_first: bool) -> int:
             day, year = year, day
     elif len(fields[0]) == 4:
         year, month, day = fields[0], int(fields[1]), fields[2]
+    elif not _FIGURES.search(text) and not re.search(r"\d\. ?\d+\. ?\d", text):
+        raise ValueError(text)
     elif day_first or "." in text:
         day, month, year = fields[0], int(fields[1]), fields[2]
     else:

@@ -86,6 +86,8 @@ MISTAKES = [
     (slotted(service={"time": 1.5}), "service.time", "whole number of slots"),
     (timed("pmf", slotted, values=[0, 1], p=[0.5, 0.5]), "service.time", "zero"),
     (timed("exponential", slotted, rate=1), "service.time", "whole number of slots"),
+    (timed("exponential"), "service.time.rate", "rate or mean"),
+    (model({"kind": "map", "C": -1, "D1": 1}), "arrivals.C", "'D0'"),
     (timed("exponential", maen=1), "service.time.maen", "'mean'"),
     (timed("exponential", mean=1, rate=1), "service.time.mean", "not both"),
     (timed("erlang", k=0, mean=1), "service.time.k", "whole"),
