@@ -91,7 +91,9 @@ class Traffic:
 
     @cached_property
     def batch_rates(self) -> Floats:
-        return self.rates[:, :, 0] @ self.by_arrival_phase(self.pi)
+        if self.switch is None:
+            return self.rates[:, self.kept, 0] @ self.pi
+        return self.rates[:, :, 0] @ gth(self.D0 + self.matrices.sum(axis=0))
 
     @cached_property
     def law_rates(self) -> Floats:
