@@ -74,6 +74,13 @@ class Layout:
         return queue.servers == 1 and queue.discipline == "fifo" and not queue.processes
 
     @cached_property
+    def irregular(self) -> bool:
+        """Whether some customers may go unserved or be interrupted."""
+        queue = self.model.queue
+        interrupts = queue.processes or queue.discipline == "preemptive"
+        return bool(self.foreign or queue.capacity or queue.patience or interrupts)
+
+    @cached_property
     def together(self) -> bool:
         """Whether one service can take several customers."""
         service = self.model.service

@@ -10,9 +10,10 @@ from lindley.model.measures import JOINT, Measure
 from lindley.model.numbers import Floats
 from lindley.sim.records import ABANDONED, LOST, SERVED, Ints, Records
 from lindley.sim.statistics.block import Block, Layout, Part, select
-from lindley.sim.statistics.histogram import NO_FLOATS, NO_INTS
-from lindley.sim.statistics.occupancy import NO_MOVES, Moves, Occupancy, Passage
-from lindley.sim.statistics.tally import Sums, trimmed
+from lindley.sim.statistics.histogram import NO_INTS
+from lindley.sim.statistics.moves import NO_MOVES, Moves
+from lindley.sim.statistics.occupancy import Occupancy, Passage
+from lindley.sim.statistics.tally import Sums, added, trimmed
 
 
 def sums_of(weights: Floats, layout: Layout, observations: float | None = None) -> Sums:
@@ -29,25 +30,30 @@ def sums_of(weights: Floats, layout: Layout, observations: float | None = None) 
 
 
 @compiled
-def _tick(values: Ints, behind: Ints, table: Floats) -> None:
-    """Count the values; with `behind`, only those of the first in each batch."""
-    first = True
+def _counted(values: Ints, behind: Ints) -> Floats:
+    """How often each value occurs; with `behind`, among the first of each batch alone."""
+    most = np.int32(0)
     for i in range(len(values)):
-        table[np.uint64(values[i])] += first
+        most = max(most, values[i])
+    # Two rows, so that a repeated value need not wait for its own count.
+    table, first = np.zeros((2, most + 1), np.int32), True
+    for i in range(len(values)):
+        table[i & 1, np.uint32(values[i])] += first
         if len(behind):
             first = behind[i] == 0
+    return (table[0] + table[1]).astype(np.float64)
 
 
 @compiled
-def _still_ahead(arrival: Floats, found: Ints, starts: Floats, level: int) -> Ints:
-    """Those found in the queue, less those of them who start at that very instant."""
+def _still_ahead(arrival: Floats, found: Ints, starts: Floats, level: int, most: int) -> Ints:
+    """Those found in the queue, less those of them who start at that instant: `most` at most."""
     ahead = np.empty(len(found), np.int32)
-    j = 0
     for i in range(len(found)):
-        j = max(j, level + i - found[i])
-        while j < level + i and starts[j] <= arrival[i]:
-            j += 1
-        ahead[i] = level + i - j
+        j = np.uint64(level + i - found[i])
+        starting = np.uint64(starts[j] <= arrival[i])
+        while starting < most and j + starting < level + i and starts[j + starting] <= arrival[i]:
+            starting += np.uint64(1)
+        ahead[i] = max(found[i] - np.int64(starting), 0)
     return ahead
 
 
@@ -66,7 +72,8 @@ class _Place(Part):
         self._occupancy = Occupancy(exits_late=self.EXITS_LATE, classes=classes, joint=joint)
         self._epochs = {measure.epoch or measure.base for measure in asked}
         self._ordered = layout.in_order and not layout.model.queue.patience and not layout.foreign
-        self._tables: dict[str, Floats] = defaultdict(lambda: NO_FLOATS)
+        self._tables: dict[str, Floats] = defaultdict(lambda: np.zeros(1))
+        self._irregular = layout.irregular
 
     def _moves(self, block: Block) -> tuple[Moves, Moves]:
         """The entries and exits of the block's customers."""
@@ -83,19 +90,24 @@ class _Place(Part):
         self._observe(None, self._occupancy.advance(NO_MOVES, NO_MOVES, beyond, ordered=True))
 
     def _observe(self, block: Block | None, passage: Passage) -> None:
-        if "departure" in self._epochs:
+        if "departure" in self._epochs and self._irregular:
             left, quiet = passage.left, passage.exits.quiet
             self._count("departure", left if quiet is None else left[quiet[: len(left)] == 0])
-        if not block or not self._epochs & {"arrival", "batch_arrival", "queue_ahead"}:
+        if not block:
             return
         records = block.all
-        exact = records.outcome is None and records.interruptions is None
-        found = passage.found if exact else self._found_by_all(records, passage)
-        self._count("arrival", found)
-        if records.behind is not None:
+        batches = records.behind is not None and "batch_arrival" in self._epochs
+        if self._irregular and self._epochs & {"arrival", "batch_arrival"}:
+            found = self._found_by_all(records, passage)
+            self._count("arrival", found)
+        elif batches:
+            found = passage.found
+        if batches and records.behind is not None:
             self._count("batch_arrival", found, records.behind)
         if "queue_ahead" in self._epochs:
-            ahead = _still_ahead(records.arrival, found, passage.exits.times, passage.level)
+            most = passage.level + len(records) if self._layout.together else 1
+            starts = passage.exits.times
+            ahead = _still_ahead(records.arrival, passage.found, starts, passage.level, most)
             self._count("queue_ahead", ahead)
 
     def _found_by_all(self, records: Records, passage: Passage) -> Ints:
@@ -112,27 +124,30 @@ class _Place(Part):
         return np.asarray(found, np.int32)
 
     def _count(self, epoch: str, values: Ints, behind: Ints = NO_INTS) -> None:
-        table = self._tables[epoch]
-        if (short := int(values.max(initial=0)) + 1 - len(table)) > 0:
-            table = self._tables[epoch] = np.pad(table, (0, short))
-        _tick(values, behind, table)
+        self._tables[epoch] = added(self._tables[epoch], _counted(values, behind))
 
-    def sums(self, measure: Measure, duration: float) -> Sums:
+    def weights(self, measure: Measure) -> Floats:
+        """The time spent at each number, or how often each was seen at the measure's epoch."""
         layout, occupancy = self._layout, self._occupancy
-        if measure.epoch or measure.base == "queue_ahead":
-            epoch = measure.epoch or measure.base
-            if epoch == "batch_arrival" and layout.model.largest_batch == 1:
-                epoch = "arrival"
-            return sums_of(self._tables[epoch], layout)
+        epoch = "queue_ahead" if measure.base == "queue_ahead" else measure.epoch
+        if epoch == "batch_arrival" and layout.model.largest_batch == 1:
+            epoch = "arrival"
+        if epoch in ("arrival", "departure") and not self._irregular:
+            return occupancy.found() if epoch == "arrival" else occupancy.left()
+        if epoch:
+            return self._tables[epoch]
         joint = measure.base in JOINT
         times = (
             occupancy.joint_time_at() if joint else occupancy.time_at(layout.class_index(measure))
         )
         # Rounding drops the last bit by which an exit was put after the entries of its instant.
-        times = np.rint(times) if layout.model.discrete else times
-        if joint:
-            return Sums(duration, occupancy.moves, np.zeros(3), times)
-        return sums_of(times, layout, occupancy.moves)
+        return np.rint(times) if layout.model.discrete else times
+
+    def sums(self, measure: Measure, duration: float) -> Sums:
+        weights, moves = self.weights(measure), float(self._occupancy.found().sum())
+        if measure.base in JOINT:
+            return Sums(duration, moves, np.zeros(3), weights)
+        return sums_of(weights, self._layout, None if measure.epoch else moves)
 
     def reset(self) -> None:
         self._occupancy.reset()
@@ -159,7 +174,7 @@ def _interrupted(records: Records) -> tuple[Moves, Moves]:
 
 
 class InSystem(_Place):
-    BASES = ("in_system", "joint_in_system")
+    BASES: ClassVar[tuple[str, ...]] = ("in_system", "joint_in_system")
     EXITS_LATE = False
 
     def _moves(self, block: Block) -> tuple[Moves, Moves]:
@@ -174,6 +189,33 @@ class InSystem(_Place):
             if self._ordered:
                 departure = np.maximum.accumulate(departure)
         return Moves(admitted.arrival, admitted.cls), Moves(departure, admitted.cls, quiet)
+
+
+class OnePlaceLess(InSystem):
+    """The queue too, where all but one of those present wait and no two events coincide."""
+
+    BASES = ("in_system", "in_queue", "joint_in_system")
+
+    @staticmethod
+    def applies(layout: Layout) -> bool:
+        model = layout.model
+        return (
+            layout.in_order
+            and not (layout.together or layout.irregular or model.queue.vacation or model.discrete)
+            and all(model.streams)
+            and model.largest_batch == len(model.classes) == 1
+            and not layout.asked("joint_in_queue")
+        )
+
+    def weights(self, measure: Measure) -> Floats:
+        # A start follows each departure that leaves somebody, and each arrival that finds nobody.
+        weights = super().weights(measure)
+        if measure.base == "in_system":
+            return weights
+        first = weights[:1]
+        if measure.epoch == "departure":
+            first = self._occupancy.found()[:1]
+        return added(weights[1:].copy(), first)
 
 
 class InQueue(_Place):

@@ -7,7 +7,7 @@ from lindley.model.measures import FRACTIONS, Measure
 from lindley.model.numbers import Floats
 from lindley.sim.records import ABANDONED, LOST, Records
 from lindley.sim.statistics.block import Block, Layout, Part
-from lindley.sim.statistics.counts import InQueue, InService, InSystem, sums_of
+from lindley.sim.statistics.counts import InQueue, InService, InSystem, OnePlaceLess, sums_of
 from lindley.sim.statistics.periods import Periods
 from lindley.sim.statistics.tally import Sums, Tally, Total
 from lindley.sim.statistics.times import Times
@@ -69,11 +69,11 @@ class OneInService(Part):
 def _parts_by_base(layout: Layout) -> dict[str, Part]:
     one_in_service = layout.in_order and not layout.together and not layout.foreign
     workload = ("workload",)
+    places = (OnePlaceLess,) if OnePlaceLess.applies(layout) else (InSystem, InQueue)
     makers = (
         (Times, Times.BASES + workload * layout.in_order),
         (UnfinishedWork, workload * (not layout.in_order)),
-        (InSystem, InSystem.BASES),
-        (InQueue, InQueue.BASES),
+        *((place, place.BASES) for place in places),
         (OneInService if one_in_service else InService, InService.BASES),
         (Periods, Periods.BASES),
         (Outcomes, tuple(FRACTIONS)),

@@ -35,16 +35,18 @@ class Grid:
     guide: NDArray[np.uint32]
     shift: int
     base: int
+    crowded: bool
+    """Whether the guide can be more than one cell below."""
 
 
 def _grid(points: Iterable[float], *, integer: bool) -> Grid:
     edges = np.unique([0.0, *(x for x in points if x > 0), math.inf])
-    shift = 52 - (12 if integer else 8)
+    shift = 52 - (11 if integer else 8)
     first, last = edges[[1, -2]].view(np.int64) >> shift
     starts = (np.arange(first - 1, last + 1) << shift).view(np.float64)
     guide = np.searchsorted(edges, starts).astype(np.uint32)
     guide[0] = 0
-    return Grid(edges, integer, guide, shift, int(first - 1))
+    return Grid(edges, integer, guide, shift, int(first - 1), bool(np.diff(guide[1:]).max() > 1))
 
 
 def _decades(first: int, last: int, digits: Iterable[int] = _DECADE) -> list[float]:

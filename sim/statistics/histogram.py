@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lindley.model.compiling import compiled, inlined
+from lindley.model.compiling import compiled, compiled_sum, inlined
 from lindley.model.numbers import Floats
 from lindley.sim.records import Ints
 from lindley.sim.statistics.grid import Grid
@@ -28,14 +28,39 @@ _HALVES = np.eye(3, 4) / 2
 _CORRECTIONS = np.array([[0, 0, 0, 0], [1 / 6, 0, 0, 0], [0, 1 / 4, 0, 0]])
 
 
+_CHUNK = 512
+"""Values are taken so many at a time, so that each simple loop over them stays in the cache."""
+_FEW_GROUPS = 6
+
+
+@compiled_sum
+def _add_powers(x: Floats, weights: Floats, powers: Floats) -> None:
+    first = second = third = fourth = 0.0
+    for i in range(len(x)):
+        term, square = weights[i] * x[i], x[i] * x[i]
+        first += term
+        second += term * x[i]
+        third += term * square
+        fourth += term * x[i] * square
+    powers[0] += first
+    powers[1] += second
+    powers[2] += third
+    powers[3] += fourth
+
+
 @inlined
-def _cell(x: float, edges: Floats, guide: Any, shift: int, base: int) -> Any:
-    leading: Any = (np.float64(x).view(np.int64) >> shift) - base
-    cell = np.uint64(guide[np.uint64(min(max(leading, 0), len(guide) - 1))])
-    cell += np.uint64(x > edges[cell])
-    while x > edges[cell]:
-        cell += np.uint64(1)
-    return cell
+def _add_grouped_powers(x: Floats, groups: Ints, mask: Floats, powers: Floats) -> None:
+    if len(powers) <= _FEW_GROUPS:
+        for group in range(len(powers)):
+            for i in range(len(x)):
+                mask[i] = groups[i] == group
+            _add_powers(x, mask, powers[group])
+        return
+    for i in range(len(x)):
+        term = x[i]
+        for order in range(4):
+            powers[np.uint32(groups[i]), order] += term
+            term *= x[i]
 
 
 @compiled
@@ -45,27 +70,45 @@ def _count(
     groups: Ints,
     weights: Floats,
     blur: float,
-    lookup: tuple[Floats, Any, int, int],
-    cells: Floats,
+    lookup: tuple[Floats, Any, int, int, bool],
+    cells: Any,
     powers: Floats,
 ) -> None:
-    edges, guide, shift, base = lookup
-    grouped, shifted, weighted = len(groups) > 0, len(origins) > 0, len(weights) > 0
-    for i in range(len(ends)):
-        x = ends[i] - origins[i] if shifted else ends[i]
-        group = np.uint64(groups[i] if grouped else 0)
-        weight = weights[i] if weighted else 1.0
-        cell = _cell(max(x - blur, 0.0), edges, guide, shift, base)
-        first = weight * x
-        cells[group, cell, 0] += weight
-        cells[group, cell, 1] += first
-        # Four lanes, so that one addition need not wait for the last.
-        lane = np.uint64(i & 3)
-        square = x * x
-        powers[group, lane, 0] += first
-        powers[group, lane, 1] += first * x
-        powers[group, lane, 2] += first * square
-        powers[group, lane, 3] += first * x * square
+    """`cells` holds, group after group, each cell's count and sum as one complex number."""
+    edges, guide, shift, base, crowded = lookup
+    x, sharp, scratch = np.empty(_CHUNK), np.empty(_CHUNK), np.ones(_CHUNK)
+    bits, leading, offsets = (
+        sharp.view(np.int64),
+        np.empty(_CHUNK, np.uint32),
+        np.zeros(_CHUNK, np.uint32),
+    )
+    for first in range(0, len(ends), _CHUNK):
+        rows = slice(first, first + _CHUNK)
+        end, origin, group, weight = ends[rows], origins[rows], groups[rows], weights[rows]
+        n = len(end)
+        for i in range(n):
+            x[i] = end[i] - origin[i] if len(origins) else end[i]
+            sharp[i] = max(x[i] - blur, 0.0)
+        for i in range(n):
+            leading[i] = min(max((bits[i] >> shift) - base, 0), len(guide) - 1)
+        for i in range(len(group)):
+            offsets[i] = group[i] * len(edges)
+        if len(groups):
+            _add_grouped_powers(x[:n], group, scratch, powers)
+        else:
+            _add_powers(x[:n], weight if len(weights) else scratch, powers[0])
+        if not (crowded or len(weights)):
+            for i in range(n):
+                cell = np.uint64(guide[leading[i]])
+                cells[cell + np.uint64(sharp[i] > edges[cell]) + offsets[i]] += complex(1.0, x[i])
+            continue
+        for i in range(n):
+            cell = np.uint64(guide[leading[i]])
+            cell += np.uint64(sharp[i] > edges[cell])
+            while sharp[i] > edges[cell]:
+                cell += np.uint64(1)
+            share = weight[i] if len(weights) else 1.0
+            cells[cell + offsets[i]] += complex(share, share * x[i])
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +126,8 @@ class Histogram:
         self.reset()
 
     def reset(self) -> None:
-        self._cells = np.zeros((self.groups, len(self.grid.edges), 2))
-        self._powers = np.zeros((self.groups, 4, 4))
+        self._cells = np.zeros(self.groups * len(self.grid.edges), complex)
+        self._powers = np.zeros((self.groups, 4))
 
     def add(
         self,
@@ -95,9 +138,9 @@ class Histogram:
         clock: float,
         weights: Floats = NO_FLOATS,
     ) -> None:
-        """Count `ends - origins`, read off a clock that has reached about `clock`."""
+        """Count `ends - origins`, read off a clock at about `clock`. Weights exclude groups."""
         grid = self.grid
-        lookup = (grid.edges, grid.guide, grid.shift, grid.base)
+        lookup = (grid.edges, grid.guide, grid.shift, grid.base, grid.crowded)
         blur = 0.0 if grid.integer else clock * _CLOCK_BLUR
         groups = NO_INTS if groups is None else groups
         _count(ends, origins, groups, weights, blur, lookup, self._cells, self._powers)
@@ -107,8 +150,8 @@ class Histogram:
 
     def _binned(self, group: int | None, edges: Floats) -> _Binned:
         chosen = slice(None) if group is None else slice(group, group + 1)
-        cells = self._cells[chosen].sum(axis=0)
-        return _Binned(cells[:, 0], cells[:, 1], self._powers[chosen].sum(axis=(0, 1)))
+        cells = self._cells.reshape(self.groups, -1)[chosen].sum(axis=0)
+        return _Binned(cells.real, cells.imag, self._powers[chosen].sum(axis=0))
 
     def samples(self, group: int | None = None) -> Sums:
         """The durations themselves, of one group or of all."""

@@ -1,6 +1,7 @@
 """How many are in a place over time, by class and jointly, from the times they enter and leave."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,108 +10,38 @@ from lindley.model.compiling import compiled
 from lindley.model.errors import InputError
 from lindley.model.numbers import Floats
 from lindley.sim.records import Ints
-from lindley.sim.statistics.histogram import NO_FLOATS, NO_INTS
+from lindley.sim.statistics.histogram import NO_INTS
+from lindley.sim.statistics.moves import NO_MOVES, Moves, by_level, labelled, levels_found, merge
+from lindley.sim.statistics.tally import added
 
 _JOINT_CELLS = 1 << 14
 
 
-@dataclass(frozen=True, eq=False)
-class Moves:
-    """Entries or exits. `cls` may be None with one class, and `quiet` if none is."""
-
-    times: Floats
-    cls: Ints | None = None
-    quiet: Ints | None = None
-    """1 for an exit that is not a departure in the sense of `@departure`."""
-
-    def __getitem__(self, rows: Any) -> "Moves":
-        cls, quiet = (None if each is None else each[rows] for each in (self.cls, self.quiet))
-        return Moves(self.times[rows], cls, quiet)
-
-    def __add__(self, other: "Moves") -> "Moves":
-        if not len(self.times):
-            return other
-
-        def join(name: str) -> Ints | None:
-            columns = [(getattr(each, name), len(each.times)) for each in (self, other)]
-            if all(column is None for column, _ in columns):
-                return None
-            return np.concatenate([np.zeros(n, np.int32) if c is None else c for c, n in columns])
-
-        return Moves(np.concatenate([self.times, other.times]), join("cls"), join("quiet"))
-
-    def in_time_order(self) -> "Moves":
-        if self.cls is None and self.quiet is None:
-            return Moves(np.sort(self.times))
-        return self[np.argsort(self.times, kind="stable")]
-
-
-NO_MOVES = Moves(NO_FLOATS)
-
-
 @compiled
-def _merge(
-    entries: Any, exits: Any, exits_late: int, level: int, clock: float, time_at: Floats
-) -> tuple[Ints, Ints]:
-    """Walk through entries and exits up to the last entry, without a branch to mispredict.
-
-    Times come as the bits of floats, which order alike and compare faster. Returns the number
-    that each entry found, and that each exit so far left behind.
-    """
-    found, left = np.empty(len(entries), np.int32), np.empty(len(exits), np.int32)
-    i = j = np.uint64(0)
-    while i < np.uint64(len(entries)):
-        entry, exit_ = entries[i], exits[j]
-        leaving = exit_ + exits_late <= entry
-        now = np.int64(min(entry, exit_)).view(np.float64)
-        time_at[np.uint64(level)] += now - clock
-        found[i], left[j] = level, level - 1
-        clock = now
-        level += 1 - 2 * leaving
-        i += np.uint64(not leaving)
-        j += np.uint64(leaving)
-    return found, left[:j]
-
-
-@compiled
-def _interleave(
-    entries: tuple[Floats, Ints, Ints], exits: tuple[Floats, Ints, Ints], level: int
-) -> tuple[Floats, Ints]:
-    """The moves of a merge in order: times, and twice the class, plus one for an exit."""
-    (entered_at, entering, found), (left_at, leaving, left) = entries, exits
-    times = np.empty(len(found) + len(left))
-    moves = np.empty(len(times), np.int32)
-    for i in range(len(found)):
-        place = np.uint64(2 * i + level - found[i])
-        times[place], moves[place] = entered_at[i], 2 * entering[i]
-    for j in range(len(left)):
-        place = np.uint64(2 * j + left[j] + 1 - level)
-        times[place], moves[place] = left_at[j], 2 * leaving[j] + 1
-    return times, moves
-
-
-@compiled
-def _by_class(times: Floats, moves: Ints, levels: Any, since: Floats, time_at: Floats) -> None:
-    for k in range(len(times)):
+def _by_class(times: Floats, moves: Ints, levels: Any, clock: float, time_at: Floats) -> None:
+    since = np.full(len(levels), clock)
+    for k in range(len(moves)):
         cls = np.uint64(moves[k] >> 1)
         time_at[cls, np.uint64(levels[cls])] += times[k] - since[cls]
         since[cls] = times[k]
         levels[cls] += 1 - 2 * (moves[k] & 1)
+    for index, level in enumerate(levels):
+        time_at[index, level] += times[-1] - since[index]
 
 
 @compiled
-def _jointly(times: Floats, moves: Ints, steps: Any, code: int, clock: float, box: Floats) -> None:
+def _jointly(times: Floats, moves: Ints, steps: Any, code: int, clock: float, box: Floats) -> int:
     """`code` is the flat index of the numbers present, which all stay inside the box."""
-    for k in range(len(times)):
+    for k in range(len(moves)):
         box[np.uint64(code)] += times[k] - clock
         clock = times[k]
-        code += steps[np.uint64(moves[k])]
+        code += steps[np.uint32(moves[k])]
+    box[code] += times[-1] - clock
+    return code
 
 
 @compiled
-def _jointly_clipped(
-    times: Floats, moves: Ints, levels: Any, side: int, clock: float, box: Floats
-) -> None:
+def _clipped(times: Floats, moves: Ints, levels: Any, side: int, clock: float, box: Floats) -> None:
     for k in range(len(times)):
         code, inside = 0, True
         for level in levels:
@@ -118,18 +49,78 @@ def _jointly_clipped(
         if inside:
             box[code] += times[k] - clock
         clock = times[k]
-        levels[moves[k] >> 1] += 1 - 2 * (moves[k] & 1)
+        if k < len(moves):
+            levels[moves[k] >> 1] += 1 - 2 * (moves[k] & 1)
+
+
+class _ByClass:
+    """Time at each number of each class, and jointly up to the side of a box."""
+
+    def __init__(self, classes: int, joint: bool) -> None:
+        self._levels = np.zeros(classes, np.int64)
+        self._side = int(_JOINT_CELLS ** (1 / classes) + 1e-9) if joint else 0
+        if self._side == 1:
+            raise InputError(f"a joint distribution of {classes} classes is too large to simulate")
+        self._strides = self._side ** np.arange(classes)[::-1]
+        self._steps = np.outer(self._strides, [1, -1]).ravel()
+        self.reset()
+
+    def reset(self) -> None:
+        # A stretch that stays inside the box is kept there alone: its margins give the classes.
+        self._inside, self._clipped = np.zeros((2, self._side ** len(self._levels)))
+        self._time_at = np.zeros((len(self._levels), 1))
+
+    def add(self, times: Floats, moves: Ints, clock: float, peak: int) -> None:
+        levels, side = self._levels, self._side
+        if peak < side:
+            code = _jointly(times, moves, self._steps, levels @ self._strides, clock, self._inside)
+            self._levels = code // self._strides % side
+            return
+        if side:
+            _clipped(times, moves, levels.copy(), side, clock, self._clipped)
+        time_at = np.zeros((len(levels), peak + 1))
+        _by_class(times, moves, levels, clock, time_at)
+        self._time_at = added(self._time_at, time_at)
+
+    def _box(self, flat: Floats) -> Floats:
+        return flat.reshape((self._side,) * len(self._levels))
+
+    def time_at(self, cls: int) -> Floats:
+        if not self._side:
+            return np.asarray(self._time_at[cls])
+        others = tuple(axis for axis in range(len(self._levels)) if axis != cls)
+        return added(self._box(self._inside).sum(axis=others), self._time_at[cls])
+
+    def joint_time_at(self) -> Floats:
+        box = self._box(self._inside + self._clipped)
+        reached = np.argwhere(box > 0).max(axis=0, initial=0)
+        return box[tuple(slice(most + 1) for most in reached)].copy()
 
 
 @dataclass(frozen=True, eq=False)
 class Passage:
-    """What one stretch of entries and exits saw. `exits` goes on beyond those that happened."""
+    """One stretch of entries and exits, from the number `level`."""
 
     level: int
     entries: Moves
-    exits: Moves
-    found: Ints
-    left: Ints
+    _waiting_exits: Moves
+    _new_exits: Moves
+    _entered: Ints
+
+    @cached_property
+    def exits(self) -> Moves:
+        """These go on beyond the stretch."""
+        return self._waiting_exits + self._new_exits
+
+    @cached_property
+    def found(self) -> Ints:
+        return levels_found(self._entered, self.level)
+
+    @property
+    def left(self) -> Ints:
+        """The number that each exit left behind."""
+        exits = np.flatnonzero(np.diff(self._entered) == 0)
+        return np.asarray(self.level + 2 * self._entered[exits] - exits - 1, np.int32)
 
 
 class Occupancy:
@@ -138,84 +129,57 @@ class Occupancy:
     def __init__(self, *, exits_late: bool, classes: int = 1, joint: bool = False) -> None:
         self._exits_late = int(exits_late)
         self._entries = self._exits = NO_MOVES
-        self._level, self._clock = 0, np.nan
-        self._levels = np.zeros(classes, np.int64)
-        self._side = int(_JOINT_CELLS ** (1 / classes) + 1e-9) if joint and classes > 1 else 0
-        if self._side == 1:
-            raise InputError(f"a joint distribution of {classes} classes is too large to simulate")
+        self._level = 0
+        self._clock: float | None = None
+        self._by_class = _ByClass(classes, joint) if classes > 1 else None
         self.reset()
 
     def reset(self) -> None:
-        classes = len(self._levels)
-        self._time_at = np.zeros(1)
-        self._class_time_at = np.zeros((classes, 1))
-        self._box = np.zeros(self._side**classes)
-        self._peak = self._level
-        self.moves = 0
+        self._table = np.zeros((1, 2), complex)
+        if self._by_class:
+            self._by_class.reset()
 
     def advance(self, entries: Moves, exits: Moves, horizon: float, *, ordered: bool) -> Passage:
         """Take in more moves, and follow all that are known up to the horizon."""
-        entries, exits = self._entries + entries, self._exits + exits
+        entries, waiting = self._entries + entries, self._exits
         if not ordered:
-            entries, exits = entries.in_time_order(), exits.in_time_order()
-        due = int(entries.times.searchsorted(horizon, side="right"))
-        entries, self._entries = entries[:due], entries[due:]
-        if np.isnan(self._clock):
-            self._clock = min([horizon, *entries.times[:1]])
-        if (room := self._level + due + 2) > len(self._time_at):
-            self._time_at = np.pad(self._time_at, (0, 2 * room - len(self._time_at)))
-        # A last entry, which is then taken back, carries the walk to the horizon.
-        found, left = _merge(
-            np.append(entries.times, horizon).view(np.int64),
-            np.append(exits.times, np.inf).view(np.int64),
-            self._exits_late,
-            self._level,
-            self._clock,
-            self._time_at,
-        )
-        passage = Passage(self._level, entries, exits, found[:-1], left)
-        peak = max(int(found.max()) + 1, self._level)
-        self._peak = max(self._peak, peak)
-        if len(self._levels) > 1:
-            self._follow_classes(passage, horizon, peak)
-        self._exits, self._level, self._clock = exits[len(left) :], int(found[-1]), horizon
-        self.moves += due
+            entries, waiting, exits = (
+                entries.in_time_order(),
+                NO_MOVES,
+                (waiting + exits).in_time_order(),
+            )
+        self._entries = NO_MOVES
+        if len(entries.times) and entries.times[-1] > horizon:
+            due = entries.times.searchsorted(horizon, side="right")
+            entries, self._entries = entries[:due], entries[due:]
+        times, entered = merge(entries.times, waiting.times, exits.times, self._exits_late, horizon)
+        clock = times[0] if self._clock is None else self._clock
+        table = by_level(times, entered, self._level, clock)
+        self._table = added(self._table, table)
+        passage = Passage(self._level, entries, waiting, exits, entered)
+        if self._by_class:
+            entering, leaving = (
+                NO_INTS if m.cls is None else m.cls for m in (entries, passage.exits)
+            )
+            self._by_class.add(times, labelled(entered, entering, leaving), clock, len(table) - 1)
+        gone = len(times) - 1 - len(entries.times)
+        new_gone = gone - len(waiting.times)
+        self._exits = exits[new_gone:] if new_gone >= 0 else waiting[gone:] + exits
+        self._level, self._clock = self._level + len(entries.times) - gone, horizon
         return passage
 
-    def _follow_classes(self, passage: Passage, horizon: float, peak: int) -> None:
-        entries, exits, levels = passage.entries, passage.exits, self._levels
-        times, moves = _interleave(
-            (entries.times, NO_INTS if entries.cls is None else entries.cls, passage.found),
-            (exits.times, NO_INTS if exits.cls is None else exits.cls, passage.left),
-            passage.level,
-        )
-        classes, side, before = len(levels), self._side, levels.copy()
-        time_at, since = np.zeros((classes, peak + 1)), np.full(classes, self._clock)
-        _by_class(times, moves, levels, since, time_at)
-        time_at[np.arange(classes), levels] += horizon - since
-        if (short := peak + 1 - self._class_time_at.shape[1]) > 0:
-            self._class_time_at = np.pad(self._class_time_at, ((0, 0), (0, short)))
-        self._class_time_at[:, : peak + 1] += time_at
-        if not side:
-            return
-        strides = side ** np.arange(classes)[::-1]
-        if peak < side:
-            steps = np.outer(strides, [1, -1]).ravel()
-            _jointly(times, moves, steps, int(before @ strides), self._clock, self._box)
-        else:
-            _jointly_clipped(times, moves, before, side, self._clock, self._box)
-        if levels.max() < side:
-            self._box[levels @ strides] += horizon - (times[-1] if len(times) else self._clock)
+    def found(self) -> Floats:
+        """How many entries found each number present."""
+        return self._table.real[:, 1]
+
+    def left(self) -> Floats:
+        """How many exits left each number behind."""
+        return self._table.real[1:, 0]
 
     def time_at(self, cls: int | None = None) -> Floats:
-        if cls is None or len(self._levels) == 1:
-            return self._time_at[: self._peak + 1]
-        return self._class_time_at[cls]  # type: ignore[no-any-return]
+        if cls is None or not self._by_class:
+            return np.asarray(self._table.imag.sum(axis=1))
+        return self._by_class.time_at(cls)
 
     def joint_time_at(self) -> Floats:
-        """The time at each vector of numbers, up to a box's side."""
-        if not self._side:
-            return self.time_at().copy()
-        box = self._box.reshape((self._side,) * len(self._levels))
-        reached = np.argwhere(box > 0).max(axis=0, initial=0)
-        return box[tuple(slice(most + 1) for most in reached)].copy()
+        return self._by_class.joint_time_at() if self._by_class else self.time_at()

@@ -1,9 +1,12 @@
 """What one replication leaves behind: sums that can be added, whatever its length."""
 
+import operator
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lindley.model.numbers import Floats
 
@@ -28,8 +31,17 @@ class Sums:
             self.weight + other.weight,
             self.observations + other.observations,
             self.powers + other.powers,
-            stack([self.cells, other.cells]).sum(axis=0),
+            added(self.cells.copy(), other.cells),
         )
+
+
+def added(total: NDArray[Any], more: NDArray[Any]) -> NDArray[Any]:
+    """The sum of two tables of different sizes; in `total` itself, if that has room."""
+    if any(map(operator.lt, total.shape, more.shape)):
+        larger = np.zeros(np.maximum(total.shape, more.shape), total.dtype)
+        total = added(larger, total)
+    total[tuple(map(slice, more.shape))] += more
+    return total
 
 
 def stack(tables: list[Floats], margin: int = 0) -> Floats:
