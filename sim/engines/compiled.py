@@ -158,8 +158,6 @@ def _serve(
         now = arrival[n]
         if len(places) and places[0] > now:
             start[n], departure[n], work[n], outcome[n] = now, now, 0.0, LOST
-            if len(rows):
-                room = 0.0
             continue
         if room < 1 or now > begin:
             begin, length, room = max(now, servers[0]), work[n], 1.0

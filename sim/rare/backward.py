@@ -122,12 +122,12 @@ def _root(edges: Edges, weights: Callable[[float], Floats], scale: float) -> tup
         if high - low < 1e-10 * low:
             break
         theta = 2 * low if high == np.inf else (low + high) / 2
-    if factors and high < np.inf:
+    # The search may have closed in on the end of an mgf, or on an overflow, and not on a root.
+    if factors and high < np.inf and np.isfinite(weights(high)).all():
         once = factors.solve(np.ones(factors.shape[0]))
-        twice = factors.solve(once / once.max())
-        # Near a root, and not merely near the end of an mgf, one more solve magnifies greatly.
-        if 1e4 < twice.max() < np.inf and twice.min() > 0:
-            return low, twice / twice.max()
+        if once.max() < 1e290:
+            h = factors.solve(once / once.max())
+            return low, h / h.max()
     raise InputError(
         "the wait has no exponential tail to twist: it is bounded, or service is heavy-tailed",
         "service",

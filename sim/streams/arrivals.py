@@ -47,7 +47,7 @@ def block_sizes() -> Iterator[int]:
         size = min(2 * size, LARGEST_BLOCK)
 
 
-def behind_at_same_time(time: Floats) -> Ints:
+def _behind_in_slot(time: Floats) -> Ints:
     """How many follow each customer, if those who come at one time are one batch."""
     last = np.flatnonzero(np.append(time[1:] != time[:-1], True))
     behind = np.repeat(last, np.diff(last, prepend=-1)) - np.arange(len(time))
@@ -76,4 +76,4 @@ def merged(
             ahead[index] = block[cut:]
         block = Arrivals.join(due)
         block = block[np.argsort(block.time, kind="stable")]
-        yield replace(block, behind=behind_at_same_time(block.time)) if discrete else block
+        yield replace(block, behind=_behind_in_slot(block.time)) if discrete else block

@@ -6,7 +6,6 @@ import numpy as np
 
 from lindley.model.compiling import compiled
 from lindley.model.definition import Model
-from lindley.model.errors import InputError
 from lindley.model.numbers import Floats
 from lindley.model.service import Service
 from lindley.sim.records import Ints
@@ -70,20 +69,15 @@ class Kernel:
     def rows(self, model: Model, block: Arrivals) -> Ints:
         """The first row of each customer's batch."""
         if block.batch is not None:
-            return np.array([self._row(name) for name in model.batches], np.int32)[block.batch]
+            return np.array([self.first_row[name] for name in model.batches], np.int32)[block.batch]
         cls = np.zeros(len(block), np.int32) if block.cls is None else block.cls
         if block.behind is None:
-            return np.array([self._row(name) for name in model.classes], np.int32)[cls]
+            return np.array([self.first_row[name] for name in model.classes], np.int32)[cls]
         names, rows = [model.classes[index] for index in cls.tolist()], list[int]()
         while (first := len(rows)) < len(names):
             size = int(block.behind[first]) + 1
-            rows += [self._row("+".join(names[first : first + size]))] * size
+            rows += [self.first_row["+".join(names[first : first + size])]] * size
         return np.array(rows, np.int32)
-
-    def _row(self, batch: str) -> int:
-        if batch not in self.first_row:
-            raise InputError(f"the batch {batch!r} arrived and has no kernel", "service.kernel")
-        return self.first_row[batch]
 
 
 @once_per_object

@@ -9,10 +9,10 @@ from lindley.model.arrivals import Renewal, TraceRows
 from lindley.model.compiling import compiled
 from lindley.model.definition import Model
 from lindley.model.laws import Exponential, Law
-from lindley.model.marked import ONE, MarkedProcess, Run
+from lindley.model.marked import MarkedProcess, Run
 from lindley.model.numbers import Floats
 from lindley.sim.records import Ints
-from lindley.sim.streams.arrivals import Arrivals, behind_at_same_time, block_sizes, merged
+from lindley.sim.streams.arrivals import Arrivals, block_sizes, merged
 from lindley.sim.streams.caching import once_per_object
 from lindley.sim.streams.samplers import Mixture, sampler
 from lindley.sim.streams.seeds import Purpose, Seeds
@@ -68,7 +68,7 @@ def _lay_out(
         sizes.append(0)
         for run in runs:
             low, high = run.size.support()
-            # Only a stream of one mark and one class has batches of random size.
+            # A batch of random size has one run, and all the stream's batches share its law.
             random_size = run.size if low < high else None
             count = 1 if random_size else round(low)
             members += [roles.setdefault((run.name, run.law), len(roles))] * count
@@ -76,7 +76,8 @@ def _lay_out(
     rate = sum(flow * run.size.mean() for flow, runs in flows for run in runs)
     batch = None
     if model.batches and process:
-        batch = np.array([model.batches.index(mark.batch) for mark in process.marks], np.int32)
+        numbers = {name: number for number, name in enumerate(model.batches)}
+        batch = np.array([numbers[mark.batch or ""] for mark in process.marks], np.int32)
     return _Layout(
         rate=rate,
         mean_size=rate / sum(flow for flow, _ in flows),
@@ -96,7 +97,8 @@ class _Source:
     def __init__(self, model: Model, index: int, seeds: Seeds, phase: int) -> None:
         layout = self._layout = _layouts(model)[index]
         self._events = _events(model, index, seeds[Purpose.GAPS][index], phase)
-        self._sizes = sampler(layout.random_size or ONE, seeds[Purpose.BATCH_SIZES][index])
+        size = layout.random_size
+        self._sizes = sampler(size, seeds[Purpose.BATCH_SIZES][index]) if size else None
         self._work = _service_times(model, layout.laws, seeds[Purpose.WORK][index])
         self._has_classes, self._has_batches = len(model.classes) > 1, model.largest_batch > 1
         self._now = 0.0
@@ -106,20 +108,15 @@ class _Source:
         time = np.empty(0)
         while not len(time):
             time, mark = self._events(max(round(about / layout.mean_size), 1))
-            self._now = _accumulate(time, self._now)
-            role, behind = mark, None
-            if self._has_batches:
-                fixed = layout.random_size is None
-                size = layout.size.take(mark) if fixed else self._sizes(len(time)).astype(np.int32)
-                time, mark, role, behind = _unpack(
-                    time, mark, size, layout.last, layout.role, fixed
-                )
-            elif layout.random_size:
-                # Batches of none or one.
-                come = self._sizes(len(time)) > 0
-                time, role = time[come], role[come]
-            elif len(layout.role) > 1:
-                role = layout.role.take(mark)
+        self._now = _accumulate(time, self._now)
+        if self._has_batches:
+            size = (
+                self._sizes(len(time)).astype(np.int32) if self._sizes else layout.size.take(mark)
+            )
+            fixed = self._sizes is None
+            time, mark, role, behind = _unpack(time, mark, size, layout.last, layout.role, fixed)
+        else:
+            role, behind = layout.role.take(mark) if len(layout.role) > 1 else mark, None
         return Arrivals(
             time,
             self._work.draw(role) if self._work else None,
@@ -136,7 +133,8 @@ def _service_times(model: Model, laws: list[Law], seeds: Seeds) -> Mixture | Non
 
 def _events(model: Model, index: int, seeds: Seeds, phase: int) -> Events:
     given, process = model.arrivals[index], model.streams[index]
-    if isinstance(given, Renewal):
+    # Only service laws that go by the phase transition make a renewal stream need its phases.
+    if isinstance(given, Renewal) and not (process and len(process.marks) > 1):
         first = first_slot(process) if process and model.discrete else None
         return _renewals(given.interarrival, seeds, first)
     assert process is not None
@@ -184,12 +182,12 @@ def _unpack(
     total = 0
     for size in sizes:
         total += size
-    ended, ends = np.zeros(total + 1, np.int32), np.empty(len(sizes), np.int32)
+    ended, ends = np.zeros(total + 1, np.int8), np.empty(len(sizes), np.int32)
     end = 0
     for event in range(len(sizes)):
         end += sizes[event]
         ends[event] = end
-        ended[np.uint32(end)] += 1
+        ended[np.uint32(end)] = 1
     time, mark = np.empty(total), np.empty(total, np.int32)
     role, behind = np.empty(total, np.int32), np.empty(total, np.int32)
     passed = 0
@@ -204,17 +202,14 @@ def _unpack(
 def _replay(model: Model, trace: TraceRows, seeds: Seeds) -> Iterator[Arrivals]:
     laws = [law for name in model.classes if (law := model.service.law_of(name))]
     drawn = _service_times(model, laws, seeds[Purpose.WORK][0])
-    places = np.array([model.classes.index(name) for name in trace.class_names], np.int32)
     sizes, begin = block_sizes(), 0
     while begin < len(trace.times):
-        last = trace.times[min(begin + next(sizes), len(trace.times)) - 1]
-        end = int(np.searchsorted(trace.times, last, "right"))
-        time, cls = np.array(trace.times[begin:end], float), places[trace.classes[begin:end]]
-        work = None if trace.service is None else np.array(trace.service[begin:end], float)
+        rows = slice(begin, begin + next(sizes))
+        time, cls = np.array(trace.times[rows], float), np.array(trace.classes[rows], np.int32)
+        work = None if trace.service is None else np.array(trace.service[rows], float)
         yield Arrivals(
             time,
             drawn.draw(cls) if drawn else work,
             cls if len(model.classes) > 1 else None,
-            behind_at_same_time(time) if model.largest_batch > 1 else None,
         )
-        begin = end
+        begin = rows.stop

@@ -4,20 +4,20 @@ A source process brings customers to a `Room`, and server processes take them fr
 other feature is a part that is attached here: see `patience`, `preemption`, `sharing`, `services`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import simpy
 
 from lindley.model.definition import Model
 from lindley.model.errors import InputError
-from lindley.sim.engines.twin.clock import ARRIVAL, Clock, Steps
+from lindley.sim.engines.twin.clock import ARRIVAL, Clock, Moment, Steps
 from lindley.sim.engines.twin.ledger import Customer, Ledger
 from lindley.sim.engines.twin.patience import Patience
 from lindley.sim.engines.twin.preemption import Preemption
 from lindley.sim.engines.twin.room import Room
-from lindley.sim.engines.twin.servers import ServerProcess, Sleep, Vacations
+from lindley.sim.engines.twin.servers import ServerProcess, Vacations
 from lindley.sim.engines.twin.services import MinimumBulk, next_service
-from lindley.sim.engines.twin.sharing import Sharing
+from lindley.sim.engines.twin.sharing import Processor, Sharing
 from lindley.sim.engines.twin.station import Server, Station, start_process
 from lindley.sim.records import Records
 from lindley.sim.streams.samplers import one_by_one, sampler
@@ -25,14 +25,18 @@ from lindley.sim.streams.seeds import Purpose, Seeds
 from lindley.sim.streams.sources import arrival_blocks
 from lindley.sim.streams.start import draw_start
 
+_FEW_SERVERS = 64
+
 
 def source(clock: Clock, room: Room, customers: Iterator[Customer]) -> Steps:
-    latest = -1.0
+    latest, arrival = -1.0, Moment(clock)
     for customer in customers:
         if customer.arrival > latest:
-            room.announce()
+            if room.sleepers or room.on_change:
+                room.announce()
             latest = customer.arrival
-            yield clock.at(latest, ARRIVAL)
+            if clock.wait(latest, ARRIVAL, arrival):
+                yield arrival
         room.admit(customer)
     room.closed = True
     room.announce()
@@ -48,7 +52,9 @@ def simpy_blocks(model: Model, seeds: Seeds) -> Iterator[Records]:
     servers = _servers(clock, room, model, seeds, start.service_state)
     for index, process in enumerate(queue.processes):
         rng = seeds[Purpose.PROCESSES][index].generator()
-        start_process(process, Station(clock, rng, servers, room), f"queue.processes[{index}]")
+        start_process(
+            process, Station(clock, rng, tuple(servers), room), f"queue.processes[{index}]"
+        )
 
     while not ledger.sheets:
         clock.step()
@@ -63,22 +69,29 @@ def simpy_blocks(model: Model, seeds: Seeds) -> Iterator[Records]:
         yield ledger.sheets.popleft().records()
 
 
-def _servers(
-    clock: Clock, room: Room, model: Model, seeds: Seeds, state: int
-) -> tuple[Server, ...]:
+def _servers(clock: Clock, room: Room, model: Model, seeds: Seeds, state: int) -> Sequence[Server]:
     queue, service = model.queue, model.service
     take = next_service(room, model, seeds, state)
     if queue.discipline == "ps":
-        return Sharing(clock, room, take, queue.servers).processors
-    ready = room.line.__len__
+        sharing = Sharing(clock, room, take, queue.servers)
+        return [Processor(clock, sharing) for _ in range(queue.servers if queue.processes else 0)]
     if service.min_bulk > 1:
-        ready = MinimumBulk(clock, room, service.min_bulk, service.linger).ready
-    if queue.vacation:
-        own = (sampler(queue.vacation, seeds[Purpose.VACATIONS][n]) for n in range(queue.servers))
-        rests = [Vacations(clock, one_by_one(lengths)).rest for lengths in own]
+        MinimumBulk(clock, room, service.min_bulk, service.linger)
+    servers: list[ServerProcess] = []
+
+    def hire(wanted: int) -> None:
+        for number in range(len(servers), min(wanted, queue.servers)):
+            rest = room.sleep
+            if queue.vacation:
+                lengths = one_by_one(sampler(queue.vacation, seeds[Purpose.VACATIONS][number]))
+                rest = Vacations(clock, lengths).rest
+            servers.append(ServerProcess(clock, room, take, rest))
+
+    if queue.servers > _FEW_SERVERS and not (queue.vacation or queue.processes):
+        # A million servers may stand for infinitely many; only those that are needed exist.
+        room.on_change.append(lambda: hire(room.present))
     else:
-        rests = [Sleep(clock, room, ready).rest] * queue.servers
-    servers = tuple(ServerProcess(clock, room, ready, take, rest) for rest in rests)
+        hire(queue.servers)
     if queue.discipline == "preemptive":
         Preemption(clock, room, servers)
     return servers

@@ -17,10 +17,11 @@ DEPARTURE, ARRIVAL, START, PREEMPTION, ABANDONMENT = map(EventPriority, (-1, 2, 
 class Moment(simpy.Event):
     """An event that succeeds when `Clock.at` says."""
 
-    _ok, _value = True, None
-
     def __init__(self, clock: "Clock") -> None:
-        self.env, self.callbacks = clock, []
+        self.env = clock
+        self.callbacks = []
+        self._ok = True
+        self._value = None
 
 
 class Clock(simpy.Environment):
@@ -30,9 +31,23 @@ class Clock(simpy.Environment):
 
     def at(self, time: float, stage: EventPriority, moment: Moment | None = None) -> Moment:
         """An event at exactly `time`, which `timeout(time - now)` can miss by a rounding."""
-        moment = moment or Moment(self)
+        if moment is None:
+            moment = Moment(self)
         heappush(self._queue, (time, stage, next(self._eid), moment))
         return moment
+
+    def wait(self, time: float, stage: EventPriority, spent: Moment) -> bool:
+        """Whether a process must yield to get to `time`. If nothing comes first, it is there now.
+
+        It yields `spent`, an event of its own that is not scheduled, which saves making one.
+        """
+        queue = self._queue
+        if queue and time < queue[0][0]:
+            self._now = time
+            return False
+        spent.callbacks = []
+        heappush(queue, (time, stage, next(self._eid), spent))
+        return True
 
 
 class Alarm:

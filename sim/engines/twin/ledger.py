@@ -14,6 +14,7 @@ from lindley.sim.records import SERVED, Interruptions, Records
 from lindley.sim.streams.arrivals import Arrivals
 from lindley.sim.streams.services import kernel_of
 
+RANKED = ("priority", "preemptive")
 MOST_HELD = 4_000_000
 """Records come out in order of arrival, so one who stays holds back all who came later."""
 
@@ -31,9 +32,8 @@ class Customer:
     _number: int
     _sheet: "Sheet"
     _start: float | None = None
-    _remaining: float | None = None
-    """Set while it is back in the line after a preemption, as is `_since`."""
-    _since: float = 0.0
+    _preempted: tuple[float, float] | None = None
+    """When it was last preempted, and the work that was left."""
 
 
 class Sheet:
@@ -47,21 +47,17 @@ class Sheet:
         self._can_fail = bool(queue.capacity or queue.patience)
         self._can_interrupt = queue.discipline == "preemptive" or bool(queue.processes)
         # A memoryview takes a single item much faster than an array does.
-        self._start, self._departure, self._work = (np.zeros(len(block)).data for _ in range(3))
+        self.start: Any = np.zeros(len(block)).data
+        self.departure: Any = np.zeros(len(block)).data
+        self.work: Any = np.zeros(len(block)).data
         self._outcome = np.full(len(block), SERVED, np.int8)
         self._spells: list[tuple[float, float, int]] = []
 
-    def served(self, customer: Customer, now: float) -> None:
-        row = customer._number - self.first
-        start: Any = customer._start
-        work: Any = customer.work
-        self._start[row], self._departure[row], self._work[row] = start, now, work  # type: ignore[call-overload]
-        self.present -= 1
-
     def not_served(self, customer: Customer, now: float, outcome: int) -> None:
-        customer._start, customer.work = now, 0.0
-        self._outcome[customer._number - self.first] = outcome
-        self.served(customer, now)
+        row = customer._number - self.first
+        customer._start = self.start[row] = self.departure[row] = now
+        self._outcome[row] = outcome
+        self.present -= 1
 
     def interrupted(self, customer: Customer, begin: float, end: float) -> None:
         if end > begin:
@@ -73,9 +69,9 @@ class Sheet:
         begin, end, cls = np.array(self._spells, float).reshape(-1, 3).T.copy()
         return Records(
             self.block.time,
-            np.asarray(self._start),
-            np.asarray(self._departure),
-            np.asarray(self._work),
+            np.asarray(self.start),
+            np.asarray(self.departure),
+            np.asarray(self.work),
             self.block.cls,
             self.block.behind,
             self.block.batch,
@@ -93,7 +89,7 @@ class Ledger:
         self._names = np.array(model.classes, object)
         queue = model.queue
         order = queue.priority or model.classes
-        ranked = queue.discipline in ("priority", "preemptive")
+        ranked = queue.discipline in RANKED
         self._ranks = np.array([order.index(name) if ranked else 0 for name in model.classes])
 
     def enter(self, blocks: Iterator[Arrivals]) -> Iterator[Customer]:

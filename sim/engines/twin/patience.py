@@ -13,7 +13,7 @@ class Patience:
         self._clock, self._room, self._limits = clock, room, limits
         self._deadlines: list[tuple[float, int, Customer]] = []
         self._alarm = Alarm(clock, ABANDONMENT, self._give_up)
-        room.on_arrival.append(self._note)
+        room.on_arrival = self._note
 
     def _note(self, customer: Customer) -> None:
         deadlines = self._deadlines

@@ -1,14 +1,14 @@
 """The room: who is in the system, who waits, and who is turned away."""
 
-import math
 from bisect import bisect_left, insort
+from collections import deque
 from collections.abc import Callable
 from operator import attrgetter
 
 from lindley.model.definition import Model
-from lindley.sim.engines.twin.clock import Clock
-from lindley.sim.engines.twin.disciplines import Line, discipline_of
-from lindley.sim.engines.twin.ledger import Customer
+from lindley.sim.engines.twin.clock import START, Clock, Moment
+from lindley.sim.engines.twin.disciplines import Line, discipline_of, first
+from lindley.sim.engines.twin.ledger import RANKED, Customer
 from lindley.sim.records import ABANDONED, LOST
 from lindley.sim.streams.seeds import Purpose, Seeds
 
@@ -21,39 +21,50 @@ class Room:
         self.present = 0
         self.closed = False
         """Whether the last row of a trace has arrived."""
-        self.on_arrival: list[Callable[[Customer], None]] = []
+        self.on_arrival: Callable[[Customer], None] | None = None
         """Told of each customer, lost or not."""
         self.on_change: list[Callable[[], None]] = []
         """Told whenever a service might now start."""
-        self._capacity = model.queue.capacity or math.inf
+        self.sleepers = deque[Moment]()
+        """What the idle servers wait for."""
+        self.holds_back: Callable[[], bool] | None = None
+        """Whether no service may start, although somebody waits."""
+        self._clock = clock
+        self._capacity = model.queue.capacity
         self._choose = discipline_of(model.queue.discipline)
+        self._join = self.put_in_place if model.queue.discipline in RANKED else self.line.append
+        self.call_next = self.line.popleft if self._choose is first else self._call_chosen
+        """Takes the discipline's choice out of the line."""
 
     def admit(self, customer: Customer) -> None:
-        line = self.line
-        if self.present >= self._capacity:
+        if self._capacity and self.present >= self._capacity:
             customer._sheet.not_served(customer, customer.arrival, LOST)
         else:
             self.present += 1
-            if line and customer._rank < line[-1]._rank:
-                self.put_in_place(customer)
-            else:
-                line.append(customer)
-        for tell in self.on_arrival:
-            tell(customer)
+            self._join(customer)
+        if self.on_arrival:
+            self.on_arrival(customer)
 
     def announce(self) -> None:
         for tell in self.on_change:
             tell()
+        sleepers = self.sleepers
+        if sleepers and not (self.holds_back and self.holds_back()):
+            clock, needed = self._clock, len(self.line)
+            while sleepers and needed:
+                clock.at(clock.now, START, sleepers.popleft())
+                needed -= 1
+
+    def sleep(self) -> Moment:
+        """An event that wakes an idle server when there is something to do."""
+        self.sleepers.append(woken := Moment(self._clock))
+        return woken
 
     def put_in_place(self, customer: Customer) -> None:
         insort(self.line, customer, key=place_in_line)
 
-    def call_next(self) -> Customer:
-        """Take the discipline's choice out of the line."""
-        line = self.line
-        customer = self._choose(line)
-        if customer is line[0]:
-            return line.popleft()
+    def _call_chosen(self) -> Customer:
+        customer = self._choose(self.line)
         self.take_out(customer)
         return customer
 
@@ -67,7 +78,11 @@ class Room:
     def depart(self, customers: list[Customer], now: float) -> None:
         for customer in customers:
             self.present -= 1
-            customer._sheet.served(customer, now)
+            sheet = customer._sheet
+            row = customer._number - sheet.first
+            sheet.start[row], sheet.departure[row] = customer._start, now
+            sheet.work[row] = customer.work
+            sheet.present -= 1
 
     def abandon(self, customer: Customer, now: float) -> None:
         self.take_out(customer)

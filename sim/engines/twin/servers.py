@@ -1,7 +1,6 @@
-"""The server process, and the two ways in which it spends the time without work."""
+"""The server process, and the vacations that it may take in place of sleep."""
 
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import simpy
 
@@ -11,46 +10,48 @@ from lindley.sim.engines.twin.room import Room
 from lindley.sim.engines.twin.services import Take
 from lindley.sim.engines.twin.station import Server
 
-Ready = Callable[[], int]
+Rest = Callable[[], Moment]
 
 
 class ServerProcess(Server):
-    def __init__(
-        self, clock: Clock, room: Room, ready: Ready, take: Take, rest: Callable[[], Moment]
-    ) -> None:
+    def __init__(self, clock: Clock, room: Room, take: Take, rest: Rest) -> None:
         super().__init__(clock)
-        self.serving: list[Customer] = []
+        self.serving: Sequence[Customer] = ()
         """Empty unless a service is running."""
         self._room, self._resumed = room, clock.event()
-        self._process = clock.process(self._run(ready, take, rest))
+        self._process = clock.process(self._run(take, rest))
 
-    def _run(self, ready: Ready, take: Take, rest: Callable[[], Moment]) -> Steps:
-        clock, room = self._clock, self._room
-        yield clock.at(0.0, START)
+    def _run(self, take: Take, rest: Rest) -> Steps:
+        clock, room, own = self._clock, self._room, Moment(self._clock)
+        yield clock.at(clock.now, START)
         while True:
             if self._pauses:
                 # It may have been woken in place of a server that can work.
                 room.announce()
                 yield from self._until_resumed()
                 yield clock.at(clock.now, START)
-            elif not ready():
+            elif not room.line or (room.holds_back and room.holds_back()):
                 yield rest()
             else:
                 now = clock.now
                 group, work = take(now)
                 end = now + work
+                if not clock.wait(end, DEPARTURE, own):
+                    room.depart(group, end)
+                    continue
                 try:
                     self.serving = group
-                    yield clock.at(end, DEPARTURE)
+                    yield own
                 except simpy.Interrupt as interrupt:
+                    own = Moment(clock)  # The old one is still scheduled.
                     yield from self._cut_short(group, end, preempted=bool(interrupt.cause))
                     yield clock.at(clock.now, START)
                     continue
-                self.serving = []
+                self.serving = ()
                 room.depart(group, end)
                 # The rest of this instant's departures and arrivals come first, if there are any.
-                if clock.peek() == end:
-                    yield clock.at(end, START)
+                if clock.wait(end, START, own):
+                    yield own
 
     def _cut_short(self, group: list[Customer], end: float, preempted: bool) -> Steps:
         """See an interrupted service through its pauses, to its end or to its preemption."""
@@ -68,11 +69,11 @@ class ServerProcess(Server):
             except simpy.Interrupt as interrupt:
                 preempted = bool(interrupt.cause)
             else:
-                self.serving = []
+                self.serving = ()
                 room.depart(group, end)
                 return
         for customer in group:
-            customer._remaining, customer._since = end - clock.now, clock.now
+            customer._preempted = (clock.now, end - clock.now)
             room.put_in_place(customer)
 
     def _until_resumed(self) -> Steps:
@@ -82,7 +83,7 @@ class ServerProcess(Server):
 
     def interrupt(self, *, preempted: bool) -> None:
         if self.serving:
-            self.serving = []
+            self.serving = ()
             self._process.interrupt(preempted)
 
     def _stop(self) -> None:
@@ -91,27 +92,6 @@ class ServerProcess(Server):
     def _go_on(self) -> None:
         if not self._resumed.triggered:
             self._resumed.succeed()
-
-
-class Sleep:
-    """Idle servers sleep until there is something for them to do."""
-
-    def __init__(self, clock: Clock, room: Room, ready: Ready) -> None:
-        self._clock, self._line, self._ready = clock, room.line, ready
-        self._sleepers = deque[Moment]()
-        room.on_change.append(self._wake)
-
-    def rest(self) -> Moment:
-        self._sleepers.append(woken := Moment(self._clock))
-        return woken
-
-    def _wake(self) -> None:
-        sleepers = self._sleepers
-        if sleepers and self._ready():
-            clock, needed = self._clock, len(self._line)
-            while sleepers and needed:
-                clock.at(clock.now, START, sleepers.popleft())
-                needed -= 1
 
 
 class Vacations:

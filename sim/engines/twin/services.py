@@ -1,7 +1,9 @@
 """When a service may start, whom it takes and how long it lasts."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
+from operator import attrgetter
 
 from lindley.model.definition import Model
 from lindley.sim.engines.twin.clock import ARRIVAL, Alarm, Clock
@@ -33,20 +35,28 @@ def next_service(room: Room, model: Model, seeds: Seeds, state: int) -> Take:
     if sizes := bulk_sizes(model.service, seeds):
         company = _up_to(room, sizes)
 
-    def take(now: float) -> tuple[list[Customer], float]:
-        first = room.call_next()
-        group = [first, *company(first)] if company else [first]
-        if first._remaining is not None:
-            for customer in group:
-                customer._sheet.interrupted(customer, customer._since, now)
-            return group, first._remaining
-        work = length(first) if length else first.work
-        assert work is not None
-        for customer in group:
+    call_next = room.call_next
+
+    def take_one(now: float) -> tuple[list[Customer], float]:
+        customer = call_next()
+        if customer._preempted:
+            since, remaining = customer._preempted
+            customer._sheet.interrupted(customer, since, now)
+            return [customer], remaining
+        if length:
+            customer.work = length(customer)
+        customer._start = now
+        return [customer], customer.work or 0.0
+
+    def take_several(now: float) -> tuple[list[Customer], float]:
+        assert company
+        group, work = take_one(now)
+        for customer in company(group[0]):
             customer._start, customer.work = now, work
+            group.append(customer)
         return group, work
 
-    return take
+    return take_several if company else take_one
 
 
 def _in_turn(times: Draw) -> Length:
@@ -77,12 +87,12 @@ def _up_to(room: Room, draw: Draw) -> Company:
 
 def _own_batch(room: Room) -> Company:
     def others(first: Customer) -> list[Customer]:
-        if first._sheet.block.behind is None:
-            return []
         # A kernel is in discrete time, where those who share a slot are a batch.
-        found = [customer for customer in room.line if customer.arrival == first.arrival]
-        for customer in found:
-            room.take_out(customer)
+        line, found = room.line, []
+        place = bisect_left(line, first.arrival, key=attrgetter("arrival"))
+        while place < len(line) and line[place].arrival == first.arrival:
+            found.append(line[place])
+            del line[place]
         return found
 
     return others
@@ -95,12 +105,13 @@ class MinimumBulk:
         self._clock, self._room, self._least = clock, room, least
         self._linger = math.inf if linger is None else linger
         self._alarm = Alarm(clock, ARRIVAL, room.announce)
+        room.holds_back = self._too_few
 
-    def ready(self) -> bool:
+    def _too_few(self) -> bool:
         line = self._room.line
         if not line or len(line) >= self._least or self._room.closed:
-            return bool(line)
+            return False
         deadline = min(customer.arrival for customer in line) + self._linger
         if deadline > self._clock.now:
             self._alarm.set(deadline)
-        return deadline <= self._clock.now
+        return deadline > self._clock.now

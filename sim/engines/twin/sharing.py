@@ -14,7 +14,6 @@ class Sharing:
     """All are served at one rate, so one running total of service tells when each is done."""
 
     def __init__(self, clock: Clock, room: Room, take: Take, servers: int) -> None:
-        self.processors = tuple(_Processor(clock, self) for _ in range(servers))
         self._clock, self._room, self._take, self._working = clock, room, take, servers
         self._targets: list[tuple[float, int, list[Customer]]] = []
         self._given = self._since = self._rate = 0.0
@@ -61,7 +60,9 @@ class Sharing:
                 self._given = 0.0
 
 
-class _Processor(Server):
+class Processor(Server):
+    """Pausing one lowers the shared rate; nobody goes back to the queue."""
+
     def __init__(self, clock: Clock, sharing: Sharing) -> None:
         super().__init__(clock)
         self._sharing = sharing
