@@ -44,9 +44,7 @@ def identities(
     for block in record_blocks(model, seed, engine):
         blocks.append(block)
         if count <= last < count + len(block):
-            leaves = (
-                block.departure[last - count] if _in_order(model) else block.arrival[last - count]
-            )
+            leaves = (block.departure if _in_order(model) else block.arrival)[last - count]
         count += len(block)
         if block.arrival[-1] > leaves:
             break
@@ -97,27 +95,39 @@ def judge(
         capacity = model.queue.capacity if place == "system" else None
         for name, sides in _kim(stretch, process, v, z, model.largest_batch > 1, capacity).items():
             found[f"Kim, {name}, {place}"] = sides
-    if model.largest_batch > 1 or any(run.size.mean() != 1 for _, r in model.flows for run in r):
-        return found
+    if model.largest_batch == 1:
+        cls = np.concatenate([np.zeros(len(b), int) if b.cls is None else b.cls for b in blocks])
+        found |= _takine(model, process, v, system, cls, first, last)
+    return found
 
-    cls = np.concatenate([np.zeros(len(b), int) if b.cls is None else b.cls for b in blocks])
-    # Each class has its own z.
-    z_of = system.suitable_z(first) ** np.linspace(1.5, 0.5, len(model.classes))
+
+def _takine(
+    model: Model,
+    process: MarkedProcess,
+    v: Floats,
+    system: History,
+    cls: Ints,
+    first: int,
+    last: int,
+) -> dict[str, Sides]:
+    z = system.suitable_z(first) ** np.linspace(1.5, 0.5, len(model.classes))
     Dz = process.D0 + sum(
-        z_of[model.classes.index(mark.runs[0].name)] * mark.matrix for mark in process.marks
+        z[model.classes.index(mark.runs[0].name)] * mark.matrix for mark in process.marks
     )
+    found = {}
     if len(model.classes) > 1:
-        stretch = system.between_arrivals(first, last, np.log(z_of)[cls])
+        stretch = system.between_arrivals(first, last, np.log(z)[cls])
         found["Takine, Theorem 5.1"] = stretch.balance(np.exp(stretch.level), v, Dz @ v)
     if _in_order(model) and process.phases <= _MOST_PHASES_FOR_EXPONENTIALS:
-        stretch = system.between_departures(first, last, np.log(z_of)[cls])
-        left, _, time = stretch.balance(np.exp(stretch.level), v, Dz @ v)
-        own = slice(first + 1, last + 1)
-        phase = system.phase[system.arrivals[own]]
-        flowed = flow(Dz, v, (departure - arrival)[own])[np.arange(len(phase)), phase]
-        ends = np.exp(stretch.level[[0, -1]]) * v[stretch.phase[[0, -1]]]
-        right = (z_of[cls[own]] - 1) @ flowed + ends[1] - ends[0]
-        found["Takine, Theorem 5.2"] = (left, float(right), time)
+        # (36) is (35) with those left behind replaced by those expected during the sojourn.
+        stretch = system.between_departures(first, last, np.log(z)[cls])
+        g, own = np.exp(stretch.level), slice(first + 1, last + 1)
+        came, went = system.arrivals[own], system.departures[own]
+        expected = flow(Dz, v, system.time[went] - system.time[came])
+        right = (z[cls[own]] - 1) @ expected[np.arange(len(came)), system.phase[came]]
+        right += g[-1] * v[stretch.phase[-1]] - g[0] * v[stretch.phase[0]]
+        left = stretch.integral(g * (Dz @ v)[stretch.phase])
+        found["Takine, Theorem 5.2"] = stretch.sides(left, right)
     return found
 
 
@@ -137,7 +147,7 @@ def _kim(
 
     comes = stretch.change[1:] > 0
     seen = g[:-1] * v[phase[1:]]
-    leads = comes & (stretch.change[:-1] <= 0) | comes & (np.diff(stretch.time) > 0)
+    leads = comes & ((stretch.change[:-1] <= 0) | (np.diff(stretch.time) > 0))
     found["Theorem 2"] = stretch.sides(seen @ leads, stretch.integral(g * (D_v - Dk_v[0])[phase]))
     if batches:
         expected = stretch.integral(g * (D_v - Dz_v)[phase]) / (1 - z)

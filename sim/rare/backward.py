@@ -44,7 +44,7 @@ def twist(forward: Edges, increments: list[Increment], measure: Measure) -> Twis
     def weights(theta: float) -> Floats:
         with np.errstate(all="ignore"):
             mgfs = np.array([tilt.mgf(sign * theta) for tilt, sign in tilts])
-        return edges.probability * mgfs.take(edges.increment)
+        return np.asarray(edges.probability * mgfs[edges.increment])
 
     scale = max(each.law.mean() for each in increments if each.customers)
     theta, h = _root(edges, weights, scale)
@@ -119,7 +119,7 @@ def _root(edges: Edges, weights: Callable[[float], Floats], scale: float) -> tup
             low, factors = theta, found
         else:
             high = theta
-        if high - low < 1e-10 * low:
+        if high - low < 1e-8 * low:
             break
         theta = 2 * low if high == np.inf else (low + high) / 2
     # The search may have closed in on the end of an mgf, or on an overflow, and not on a root.
@@ -146,4 +146,4 @@ def _matrix(edges: Edges, weights: Floats) -> sparse.csc_matrix:
 def _factor(matrix: sparse.csc_matrix) -> SuperLU:
     """Of I - matrix. Diagonal pivots keep the signs of an M-matrix, and so its small entries."""
     difference = sparse.identity(matrix.shape[0], format="csc") - matrix
-    return splu(difference, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
+    return splu(difference, diag_pivot_thresh=0)

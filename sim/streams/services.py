@@ -92,5 +92,5 @@ def kernel_of(service: Service) -> Kernel | None:
             rows.append(weights[slots, target])
             times.append(slots + 1.0)
             targets.append(target)
-    target = np.array(np.concatenate(targets), np.int32)
-    return Kernel(first_row, Choices.of(rows), np.concatenate(times), target)
+    following = np.array(np.concatenate(targets), np.int32)
+    return Kernel(first_row, Choices.of(rows), np.concatenate(times), following)

@@ -12,7 +12,7 @@ from lindley.model.compiling import compiled, inlined
 from lindley.model.numbers import Floats
 from lindley.sim.records import Ints
 
-_MOST_GUIDES = 1 << 22
+_CACHED_GUIDES = 1 << 15
 
 
 class Choices(NamedTuple):
@@ -24,9 +24,11 @@ class Choices(NamedTuple):
     @classmethod
     def of(cls, rows: Sequence[Floats]) -> "Choices":
         """From weights, of which each row must have one above 0."""
-        # With many more guides than outcomes, the search nearly always stops at once.
-        wanted = min(32 * max(map(len, rows)), 1 << 14, max(_MOST_GUIDES // len(rows), 1))
-        guides = 1 << (max(wanted, 64) - 1).bit_length()
+        # With many more guides than outcomes the search nearly always stops at once, but a long
+        # search costs less than a table that is too large for the processor's cache.
+        outcomes = sum(map(len, rows))
+        wanted = max(min(64 * outcomes, _CACHED_GUIDES), outcomes // 4) // len(rows)
+        guides = 1 << (max(wanted, 16) - 1).bit_length()
         sums = [np.cumsum(row) for row in rows]
         sums = [row / row[-1] for row in sums]
         firsts = np.cumsum([0, *map(len, rows[:-1])])
@@ -35,8 +37,8 @@ class Choices(NamedTuple):
         return cls(guide.astype(np.int32), np.concatenate(sums))
 
     def one(self, row: int, uniform: float) -> int:
-        """What `choose` gives, by plain search."""
-        outcome = int(self.guide[row, 0])
+        """What `choose` gives, without compiling."""
+        outcome = int(self.guide[row, int(uniform * self.guide.shape[1])])
         while uniform >= self.cumulative[outcome]:
             outcome += 1
         return outcome

@@ -64,7 +64,7 @@ def _log(x: float) -> float:
     s4 = s2 * s2
     even = 2 + s4 * (2 / 5 + s4 * (2 / 9 + s4 * (2 / 13 + s4 * (2 / 17))))
     odd = 2 / 3 + s4 * (2 / 7 + s4 * (2 / 11 + s4 * (2 / 15 + s4 * (2 / 19))))
-    return np.int32(exponent) * _LOG_TWO + s * (even + s2 * odd)  # type: ignore[return-value]
+    return np.int32(exponent) * _LOG_TWO + s * (even + s2 * odd)
 
 
 @compiled

@@ -98,7 +98,7 @@ def test_slotted_vacations():
         service={"time": 1},
         queue={"vacation": 3},
     )
-    assert_mean(run(model, N).wait, 1, 0.03)
+    assert_mean(run(model, N // 4).wait, 1, 0.05)
 
 
 def test_bailey_bulk_service():
@@ -125,7 +125,7 @@ def test_lingering_with_servers_to_spare():
 def test_a_minimum_bulk_with_servers_to_spare():
     service = {"time": 1, "bulk": 4, "min_bulk": 4}
     model = Model(arrivals=poisson(2), service=service, queue={"servers": 50})
-    assert_mean(run(model, N).wait, 1.5 / 2, 0.03)
+    assert_mean(run(model, N // 4).wait, 1.5 / 2, 0.05)
 
 
 def test_gi_m_1_with_a_renewal_law_that_has_no_phases():

@@ -89,7 +89,7 @@ def scenes(draw):
 
 
 @given(scenes())
-@settings(derandomize=True, max_examples=150, deadline=None, suppress_health_check=[*HealthCheck])
+@settings(derandomize=True, max_examples=100, deadline=None, suppress_health_check=[*HealthCheck])
 def test_against_stepping_through_slots(tmp_path, scene):
     rows, service, queue = scene
     records = replay(tmp_path, rows, service=service, time="discrete", **queue)

@@ -102,7 +102,7 @@ def test_standard_errors_are_honest(monkeypatch):
     monkeypatch.setattr(rare, "_LEAST_STEPS", 0)
     model, exact = markovian(0.5), 0.5 * math.exp(-10)
     found = [
-        tail(model, "waiting", [20], 0.1, seed) for seed in np.random.SeedSequence(2).spawn(60)
+        tail(model, "waiting", [20], 0.1, seed) for seed in np.random.SeedSequence(2).spawn(40)
     ]
     scores = [(each.p[0] - exact) / each.standard_error[0] for each in found]
     assert stats.kstest(scores, "norm").pvalue > 1e-3

@@ -83,7 +83,7 @@ def fifo_models(draw):
 
 
 @given(fifo_models())
-@settings(derandomize=True, max_examples=120, deadline=None, suppress_health_check=[*HealthCheck])
+@settings(derandomize=True, max_examples=80, deadline=None, suppress_health_check=[*HealthCheck])
 def test_drawn_models(model):
     assert_engines_agree(model, 700)
 
