@@ -1,13 +1,12 @@
 """The stationary vector of a finite chain without subtraction (Grassmann, Taksar and Heyman)."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
+from numpy.typing import ArrayLike
 
 from lindley.analytic.chains import checks
 from lindley.model.errors import InputError
 from lindley.model.numbers import Floats
+from lindley.model.phases import closed_classes
 
 
 def stationary_vector(P: ArrayLike) -> Floats:
@@ -23,16 +22,6 @@ def stationary_vector(P: ArrayLike) -> Floats:
     transitions = checks.as_probabilities(given, rate, "P", local=True)
     checks.check_sums(transitions.sum(axis=1), rate, "P")
     return gth(transitions)
-
-
-def closed_classes(transitions: Floats) -> list[NDArray[np.intp]]:
-    """The sets of states that communicate and are never left."""
-    edges = transitions > 0
-    if edges.all():
-        return [np.arange(len(edges))]
-    count, label = connected_components(csr_array(edges), connection="strong")
-    left = set(label[(edges & (label[:, None] != label)).any(axis=1)])
-    return [np.flatnonzero(label == each) for each in range(count) if each not in left]
 
 
 def gth(transitions: Floats) -> Floats:

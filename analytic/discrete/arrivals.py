@@ -2,15 +2,15 @@
 
 import math
 from abc import ABC, abstractmethod
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lindley.analytic.chains.finite import closed_classes
 from lindley.analytic.discrete import batches
 from lindley.analytic.discrete.series import polynomials as poly
 from lindley.analytic.discrete.series.counting import composed, renewals
+from lindley.analytic.discrete.series.division import divided, visits
 from lindley.analytic.discrete.series.geometric import Series
 from lindley.analytic.discrete.series.limits import check_entries
 from lindley.analytic.discrete.tables import Tables
@@ -21,7 +21,9 @@ from lindley.model.errors import NoMethodError
 from lindley.model.marked import ONE, Mark, MarkedProcess, Run, superpose
 from lindley.model.measures import Measure
 from lindley.model.numbers import Floats
-from lindley.model.phases import reachable
+from lindley.model.phases import closed_classes, reachable
+
+MAX_KINDS = 4096
 
 
 class Arrivals(ABC):
@@ -73,6 +75,16 @@ class MarkovArrivals(Arrivals):
         for mark, size in zip(self.marks, sizes, strict=True):
             D[size.nonzero()] += poly.scalar(size[size > 0]) * mark.matrix
         return D
+
+    @cached_property
+    def quiet_slots(self) -> Floats:
+        """(I - D0)^-1."""
+        return visits(self.D0, reduce(np.add, map(self.due, self.marks)))
+
+    def silence(self, start: Floats) -> tuple[Series, Floats]:
+        """The rows start D0^n, and their sum."""
+        rows = divided(start[None, None], np.array([0 * self.D0, self.D0]))
+        return rows, start @ self.quiet_slots
 
     def count(self, ages: Series, name: str | None) -> Series:
         return composed(ages, self.counting(name))
@@ -129,5 +141,12 @@ def _tabulated(model: Model, tables: Tables) -> MarkedProcess:
         raise NoMethodError(
             f"the formulas need {count:,} arrival phases here, and the limit is {MAX_PHASES:,}"
         )
-    check_entries(2 ** len(pairs) * count**2, "the superposed arrivals")
-    return reduce(superpose, (process or marked(stream) for stream, process in pairs))
+    processes = [process or marked(stream) for stream, process in pairs]
+    kinds = math.prod(1 + len(process.marks) for process in processes)
+    if kinds > MAX_KINDS:
+        raise NoMethodError(
+            f"the streams make {kinds:,} kinds of batch together, and the formulas' limit is "
+            f"{MAX_KINDS:,}; merge the streams of one class, or simulate"
+        )
+    check_entries(kinds * count**2, "the superposed arrivals")
+    return reduce(superpose, processes)

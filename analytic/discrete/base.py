@@ -42,6 +42,11 @@ class SlottedSolver(Solver):
     def idle_age(self) -> Series:
         """The slots in which the system has been empty for n slots, as rows by phase."""
 
+    @property
+    @abstractmethod
+    def idle(self) -> Series:
+        """The empty slots by phase, as the one term of a series."""
+
     @abstractmethod
     def _count(self, stage: Stage, counted: Counted, name: str | None) -> Series:
         """The slots of this stage of a service that show the count n, as rows by phase."""
@@ -73,10 +78,6 @@ class SlottedSolver(Solver):
     @property
     def truncated_mass(self) -> float:
         return max(self._truncated, self.tables.truncated_mass)
-
-    @property
-    def idle(self) -> Series:
-        return Series(self.idle_age.total()[None])
 
     def count(self, stage: Stage, counted: Counted, name: str | None = None) -> Series:
         key = stage, counted, name if len(self.model.classes) > 1 else None

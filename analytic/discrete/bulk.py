@@ -16,7 +16,6 @@ from lindley.analytic.discrete.base import Counted, SlottedSolver, check_identit
 from lindley.analytic.discrete.ladder import Walk, solve_walk
 from lindley.analytic.discrete.series import polynomials as poly
 from lindley.analytic.discrete.series.counting import composed, renewals
-from lindley.analytic.discrete.series.division import divided, visits
 from lindley.analytic.discrete.series.geometric import Series
 from lindley.analytic.discrete.spans import Span, span_of
 from lindley.analytic.discrete.work import Stage
@@ -33,7 +32,7 @@ class BulkSolver(SlottedSolver):
 
     def __init__(self, model: Model, arrivals: MarkovArrivals) -> None:
         super().__init__(model, arrivals)
-        self._D = arrivals.counting()
+        self._markov, self._D = arrivals, arrivals.counting()
         self._durations = self.tables[model.service_laws[0]]
         self._room = self.tables[model.service.bulk or ONE]
         self._waits: dict[bytes, Series] = {}
@@ -46,7 +45,10 @@ class BulkSolver(SlottedSolver):
     def _jumps(self) -> tuple[Floats, Floats]:
         """The arrivals from one start to the next: in general, and if it leaves no queue."""
         during = poly.product(self._span.by_stage[Stage.LAST], self._D)
-        awaited = during[0] @ visits(self._D[0]) @ self._D
+        # However rare a service without arrivals is, it alone leads to an empty system.
+        quiet = span_of(self.model.service_laws[0], self._D[:1], self.tables)
+        during[0] = quiet.by_stage[Stage.LAST][0] @ self._D[0]
+        awaited = during[0] @ self._markov.quiet_slots @ self._D
         from_empty = poly.added(during, awaited)
         from_empty[0] = 0
         return during, from_empty
@@ -74,9 +76,16 @@ class BulkSolver(SlottedSolver):
         return np.asarray(self._room * more + poly.at_least(self._room) * counts)
 
     @cached_property
+    def _empty(self) -> tuple[Series, Floats]:
+        return self._markov.silence(self._walk.stationary.head[0, 0] @ self._jumps[0][0])
+
+    @property
     def idle_age(self) -> Series:
-        emptied = self._walk.stationary.head[:1] @ self._jumps[0][0]
-        return divided(emptied, np.array([0 * self._D[0], self._D[0]]))
+        return self._empty[0]
+
+    @property
+    def idle(self) -> Series:
+        return Series(self._empty[1][None, None])
 
     @property
     def residual(self) -> float:
@@ -94,6 +103,9 @@ class BulkSolver(SlottedSolver):
         )
         if measure.base in ("busy_period", "age") or (by_class and len(self.model.classes) > 1):
             return False
+        if measure.base == "idle_age":
+            # Unlike any other queue below load 1, this one may never be empty.
+            return bool(self.idle.head.sum() > 1e-250)
         return super().offers(measure)
 
     def _count(self, stage: Stage, counted: Counted, name: str | None) -> Series:

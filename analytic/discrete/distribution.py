@@ -2,18 +2,22 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from lindley.analytic.continuous.tails import ExponentialTail
 from lindley.analytic.discrete.series import polynomials as poly
 from lindley.analytic.discrete.series.geometric import Series
-from lindley.analytic.discrete.series.limits import MAX_ENTRIES
 from lindley.model.distribution import Distribution
 from lindley.model.errors import AccuracyWarning, InputError
 from lindley.model.numbers import Floats
 
-TABLE_TAIL = 1e-12
+# Below 1e-12 by more than the rounding of a user's sum over the table.
+TABLE_TAIL = 8e-13
+MAX_TABLE = 5_000_000
 
 
 class SeriesDistribution(Distribution):
@@ -33,7 +37,29 @@ class SeriesDistribution(Distribution):
 
     @property
     def table_length(self) -> int:
-        return min(self._mass.span(0.999 * TABLE_TAIL), MAX_ENTRIES)
+        return min(self._mass.span(TABLE_TAIL), MAX_TABLE)
+
+    @cached_property
+    def tail(self) -> ExponentialTail | None:
+        """P(X > n) ~ constant exp(-rate n); None if the tail is not so, or not yet at 1e-14."""
+        mass = self._mass
+        if math.isfinite(self._infinite_from) or mass.period > 1:
+            return None
+        last, rate = len(mass.head) - 1, mass.decay
+        if mass.ends:
+            places = np.array([mass.span(share) for share in (1e-14, 1e-17, 1e-20)], dtype=float)
+            logs = np.log(np.maximum(self._sf(np.append(places, places[-1] + 1)), 1e-300))
+            rates = -np.diff(logs) / np.maximum(np.diff(places, append=places[-1] + 1), 1)
+            last, rate = int(places[1]), float(rates[0])
+            if not rate or np.abs(rates / rate - 1).max() > 1e-7:
+                return None
+        if rate * last > 600:
+            return None
+        return ExponentialTail(rate, self.sf(last) * math.exp(rate * last))
+
+    def to_dict(self, at: Sequence[float] | None = None) -> dict[str, Any]:
+        entry = super().to_dict(at)
+        return entry if self.tail is None else entry | {"tail": self.tail.to_dict()}
 
     def moment(self, order: int) -> float:
         if order < 0 or order != int(order):
@@ -88,8 +114,8 @@ class SeriesDistribution(Distribution):
         return high
 
     def _table(self) -> Floats:
-        if self.table_length == MAX_ENTRIES:
-            left = self.sf(MAX_ENTRIES - 1)
-            message = f"the table stops at {MAX_ENTRIES:,} values and leaves out {left:.1e}"
+        if self.table_length == MAX_TABLE:
+            left = self.sf(MAX_TABLE - 1)
+            message = f"the table stops at {MAX_TABLE:,} values and leaves out {left:.1e}"
             warnings.warn(message, AccuracyWarning, stacklevel=3)
         return self._mass.terms(self.table_length)[:, 0, 0]

@@ -6,6 +6,7 @@ method, with blocks no larger than the number of phases however long the jumps a
 
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
@@ -18,9 +19,6 @@ from lindley.analytic.discrete.series.geometric import Series
 from lindley.analytic.discrete.series.limits import MAX_ENTRIES, check_entries
 from lindley.model.errors import AccuracyWarning
 from lindley.model.numbers import Floats
-
-# What the factors cannot feel in double precision is left out while they are sought.
-UNFELT = 1e-19
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +35,19 @@ class Walk:
     residual: float
 
 
+def felt(terms: Floats) -> Floats:
+    """Without the last terms, which a sum in double precision does not feel."""
+    return terms[: max(2, len(poly.trimmed(terms, 1e-19)))]
+
+
 def solve_walk(jumps: Floats, gaps: Floats, jumps_from_zero: Floats | None = None) -> Walk:
     """`jumps[k]` is a matrix and `gaps[k]` a number; `gaps[0]` is 0."""
     check_entries(3 * (len(jumps) + len(gaps)) * jumps[0].size, "the ladder heights")
     jumps = poly.padded(jumps, max(len(jumps), 2))
-    falls, residual = _falls(poly.trimmed(jumps, UNFELT), poly.trimmed(gaps, UNFELT))
+    falls, residual = _falls(felt(jumps), felt(gaps))
     regular = _Passage(jumps, gaps, falls)
     first = regular if jumps_from_zero is None else _Passage(jumps_from_zero, gaps, falls)
-    back_to_zero = first.rises[0] + first.landing(first.rises[1:], falls[1:]).sum(axis=0)
+    back_to_zero = first.rises[0] + first.landing(lowest=1).sum(axis=0)
     zero = gth(back_to_zero)[None, None]
     leaving = zero @ first.rises
     leaving[0] = 0
@@ -57,8 +60,9 @@ def _correlated(early: Floats, late: Floats, length: int, *, signed: bool = Fals
     if not len(early) or not len(late):
         return np.zeros((length, *late.shape[1:]))
     early = early[: len(late)]
-    found = convolve(early[::-1], late, len(early) - 1 + length, signed=signed)
-    return poly.padded(found[len(early) - 1 :], length)
+    start = len(early) - 1
+    found = convolve(early[::-1], late, start + length, start=start, signed=signed)
+    return poly.padded(found, length)
 
 
 def _overlap(late: Floats, early: Floats, length: int, *, signed: bool = False) -> Floats:
@@ -71,24 +75,37 @@ class _Passage:
     """One jump and the way down from it, given a guess at the falls."""
 
     def __init__(self, jumps: Floats, gaps: Floats, falls: Floats) -> None:
-        self._falls, reach = falls, max(len(jumps) - 1, 1)
-        self._descents = inverse(np.concatenate((0 * falls[:1], falls[:reach])), reach)
-        lows = poly.scaled_by(self._descents, gaps[1 : reach + 1])[:reach]
-        self.rises = _overlap(jumps[1:], lows, reach)
+        self._jumps, self._falls, reach = jumps[1:], falls, len(jumps) - 1
+        self._descents = inverse(falls, reach)
+        self._lows = poly.scaled_by(self._descents, gaps[1 : reach + 1])[:reach]
         flat = jumps.reshape(len(jumps), -1, 1)
         self._at_once = _correlated(flat, poly.scalar(gaps[1:]), len(falls)).reshape(falls.shape)
 
-    def landing(self, rises: Floats, falls: Floats) -> Floats:
-        """Where the walk first goes below its start: at once, or from one of these rises."""
-        return self._at_once + _correlated(rises, falls, len(self._falls))
+    @cached_property
+    def rises(self) -> Floats:
+        return _overlap(self._jumps, self._lows, len(self._lows))
+
+    @cached_property
+    def _near_rises(self) -> Floats:
+        """Those from which one fall can go below the start."""
+        return _overlap(self._jumps, self._lows, min(len(self._falls), len(self._lows)))
+
+    def landing(self, lowest: int = 0) -> Floats:
+        """Where the walk first goes below its start: at once, or from a rise of `lowest` or more."""
+        later = _correlated(self._near_rises[lowest:], self._falls[lowest:], len(self._falls))
+        return self._at_once + later
+
+    @cached_property
+    def _felt_rises(self) -> Floats:
+        return poly.trimmed(self.rises, 1e-9)
 
     def derivative(self, change: Floats) -> Floats:
-        """How `landing(self.rises, falls)` follows a change of the falls."""
-        length = len(change)
-        lows = convolve(change, self._descents, len(self.rises), signed=True)
-        rises = _overlap(self.rises[1:], lows, min(length, len(self.rises)), signed=True)
-        direct = _correlated(self.rises, change, length, signed=True)
-        return direct + _correlated(rises, self._falls, length, signed=True)
+        """How `landing()` follows a change of the falls."""
+        length, rises = len(change), self._felt_rises
+        lows = convolve(change, self._descents, len(rises), signed=True)
+        more = _overlap(rises[1:], lows, min(length, len(rises)), signed=True)
+        direct = _correlated(rises, change, length, signed=True)
+        return direct + _correlated(more, self._falls, length, signed=True)
 
 
 def _stochastic(falls: Floats) -> Floats:
@@ -103,7 +120,7 @@ def _falls(jumps: Floats, gaps: Floats) -> tuple[Floats, float]:
     warming_up = True
     for _ in range(1000 + len(jumps[0])):
         passage = _Passage(jumps, gaps, falls)
-        image = _stochastic(passage.landing(passage.rises, falls))
+        image = _stochastic(passage.landing())
         if not falls.any(axis=(0, 2)).all():
             falls = image
             continue

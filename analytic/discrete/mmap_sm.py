@@ -64,7 +64,7 @@ class MmapSmSolver(SlottedSolver):
             mark.matrix.sum(axis=1) @ phases @ (np.arange(len(C)) @ C.sum(axis=2))
             for mark, C in zip(self.arrivals.marks, self._work.total, strict=True)
         )
-        idle = float(found.idle_age.total().sum())
+        idle = float(found.idle.sum())
         check_identity(idle / (idle + busy), 1 - self.model.load, "the share of idle slots")
         return found
 
@@ -84,6 +84,14 @@ class MmapSmSolver(SlottedSolver):
     @property
     def idle_age(self) -> Series:
         return self._workload.idle_age
+
+    @property
+    def idle(self) -> Series:
+        return Series(self._workload.idle[None, None])
+
+    @property
+    def truncated_mass(self) -> float:
+        return max(super().truncated_mass, self._chain.truncated_mass if self._chain else 0)
 
     def offers(self, measure: Measure) -> bool:
         if measure.base == "busy_period":

@@ -8,13 +8,16 @@ from lindley.analytic.chains.finite import gth
 from lindley.analytic.chains.fundamental import solve_g
 from lindley.analytic.chains.newton import horner
 from lindley.analytic.discrete.arrivals import MarkovArrivals, RenewalArrivals, recurrent
-from lindley.analytic.discrete.ladder import UNFELT, solve_walk
+from lindley.analytic.discrete.ladder import felt, solve_walk
 from lindley.analytic.discrete.series import polynomials as poly
 from lindley.analytic.discrete.series.division import divided
 from lindley.analytic.discrete.series.geometric import Series
-from lindley.analytic.discrete.series.limits import check_entries
+from lindley.analytic.discrete.series.limits import MAX_ENTRIES, check_entries
 from lindley.analytic.discrete.work import Work
 from lindley.model.numbers import Floats
+
+# Where the blocks are too large to follow the work further, this much of it may be left out.
+COARSE_CUT = 1e-18
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +25,13 @@ class Workload:
     """All in one unit, which is per slot for Markov arrivals and per batch for renewal arrivals.
 
     `found[n][i, s]`: a batch in the next slot would wait n, with arrival phase i before it, and
-    would start in service state s. `idle_age[n]` is a row over the phases of `Arrivals.count`.
+    would start in service state s. `idle_age[n]` is a row over the phases of `Arrivals.count`,
+    and `idle` is their sum.
     """
 
     found: Series
     idle_age: Series
+    idle: Floats
     residual: float
     matrices: dict[str, Floats]
 
@@ -36,9 +41,12 @@ class WorkloadChain:
 
     def __init__(self, arrivals: MarkovArrivals, work: Work) -> None:
         self._arrivals, self._shape = arrivals, (len(arrivals.D0), work.states)
-        size, length = len(arrivals.D0) * work.states, max(map(len, work.total))
-        check_entries(1.5 * length * size**2, "the blocks of the workload's chain")
-        kernels = poly.joined([C.reshape(len(C), -1, 1) for C in work.total], 2)
+        size = len(arrivals.D0) * work.states
+        needed = max(len(poly.trimmed(C, COARSE_CUT)) for C in work.total)
+        check_entries(needed * size**2, "the blocks of the workload's chain")
+        length = min(max(map(len, work.total)), MAX_ENTRIES // size**2)
+        self.truncated_mass = max(float(C[length:].sum()) for C in work.total)
+        kernels = poly.joined([C.reshape(len(C), -1, 1) for C in work.total], 2)[:length]
         matrices = np.array([mark.matrix for mark in arrivals.marks])
         A = np.tensordot(kernels, matrices, 1).reshape(
             length, *[work.states] * 2, *matrices[0].shape
@@ -49,18 +57,18 @@ class WorkloadChain:
         self.A = A if len(self._kept) == size else A[:, self._kept][:, :, self._kept]
 
     def solve(self) -> Workload:
-        felt = poly.trimmed(self.A, UNFELT)
-        G = solve_g(self.A[: max(len(felt), 2)])
+        G = solve_g(felt(self.A))
         g = gth(G.matrix)
         # Ramaswami's recursion (4.9), with the levels 0 and 1 as one: both mean no wait.
         A_bar = horner(self.A, G.matrix)[1:]
         found = divided(g[None, None], A_bar)
         found = found.with_head(found.head / found.total().sum())
         emptied = self._by_phase(found.head[:1] @ A_bar[0] @ self.A[0]).sum(axis=2)
-        D0 = self._arrivals.D0
-        idle_age = divided(emptied[:, None], np.array([0 * D0, D0]))
+        idle_age, idle = self._arrivals.silence(emptied[0])
         matrices = {"G": G.matrix, "g": g, "theta": found.total()[0]}
-        return Workload(found.with_head(self._by_phase(found.head)), idle_age, G.residual, matrices)
+        return Workload(
+            found.with_head(self._by_phase(found.head)), idle_age, idle, G.residual, matrices
+        )
 
     def _by_phase(self, rows: Floats) -> Floats:
         whole = np.zeros((len(rows), self._shape[0] * self._shape[1]))
@@ -80,4 +88,10 @@ def renewal_workload(arrivals: RenewalArrivals, work: Work) -> Workload:
     empty_for = poly.padded(Series(poly.scalar(gaps[1:])).lowered(sojourn).head, len(gaps))
     idle_age = np.concatenate((poly.at_least(empty_for)[1:], empty_for[:-1]), axis=2)
     matrices = {"G": walk.falls, "R": walk.rises, "theta": walk.stationary.total()[0]}
-    return Workload(walk.stationary.with_head(head), Series(idle_age), walk.residual, matrices)
+    return Workload(
+        walk.stationary.with_head(head),
+        Series(idle_age),
+        idle_age.sum(axis=0)[0],
+        walk.residual,
+        matrices,
+    )

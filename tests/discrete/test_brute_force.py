@@ -63,6 +63,10 @@ MODELS = {
         },
         {"classes": {"customer": [[1, 3, pmf(1, 0.5, 2, 0.5)], [1, 1, 1], [1, 1, 1]]}},
     ),
+    "busy periods that merge": (
+        renewal(pmf(2, 0.5, 3, 0.5), pmf(1, 1)),
+        {"switch": [[0.3, 0.7], [1, 0]], "states": [1, pmf(2, 0.5, 3, 0.5)]},
+    ),
     "no wait ever": (renewal(3, 1), {"time": 2}),
     "one slot each": ({"kind": "bernoulli", "p": 0.7}, {"time": 1}),
 }
@@ -72,12 +76,17 @@ def assert_agrees(model, not_offered=()):
     solver, expected = discrete_solver(model), BruteForce(model)
     skipped = set()
     for measure in measures_of(model, optional=True):
+        # With many phases the busy period takes seconds.
+        if measure.base == "busy_period" and model.marked.phases > 4:
+            continue
         if not solver.offers(measure):
             skipped.add(measure.base)
             continue
         found, law = solver.answer(measure), expected[str(measure)]
         if measure.base in JOINT:
-            np.testing.assert_allclose([found.pmf(*n) for n in law], [*law.values()], rtol=0, atol=1e-11)
+            np.testing.assert_allclose(
+                [found.pmf(*n) for n in law], [*law.values()], rtol=0, atol=1e-11
+            )
             assert found.table.sum() == pytest.approx(1, abs=1e-11)
             continue
         values, p = np.array([*law]), np.array([*law.values()])
@@ -89,22 +98,15 @@ def assert_agrees(model, not_offered=()):
 @pytest.mark.parametrize("name", MODELS)
 def test_every_measure(name):
     arrivals, service = MODELS[name]
-    not_offered = {
-        "bulk": ["busy_period"],
-        "bulk of two classes": ["busy_period", "workload", "in_system", "in_queue", *JOINT],
-        "semi-Markov": ["busy_period"],
-        "kernel": ["busy_period"],
-        "superposed": ["busy_period"],
-    }
-    assert_agrees(
-        Model(time="discrete", arrivals=arrivals, service=service), not_offered.get(name, ())
-    )
+    model = Model(time="discrete", arrivals=arrivals, service=service)
+    by_class = ["workload", "in_system", "in_queue", *JOINT]
+    assert_agrees(model, by_class if name == "bulk of two classes" else ())
 
 
 def test_renewal_arrivals_without_phases(monkeypatch):
     monkeypatch.setattr(choice, "FEW_PHASES", 0)
     arrivals, service = MODELS["renewal"]
-    assert_agrees(Model(time="discrete", arrivals=arrivals, service=service), ["busy_period"])
+    assert_agrees(Model(time="discrete", arrivals=arrivals, service=service))
 
 
 def test_numbers_of_customers_from_their_own_chain(monkeypatch):

@@ -18,10 +18,18 @@ from lindley.analytic.discrete.series.limits import NEGLIGIBLE, check_entries
 from lindley.model.numbers import Floats
 from lindley.model.phases import reachable
 
+LARGE_BLOCK = 16
 
-def visits(P: Floats) -> Floats:
-    """(I - P)^-1 for a transient P, with its zeros exact."""
-    found = np.maximum(np.linalg.inv(np.eye(len(P)) - P), 0)
+
+def visits(P: Floats, leaving: Floats | None = None) -> Floats:
+    """(I - P)^-1 for a transient P, with its zeros exact.
+
+    `leaving` is what P's rows lack of 1, where that is known better than by subtraction.
+    """
+    system = np.eye(len(P)) - P
+    if leaving is not None:
+        np.fill_diagonal(system, leaving + (P - np.diag(P.diagonal())).sum(axis=1))
+    found = np.maximum(np.linalg.inv(system), 0)
     linked = (np.eye(len(P)) + P > 0).astype(np.float32)
     while not linked.all() and (wider := linked @ linked > 0).sum() > linked.sum(dtype=int):
         linked = wider.astype(np.float32)
@@ -29,10 +37,17 @@ def visits(P: Floats) -> Floats:
 
 
 def inverse(kernel: Floats, length: int) -> Floats:
-    """The first terms of (I - K(z))^-1."""
-    found = visits(kernel[0])[None]
-    while len(found) < length:
-        found = _doubled(found, kernel, length)
+    """The first terms of (I - z K(z))^-1."""
+    terms, m, _ = kernel.shape
+    if m < LARGE_BLOCK:
+        found, kernel = np.eye(m)[None], np.concatenate((0 * kernel[:1], kernel[:length]))
+        while len(found) < length:
+            found = _doubled(found, kernel, length)
+        return found
+    found, backwards = poly.padded(np.eye(m)[None], length), np.hstack(list(kernel[::-1]))
+    for n in range(1, length):
+        reach = min(n, terms)
+        found[n] = backwards[:, -reach * m :] @ found[n - reach : n].reshape(-1, m)
     return found
 
 
@@ -57,11 +72,11 @@ def divided(numerator: Floats, kernel: Floats) -> Series:
     numerator, kernel = poly.trimmed(numerator), poly.trimmed(kernel, 0)
     onward = visits(kernel.sum(axis=0)).sum(axis=1)
     total = float((numerator @ onward).sum())
-    pole, reciprocal = _Pole(kernel), inverse(kernel, 1)
+    pole, reciprocal = _Pole(kernel), visits(kernel[0])[None]
     pending, blocks, done, next_look = numerator, [], 0, max(32, 2 * len(numerator))
     while float((pending @ onward).sum()) > NEGLIGIBLE * total:
         # A longer block costs phases³ a term to prepare and saves steps that cost phases².
-        while len(reciprocal) * max(2, len(onward) / numerator.shape[1]) <= max(done, 64):
+        while len(reciprocal) * max(2, len(onward) / numerator.shape[1] / 6) <= max(done, 64):
             reciprocal = _doubled(reciprocal, kernel, 2 * len(reciprocal))
         step = len(reciprocal)
         check_entries((done + step) * numerator[0].size)
@@ -77,6 +92,18 @@ def divided(numerator: Floats, kernel: Floats) -> Series:
     return Series(poly.trimmed(np.concatenate(blocks)))
 
 
+def perron_root(matrix: Floats) -> float:
+    """The spectral radius of a non-negative matrix; Noda's iteration is faster on a large one."""
+    vector, bound = np.ones(len(matrix)), math.inf
+    for _ in range(20 if len(matrix) > 2 * LARGE_BLOCK else 0):
+        previous, bound = bound, float((matrix @ vector / vector).max())
+        if bound > previous * (1 - 1e-15) or not bound:
+            return bound
+        vector = np.abs(np.linalg.solve(bound * (1 + 1e-13) * np.eye(len(matrix)) - matrix, vector))
+        vector = np.maximum(vector / vector.max(), 1e-200)
+    return float(np.abs(np.linalg.eigvals(matrix)).max())
+
+
 class _Pole:
     """The least z = exp(decay) at which K(z) has the eigenvalue 1. It rules the far terms."""
 
@@ -89,7 +116,7 @@ class _Pole:
     @cached_property
     def decay(self) -> float:
         def excess(decay: float) -> float:
-            return math.log(max(np.abs(np.linalg.eigvals(self._tilted(decay))).max(), 1e-300))
+            return math.log(max(perron_root(self._tilted(decay)), 1e-300))
 
         high = 1 / len(self._kernel)
         while excess(high) < 0:

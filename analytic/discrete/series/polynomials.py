@@ -72,7 +72,7 @@ def power(X: Floats, exponent: int) -> Floats:
 
 def substituted(weights: Floats, X: Floats) -> Floats:
     """Σ_p weights[p, c] X^p for each column c, one above another (Paterson and Stockmeyer)."""
-    stride, m = math.isqrt(len(weights) - 1) + 1, X.shape[1]
+    stride, m = min(math.isqrt(weights.size - 1) + 1, len(weights)), X.shape[1]
     small = [np.eye(m)[None], X][:stride]
     while len(small) < stride:
         check_entries(stride * small[-1].size)
@@ -83,7 +83,8 @@ def substituted(weights: Floats, X: Floats) -> Floats:
     total, result = m * float(weights.sum()), None
     for start in reversed(range(0, len(weights), stride)):
         chunk = weights[start : start + stride]
-        part = (chunk.T @ stack[:, : len(chunk)]).reshape(len(stack), -1, m)
+        part = np.tensordot(stack[:, : len(chunk)], chunk, (1, 0))
+        part = transposed(part).reshape(len(stack), -1, m)
         result = part if result is None else added(convolve(result, leap), part)
         result = trimmed(result, total=total)
     assert result is not None
