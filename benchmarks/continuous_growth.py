@@ -27,7 +27,7 @@ def _brumelle(work: Work) -> Check:
     """3 moments and 20 points per class, checked by E V = Σ load_k E W_k + rate_k E S_k² / 2."""
 
     def error() -> float:
-        model = work.model()
+        model = work.model
         solver, parts = continuous_solver(model), []
         for name, mean, (rate, _) in zip(model.classes, work.means, model.flows, strict=True):
             waiting = solver.answer(Measure("waiting", group=name))

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from lindley.model.numbers import Floats
 
-Complexes = NDArray[np.complex128]
 Array = NDArray[Any]
+# NumPy's annotations take a complex number times a real array to be real.
+Complexes = Array
 ScalarTransform = Callable[[Complexes], Complexes]
 
 CHUNK = 1_000_000

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from scipy import optimize
 
 from lindley.analytic.continuous.arrays import Array, Complexes, ScalarTransform, in_chunks
-from lindley.analytic.continuous.distributions import Exact, Inverted, Source
+from lindley.analytic.continuous.distributions import ExactDistribution
 from lindley.analytic.continuous.domains import Expansions, Points, at_points
 from lindley.analytic.continuous.fourier import most_terms
+from lindley.analytic.continuous.inverted import Inverted, Source
 from lindley.analytic.continuous.passage import busy_exponents, polished
 from lindley.analytic.continuous.singular import SAME_POSITION, Singular, total
 from lindley.analytic.continuous.spectra import Spectra
@@ -34,7 +35,7 @@ def busy_microseconds(traffic: Traffic) -> float:
     return 4 * phases * (2 * traffic.microseconds + 0.8 * phases)
 
 
-class BusyPeriod(Exact):
+class BusyPeriod(ExactDistribution):
     """From an arrival at an empty system until it is empty again."""
 
     def __init__(self, workload: Workload) -> None:
@@ -69,7 +70,7 @@ class BusyPeriod(Exact):
 
         matrices = at_points(traffic, (points - spectra.values).ravel(), service)
         G = spectra.assemble(matrices @ spectra.vectors()[:, :, None])[0]
-        return G if np.iscomplexobj(s) else np.maximum(G.real, 0)
+        return np.asarray(G if np.iscomplexobj(s) else np.maximum(G.real, 0))
 
     def laplace(self, s: ArrayLike) -> Any:
         """E exp(-s B), for Re s >= 0."""
@@ -106,7 +107,7 @@ class BusyPeriod(Exact):
         """The distribution; in steps of the lattice, if the service times lie on one."""
         workload, traffic, unit = self._workload, self._traffic, self._span or 1.0
         laplace, pace = self._laplace(workload.transforms), 1 / (1 - workload.load)
-        ripples = _Ripples(traffic, self._span)
+        ripples = _Ripples(workload, self._span)
         source = Source(
             name="busy_period",
             laplace=lambda s: laplace(s / unit if self._span else s),
@@ -145,7 +146,7 @@ class BusyPeriod(Exact):
             change, found = (new + found * -1).sizes().max(initial=0), new
             if change < 1e-8 * self._rate:
                 break
-        return self._workload.kappa[None] @ found @ one.sum(axis=1)[:, None] * (1 / self._rate)
+        return (found @ np.ones((len(one), 1))).after(self._workload.kappa[None] / self._rate)
 
     def _moment(self, order: int) -> float:
         load = self._workload.load
@@ -199,17 +200,23 @@ def _span(traffic: Traffic) -> float:
 
 
 class _Ripples:
-    """Nearly constant service times leave ripples in the density for many services."""
+    """Batches of nearly constant work leave ripples in the density for a long time."""
 
-    def __init__(self, traffic: Traffic, span: float) -> None:
-        self.mean = traffic.mean_service
+    def __init__(self, workload: Workload, span: float) -> None:
+        traffic = workload.traffic
+        self.mean = workload.load / traffic.batch_rates.sum()
         omega = np.linspace(0, math.pi / span if span else 100 / self.mean, 4001)
-        sizes = np.abs(traffic.law_rates @ [law.at(1j * omega)[0] for law in traffic.laws])
+
+        def batches(points: Points) -> Array:
+            work = points.column(lambda batch: points.prefixes(batch)[-1] @ points.ones)
+            return np.asarray(work[:, :, 0] @ traffic.pi)
+
+        sizes = np.abs(at_points(traffic, 1j * omega, batches))
         peaks = (sizes[1:-1] > sizes[:-2]) & (sizes[1:-1] >= sizes[2:])
         self.omega, self.sizes = omega[1:-1][peaks], sizes[1:-1][peaks] / sizes[0]
 
     def frequency(self, x: float) -> float:
         """The lowest frequency that has not died out by x."""
-        services = max(x / self.mean, 1)
-        alive = self.sizes**services > 1e-8 * services**1.5
-        return float(self.omega[alive][0]) if services > 4 and alive.any() else 0.0
+        batches = max(x / self.mean, 1)
+        alive = self.sizes**batches > 1e-8 * batches**1.5
+        return float(self.omega[alive][0]) if batches > 4 and alive.any() else 0.0

@@ -13,11 +13,11 @@ from functools import cache, cached_property, lru_cache
 import numpy as np
 
 from lindley.analytic.continuous.arrays import Array, Complexes, ScalarTransform, in_chunks
-from lindley.analytic.continuous.distributions import Inverted, Source
 from lindley.analytic.continuous.domains import Points, entries_per_point
 from lindley.analytic.continuous.fourier import SMALLEST, Line, most_terms
+from lindley.analytic.continuous.inverted import Inverted, Source
 from lindley.analytic.continuous.spectra import Spectra
-from lindley.analytic.continuous.workload import Transforms, Workload, crossing, perron
+from lindley.analytic.continuous.workload import ROUGHLY, Transforms, Workload, crossing, perron
 from lindley.model.distribution import JointDistribution
 from lindley.model.errors import AccuracyWarning
 from lindley.model.measures import Measure
@@ -102,7 +102,7 @@ class Counts:
             return perron(D)[0] / eta - 1 if 0 <= jumps.min() <= jumps.max() < 1e100 else math.inf
 
         # Beyond this the table is over at once, and powers of z would overflow.
-        return crossing(excess, min(eta / self.traffic.law_rates.sum(), 1), 20)[0]
+        return crossing(excess, min(eta / self.traffic.law_rates.sum(), 1), 20, ROUGHLY)[0]
 
     def _observer(self, epoch: str | None, z: Complexes) -> Array:
         """The weight of each arrival phase at an epoch, with those ahead in an arrival's batch."""
@@ -149,7 +149,7 @@ class Counts:
         tails, top = np.ones(1), 64
         while tails[-1] > SMALLEST / 10 and len(tails) <= longest:
             tails, top = np.r_[1, marginal.sf(np.arange(min(top, longest)))], 4 * top
-        length = min(np.count_nonzero(tails > SMALLEST / 10), longest)
+        length = min(int(np.count_nonzero(tails > SMALLEST / 10)), longest)
         return length, float(tails[length])
 
     def levels(self) -> Floats:
@@ -181,7 +181,8 @@ class Counts:
             longest = min(longest - 1, int(longest * 0.95))
             sizes = [min(size, longest) for size in sizes]
         sizes[-1] += sizes[-1] % 2
-        axes, kept = [], []
+        axes: list[Complexes] = []
+        kept = []
         for name, size, need in zip(self.classes, sizes, needed, strict=True):
             # An axis that is cut short is damped against aliasing, and kept while noise is small.
             beyond = self._length(name, size)[1] if size < need else 0.0

@@ -7,8 +7,8 @@ Formulas are written once, against `Domain`. Its elements are matrices over the 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property, reduce
-from operator import add
+from functools import cache, cached_property, reduce
+from operator import add, matmul
 
 import numpy as np
 
@@ -20,10 +20,17 @@ from lindley.analytic.continuous.transforms import Transform
 from lindley.model.numbers import Floats
 
 
+@cache
+def _units(states: int) -> tuple[Floats, Floats]:
+    """The identity and a column of ones, which for one state are the same object."""
+    one = np.eye(states)
+    return one, one if states == 1 else np.ones((states, 1))
+
+
 class Domain(ABC):
     def __init__(self, traffic: Traffic) -> None:
         self.traffic = traffic
-        self.one, self.ones = np.eye(traffic.states), np.ones((traffic.states, 1))
+        self.one, self.ones = _units(traffic.states)
         self._prefixes: dict[Batch, list[Element]] = {}
 
     @abstractmethod
@@ -57,19 +64,23 @@ class Domain(ABC):
         units = self.one[:, :, None]
         return [(self.mix(h, units * traffic.switch), self.mix(g, units))]
 
+    def product(self, *factors: Element) -> Element:
+        needed = [factor for factor in factors if factor is not self.one]
+        return reduce(matmul, needed) if needed else self.one
+
     def prefixes(self, batch: Batch) -> list[Element]:
         """The transform of the work ahead of each group of a batch, and last of the whole."""
         if batch not in self._prefixes:
             found = [self.one]
             for group in batch.groups:
                 work = group.size.pgf(self.services[group.kind][0], self.one)
-                found.append(found[-1] @ work if len(found) > 1 else work)
+                found.append(self.product(found[-1], work))
             self._prefixes[batch] = found
         return self._prefixes[batch]
 
     def matrix(self, elements: Sequence[Element], matrices: Floats) -> Element:
         joint, kept = self.mix(elements, matrices), self.traffic.kept
-        if len(kept) == len(self.one) * len(self.traffic.D0):
+        if not self.traffic.restricted:
             return joint
         return self.select(joint, lambda stack: stack[:, kept[:, None], kept])
 
@@ -77,7 +88,13 @@ class Domain(ABC):
         """Σ of_batch(b) ⊗ D_b e, where of_batch gives a column over the service states."""
         traffic = self.traffic
         joint = self.mix([of_batch(batch) for batch in traffic.batches], traffic.rates)
-        return self.select(joint, lambda stack: stack[:, traffic.kept])
+        return self.kept_rows(joint)
+
+    def kept_rows(self, joint: Element) -> Element:
+        kept = self.traffic.kept
+        return (
+            self.select(joint, lambda stack: stack[:, kept]) if self.traffic.restricted else joint
+        )
 
     def jumps(self) -> Element:
         """D*(s)."""
@@ -103,8 +120,8 @@ class Domain(ABC):
                     ahead = group.size.ahead(X, self.one)
                 else:
                     ahead = group.size.ahead_of(behind - round(later), X, self.one)
-                last = g if own == "age" else X @ self.ones if own == "sojourn" else self.ones
-                parts.append(prefix @ ahead @ last)
+                last = {"waiting": (self.ones,), "sojourn": (X, self.ones), "age": (g,)}[own]
+                parts.append(self.product(prefix, ahead, *last))
             return reduce(add, parts) if parts else 0 * self.ones
 
         return self.column(of_batch)
@@ -127,7 +144,8 @@ class Points(Domain):
         for index, element in enumerate(elements):
             stack[index] = element
         joint = stack.reshape(count, -1).T @ matrices.reshape(count, -1)
-        joint = joint.reshape(-1, rows, columns, *inner).transpose(0, 1, 3, 2, 4)
+        if columns > 1:
+            joint = joint.reshape(-1, rows, columns, *inner).transpose(0, 1, 3, 2, 4)
         return joint.reshape(-1, rows * inner[0], columns * inner[1])
 
     def select(self, element: Element, index: Callable[[Array], Array]) -> Element:

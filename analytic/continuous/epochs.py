@@ -15,9 +15,10 @@ that is cut short gives the same levels of the result.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lindley.analytic.chains.finite import closed_classes, gth
+from lindley.analytic.chains.finite import gth
 from lindley.model.errors import InputError
 from lindley.model.numbers import Floats
+from lindley.model.phases import closed_classes
 
 __all__ = [
     "arrival_from_random",

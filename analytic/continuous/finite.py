@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from lindley.analytic.continuous.distributions import IdleAge, Ledger, Tabulated
+from lindley.analytic.continuous.distributions import IdleAge, Tabulated
 from lindley.analytic.continuous.finite_chain import FiniteChain, convolve
 from lindley.analytic.continuous.finite_times import FiniteTimes
+from lindley.analytic.continuous.inverted import Ledger
 from lindley.analytic.continuous.traffic import Traffic
 from lindley.analytic.continuous.vectors import (
     LazyMatrices,
@@ -115,7 +116,7 @@ class FiniteSolver(Solver):
             case "arrival":
                 return _found(y, self._seen(Measure("waiting")))  # (8)
             case "batch_arrival":
-                return y @ self._traffic.rates.sum(axis=(0, 2))  # (6)
+                return np.asarray(y @ self._traffic.rates.sum(axis=(0, 2)))  # (6)
         return np.asarray(y.sum(axis=1))
 
     @property

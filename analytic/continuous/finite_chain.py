@@ -29,7 +29,7 @@ def convolve(left: Floats, right: Floats) -> Floats:
             result[:, i, k] += np.convolve(left[:, i, j], right[:, j, k])
     elif len(right) <= len(left):
         rows = left.reshape(-1, left.shape[2])
-        for power in np.flatnonzero(right.any(axis=(1, 2))):
+        for power in np.flatnonzero(right.any(axis=(1, 2))).tolist():
             result[power : power + len(left)] += (rows @ right[power]).reshape(
                 -1, *result.shape[1:]
             )

@@ -14,18 +14,12 @@ from itertools import islice
 import numpy as np
 
 from lindley.analytic.continuous.arrays import Array, Complexes, in_chunks
-from lindley.analytic.continuous.distributions import (
-    Exact,
-    Inverted,
-    Ledger,
-    Shifted,
-    Source,
-    circles,
-)
+from lindley.analytic.continuous.distributions import ExactDistribution, Shifted
 from lindley.analytic.continuous.domains import Expansions
 from lindley.analytic.continuous.finite_chain import FiniteChain, capped, convolve
 from lindley.analytic.continuous.fourier import most_terms
-from lindley.analytic.continuous.moments import Circle, within
+from lindley.analytic.continuous.inverted import Inverted, Ledger, Source
+from lindley.analytic.continuous.moments import Circle, circles, within
 from lindley.analytic.continuous.singular import Singular, total
 from lindley.analytic.continuous.traffic import Traffic
 from lindley.analytic.continuous.transforms import TaylorNearZero, Transform
@@ -58,7 +52,7 @@ class FiniteTimes:
 
     @property
     def feasible(self) -> bool:
-        return self.entries * self.chain.y.shape[1] <= MAX_ENTRIES
+        return bool(self.entries * self.chain.y.shape[1] <= MAX_ENTRIES)
 
     @cached_property
     def _levels(self) -> Floats:
@@ -135,7 +129,7 @@ class FiniteTimes:
 
         return in_chunks(at, np.asarray(s, dtype=complex), len(square) / 2)
 
-    def distribution(self, measure: Measure, weights: Floats) -> Exact:
+    def distribution(self, measure: Measure, weights: Floats) -> ExactDistribution:
         mixture, law, offset = self._mixture(measure, weights), self.law, 0.0
         if law.atomic and len(law.terms()[0]) == 1:
             # An overloaded queue's times lie in a narrow band, far from 0.

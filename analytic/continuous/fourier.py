@@ -88,7 +88,8 @@ class Corners:
 class Stretch:
     """The tail on (top / 4, top], or on [0, top] if it is exact, with an estimate of its error.
 
-    Terms are doubled from `fewest` until the estimate is under `tolerance`, or up to `most`.
+    Terms are doubled from `fewest` until the estimate is under `tolerance`, and if `relative`
+    under 1e-4 of the tail, or up to `most`.
     """
 
     def __init__(
@@ -99,10 +100,11 @@ class Stretch:
         integer: bool,
         corners: Corners | None,
         tolerance: float,
+        relative: bool,
         fewest: int,
         most: int,
     ) -> None:
-        self.line, self.corners = line, corners
+        self.line, self.corners, self._relative = line, corners, relative
         exact = round(line.period / 2) if integer else math.inf
         terms, count = np.zeros(0, dtype=complex), FIRST_TERMS
         while count < min(fewest, most):
@@ -110,46 +112,59 @@ class Stretch:
         while True:
             s = line.points(len(terms), int(min(count, exact)))
             new = (1 - laplace(s)) / (-np.expm1(-s) if integer else s)
-            terms = np.r_[terms, (new - corners.transform(s) if corners else new) * 2 / line.period]
+            new = new - corners.transform(s) if corners else new
+            terms = np.concatenate((terms, new * (2 / line.period)))
             self._errors = np.zeros(_CELLS)
             if len(terms) == exact:
-                self._terms = terms
+                self._keep(terms)
                 break
             fine, coarse = _filters(count)
-            self._terms = terms * fine
+            self._keep(terms * fine)
             if self._accurate(terms * (fine - coarse), tolerance) or 2 * count > most:
                 break
             count *= 2
         if count < fewest and len(terms) < exact:
             self._errors += math.inf
-        self._side = side = math.isqrt(len(terms)) + 1
-        self._square = np.r_[self._terms, np.zeros(-len(terms) % side)].reshape(-1, side).T
+
+    @property
+    def last(self) -> float:
+        """The tail at `top`, a quarter of the period, where each term turns by a right angle."""
+        line, terms = self.line, self._terms
+        turned = sum(terms[k::4].sum() * 1j ** (k + 0.5) for k in range(4))
+        corners = self.corners.values(np.array([line.top]))[0] if self.corners else 0
+        return float(turned.real * math.exp(line.abscissa * line.top) + corners)
+
+    def _keep(self, terms: Complexes) -> None:
+        # As a square, so that a point needs two short lists of exponentials and not one long one.
+        side = math.isqrt(len(terms)) + 1
+        padded = np.concatenate((terms, np.zeros(-len(terms) % side)))
+        self._terms, self._square = padded[: len(terms)], padded.reshape(-1, side).T
 
     def _accurate(self, difference: Complexes, tolerance: float) -> bool:
         """Estimate the error in each cell of [0, top] from what a shorter filter changes."""
-        size = 16 * _CELLS * -(-len(difference) // (4 * _CELLS))
-        x, change = self._on_grid(difference, size)
-        self._errors = 3 * np.abs(change[:-1]).reshape(_CELLS, -1).max(axis=1)
+        line, size = self.line, 4 * _CELLS * (len(difference) // (4 * _CELLS) + 1)
+        # The modulus is the envelope of the change, which a coarse grid can follow.
+        change = np.abs(np.fft.ifft(difference, size, norm="forward")[: size // 4 + 1])
+        change *= np.exp(line.abscissa * line.period / size * np.arange(len(change)))
+        self._errors = 3 * np.maximum(change[1:], change[:-1]).reshape(_CELLS, -1).max(axis=1)
         self._errors[: _CELLS // 4] = self._errors[_CELLS // 4]
-        if not self._errors.max() <= tolerance / 4:
+        if not (worst := self._errors.max()) <= tolerance / 4:
             return False
-        if not self.line.shift:
+        if not self._relative or worst <= 5e-5 * self.last:
             return True
-        ends = slice(size // 4 // _CELLS, None, size // 4 // _CELLS)
-        tail = self._on_grid(self._terms, size)[1][ends]
-        tail = np.maximum(tail + (self.corners.values(x[ends]) if self.corners else 0), SMALLEST)
+        x, tail = (part[size // 4 // _CELLS :: size // 4 // _CELLS] for part in self._on_grid(size))
+        tail = np.maximum(tail + self.corners.values(x) if self.corners else tail, SMALLEST)
         return bool((self._errors <= 5e-5 * tail)[_CELLS // 4 :].all())
 
-    def _on_grid(self, terms: Complexes, size: int) -> tuple[Floats, Floats]:
+    def _on_grid(self, size: int) -> tuple[Floats, Floats]:
         """The series at the multiples of period / size that lie in [0, top]."""
-        j = np.arange(size // 4 + 1)
-        x = j * self.line.period / size
-        sums = np.fft.ifft(terms, size, norm="forward")[: len(j)]
-        return x, (sums * np.exp(1j * np.pi * j / size + self.line.abscissa * x)).real
+        x: Floats = np.arange(size // 4 + 1, dtype=float) * (self.line.period / size)
+        sums = np.fft.ifft(self._terms, size, norm="forward")[: len(x)]
+        return x, (sums * np.exp(self.line.points(0, 1) * x)).real
 
     def whole_numbers(self) -> Floats:
         """The tail at 0, 1, ..., top."""
-        return self._on_grid(self._terms, round(self.line.period))[1]
+        return self._on_grid(round(self.line.period))[1]
 
     def values(self, x: Floats) -> Floats:
         side, rows = self._square.shape
@@ -164,7 +179,8 @@ class Stretch:
         return smooth + self.corners.values(x) if self.corners else smooth
 
     def errors(self, x: Floats) -> Floats:
-        return self._errors[np.minimum(x / self.line.top * _CELLS, _CELLS - 1).astype(int)]
+        cells = np.minimum(x / self.line.top * _CELLS, _CELLS - 1).astype(int)
+        return np.asarray(self._errors[cells])
 
 
 @lru_cache(maxsize=16)

@@ -27,13 +27,16 @@ class MasSolver(Solver):
     def __init__(self, traffic: Traffic, classes: tuple[str, ...]) -> None:
         self._traffic, self._classes = traffic, classes
         self._workload = Workload(traffic)
-        self._counts = Counts(self._workload, classes)
         self.method = "MAS FIFO queue through its workload (Takine)"
         if traffic.switch is not None:
             self.method = "MAP/SM/1 (Machihara) as a MAS FIFO queue (Takine)"
         if not self.residual < 1e-10:
             message = f"Q did not converge: its equation keeps a residual of {self.residual:.0e}"
             warnings.warn(message, AccuracyWarning, stacklevel=2)
+
+    @cached_property
+    def _counts(self) -> Counts:
+        return Counts(self._workload, self._classes)
 
     def offers(self, measure: Measure) -> bool:
         if measure.base in JOINT:

@@ -5,6 +5,7 @@ that many digits when they switch slowly. The integral does not.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Circle:
             with np.errstate(all="ignore"):
                 values = laplace(-radius * turns)
             if np.isfinite(values).all():
-                series = (np.fft.fft(np.r_[values, values[::-1].conj()]) * twist).real
+                series = (np.fft.fft(np.concatenate((values, values[::-1].conj()))) * twist).real
                 largest = np.abs(values).max()
                 noise = max(np.abs(series[-4:]).max(), 5e-17 * largest)
                 self._tries.append((radius, series[: highest + 1], noise))
@@ -61,3 +62,15 @@ def tier(order: int) -> int:
 def within(singularity: float, highest: int) -> float:
     """A radius that balances noise against aliasing, given the distance to a singularity."""
     return singularity * highest / (highest + 4)
+
+
+def circles(make: Callable[[int], Circle]) -> Callable[[int], Circle]:
+    """Circles that are made once for each tier of orders."""
+    made: dict[int, Circle] = {}
+
+    def circle(order: int) -> Circle:
+        if tier(order) not in made:
+            made[tier(order)] = make(tier(order))
+        return made[tier(order)]
+
+    return circle

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import special
 
-from lindley.analytic.continuous.arrays import Complexes
+from lindley.analytic.continuous.arrays import Array, Complexes
 from lindley.analytic.continuous.transforms import Terms, Transform, poisson_mixture
 from lindley.model import laws
 from lindley.model.compiling import compiled_sum
@@ -172,7 +172,7 @@ def _gauss(left: Floats, right: Floats) -> tuple[Floats, Floats]:
     return left[:, None] + half * (1 + _NODES), half * _WEIGHTS
 
 
-def _expansions(series: Floats) -> tuple[Floats, Floats, Floats]:
+def _expansions(series: Floats) -> tuple[Array, Array, Array]:
     """For each panel's p(t): ∫ p(t) (-t)^k / k! dt, and its derivatives at -1 and at 1."""
     t, w = legendre.leggauss(_SIZE + _TAYLOR_TERMS)
     k = np.arange(_TAYLOR_TERMS)

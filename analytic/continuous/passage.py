@@ -25,13 +25,13 @@ def idle_generator(traffic: Traffic) -> tuple[Floats, float]:
     C, zero = traffic.C, np.zeros(1, dtype=complex)
     if len(C) == 1:
         return np.zeros((1, 1)), 0.0
-    for start in (traffic.generator, None):
-        if start is None:
-            # From C the iterates rise to Q whatever the input, though slowly in heavy traffic.
-            start = _iterate(traffic, zero, C[None], 0.0)[0][0].real
-        Q, residual = _iterate(traffic, zero, start[None], 0.0, generator=True)
-        if residual[0] < 1e-11:
-            break
+    # The guess is that a busy period forgets the phase in which it began.
+    guess = C - np.outer(C.sum(axis=1), traffic.pi)
+    Q, residual = _iterate(traffic, zero, guess[None], 0.0, generator=True)
+    if not residual[0] < 1e-11:
+        # From C the iterates rise to Q whatever the input, though slowly in heavy traffic.
+        risen = _iterate(traffic, zero, C[None], 0.0)[0]
+        Q, residual = _iterate(traffic, zero, risen, 0.0, generator=True)
     return Q[0], float(residual[0])
 
 
@@ -77,7 +77,7 @@ def _iterate(
     floor: float,
     *,
     generator: bool = False,
-    plain_steps: int = 1,
+    plain_steps: int = 2,
 ) -> tuple[Array, Floats]:
     C, theta = traffic.C, traffic.theta
     K, residuals, active = start.copy(), np.full(len(s), np.inf), np.arange(len(s))
@@ -87,16 +87,18 @@ def _iterate(
             now = _nearest_generator(now[0], C)[None]
         spectra = Spectra(now)
         sigma = s[active][spectra.owner, None] - spectra.values
-        astray = spectra.mean((floor - sigma.real).max(axis=1)) > 1e-9 * theta
-        sigma = np.maximum(sigma.real, floor) + 1j * sigma.imag
+        astray = sigma.real[: len(now)].min(axis=1) < floor - 1e-9 * theta
+        np.maximum(sigma.real, floor, out=sigma.real)
         images = _images(traffic, sigma.ravel(), spectra.vectors())
-        change = C + spectra.assemble(images) - now
+        change: Array = C + spectra.assemble(images) - now
         size = np.abs(change).max(axis=(1, 2)) / theta
         stalled = (size < 1e-11) & (size > residuals[active] / 4)
-        going = (size > 1e-15) & ~stalled & np.isfinite(size)
-        K[active], residuals[active] = now, np.where(astray, np.maximum(size, 1), size)
+        going = (size > 2e-15 + 2e-16 * len(C)) & ~stalled & np.isfinite(size)
+        K[active], residuals[active] = now, size + astray
         if not going.any() or step == plain_steps + MAX_STEPS - 1:
             break
+        if generator:
+            change[0].flat[:: len(C) + 1] -= change[0].sum(axis=1)
         if step >= plain_steps:
             change = _newton_step(traffic, spectra, sigma, images, change, np.flatnonzero(going))
         else:
@@ -108,8 +110,9 @@ def _iterate(
 
 def _nearest_generator(K: Floats, C: Floats) -> Floats:
     Q = np.maximum(K, C)
-    np.fill_diagonal(Q, 0)
-    np.fill_diagonal(Q, -Q.sum(axis=1))
+    diagonal = Q.reshape(-1)[:: len(Q) + 1]
+    diagonal[:] = 0
+    diagonal -= Q.sum(axis=1)
     return Q
 
 

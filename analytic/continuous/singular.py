@@ -90,8 +90,10 @@ class Singular:
         x, k = self.positions[i] + other.positions[j], self.orders[i] + other.orders[j]
         return Singular(x, k, self.weights[i] @ other.weights[j], self.unit, self.most).tidy()
 
-    def __rmatmul__(self, other: Array) -> "Singular":
-        return replace(self, weights=other @ self.weights)
+    def after(self, matrix: Array) -> "Singular":
+        return replace(self, weights=matrix @ self.weights)
+
+    __rmatmul__ = after
 
 
 def total(parts: Sequence[Singular]) -> Singular:

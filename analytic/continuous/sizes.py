@@ -5,6 +5,7 @@ X is a stack of matrices, one per point, or a `Singular`; `one` is the identity 
 
 import math
 from abc import ABC, abstractmethod
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,7 @@ def polynomial(coefficients: Floats, X: Element, one: Floats) -> Element:
     if not len(used):
         return 0 * one
     value = coefficients[used[0]] * one
-    for high, low in zip(used, used[1:], strict=False):
+    for high, low in pairwise(used):
         value = value @ _power(X, high - low) + coefficients[low] * one
     return value @ _power(X, used[-1]) if used[-1] else value
 
@@ -66,7 +67,7 @@ class Fixed(Size):
 
     @property
     def p(self) -> Floats:
-        return np.eye(1, self.n + 1, self.n)[0]
+        return np.asarray(np.eye(1, self.n + 1, self.n)[0])
 
     def pgf(self, X: Element, one: Floats) -> Element:
         return _power(X, self.n)

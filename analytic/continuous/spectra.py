@@ -19,8 +19,7 @@ class Spectra:
         count, size = matrices.shape[:2]
         self.count, self.owner = count, np.arange(count)
         self.values, self.right, self.left = _decomposed(matrices)
-        with np.errstate(all="ignore"):
-            condition = np.abs(self.left).max(axis=(1, 2))
+        condition = np.abs(self.left).max(axis=(1, 2))
         self.defective = np.flatnonzero(~(condition < _WORST_CONDITION))
         if len(bad := self.defective):
             # The eigenvalue furthest right may lie on the edge of a transform's domain: it stays.
@@ -59,9 +58,10 @@ def _decomposed(matrices: Array) -> tuple[Complexes, Complexes, Complexes]:
     if matrices.shape[1] == 1:
         ones = np.ones(matrices.shape, dtype=complex)
         return matrices[:, 0].astype(complex), ones, ones
-    values, right = (part.astype(complex) for part in np.linalg.eig(matrices))
+    values, right = np.linalg.eig(matrices)
+    values, right = values.astype(complex, copy=False), right.astype(complex, copy=False)
     try:
-        return values, right, np.linalg.inv(right).astype(complex)
+        return values, right, np.linalg.inv(right)
     except np.linalg.LinAlgError:
         left, regular = np.full_like(right, np.inf), np.linalg.slogdet(right)[0] != 0
         left[regular] = np.linalg.inv(right[regular])

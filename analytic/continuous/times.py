@@ -8,9 +8,9 @@ from collections.abc import Callable
 import numpy as np
 
 from lindley.analytic.continuous.arrays import ScalarTransform
-from lindley.analytic.continuous.distributions import Inverted, Source
 from lindley.analytic.continuous.domains import Domain, Points
 from lindley.analytic.continuous.fourier import most_terms
+from lindley.analytic.continuous.inverted import Inverted, Source
 from lindley.analytic.continuous.sizes import Element
 from lindley.analytic.continuous.spectra import Spectra
 from lindley.analytic.continuous.tails import ExponentialTail, SubexponentialTail, Tail
@@ -92,8 +92,7 @@ def _class_workload(workload: Workload, name: str) -> tuple[Formula, Floats]:
     def sojourns(domain: Domain, v: Element) -> Element:
         pairs = zip(traffic.batches, last, strict=True)
         work = [domain.prefixes(batch)[k] @ domain.ones for batch, k in pairs]
-        joint = domain.mix(work, traffic.matrices * brings)
-        return v @ domain.select(joint, lambda stack: stack[:, traffic.kept])
+        return v @ domain.kept_rows(domain.mix(work, traffic.matrices * brings))
 
     rows = workload.transforms.apply(sojourns, -spectra.values.ravel())[:, 0]
     outlasting = spectra.assemble((rows * spectra.vectors()).sum(axis=1))[0].real
@@ -107,10 +106,11 @@ def _class_workload(workload: Workload, name: str) -> tuple[Formula, Floats]:
 
 def _tail(workload: Workload, measure: Measure, formula: Formula) -> Tail | None:
     traffic, load = workload.traffic, workload.load
-    if (vector := workload.tail_vector) is not None:
-        pole = Points(traffic, np.array([-workload.decay]))
+    if workload.asymptote:
+        eta, vector = workload.asymptote
+        pole = Points(traffic, np.array([-eta]))
         constant = formula(pole, vector[None, None]) - formula(pole, 0 * vector[None, None])
-        return ExponentialTail(workload.decay, float(constant[0, 0, 0].real))
+        return ExponentialTail(eta, float(constant[0, 0, 0].real))
     if traffic.abscissa or (measure.base == "age" and measure != Measure("age")):
         return None
 

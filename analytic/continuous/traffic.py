@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lindley.analytic.chains.finite import closed_classes, gth
+from lindley.analytic.chains.finite import gth
 from lindley.analytic.continuous.arrays import Array
 from lindley.analytic.continuous.sizes import Size, size_of
 from lindley.analytic.continuous.transforms import TaylorNearZero, Transform, transform_of
@@ -18,7 +18,7 @@ from lindley.model import laws
 from lindley.model.definition import Model
 from lindley.model.errors import NoMethodError
 from lindley.model.numbers import Floats
-from lindley.model.phases import reachable
+from lindley.model.phases import closed_classes, reachable
 
 MAX_PHASES = 500
 
@@ -56,9 +56,14 @@ class Traffic:
     def states(self) -> int:
         return 1 if self.switch is None else len(self.switch)
 
+    @property
+    def restricted(self) -> bool:
+        return len(self.kept) < self.states * len(self.D0)
+
     @cached_property
     def C(self) -> Floats:
-        return np.kron(np.eye(self.states), self.D0)[np.ix_(self.kept, self.kept)].astype(float)
+        joint = self.D0 if self.switch is None else np.kron(np.eye(self.states), self.D0)
+        return np.asarray(joint[self.kept[:, None], self.kept])
 
     @cached_property
     def theta(self) -> float:
@@ -80,7 +85,7 @@ class Traffic:
             for group in batch.groups:
                 moves = moves @ group.size.pgf(self.switch, one)
             joint = joint + np.kron(np.maximum(moves, 0), matrix)
-        return joint[np.ix_(self.kept, self.kept)].astype(float)
+        return np.asarray(joint[np.ix_(self.kept, self.kept)].astype(float))
 
     @cached_property
     def pi(self) -> Floats:

@@ -58,13 +58,12 @@ class Transform(ABC):
 
     def at(self, s: Complexes) -> tuple[Complexes, Complexes]:
         """h(s) and g(s)."""
-        ordinary = np.isfinite(s) & (s != 0)
-        if ordinary.all():
+        if np.count_nonzero(s) == np.count_nonzero(np.isfinite(s)) == len(s):
             g = self._g(s)
             return 1 - s * g, g
-        h = np.where(s == 0, 1, self.zero).astype(complex)
-        g = np.where(s == 0, self.moment(1), 0).astype(complex)
-        if ordinary.any():
+        origin = s == 0
+        h, g = self.zero + (1 + 0j - self.zero) * origin, complex(self.moment(1)) * origin
+        if (ordinary := np.isfinite(s) & ~origin).any():
             h[ordinary], g[ordinary] = self.at(s[ordinary])
         return h, g
 
@@ -100,8 +99,11 @@ class Gamma(Transform):
         return math.prod((self.shape + k) / self.abscissa for k in range(order))
 
     def _g(self, s: Complexes) -> Complexes:
-        if self.shape == 1:
-            return 1 / (s + self.abscissa)
+        if self.shape in range(1, 9):
+            g = stage = 1 / (s + self.abscissa)
+            for _ in range(1, round(self.shape)):
+                g = (1 + self.abscissa * g) * stage
+            return g
         return np.asarray(-np.expm1(-self.shape * special.log1p(s / self.abscissa)) / s)
 
     def terms(self) -> Terms:

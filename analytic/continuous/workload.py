@@ -9,13 +9,16 @@ from scipy import optimize
 
 from lindley.analytic.chains.finite import gth
 from lindley.analytic.continuous.arrays import Array, Complexes, ScalarTransform, in_chunks
-from lindley.analytic.continuous.distributions import Ledger, circles
 from lindley.analytic.continuous.domains import Expansions, Points, entries_per_point
-from lindley.analytic.continuous.moments import Circle, within
+from lindley.analytic.continuous.inverted import Ledger
+from lindley.analytic.continuous.moments import Circle, circles, within
 from lindley.analytic.continuous.passage import idle_generator
 from lindley.analytic.continuous.sizes import Element
 from lindley.analytic.continuous.traffic import Traffic
 from lindley.model.numbers import Floats
+
+ROUGHLY = 1e-2
+"""The precision of a decay rate that only guides an inversion."""
 
 
 class Transforms:
@@ -23,11 +26,13 @@ class Transforms:
 
     def __init__(self, traffic: Traffic, idle: Floats) -> None:
         self.traffic, self.idle = traffic, idle
-        self._recent = lru_cache(maxsize=64)(self._solve)
 
-    def _solve(self, key: bytes) -> tuple[Points, Element]:
-        points = Points(self.traffic, np.frombuffer(key, dtype=complex))
-        return points, points.workload(self.idle)
+        @lru_cache(maxsize=64)
+        def solved(key: bytes) -> tuple[Points, Element]:
+            points = Points(traffic, np.frombuffer(key, dtype=complex))
+            return points, points.workload(idle)
+
+        self._recent = solved
 
     def apply(self, formula: Callable[[Points, Element], Array], s: Complexes) -> Array:
         """A formula of the input's transforms and v*(s), at each s."""
@@ -47,7 +52,7 @@ class Workload:
         self.load = self.rate_of(self.origin.customers("age"))
         self.idle = (1 - self.load) * self.kappa  # (17)
         self.transforms = Transforms(traffic, self.idle)
-        self._near_zero = cache(self._stand_in)
+        self._stand_ins: dict[tuple[int, float], Transforms] = {}
 
     def rate_of(self, column: Element) -> float:
         """The stationary mean of a column taken at s = 0."""
@@ -74,22 +79,21 @@ class Workload:
             return math.inf
         return float(perron(self.traffic.C.T + jumps.T)[1] @ work)
 
-    @cached_property
-    def _root(self) -> tuple[float, bool]:
+    def _root(self, precision: float) -> tuple[float, bool]:
         if not (limit := self.traffic.abscissa):
             return 0.0, False
         guess = 2 * (1 - self.load) / self.traffic.mean_service
-        return crossing(lambda theta: self.growth(theta) - 1, guess, limit)
-
-    @property
-    def decay(self) -> float:
-        """η of (29) if there is one, or else as far as the transforms converge."""
-        return self._root[0]
+        return crossing(lambda theta: self.growth(theta) - 1, guess, limit, precision)
 
     @cached_property
-    def tail_vector(self) -> Floats | None:
-        """The right side of (30); None unless Assumption 4.1 holds."""
-        eta, found = self._root
+    def decay(self) -> float:
+        """Roughly η of (29) if there is one, or else as far as the transforms converge."""
+        return self._root(ROUGHLY)[0]
+
+    @cached_property
+    def asymptote(self) -> tuple[float, Floats] | None:
+        """η and the right side of (30); None unless Assumption 4.1 holds."""
+        eta, found = self._root(1e-15)
         if not found:
             return None
         # A complex step gives the derivative to full precision; panels need a longer one.
@@ -98,7 +102,7 @@ class Workload:
         matrix = self.traffic.C + jumps[0].real
         left, right = perron(matrix.T)[1], perron(matrix)[1]
         slope = left @ jumps[1].imag @ right / step
-        return np.asarray(self.idle @ right / (slope - left @ right) * left)
+        return eta, self.idle @ right / (slope - left @ right) * left
 
     @cached_property
     def _eigenvalues(self) -> Floats:
@@ -106,9 +110,6 @@ class Workload:
         traffic = self.traffic
         generators = self.Q, traffic.D0 + traffic.matrices.sum(axis=0)
         return np.concatenate([np.sort(np.abs(np.linalg.eigvals(each)))[1:] for each in generators])
-
-    def _stand_in(self, degree: int, radius: float) -> Transforms:
-        return Transforms(self.traffic.near_zero(degree, radius), self.idle)
 
     def _reach(self, degree: int) -> float:
         """The time scale of the workload's Taylor series, as far as this moment of the service."""
@@ -137,7 +138,10 @@ class Workload:
             if gap * reach > 0.1:
                 break
         radius, degree, disc = max(options)
-        return radius, self._near_zero(degree, disc)
+        if (degree, disc) not in self._stand_ins:
+            traffic = self.traffic.near_zero(degree, disc)
+            self._stand_ins[degree, disc] = Transforms(traffic, self.idle)
+        return radius, self._stand_ins[degree, disc]
 
     def circles(
         self,
@@ -175,12 +179,14 @@ def perron(matrix: Floats) -> tuple[float, Floats]:
     return float(values.real.max()), vector / vector.sum()
 
 
-def crossing(function: Callable[[float], float], guess: float, limit: float) -> tuple[float, bool]:
+def crossing(
+    function: Callable[[float], float], guess: float, limit: float, precision: float
+) -> tuple[float, bool]:
     """Where a rising function that starts below 0 reaches it, and whether it does so by `limit`."""
     function, low, x = cache(function), 0.0, min(guess, limit / 2)
     while not 0 < function(x) < math.inf:
         low, limit = (x, limit) if function(x) <= 0 else (low, x)
-        if limit - low <= 1e-13 * low or low > 1e100 * guess:
+        if limit - low <= max(precision, 1e-13) * low or low > 1e100 * guess:
             return low, False
         x = min(2 * x, (low + limit) / 2)
-    return float(optimize.brentq(function, low, x, xtol=1e-15 * x, maxiter=300)), True
+    return float(optimize.brentq(function, low, x, xtol=1e-300, rtol=precision, maxiter=300)), True

@@ -1,12 +1,13 @@
 """Closed forms and high-precision arithmetic, for the laws and regimes that the cases lack."""
 
 import math
+from itertools import pairwise
 
 import mpmath as mp
 import numpy as np
 import pytest
 from continuous_models import BMAP, MAP, Solved, exponential, law, poisson
-from scipy import integrate, special, stats
+from scipy import integrate, linalg, special, stats
 
 from lindley.analytic.continuous.transforms import transform_of
 from lindley.model import laws
@@ -47,7 +48,7 @@ def test_transform_against_quadrature(name):
     for s in (0.6, 0.5 + 3j):
         parts = (
             integrate.tanhsinh(lambda x, s=s: frozen.sf(x.real) * np.exp(-s * x), a, b, minlevel=5)
-            for a, b in zip(edges, edges[1:], strict=False)
+            for a, b in pairwise(edges)
         )
         ours = transform_of(laws.law(given)).at(np.array([s], dtype=complex))[1][0]
         assert ours == pytest.approx(sum(part.integral for part in parts), abs=1e-11)
@@ -226,14 +227,12 @@ def test_slowly_switching_phases(time):
 
 
 def test_machihara_equation_2():
-    from scipy.linalg import expm
-
     H, times, s = np.array([[0.9, 0.1], [0.2, 0.8]]), (0.5, 1.5), 0.3 + 0.2j
     ours = Solved(MAP, switch=H, states=times)["busy_period"]
     G, one = ours.transform(s), np.eye(2)
     exponent = -s * np.eye(4) + np.kron(one, MAP["D0"]) + np.kron(one, MAP["D1"]) @ G
-    right = sum(np.kron(one[:, [i]] * H, one) @ expm(exponent * times[i]) for i in range(2))
-    assert G == pytest.approx(right, abs=1e-13)
+    right = sum(np.kron(one[:, [i]] * H, one) @ linalg.expm(exponent * times[i]) for i in range(2))
+    assert right == pytest.approx(G, abs=1e-13)
     assert np.abs(G).sum(axis=1).max() < 1
     assert (1 - ours.laplace(1e-7)) / 1e-7 == pytest.approx(ours.mean(), rel=1e-5)
     with pytest.raises(InputError, match="not negative"):
