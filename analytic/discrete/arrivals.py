@@ -43,6 +43,11 @@ class Arrivals(ABC):
         """The chance of such a batch in the next slot, from each phase that `count` gives."""
         return np.asarray(mark.matrix.sum(axis=1))
 
+    @cached_property
+    def largest_batch(self) -> int:
+        """As far as the tables of the sizes reach."""
+        return max(len(batches.customers(mark.runs, self.tables)) for mark in self.marks) - 1
+
     def ahead(self, measure: Measure) -> Floats:
         """Columns by phase: the measure's customers in the next slot with k ahead in the batch."""
         return poly.added(
@@ -64,8 +69,6 @@ class MarkovArrivals(Arrivals):
         for mark in process.marks:
             merged[mark.runs] = merged.get(mark.runs, 0) + mark.matrix[inside]
         super().__init__(tuple(Mark(*each) for each in merged.items() if each[1].any()), tables)
-        if not self.marks:
-            raise NoMethodError("the formulas assume that arrivals never stop, but these do")
         self.D0 = process.D0[inside]
 
     def counting(self, name: str | None = None) -> Floats:
@@ -101,6 +104,12 @@ class RenewalArrivals(Arrivals):
     def due(self, mark: Mark) -> Floats:
         return np.array([0.0, 1.0])
 
+    @staticmethod
+    def silence(lengths: Floats) -> Series:
+        """The empty slots by their age, where `lengths[k]` weighs the spells of k + 1 slots."""
+        outlasted = poly.padded(poly.at_least(lengths)[1:], len(lengths))
+        return Series(np.concatenate((outlasted, lengths), axis=2))
+
     def count(self, ages: Series, name: str | None) -> Series:
         ends = np.column_stack((np.append(poly.at_least(self.gaps)[2:], 0), self.gaps[1:]))
         later = renewals(ages, self.gaps, ends)
@@ -108,9 +117,11 @@ class RenewalArrivals(Arrivals):
         return composed(later, poly.scalar(size) * np.eye(2))
 
 
-def recurrent(transitions: Floats, what: str) -> NDArray[np.intp]:
-    """The states that recur, from the first. They must be one class, or no single long run exists."""
-    seen = np.flatnonzero(reachable(transitions))
+def recurrent(
+    transitions: Floats, what: str, start: NDArray[np.bool_] | int = 0
+) -> NDArray[np.intp]:
+    """The states that recur, from `start`. They must be one class, or no single long run exists."""
+    seen = np.flatnonzero(reachable(transitions, start))
     classes = [seen[each] for each in closed_classes(transitions[np.ix_(seen, seen)])]
     if len(classes) > 1:
         named = " and ".join(str(each[:8].tolist()) for each in classes[:4])

@@ -5,6 +5,8 @@ import warnings
 from abc import abstractmethod
 from enum import Enum, auto
 
+import numpy as np
+
 from lindley.analytic.discrete import batches
 from lindley.analytic.discrete.arrivals import Arrivals
 from lindley.analytic.discrete.distribution import SeriesDistribution
@@ -16,6 +18,7 @@ from lindley.model.definition import Model
 from lindley.model.distribution import Answer, JointDistribution
 from lindley.model.errors import AccuracyWarning
 from lindley.model.measures import JOINT, Measure
+from lindley.model.numbers import Floats
 
 
 class Counted(Enum):
@@ -27,6 +30,12 @@ class Counted(Enum):
     """b."""
     FOLLOWERS = auto()
     """Each of 0 to b - 1, as the b customers see it when they move together."""
+
+    def of(self, size: int) -> Floats:
+        """The weight of each number that is added, where b is `size`."""
+        if self is Counted.SYSTEM:
+            return np.eye(1, size + 1, size).ravel()
+        return np.ones(size if self is Counted.FOLLOWERS else 1)
 
 
 class SlottedSolver(Solver):
@@ -56,15 +65,10 @@ class SlottedSolver(Solver):
         """The weights of a measure other than `idle_age`, `in_system` and `in_queue`."""
 
     def offers(self, measure: Measure) -> bool:
-        # A class or a batch that comes only before the long run has no distribution.
-        marks = self.arrivals.marks
-        if measure.behind is not None:
-            return any(batches.chosen(mark, measure, self.tables) for mark in marks)
-        if measure.group and measure.base.startswith("batch_"):
-            return any(mark.batch == measure.group for mark in marks)
-        if measure.group and measure.base in ("waiting", "sojourn", "age"):
-            return any(run.name == measure.group for mark in marks for run in mark.runs)
-        return True
+        if measure.behind is None:
+            return True
+        # Periodic streams that never meet do not make the largest batch that they could.
+        return any(batches.chosen(mark, measure, self.tables) for mark in self.arrivals.marks)
 
     def answer(self, measure: Measure) -> Answer:
         if measure.base in JOINT:

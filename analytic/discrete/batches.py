@@ -16,6 +16,8 @@ FIRST_OF_BATCH = Measure("batch_waiting")
 
 def sum_law(first: Floats, second: Floats) -> Floats:
     """The table of the sum of two independent numbers."""
+    if len(first) * len(second) < 1000:
+        return np.convolve(first, second)
     return poly.product(poly.scalar(first), poly.scalar(second))[:, 0, 0]
 
 

@@ -37,7 +37,7 @@ class BusyPeriod:
 
     @staticmethod
     def fits(A: Floats) -> bool:
-        return A.shape[1] <= MAX_PHASES
+        return len(A[0]) <= MAX_PHASES
 
     @cached_property
     def _branch(self) -> tuple[float, float]:
@@ -66,7 +66,7 @@ class BusyPeriod:
         points, (blocks, m, _) = SPAN / self._branch[0], self._felt.shape
         work = self._A[1:].sum(axis=(1, 2))
         solves = min(points / 2, 300 + 30 * float(np.arange(len(work)) @ work / work.sum()))
-        return points > 2e6 or solves * (blocks * (500 + m**4) + m**6) > 2e9
+        return points > 2e6 or solves * (blocks * (500 + m**4) + m**6) > 2e8
 
     def weights(self) -> Series:
         decay = self._branch[0]

@@ -1,8 +1,8 @@
 """Which discrete solver a model gets, and in which form its arrivals are cheapest."""
 
-from lindley.analytic.discrete import batches
 from lindley.analytic.discrete.arrivals import Arrivals, MarkovArrivals, RenewalArrivals
-from lindley.analytic.discrete.bulk import BulkSolver
+from lindley.analytic.discrete.bulk_by_age import BulkByAge
+from lindley.analytic.discrete.bulk_by_length import BulkByLength
 from lindley.analytic.discrete.mmap_sm import MmapSmSolver
 from lindley.analytic.discrete.tables import Tables, phase_type
 from lindley.analytic.solver import Solver
@@ -23,6 +23,7 @@ def discrete_solver(model: Model) -> Solver:
             "the formulas for discrete time assume room for everybody, but queue.capacity is set"
         )
     service, tables = model.service, Tables()
+    arrivals = _arrivals(model, tables)
     one_law = len(model.service_laws) == 1 and not service.states and not service.kernel
     if service.bulk and service.bulk.support()[1] > 1:
         if not one_law:
@@ -30,13 +31,22 @@ def discrete_solver(model: Model) -> Solver:
                 "the formulas for bulk service assume one law for all service times, "
                 "but these depend on the class, the phase or the service state"
             )
-        return BulkSolver(model, MarkovArrivals(model, tables))
-    arrivals = _arrivals(model, tables)
-    largest = max(len(batches.customers(mark.runs, tables)) - 1 for mark in arrivals.marks)
-    if one_law and len(model.classes) == 1 and largest > SMALL_BATCH:
-        if isinstance(arrivals, MarkovArrivals):
-            return MmapSmSolver(model, arrivals, BulkSolver(model, arrivals))
+        return _bulk_solver(model, arrivals)
+    large_batches = one_law and len(model.classes) == 1 and arrivals.largest_batch > SMALL_BATCH
+    if large_batches and isinstance(arrivals, MarkovArrivals):
+        return MmapSmSolver(model, arrivals, BulkByLength(model, arrivals))
     return MmapSmSolver(model, arrivals)
+
+
+def _bulk_solver(model: Model, arrivals: Arrivals) -> Solver:
+    """The solver whose blocks are smaller: the longest gap, or the largest arriving batch."""
+    if isinstance(arrivals, MarkovArrivals):
+        return BulkByLength(model, arrivals)
+    assert isinstance(arrivals, RenewalArrivals)
+    phases = model.marked.phases if model.marked else len(arrivals.gaps)
+    if arrivals.largest_batch < phases / 2:
+        return BulkByAge(model, arrivals)
+    return BulkByLength(model, MarkovArrivals(model, arrivals.tables))
 
 
 def _arrivals(model: Model, tables: Tables) -> Arrivals:

@@ -106,4 +106,4 @@ class _Grid:
 
 
 def _real_product(matrix: Floats, columns: Complexes) -> Complexes:
-    return (matrix @ columns.view(float)).view(complex)
+    return np.asarray(matrix @ columns.view(float)).view(np.complex128)

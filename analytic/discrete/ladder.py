@@ -1,17 +1,15 @@
-"""Lindley's recursion x' = max(x + jump - gap, 0), with Markov-modulated jumps and any gap law.
+"""Lindley's recursion x' = max(x + jump - gap, 0), with Markov-modulated jumps and gaps.
 
 The walk's Wiener-Hopf factors solve Grassmann and Jain's equations. They are found by Newton's
 method, with blocks no larger than the number of phases however long the jumps and gaps are.
 """
 
 import warnings
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from lindley.analytic.chains.finite import gth
 from lindley.analytic.discrete.series import polynomials as poly
 from lindley.analytic.discrete.series.convolution import convolve
 from lindley.analytic.discrete.series.division import divided, inverse
@@ -21,54 +19,40 @@ from lindley.model.errors import AccuracyWarning
 from lindley.model.numbers import Floats
 
 
-@dataclass(frozen=True, eq=False)
-class Walk:
-    """`falls[j]`: the first step below the start lands j + 1 lower, in each phase.
-
-    `rises[k]`: the expected visits k above the start, with nothing lower in between.
-    `stationary` is a series of rows that sums to 1.
-    """
-
-    stationary: Series
-    falls: Floats
-    rises: Floats
-    residual: float
-
-
 def felt(terms: Floats) -> Floats:
     """Without the last terms, which a sum in double precision does not feel."""
     return terms[: max(2, len(poly.trimmed(terms, 1e-19)))]
 
 
-def solve_walk(jumps: Floats, gaps: Floats, jumps_from_zero: Floats | None = None) -> Walk:
-    """`jumps[k]` is a matrix and `gaps[k]` a number; `gaps[0]` is 0."""
-    check_entries(3 * (len(jumps) + len(gaps)) * jumps[0].size, "the ladder heights")
-    jumps = poly.padded(jumps, max(len(jumps), 2))
-    falls, residual = _falls(felt(jumps), felt(gaps))
-    regular = _Passage(jumps, gaps, falls)
-    first = regular if jumps_from_zero is None else _Passage(jumps_from_zero, gaps, falls)
-    back_to_zero = first.rises[0] + first.landing(lowest=1).sum(axis=0)
-    zero = gth(back_to_zero)[None, None]
-    leaving = zero @ first.rises
-    leaving[0] = 0
-    found = Series(zero) + divided(leaving, regular.rises)
-    return Walk(found.with_head(found.head / found.total().sum()), falls, regular.rises, residual)
+class Ladder:
+    """`jumps[k]` is a matrix. So is `gaps[k]`, or 1×1 if it leaves the phase alone; `gaps[0]` is 0.
 
+    `falls[j]`: the first step below the start lands j + 1 lower, in each phase.
+    `rises[k]`: the expected visits k above the start, with nothing lower in between.
+    """
 
-def _correlated(early: Floats, late: Floats, length: int, *, signed: bool = False) -> Floats:
-    """Term j is Σ_k early[k] late[k + j]."""
-    if not len(early) or not len(late):
-        return np.zeros((length, *late.shape[1:]))
-    early = early[: len(late)]
-    start = len(early) - 1
-    found = convolve(early[::-1], late, start + length, start=start, signed=signed)
-    return poly.padded(found, length)
+    def __init__(self, jumps: Floats, gaps: Floats) -> None:
+        check_entries(3 * (len(jumps) + len(gaps)) * jumps[0].size, "the ladder heights")
+        jumps, self._gaps = poly.padded(jumps, max(len(jumps), 2)), gaps
+        self.falls, self.residual = _falls(felt(jumps), felt(gaps))
+        self._passage = _Passage(jumps, gaps, self.falls)
+        self.rises = self._passage.rises
 
+    @property
+    def matrices(self) -> dict[str, Floats]:
+        return {"G": self.falls, "R": self.rises}
 
-def _overlap(late: Floats, early: Floats, length: int, *, signed: bool = False) -> Floats:
-    """Term j is Σ_k late[k + j] early[k]."""
-    turned = _correlated(poly.transposed(early), poly.transposed(late), length, signed=signed)
-    return np.ascontiguousarray(poly.transposed(turned))
+    def from_zero(self, jumps: Floats | None = None) -> tuple[Floats, Floats]:
+        """The rises from 0, where the jumps may differ, and the phase on the first return."""
+        first = self._passage if jumps is None else _Passage(jumps, self._gaps, self.falls)
+        return first.rises, first.rises[0] + first.landing(lowest=1).sum(axis=0)
+
+    def stationary(self, zero: Floats, first_rises: Floats) -> Series:
+        """Rows that sum to 1, from the phase vector at 0 and the rises from there."""
+        leaving = zero[None] @ first_rises
+        leaving[0] = 0
+        found = Series(zero[None, None]) + divided(leaving, self.rises)
+        return found.with_head(found.head / found.total().sum())
 
 
 class _Passage:
@@ -77,22 +61,25 @@ class _Passage:
     def __init__(self, jumps: Floats, gaps: Floats, falls: Floats) -> None:
         self._jumps, self._falls, reach = jumps[1:], falls, len(jumps) - 1
         self._descents = inverse(falls, reach)
-        self._lows = poly.scaled_by(self._descents, gaps[1 : reach + 1])[:reach]
-        flat = jumps.reshape(len(jumps), -1, 1)
-        self._at_once = _correlated(flat, poly.scalar(gaps[1:]), len(falls)).reshape(falls.shape)
+        if gaps[0].size == 1:
+            self._lows = poly.scaled_by(self._descents, gaps[1 : reach + 1, 0, 0])[:reach]
+            jumps = jumps.reshape(len(jumps), -1, 1)
+        else:
+            self._lows = convolve(gaps[1:], self._descents, reach)
+        self._at_once = poly.correlated(jumps, gaps[1:], len(falls)).reshape(falls.shape)
 
     @cached_property
     def rises(self) -> Floats:
-        return _overlap(self._jumps, self._lows, len(self._lows))
+        return poly.overlap(self._jumps, self._lows, len(self._lows))
 
     @cached_property
     def _near_rises(self) -> Floats:
         """Those from which one fall can go below the start."""
-        return _overlap(self._jumps, self._lows, min(len(self._falls), len(self._lows)))
+        return poly.overlap(self._jumps, self._lows, min(len(self._falls), len(self._lows)))
 
     def landing(self, lowest: int = 0) -> Floats:
-        """Where the walk first goes below its start: at once, or from a rise of `lowest` or more."""
-        later = _correlated(self._near_rises[lowest:], self._falls[lowest:], len(self._falls))
+        """Where the walk first goes below its start: at once, or from a rise >= `lowest`."""
+        later = poly.correlated(self._near_rises[lowest:], self._falls[lowest:], len(self._falls))
         return self._at_once + later
 
     @cached_property
@@ -103,9 +90,9 @@ class _Passage:
         """How `landing()` follows a change of the falls."""
         length, rises = len(change), self._felt_rises
         lows = convolve(change, self._descents, len(rises), signed=True)
-        more = _overlap(rises[1:], lows, min(length, len(rises)), signed=True)
-        direct = _correlated(rises, change, length, signed=True)
-        return direct + _correlated(more, self._falls, length, signed=True)
+        more = poly.overlap(rises[1:], lows, min(length, len(rises)), signed=True)
+        direct = poly.correlated(rises, change, length, signed=True)
+        return direct + poly.correlated(more, self._falls, length, signed=True)
 
 
 def _stochastic(falls: Floats) -> Floats:

@@ -5,11 +5,11 @@ the rest of its batch, and all who arrived during its age.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
-from scipy.linalg import hankel
 
 from lindley.analytic.chains.newton import horner
 from lindley.analytic.discrete import batches
@@ -21,7 +21,7 @@ from lindley.analytic.discrete.series import polynomials as poly
 from lindley.analytic.discrete.series.division import visits
 from lindley.analytic.discrete.series.geometric import Series
 from lindley.analytic.discrete.series.limits import MAX_ENTRIES, check_entries
-from lindley.analytic.discrete.work import Piece, Stage, Work, slots
+from lindley.analytic.discrete.work import Stage, Work, slots
 from lindley.analytic.discrete.workload import Workload, WorkloadChain, renewal_workload
 from lindley.model.definition import Model
 from lindley.model.distribution import JointDistribution
@@ -37,6 +37,9 @@ STAGES = {
 }
 COUNTS = ("in_system", "in_queue", "queue_ahead")
 
+# A mark's index, and a polynomial in the slots after its batch starts, by service state.
+Delay = tuple[int, Floats]
+
 
 class MmapSmSolver(SlottedSolver):
     """`by_level` is a solver of the same queue that finds the numbers of customers faster."""
@@ -49,8 +52,9 @@ class MmapSmSolver(SlottedSolver):
         super().__init__(model, arrivals)
         self._by_level = by_level
         self._work = Work(model.service, arrivals.marks, self.tables)
-        markov = isinstance(arrivals, MarkovArrivals)
-        self._chain = WorkloadChain(arrivals, self._work) if markov else None
+        self._chain = (
+            WorkloadChain(arrivals, self._work) if isinstance(arrivals, MarkovArrivals) else None
+        )
 
     @cached_property
     def _workload(self) -> Workload:
@@ -111,7 +115,7 @@ class MmapSmSolver(SlottedSolver):
             span = self._workload.found.span(1e-13) + max(map(len, self._work.total)) / 3
             cells = math.prod(10 + each * span for each in rates)
             return cells > 1e6 or cells * ages * (phases + 4) ** 2 > 1e10
-        behind = max(len(batches.customers(m.runs, self.tables)) for m in self.arrivals.marks)
+        behind = self.arrivals.largest_batch
         flops = ages * (behind + rate * ages) * phases**2 * min(behind, 16)
         return ages * behind * phases > MAX_ENTRIES / 4 or (phases > 12 and flops > 5e10)
 
@@ -140,23 +144,31 @@ class MmapSmSolver(SlottedSolver):
         busy = self._after_waiting([(j, slots(C, Stage.ANY)) for j, C in enumerate(totals)])
         return busy.shifted(1) + self.idle.summed()
 
-    def _after_waiting(self, delays: list[tuple[int, Floats]], *, phased: bool = False) -> Series:
+    def _after_waiting(self, delays: Iterable[Delay], *, phased: bool = False) -> Series:
         """Σ over (mark, delay) of the mark's wait plus the delay, with the delays' columns.
 
         If `phased`, there is a row for each arrival phase just after the batch.
         """
-        found, columns = self._workload.found, max(delay.shape[2] for _, delay in delays)
-        matrices = [self.arrivals.marks[j].matrix for j, _ in delays]
-        moves = [each if phased else each.sum(axis=1, keepdims=True) for each in matrices]
-        check_entries(found.head[:, 0].size * len(moves) * moves[0].shape[1])
-        waits = [poly.transposed(np.tensordot(found.head, move, (1, 0))) for move in moves]
-        kernel = poly.joined(
-            [np.pad(delay, ((0, 0), (0, 0), (0, columns - delay.shape[2]))) for _, delay in delays],
-            1,
+        by_mark: dict[int, list[Floats]] = {}
+        for mark, delay in delays:
+            by_mark.setdefault(mark, []).append(delay)
+        terms, states, columns = np.max(
+            [d.shape for each in by_mark.values() for d in each], axis=0
         )
-        return found.with_head(np.concatenate(waits, axis=2)).times(kernel)
+        check_entries(terms * len(by_mark) * states * columns)
+        kernel = np.zeros((terms, len(by_mark), states, columns))
+        for index, parts in enumerate(by_mark.values()):
+            for part in parts:
+                kernel[: len(part), index, :, : part.shape[2]] += part
+        moves = np.array([self.arrivals.marks[mark].matrix for mark in by_mark])
+        moves = moves if phased else moves.sum(axis=2, keepdims=True)
+        found = self._workload.found
+        check_entries(len(found.head) * states * moves[:, 0].size)
+        waits = np.tensordot(found.head, moves, (1, 1)).transpose(0, 3, 2, 1)
+        waits = waits.reshape(*waits.shape[:2], -1)
+        return found.with_head(waits).times(kernel.reshape(terms, -1, columns))
 
-    def _chosen(self, measure: Measure) -> Iterator[tuple[int, Floats]]:
+    def _chosen(self, measure: Measure) -> Iterator[Delay]:
         """Each mark's delay from the batch's start to the measure's slots (He, (5.2) and (5.3))."""
         stage = STAGES[measure.base]
         if self._work.by_batch and measure.base == "age" and not measure.group:
@@ -166,29 +178,18 @@ class MmapSmSolver(SlottedSolver):
             for index, weights in batches.chosen(mark, measure, self.tables):
                 if self._work.by_batch:
                     index, weights = 0, weights.sum(keepdims=True)
-                yield j, self._work.pieces[j][index].reach(weights[:, None], stage)
-
-    def _pieces(self) -> Iterator[tuple[int, int, Piece]]:
-        for j, pieces in enumerate(self._work.pieces):
-            yield from ((j, index, piece) for index, piece in enumerate(pieces))
+                yield j, self._work.pieces[j][index].stretch.reach(weights[:, None], stage)
 
     def _ages(self, stage: Stage, counted: Counted, name: str | None) -> Series:
         """Slots by age of the service's batch; a row per count from that batch, by phase."""
         delays = []
-        for j, index, piece in self._pieces():
-            size, runs = piece.size(name), self.arrivals.marks[j].runs
-            later = batches.customers(
-                () if self._work.by_batch else runs[index + 1 :], self.tables, name
-            )
-            own = {
-                Counted.QUEUE: np.ones(1),
-                Counted.SYSTEM: np.eye(1, size + 1, size)[0],
-                Counted.FOLLOWERS: np.ones(size),
-            }[counted]
-            rest = poly.scaled_by(_behind(piece, size > 0).T[:, None], batches.sum_law(later, own))
-            delays.append((j, piece.reach(rest[:, 0].T, stage)))
-        ages = self._after_waiting(delays, phased=True)
-        return ages.with_head(poly.transposed(ages.head))
+        for piece in chain(*self._work.pieces):
+            size, later = piece.size(name), batches.customers(piece.later, self.tables, name)
+            behind = piece.stretch.behind(apart=size > 0)
+            others = batches.sum_law(later, counted.of(size))
+            weights = poly.scaled_by(behind.T, others).T
+            delays.append((piece.mark, piece.stretch.reach(weights, stage)))
+        return self._after_waiting(delays, phased=True).transposed()
 
     def _count(self, stage: Stage, counted: Counted, name: str | None) -> Series:
         if name is None and counted is not Counted.QUEUE and not self._work.by_batch:
@@ -197,10 +198,12 @@ class MmapSmSolver(SlottedSolver):
 
     def _in_service(self) -> Series:
         delays = []
-        for j, _, piece in self._pieces():
-            busy = piece.reach(_behind(piece, counts=False), Stage.ANY).sum(axis=0, keepdims=True)
-            delays.append((j, busy * np.eye(1, piece.size(None) + 1, piece.size(None))))
-        return Series(self._after_waiting(delays).total()[0, :, None, None]) + self.idle.summed()
+        for piece in chain(*self._work.pieces):
+            busy = piece.stretch.reach(piece.stretch.behind(apart=False), Stage.ANY)
+            delays.append(
+                (piece.mark, busy.sum(axis=0)[None] * Counted.SYSTEM.of(piece.size(None)))
+            )
+        return Series(poly.scalar(self._after_waiting(delays).total()[0])) + self.idle.summed()
 
     def _queue_ahead(self) -> Series:
         """Either an earlier batch is in service after the arrival's slot, or its own is."""
@@ -219,9 +222,8 @@ class MmapSmSolver(SlottedSolver):
         delays = []
         for j, pieces in enumerate(self._work.pieces):
             if last := next((piece for piece in reversed(pieces) if piece.size(name)), None):
-                delays.append((j, last.reach(last.repeats[1:, None], Stage.AFTER)))
-        if not delays:
-            return Series(np.ones((1, 1, 1)))
+                stretch = last.stretch
+                delays.append((j, stretch.reach(stretch.repeats[1:, None], Stage.AFTER)))
         sojourn, quiet = self._after_waiting(delays, phased=True), self.arrivals.counting(name)[0]
         rows, period = poly.transposed(sojourn.head), sojourn.period
         cycle = np.linalg.matrix_power(math.exp(-sojourn.decay) * quiet, period)
@@ -237,23 +239,10 @@ class MmapSmSolver(SlottedSolver):
             return super()._joint(measure)
         assert isinstance(self.arrivals, MarkovArrivals)
         base, terms = measure.base.removeprefix("joint_"), []
-        for j, index, piece in self._pieces():
-            later = () if self._work.by_batch else self.arrivals.marks[j].runs[index + 1 :]
-            delay = piece.reach(_behind(piece, counts=True), Stage.ANY)
-            fixed = later + (piece.taken if base == "in_system" else ())
-            terms.append(
-                Behind(self._after_waiting([(j, delay)], phased=True), piece.taken[0].name, fixed)
-            )
+        for piece in chain(*self._work.pieces):
+            delay = piece.stretch.reach(piece.stretch.behind(apart=True), Stage.ANY)
+            ages = self._after_waiting([(piece.mark, delay)], phased=True)
+            others = piece.later + (piece.taken if base == "in_system" else ())
+            terms.append(Behind(ages, piece.taken[0].name, others))
         marginals = {name: self.weights(Measure(base, group=name)) for name in self.model.classes}
         return joint_table(self.arrivals, terms, float(self.idle.head.sum()), marginals)
-
-
-def _behind(piece: Piece, counts: bool) -> Floats:
-    """The chance that service p of a piece exists and has c of the piece's after it.
-
-    Unless these count, all c share one column.
-    """
-    if not counts:
-        return poly.at_least(piece.repeats)[1:, None]
-    check_entries(len(piece.repeats) ** 2, "the positions in a batch")
-    return np.asarray(hankel(piece.repeats[1:]))

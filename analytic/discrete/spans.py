@@ -14,6 +14,7 @@ from lindley.analytic.discrete.series.limits import check_entries
 from lindley.analytic.discrete.tables import Tables, phase_type
 from lindley.analytic.discrete.work import Stage, slots
 from lindley.model.laws import Law, PhaseType
+from lindley.model.marked import kron
 from lindley.model.numbers import Floats
 
 MAX_JOINT_PHASES = 600
@@ -48,7 +49,7 @@ class _PhaseSpan(Span):
 
     def __init__(self, law: PhaseType, D: Floats, longest: int) -> None:
         self._law, self._longest, m = law, longest, D.shape[1]
-        start = np.kron(law.alpha, np.eye(m))[None]
+        start = kron(law.alpha, np.eye(m))[None]
         step = np.array([np.kron(law.T, each) for each in D])
         self._visits = divided(start, step).polynomial().reshape(-1, m, len(law.T), m)
 
@@ -60,8 +61,7 @@ class _PhaseSpan(Span):
     def seen(self, queue: Series, columns: Floats) -> Series:
         terms, m, states, _ = self._visits.shape
         kernel = poly.product(self._visits.reshape(terms, -1, m), columns).reshape(-1, m, states)
-        found = queue.times(kernel)
-        return found.with_head(poly.transposed(found.head))
+        return queue.times(kernel).transposed()
 
     def remaining(self, seen: Series) -> Series:
         left, power = self._law.exit[None], self._law.T.T

@@ -21,13 +21,17 @@ class Tables:
 
     def __init__(self) -> None:
         self.truncated_mass = 0.0
-        self._known: dict[laws.Law, Floats] = {}
+        self._by_value: dict[laws.Law, Floats] = {}
+        # Hashing a law is slow, and thousands of batches may hold the same one.
+        self._by_identity: dict[int, tuple[laws.Law, Floats]] = {}
 
     def __getitem__(self, law: laws.Law) -> Floats:
-        if law not in self._known:
-            table = self._tabulate(law)
-            self._known[law] = poly.trimmed(table / table.sum(), 0)
-        return self._known[law]
+        if id(law) not in self._by_identity:
+            if law not in self._by_value:
+                table = self._tabulate(law)
+                self._by_value[law] = poly.trimmed(table / table.sum(), 0)
+            self._by_identity[id(law)] = law, self._by_value[law]
+        return self._by_identity[id(law)][1]
 
     def _tabulate(self, law: laws.Law) -> Floats:
         if isinstance(law, laws.Deterministic):

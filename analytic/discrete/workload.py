@@ -8,7 +8,7 @@ from lindley.analytic.chains.finite import gth
 from lindley.analytic.chains.fundamental import solve_g
 from lindley.analytic.chains.newton import horner
 from lindley.analytic.discrete.arrivals import MarkovArrivals, RenewalArrivals, recurrent
-from lindley.analytic.discrete.ladder import felt, solve_walk
+from lindley.analytic.discrete.ladder import Ladder, felt
 from lindley.analytic.discrete.series import polynomials as poly
 from lindley.analytic.discrete.series.division import divided
 from lindley.analytic.discrete.series.geometric import Series
@@ -79,19 +79,12 @@ class WorkloadChain:
 def renewal_workload(arrivals: RenewalArrivals, work: Work) -> Workload:
     """He's (3.1) itself, which needs no arrival phase."""
     kept = recurrent(work.total[0].sum(axis=0), "service states")
-    jumps, gaps = work.total[0][:, kept][:, :, kept], arrivals.gaps
-    walk = solve_walk(jumps, gaps)
-    head = np.zeros((len(walk.stationary.head), 1, work.states))
-    head[:, :, kept] = walk.stationary.head
-    sojourn = walk.stationary.times(jumps.sum(axis=2, keepdims=True)).terms(len(gaps))[:, 0, 0]
-    # A gap that outlasts the sojourn by k leaves the system empty for k slots.
-    empty_for = poly.padded(Series(poly.scalar(gaps[1:])).lowered(sojourn).head, len(gaps))
-    idle_age = np.concatenate((poly.at_least(empty_for)[1:], empty_for[:-1]), axis=2)
-    matrices = {"G": walk.falls, "R": walk.rises, "theta": walk.stationary.total()[0]}
-    return Workload(
-        walk.stationary.with_head(head),
-        Series(idle_age),
-        idle_age.sum(axis=0)[0],
-        walk.residual,
-        matrices,
-    )
+    jumps, gaps = work.total[0][:, kept][:, :, kept], poly.scalar(arrivals.gaps)
+    ladder = Ladder(jumps, gaps)
+    rises, back = ladder.from_zero()
+    found = ladder.stationary(gth(back), rises)
+    sojourn = found.times(jumps.sum(axis=2, keepdims=True)).terms(len(gaps))
+    idle_age = arrivals.silence(poly.overlap(gaps[1:], sojourn, len(gaps)))
+    matrices = {**ladder.matrices, "theta": found.total()[0]}
+    found = found.with_head(found.head @ np.eye(work.states)[kept])
+    return Workload(found, idle_age, idle_age.total()[0], ladder.residual, matrices)

@@ -109,6 +109,24 @@ def test_renewal_arrivals_without_phases(monkeypatch):
     assert_agrees(Model(time="discrete", arrivals=arrivals, service=service))
 
 
+@pytest.mark.parametrize("few_phases", [0, 100])
+@pytest.mark.parametrize(
+    ("arrivals", "service", "not_offered"),
+    [
+        (
+            renewal(pmf(7, 0.4, 11, 0.6), pmf(1, 0.5, 3, 0.5)),
+            {"time": pmf(1, 0.5, 3, 0.5), "bulk": pmf(2, 0.5, 4, 0.5)},
+            [],
+        ),
+        (renewal(pmf(6, 0.5, 9, 0.5), 1), {"time": pmf(5, 0.5, 11, 0.5), "bulk": 2}, []),
+        (renewal(6, 1), {"time": 12, "bulk": 3}, ["idle_age"]),
+    ],
+)
+def test_bulk_service_by_age_and_by_length(monkeypatch, few_phases, arrivals, service, not_offered):
+    monkeypatch.setattr(choice, "FEW_PHASES", few_phases)
+    assert_agrees(Model(time="discrete", arrivals=arrivals, service=service), not_offered)
+
+
 def test_numbers_of_customers_from_their_own_chain(monkeypatch):
     monkeypatch.setattr(choice, "SMALL_BATCH", 0)
     assert_agrees(Model(time="discrete", arrivals=SINGLE, service={"time": pmf(1, 0.5, 2, 0.5)}))

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from lindley.analytic.discrete import discrete_solver
 from lindley.analytic.discrete.arrivals import MarkovArrivals, RenewalArrivals
-from lindley.analytic.discrete.bulk import BulkSolver
+from lindley.analytic.discrete.bulk_by_age import BulkByAge
+from lindley.analytic.discrete.bulk_by_length import BulkByLength
 from lindley.analytic.discrete.mmap_sm import MmapSmSolver
 from lindley.analytic.discrete.series.convolution import convolve
 from lindley.analytic.discrete.series.counting import renewals
@@ -98,7 +99,7 @@ def test_bulk_queues(rng):
 def test_the_bulk_solver_agrees_with_hes_on_single_services(rng):
     model = marked_model(rng, ["a", "a+a+a"], {"time": law(rng)})
     arrivals = MarkovArrivals(model, Tables())
-    assert_same(MmapSmSolver(model, arrivals), BulkSolver(model, arrivals), model)
+    assert_same(MmapSmSolver(model, arrivals), BulkByLength(model, arrivals), model)
 
 
 @quick
@@ -114,6 +115,24 @@ def test_renewal_arrivals_agree_with_and_without_phases(rng):
     without = RenewalArrivals(model, model.arrivals[0], Tables())
     with_phases = MarkovArrivals(model, Tables())
     assert_same(MmapSmSolver(model, without), MmapSmSolver(model, with_phases), model)
+
+
+@quick
+@given(RANDOM)
+def test_bulk_service_by_age_agrees_with_that_by_length(rng):
+    arrivals = {"kind": "renewal", "interarrival": law(rng, 3), "batch_size": law(rng)}
+    if arrivals["batch_size"]["dist"] == "geometric":
+        arrivals["batch_size"] = 2
+    for room in range(2, 40):
+        sizes = {"dist": "pmf", "values": [room // 2, room], "p": [0.2, 0.8]}
+        service = {"time": law(rng, 2), "bulk": sizes}
+        # The capacity lets an overloaded try be built.
+        keys = {"time": "discrete", "arrivals": arrivals, "service": service}
+        if Model(**keys, queue={"capacity": 99}).load < 0.9:
+            break
+    model = Model(**keys)
+    by_age = BulkByAge(model, RenewalArrivals(model, model.arrivals[0], Tables()))
+    assert_same(by_age, BulkByLength(model, MarkovArrivals(model, Tables())), model)
 
 
 @pytest.mark.parametrize("shape", [lambda n: 0.99**n, lambda n: np.exp(-(((n - 900) / 650) ** 2))])

@@ -29,7 +29,7 @@ def convolve(
     (n, p, q), (k, _, s) = a.shape, b.shape
     check_entries(length * p * s)
     if k == 1:
-        return (a[start:].reshape(-1, q) @ b[0]).reshape(-1, p, s)
+        return np.asarray(a[start:].reshape(-1, q) @ b[0]).reshape(-1, p, s)
     lags_a, lags_b = _lags(a), _lags(b)
 
     # Rough costs, in nanoseconds.
@@ -66,7 +66,7 @@ def convolve(
 
 def _lags(terms: Floats) -> NDArray[np.intp]:
     """Where the terms are not zero. A glance at a few entries settles most."""
-    present = terms[:, 0, :8].any(axis=1)
+    present = np.asarray(terms[:, 0, :8].any(axis=1))
     if terms[0].size > terms[0, 0, :8].size:
         present[~present] = terms[~present].any(axis=(1, 2))
     return np.flatnonzero(present)
@@ -122,5 +122,5 @@ def _tilts(a: Floats, b: Floats, length: int) -> list[float]:
     depth = height[0] - height
     if depth[-1] < 4 and place[-1] >= length - length / 32:
         return []
-    chosen = {np.count_nonzero((depth <= most) & (place < 0.98 * length)) for most in DEPTHS}
+    chosen = {int(((depth <= most) & (place < 0.98 * length)).sum()) for most in DEPTHS}
     return [float(trials[min(index, len(trials) - 1)]) for index in sorted(chosen) if index]

@@ -47,26 +47,23 @@ def renewals(times: Series, gaps: Floats, ends: Floats | None = None) -> Series:
     """
     if ends is None:
         ends = poly.at_least(gaps)[1:, None]
-    steps = len(times.head) / float(np.arange(len(gaps)) @ gaps)
+    steps = len(times.head) / poly.mean(gaps)
     if steps > 1000 and len(gaps) <= 64 and times.head.shape[1] < 8:
         return _renewals_by_phase(times, gaps, ends)
-    flat = times.head[:, :, 0]
-    mass, settled = flat.sum(axis=1), len(flat) - times.period
-    floor = NEGLIGIBLE * float(times.total().sum())
-    # The law of the j-th renewal, and the most that is left of `times` from each place on.
-    epoch, left = np.ones((1, 1, 1)), poly.at_least(mass) + times.beyond_head().sum()
+    times = times.lowered(ends[:, None])
+    flat, settled = times.head.reshape(len(times.head), -1), len(times.head) - times.period
+    # The law of the j-th renewal, and what is left of `times` from each place on.
+    epoch, left = np.ones(1), poly.at_least(flat.sum(axis=1)) + times.beyond_head().sum()
     found: list[Floats] = []
     geometric = 0
     while geometric < times.period:
-        check_entries(len(found) * flat.shape[1] * ends.shape[1])
-        weights = _folded(times, convolve(epoch, ends[:, None]))[:, 0]
-        found.append(flat[: len(weights)].T @ weights)
-        law = epoch[:, 0, 0]
-        if law @ left[: len(law)] <= floor:
+        check_entries(len(found) * flat.shape[1])
+        found.append((epoch @ flat[: len(epoch)]).reshape(times.head.shape[1:]))
+        shares = epoch * left[: len(epoch)]
+        if shares.sum() <= NEGLIGIBLE * left[0]:
             return Series(poly.trimmed(np.array(found)))
-        early = law[:settled] @ left[: min(settled, len(law))]
-        geometric += not times.ends and early <= 1e-14 * (law @ left[: len(law)])
-        epoch = _folded(times, convolve(epoch, poly.scalar(gaps)))
+        geometric += not times.ends and shares[:settled].sum() <= 1e-14 * shares.sum()
+        epoch = _folded(times, poly.scaled_by(epoch, gaps))
     lost = float(gaps @ -np.expm1(-times.decay * np.arange(len(gaps))))
     kept = float(gaps @ np.exp(-times.decay * np.arange(len(gaps))))
     decay = -math.log1p(-lost) if lost < 0.5 else -math.log(max(kept, 1e-300))
@@ -82,7 +79,7 @@ def _folded(times: Series, weights: Floats) -> Floats:
     later = poly.padded(weights[length:], cycles * times.period)
     factors = np.exp(-times.decay * times.period * np.arange(1, cycles + 1))
     result = weights[:length].copy()
-    result[-times.period :] += (factors @ later.reshape(cycles, -1)).reshape(-1, *weights.shape[1:])
+    result[-times.period :] += factors @ later.reshape(cycles, -1)
     return result
 
 

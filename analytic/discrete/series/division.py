@@ -60,7 +60,7 @@ def _doubled(found: Floats, kernel: Floats, most: int) -> Floats:
 
 def divided(numerator: Floats, kernel: Floats) -> Series:
     """b(z) (I - K(z))^-1, where K(1) is transient."""
-    kept = reachable(kernel.sum(axis=0), numerator.any(axis=(0, 1)))
+    kept = reachable(kernel.sum(axis=0), numerator.sum(axis=(0, 1)) > 0)
     if not kept.any():
         return Series(numerator[:1])
     if not kept.all():
@@ -137,7 +137,7 @@ class _Pole:
     def period(self) -> int:
         """A multiple of the lattice span of the cycles through each class of phases."""
         present = self._kernel > 0
-        linked, first = present.any(axis=0), present.argmax(axis=0)
+        linked, first = np.asarray(present.any(axis=0)), present.argmax(axis=0)
         if np.gcd.reduce(np.flatnonzero(present.diagonal(0, 1, 2).all(axis=1))) == 1:
             return 1
         count, label = connected_components(csr_array(linked), connection="strong")

@@ -32,9 +32,12 @@ class Series:
         over = places - (len(self.head) - self.period)
         if self.ends:
             last = len(self.head) - 1
-            return self.head[np.minimum(places, last).astype(int)] * (over < 1)[:, None, None]
+            return np.where(
+                poly.scalar(over) < 1, self.head[np.minimum(places, last).astype(int)], 0.0
+            )
         within = np.where(over < 0, places, len(self.head) - self.period + over % self.period)
-        return self.head[within.astype(int)] * poly.scalar(np.exp(self.decay * (within - places)))
+        factors = np.exp(self.decay * (within - places))
+        return np.asarray(self.head[within.astype(int)] * poly.scalar(factors))
 
     def terms(self, length: int) -> Floats:
         result = poly.padded(self.head, length)
@@ -45,7 +48,9 @@ class Series:
     def beyond_head(self) -> Floats:
         """The sum of all terms after the head."""
         cycle = self.decay * self.period
-        return self.head[-self.period :].sum(axis=0) * (math.exp(-cycle) / -math.expm1(-cycle))
+        return np.asarray(
+            self.head[-self.period :].sum(axis=0) * math.exp(-cycle) / -math.expm1(-cycle)
+        )
 
     def total(self) -> Floats:
         return np.asarray(self.head.sum(axis=0) + self.beyond_head())
@@ -70,6 +75,9 @@ class Series:
         """The sum of each term's entries."""
         return self.with_head(self.head.sum(axis=(1, 2), keepdims=True))
 
+    def transposed(self) -> "Series":
+        return self.with_head(poly.transposed(self.head))
+
     def shifted(self, by: int) -> "Series":
         """Later by so many places, or, if that is negative, without its first terms."""
         if by >= 0:
@@ -83,12 +91,10 @@ class Series:
         length = len(self.head) + len(kernel) - 1
         return self.with_head(convolve(self.terms(length), kernel, length)).settled()
 
-    def lowered(self, weights: Floats) -> "Series":
-        """Term n becomes Σ_k weights[k] × term (n + k)."""
-        length = len(self.head) + len(weights) - 1
-        flat = (self.head if self.ends else self.terms(length)).reshape(-1, self.head[0].size, 1)
-        found = convolve(flat, poly.scalar(weights[::-1]), length)[len(weights) - 1 :]
-        return self.with_head(found.reshape(self.head.shape)).settled()
+    def lowered(self, kernel: Floats) -> "Series":
+        """Term n becomes Σ_k term (n + k) × kernel[k]."""
+        terms = self.head if self.ends else self.terms(len(self.head) + len(kernel) - 1)
+        return self.with_head(poly.overlap(terms, kernel, len(self.head))).settled()
 
     def __add__(self, other: "Series") -> "Series":
         first, second = aligned([self, other])

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lindley.analytic.discrete.series.convolution import convolve
-from lindley.analytic.discrete.series.limits import NEGLIGIBLE, check_entries
+from lindley.analytic.discrete.series.limits import MAX_ENTRIES, NEGLIGIBLE, check_entries
 from lindley.model.numbers import Floats
 
 
@@ -22,6 +22,10 @@ def transposed(polynomial: Floats) -> Floats:
 def at_least(terms: Floats) -> Floats:
     """The sum of the terms from each on."""
     return np.cumsum(terms[::-1], axis=0)[::-1]
+
+
+def mean(table: Floats) -> float:
+    return float(np.arange(len(table)) @ table)
 
 
 def padded(terms: Floats, length: int) -> Floats:
@@ -62,6 +66,21 @@ def scaled_by(terms: Floats, weights: Floats) -> Floats:
     return flat.reshape(-1, *terms.shape[1:])
 
 
+def correlated(early: Floats, late: Floats, length: int, *, signed: bool = False) -> Floats:
+    """Term j is Σ_k early[k] late[k + j]."""
+    if not len(early) or not len(late):
+        return np.zeros((length, early.shape[1], late.shape[2]))
+    early = early[: len(late)]
+    start = len(early) - 1
+    return padded(convolve(early[::-1], late, start + length, start=start, signed=signed), length)
+
+
+def overlap(late: Floats, early: Floats, length: int, *, signed: bool = False) -> Floats:
+    """Term j is Σ_k late[k + j] early[k]."""
+    turned = correlated(transposed(early), transposed(late), length, signed=signed)
+    return np.ascontiguousarray(transposed(turned))
+
+
 def power(X: Floats, exponent: int) -> Floats:
     """X^exponent, from 1."""
     if exponent == 1:
@@ -74,9 +93,9 @@ def substituted(weights: Floats, X: Floats) -> Floats:
     """Σ_p weights[p, c] X^p for each column c, one above another (Paterson and Stockmeyer)."""
     stride, m = min(math.isqrt(weights.size - 1) + 1, len(weights)), X.shape[1]
     small = [np.eye(m)[None], X][:stride]
-    while len(small) < stride:
-        check_entries(stride * small[-1].size)
+    while len(small) < stride and 2 * (len(small) + 1) * small[-1].size < MAX_ENTRIES:
         small.append(product(small[-1], X))
+    stride = len(small)
     leap = product(small[-1], X) if len(weights) > stride else X
     stack = joined([power.reshape(len(power), 1, -1) for power in small], 1)
     check_entries(len(stack) * weights.shape[1] * m * m)
