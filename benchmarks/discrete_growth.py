@@ -97,6 +97,6 @@ def interarrival_slots() -> list[Point]:
     )
     return single + _study(
         "GI^X/G^Y/1, batches up to 4, load 0.8: slots in the longest gap",
-        (10, 30, 100, 200),
+        (10, 100, 1000, 10_000),
         lambda n: _renewal(n - 1, 4 * n // 5 - 1, 4, bulk=True),
     )

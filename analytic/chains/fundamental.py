@@ -67,7 +67,7 @@ def _least_solution(A: Floats, left: Floats | None, right: Floats | None) -> Fun
     try:
         X, steps = newton(A, zero, 100)
     except np.linalg.LinAlgError:
-        raise InputError("some phases never leave their level", "A") from None
+        raise InputError("from some phases the level stays within bounds for ever", "A") from None
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
         polished, more = newton(shifted, X - offset, 10)
         if found := _accepted(A, polished + offset, steps + more):

@@ -72,7 +72,7 @@ class SeriesDistribution(Distribution):
             terms = mass[places] * places.astype(float) ** order
             value = float(terms.sum()) + self._tail_moment(int(order))
         deep = poly.at_least(mass)[places] < 1e-27
-        if self._mass.ends and terms[deep].sum() > 1e-8 * value > 0:
+        if self._mass.ends and terms[deep].sum() > max(1e-8 * value, 1e-16):
             message = f"moment {order} rests on probabilities below 1e-30, and may be too low"
             warnings.warn(message, AccuracyWarning, stacklevel=2)
         return value
