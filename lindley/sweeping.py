@@ -20,8 +20,9 @@ from lindley.model.measures import (
     find_measure,
     measures_of,
 )
-from lindley.model.reading.models import build_model
+from lindley.model.numbers import positive
 from lindley.model.spec import plain
+from lindley.pace import TooFastError
 from lindley.request import ModelLike, RunOptions, model_of, repeatable, running
 from lindley.sim.checkpoint import Checkpoint, key_of
 from lindley.sim.engines import why_not_compiled
@@ -83,14 +84,14 @@ def sweep(
 def _point(base: Model, key: str, value: Any) -> Model | Document:
     """The model at one value, or the row that says why there is none."""
     try:
-        return build_model(varied(base, key, value).to_dict())
+        return varied(base, key, value)
     except UnstableError as error:
         return {"load": json_number(error.load), "status": "unstable", "reason": error.cause}
+    except TooFastError as error:
+        bounded = base.queue.capacity or base.queue.patience
+        status = "unstable" if (load := positive(value)) >= 1 and not bounded else "impossible"
+        return {"load": load, "status": status, "reason": error.cause}
     except InputError as error:
-        if key.casefold() == "load" and error.place.startswith("arrivals") and base.discrete:
-            bounded = base.queue.capacity or base.queue.patience
-            status = "unstable" if float(value) >= 1 and not bounded else "impossible"
-            return {"load": value, "status": status, "reason": "slots cannot hold so many arrivals"}
         error.cause += f" (with {key} = {value})"
         raise
 
@@ -199,7 +200,7 @@ def _exact_curve(
         for step in range(1, steps) if left["status"] == right["status"] == "solved" else ():
             value = left["value"] + (right["value"] - left["value"]) * step / steps
             try:
-                model = build_model(varied(base, key, value).to_dict())
+                model = varied(base, key, value)
                 curve.append((value, Exact(model).answer(find_measure(model, name)).mean()))  # type: ignore[union-attr]
             except (InputError, NoMethodError):
                 continue  # Only the rows' own values need be possible.

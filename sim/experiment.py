@@ -131,7 +131,7 @@ class _Experiment:
         return DEFAULT_CAP[not why_not_compiled(self._model)]
 
     def _memory(self, budget: float) -> Memory:
-        return memory_of(self._model, self._settings.seed, self._engine, budget)
+        return memory_of(self._model, self._settings.seed, budget)
 
     def _warm_up(self, memory: Memory, length: float, most: float) -> int:
         if self._settings.warm_up is not None:

@@ -11,8 +11,8 @@ from lindley.model.errors import InputError, suggest
 from lindley.model.measures import JOINT, Measure, measures_of
 from lindley.model.numbers import Floats
 from lindley.sim.memory import WARM_UP_MEMORIES, memory_of
+from lindley.sim.portions import Portions
 from lindley.sim.records import ABANDONED, LOST, SERVED, Records
-from lindley.sim.replication import Customers
 from lindley.sim.result import Run
 from lindley.sim.settings import Settings
 from lindley.sim.statistics.block import Layout
@@ -99,7 +99,7 @@ class ForeignRecords:
         model, rows = self._model, len(self._records)
         if rows < 2 * _FEWEST_BATCHES:
             raise InputError(f"{rows} records are too few to judge; give some thousands")
-        memory = memory_of(model, settings.seed, settings.engine_for(model), max(4 * rows, 2**16))
+        memory = memory_of(model, settings.seed, max(4 * rows, 2**16))
         warm_up = settings.warm_up
         if warm_up is None:
             warm_up = int(min(WARM_UP_MEMORIES * memory.customers, rows / 4))
@@ -108,7 +108,7 @@ class ForeignRecords:
         batches = observed / (_BATCH_MEMORIES * memory.customers)
         count = int(np.clip(batches, _FEWEST_BATCHES, min(_MOST_BATCHES, observed)))
         layout = Layout(model, tuple(measures), tuple(sorted(set(at))), foreign=True)
-        customers, folder = Customers(iter([self._records])), Folder(layout)
+        customers, folder = Portions(iter([self._records])), Folder(layout)
         tallies = []
         for length in (warm_up, *((observed + k) // count for k in range(count))):
             for block in customers.take(length):

@@ -9,8 +9,10 @@ from lindley.model.arrivals import Renewal
 from lindley.model.definition import Model
 from lindley.model.numbers import Floats
 from lindley.model.phases import long_run
-from lindley.sim.engines import Engine, record_blocks
-from lindley.sim.replication import Customers, Purpose, seed_for
+from lindley.sim.engines import Engine, record_blocks, why_not_compiled
+from lindley.sim.portions import Portions
+from lindley.sim.records import Records
+from lindley.sim.replication import Purpose, seed_for
 from lindley.sim.statistics.heaviness import Heaviness
 
 WARM_UP_MEMORIES = 10
@@ -56,7 +58,7 @@ def forgetting_length(means: Floats, fewest: int) -> int | None:
     return found
 
 
-def _batch_means(pilot: Customers, batches: int, width: int) -> Floats:
+def _batch_means(pilot: Portions[Records], batches: int, width: int) -> Floats:
     """The next means of the time in the system."""
     sums, seen = np.zeros(batches), 0
     for block in pilot.take(batches * width):
@@ -68,10 +70,11 @@ def _batch_means(pilot: Customers, batches: int, width: int) -> Floats:
     return sums / width
 
 
-def _from_pilots(model: Model, seed: int, engine: Engine, budget: float) -> tuple[float, bool]:
+def _from_pilots(model: Model, seed: int, budget: float) -> tuple[float, bool]:
     """Double the length of a few pilot runs until their batch means are uncorrelated."""
+    engine: Engine = "simpy" if why_not_compiled(model) else "compiled"
     pilots = [
-        Customers(record_blocks(model, seed_for(seed, Purpose.PILOT, index), engine))
+        Portions(record_blocks(model, seed_for(seed, Purpose.PILOT, index), engine))
         for index in range(_PILOTS)
     ]
     width = max(_FIRST_LENGTH // _FINEST, math.ceil(min(model.largest_batch, 64) / 4))
@@ -118,12 +121,12 @@ def _from_phases(model: Model) -> tuple[float, float]:
     return max(stay for stay, _ in found), max(run for _, run in found)
 
 
-def memory_of(model: Model, seed: int, engine: Engine, budget: float) -> Memory:
+def memory_of(model: Model, seed: int, budget: float) -> Memory:
     """Measure the memory in pilot runs of at most `budget` customers, and in the model's phases."""
     heaviness = Heaviness(model)
     # With a power tail the memory has no end; the intervals allow for that in another way.
     endless = heaviness.tail_index <= 3
-    piloted, found = _from_pilots(model, seed, engine, min(budget, 2**20) if endless else budget)
+    piloted, found = _from_pilots(model, seed, min(budget, 2**20) if endless else budget)
     stay, phase_run = _from_phases(model)
     least_run, cause = max(
         (RUN_MEMORIES * piloted, "the queue forgets its state slowly"),

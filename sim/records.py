@@ -1,6 +1,7 @@
 """Per-customer records: what an engine emits and the statistics read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,3 +49,23 @@ class Records:
 
     def __len__(self) -> int:
         return len(self.arrival)
+
+    def __getitem__(self, rows: Any) -> "Records":
+        """Some rows, without the interruptions."""
+        columns: dict[str, Any] = {
+            name: column[rows]
+            for name, column in vars(self).items()
+            if isinstance(column, np.ndarray)
+        }
+        return Records(**columns)
+
+    def split(self, cut: int) -> tuple["Records", "Records"]:
+        head, tail = self[:cut], self[cut:]
+        if (spells := self.interruptions) is None:
+            return head, tail
+        early = spells.begin <= (head.arrival[-1] if len(tail) else np.inf)
+        first, second = (
+            Interruptions(spells.begin[rows], spells.end[rows], spells.cls[rows])
+            for rows in (early, ~early)
+        )
+        return replace(head, interruptions=first), replace(tail, interruptions=second)

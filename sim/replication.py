@@ -1,7 +1,6 @@
 """One replication: from a seed to a tally. It depends on nothing else, so it can run anywhere."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
@@ -9,8 +8,8 @@ import numpy as np
 from lindley.model.definition import Model
 from lindley.model.measures import Measure
 from lindley.sim.engines import Engine, record_blocks
-from lindley.sim.records import Interruptions, Records
-from lindley.sim.statistics.block import Layout, select
+from lindley.sim.portions import Portions
+from lindley.sim.statistics.block import Layout
 from lindley.sim.statistics.folding import Folder
 from lindley.sim.statistics.tally import Tally
 
@@ -24,39 +23,6 @@ class Purpose(IntEnum):
 
 def seed_for(seed: int, purpose: Purpose, index: int = 0) -> np.random.SeedSequence:
     return np.random.SeedSequence(seed, spawn_key=(int(purpose), index))
-
-
-class Customers:
-    """An engine's blocks, handed out by number of customers. No batch is split."""
-
-    def __init__(self, blocks: Iterator[Records]) -> None:
-        self._blocks = blocks
-        self._rest: Records | None = None
-
-    def take(self, wanted: float) -> Iterator[Records]:
-        while wanted > 0 and (block := self._rest or next(self._blocks, None)):
-            self._rest = None
-            if len(block) > wanted:
-                cut = int(wanted) + (
-                    0 if block.behind is None else int(block.behind[int(wanted) - 1])
-                )
-                block, self._rest = _split(block, cut)
-            wanted -= len(block)
-            yield block
-
-
-def _split(block: Records, cut: int) -> tuple[Records, Records | None]:
-    if cut == len(block):
-        return block, None
-    head, tail = select(block, slice(cut)), select(block, slice(cut, None))
-    if (spells := block.interruptions) is None:
-        return head, tail
-    early = spells.begin <= head.arrival[-1]
-    first, second = (
-        Interruptions(spells.begin[rows], spells.end[rows], spells.cls[rows])
-        for rows in (early, ~early)
-    )
-    return replace(head, interruptions=first), replace(tail, interruptions=second)
 
 
 @dataclass(frozen=True)
@@ -74,7 +40,8 @@ class Replication:
 
     def __call__(self) -> Tally:
         seed = seed_for(self.seed, Purpose.REPLICATION, self.index)
-        customers = Customers(record_blocks(self.model, seed, self.engine))
+        portions = () if self.model.trace else (self.warm_up, self.customers)
+        customers = Portions(record_blocks(self.model, seed, self.engine, portions))
         folder = Folder(Layout(self.model, self.measures, self.at, self.verbatim))
         if self.model.trace:
             end = 0.0

@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from lindley.model.arrivals import Renewal
+from lindley.model.laws import Sampler
 from lindley.model.measures import FRACTIONS, JOINT, TIMES, Measure
 from lindley.model.numbers import Floats
 from lindley.sim.statistics.block import Layout
@@ -59,6 +61,11 @@ class Run:
         model = self.layout.model
         # Foreign inputs are on trial too: correcting for them would hide their faults.
         if model.trace or self.layout.foreign or self.unsettled:
+            return None
+        sizes = [run.size for _, batch in model.flows for run in batch]
+        gaps = [each.interarrival for each in model.arrivals if isinstance(each, Renewal)]
+        # A user's sampler may not have the mean that it states.
+        if any(isinstance(law, Sampler) for law in (*model.service_laws, *sizes, *gaps)):
             return None
         customers, time, work = self.totals[:, [Total.CUSTOMERS, Total.TIME, Total.WORK]].T
         errors = [model.arrival_rate * time - customers]

@@ -1,6 +1,6 @@
 """Engines turn random streams into per-customer records."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Literal, get_args
 
 import numpy as np
@@ -17,13 +17,16 @@ __all__ = ["Engine", "record_blocks", "why_not_compiled"]
 Engine = Literal["simpy", "compiled"]
 
 
-def record_blocks(model: Model, seed: np.random.SeedSequence, engine: Engine) -> Iterator[Records]:
+def record_blocks(
+    model: Model, seed: np.random.SeedSequence, engine: Engine, portions: Sequence[int] = ()
+) -> Iterator[Records]:
     """One replication from an empty system at time 0. Endless, except for a trace.
 
-    Both engines give the same blocks, bit for bit, and `seed` is left as it was.
+    Both engines give the same blocks, bit for bit, and `seed` is left as it was. A caller who
+    will take only these `portions` of customers spares SimPy the rest of the last block.
     """
     if engine == "simpy":
-        return simpy_blocks(model, Seeds(seed))
+        return simpy_blocks(model, Seeds(seed), portions)
     if engine != "compiled":
         raise InputError(f"{engine!r} is not known; {suggest(engine, get_args(Engine))}", "engine")
     if lacking := why_not_compiled(model):

@@ -2,12 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lindley.model.definition import Model
 from lindley.model.measures import Measure
@@ -15,15 +13,6 @@ from lindley.sim.records import SERVED, Records
 from lindley.sim.statistics.grid import UNIT_CELLS, Grid, integer_grid, time_grid
 from lindley.sim.statistics.histogram import Histogram, Verbatim
 from lindley.sim.statistics.tally import Sums
-
-
-def select(records: Records, rows: slice | NDArray[Any]) -> Records:
-    """Some rows of a block, without its interruptions."""
-    columns = {field.name: getattr(records, field.name) for field in fields(records)}
-    kept: dict[str, Any] = {
-        name: column[rows] for name, column in columns.items() if isinstance(column, np.ndarray)
-    }
-    return Records(**kept)
 
 
 class Block:
@@ -35,7 +24,7 @@ class Block:
     @cached_property
     def served(self) -> Records:
         outcome = self.all.outcome
-        return self.all if outcome is None else select(self.all, np.flatnonzero(outcome == SERVED))
+        return self.all if outcome is None else self.all[np.flatnonzero(outcome == SERVED)]
 
 
 @dataclass(frozen=True, eq=False)

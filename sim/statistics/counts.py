@@ -9,7 +9,7 @@ from lindley.model.compiling import compiled
 from lindley.model.measures import JOINT, Measure
 from lindley.model.numbers import Floats
 from lindley.sim.records import ABANDONED, LOST, SERVED, Ints, Records
-from lindley.sim.statistics.block import Block, Layout, Part, select
+from lindley.sim.statistics.block import Block, Layout, Part
 from lindley.sim.statistics.histogram import NO_INTS
 from lindley.sim.statistics.moves import NO_MOVES, Moves
 from lindley.sim.statistics.occupancy import Occupancy, Passage
@@ -80,6 +80,8 @@ class _Place(Part):
         raise NotImplementedError
 
     def add(self, block: Block) -> None:
+        if self._occupancy.clock is None:
+            self._occupancy.clock = float(block.all.arrival[0])
         entries, exits = self._moves(block)
         self._observe(
             block, self._occupancy.advance(entries, exits, block.horizon, ordered=self._ordered)
@@ -158,7 +160,7 @@ def _admitted(records: Records) -> tuple[Records, Ints | None]:
     """Those who were let in, and which of them leave unserved."""
     if records.outcome is None:
         return records, None
-    admitted = select(records, np.flatnonzero(records.outcome != LOST))
+    admitted = records[np.flatnonzero(records.outcome != LOST)]
     assert admitted.outcome is not None
     quiet = admitted.outcome != SERVED
     return admitted, quiet.astype(np.int32) if quiet.any() else None

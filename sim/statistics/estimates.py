@@ -167,11 +167,11 @@ class Estimate(Distribution):
 
     @cached_property
     def _lumps(self) -> Floats:
-        """The mass in each cell beyond what its neighbours' density explains: a hidden atom."""
+        """The mass in each cell beyond what the thinner neighbour explains: a hidden atom."""
         low, high = self._cell_spans
         mass, width = self._ratio(self._cells), high - low
         density = np.pad(np.divide(mass, width, np.zeros(len(mass)), where=width > 0), 1)
-        return np.where(width > 0, mass - np.maximum(density[:-2], density[2:]) * width, 0).clip(0)
+        return np.where(width > 0, mass - np.minimum(density[:-2], density[2:]) * width, 0).clip(0)
 
     def _quantile_band(self, q: Floats, alpha: float, strict: bool) -> Band:
         """Woodruff's interval: where the band of the distribution function crosses the level."""

@@ -73,7 +73,8 @@ class Replications:
         """The standard error and the skewness of the estimate."""
         residuals = deviations - self._basis @ (self._basis.T @ deviations)
         leverage = (self._basis**2).sum(axis=1)
-        scaled = residuals * (self.weights / np.sqrt(1 - leverage))[:, None]
+        # The jackknife: the replications that pull the fit most also stray the furthest.
+        scaled = residuals * (self.weights / (1 - leverage) * (1 - 1 / self.count) ** 0.5)[:, None]
         squares = scaled * scaled
         variance = squares.sum(axis=0)
         error = np.sqrt(variance)

@@ -130,7 +130,8 @@ class Occupancy:
         self._exits_late = int(exits_late)
         self._entries = self._exits = NO_MOVES
         self._level = 0
-        self._clock: float | None = None
+        self.clock: float | None = None
+        """Time counts from here, once it is set."""
         self._by_class = _ByClass(classes, joint) if classes > 1 else None
         self.reset()
 
@@ -153,7 +154,7 @@ class Occupancy:
             due = entries.times.searchsorted(horizon, side="right")
             entries, self._entries = entries[:due], entries[due:]
         times, entered = merge(entries.times, waiting.times, exits.times, self._exits_late, horizon)
-        clock = times[0] if self._clock is None else self._clock
+        clock = self.clock or 0.0
         table = by_level(times, entered, self._level, clock)
         self._table = added(self._table, table)
         passage = Passage(self._level, entries, waiting, exits, entered)
@@ -165,7 +166,7 @@ class Occupancy:
         gone = len(times) - 1 - len(entries.times)
         new_gone = gone - len(waiting.times)
         self._exits = exits[new_gone:] if new_gone >= 0 else waiting[gone:] + exits
-        self._level, self._clock = self._level + len(entries.times) - gone, horizon
+        self._level, self.clock = self._level + len(entries.times) - gone, horizon
         return passage
 
     def found(self) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from lindley.model.compiling import compiled
 from lindley.model.measures import Measure
 from lindley.model.numbers import Floats
-from lindley.sim.statistics.block import Block, Layout, Part, select
+from lindley.sim.statistics.block import Block, Layout, Part
 from lindley.sim.statistics.histogram import NO_FLOATS
 from lindley.sim.statistics.tally import Sums
 
@@ -56,7 +56,7 @@ class UnfinishedWork(Part):
     def add(self, block: Block) -> None:
         served = block.served
         if self._once_a_batch and served.behind is not None:
-            served = select(served, served.behind == 0)
+            served = served[served.behind == 0]
         self._departures = np.sort(np.concatenate([self._departures, served.departure]))
         self._advance(served.arrival, served.work, block.horizon)
 

@@ -32,6 +32,9 @@ class Arrivals:
         parts: list[Any] = [None if part is None else part[which] for part in vars(self).values()]
         return Arrivals(*parts)
 
+    def split(self, cut: int) -> tuple["Arrivals", "Arrivals"]:
+        return self[:cut], self[cut:]
+
     @staticmethod
     def join(blocks: Sequence["Arrivals"]) -> "Arrivals":
         columns = zip(*(vars(block).values() for block in blocks), strict=True)

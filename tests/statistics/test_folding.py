@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from lindley.model.definition import Model
 from lindley.model.measures import JOINT, measures_of
 from lindley.sim.engines import record_blocks
-from lindley.sim.replication import Customers
+from lindley.sim.portions import Portions
 from lindley.sim.result import Run
 from lindley.sim.statistics.block import Layout
 from lindley.sim.statistics.folding import Folder
@@ -160,7 +160,7 @@ def folded(model, blocks, measures, verbatim):
 def test_each_measure_is_its_definition(name, seed, cut, verbatim):
     service, queue = QUEUES[name]
     model = Model(time="discrete", arrivals=BATCHES, service=service, queue=queue)
-    customers = Customers(record_blocks(model, np.random.SeedSequence(seed), "simpy"))
+    customers = Portions(record_blocks(model, np.random.SeedSequence(seed), "simpy"))
     blocks = [block for _ in range(4) for block in customers.take(cut)]
     # End at an idle moment, so that nobody later shares a service or interrupts one.
     for block in (block for _ in range(10**4) for block in customers.take(1)):

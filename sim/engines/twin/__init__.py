@@ -19,6 +19,7 @@ from lindley.sim.engines.twin.servers import ServerProcess, Vacations
 from lindley.sim.engines.twin.services import MinimumBulk, next_service
 from lindley.sim.engines.twin.sharing import Processor, Sharing
 from lindley.sim.engines.twin.station import Server, Station, start_process
+from lindley.sim.portions import Portions
 from lindley.sim.records import Records
 from lindley.sim.streams.samplers import one_by_one, sampler
 from lindley.sim.streams.seeds import Purpose, Seeds
@@ -42,11 +43,12 @@ def source(clock: Clock, room: Room, customers: Iterator[Customer]) -> Steps:
     room.announce()
 
 
-def simpy_blocks(model: Model, seeds: Seeds) -> Iterator[Records]:
+def simpy_blocks(model: Model, seeds: Seeds, portions: Sequence[int] = ()) -> Iterator[Records]:
     start, queue = draw_start(model, seeds), model.queue
     clock = Clock(model.discrete)
     room, ledger = Room(clock, model, seeds), Ledger(model)
-    clock.process(source(clock, room, ledger.enter(arrival_blocks(model, seeds, start))))
+    blocks = Portions(arrival_blocks(model, seeds, start)).cut_after(portions)
+    clock.process(source(clock, room, ledger.enter(blocks)))
     if queue.patience:
         Patience(clock, room, one_by_one(sampler(queue.patience, seeds[Purpose.PATIENCE])))
     servers = _servers(clock, room, model, seeds, start.service_state)

@@ -1,0 +1,1 @@
+"""Does the verdict mean what it says? Run `python -m benchmarks.calibration`."""

@@ -1,0 +1,107 @@
+"""One run of each kind. Each returns what happened, by column; None where nothing could."""
+
+import dataclasses
+import math
+import time
+import warnings
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+import lindley
+from benchmarks.calibration.models import model_at, solution_at
+from lindley.request import Request
+from lindley.sim.settings import Settings
+from lindley.sim.workers import Workers
+from lindley.validating import Plan
+
+Outcome = dict[str, bool | float | None]
+
+
+@cache
+def _truths(name: str, load: float | None) -> dict[str, tuple[str, str, float, float]]:
+    """For each column: the measure, the statistic, where it is taken, and its exact value."""
+    exact = solution_at(name, load)
+    sojourn, waiting = exact["sojourn"], exact["waiting"]
+    middle, far = (float(f"{x:.2g}") for x in sojourn.quantile([0.6, 0.99]))
+    return {
+        "mean wait": ("waiting", "mean", 1, waiting.mean()),
+        "mean in system": ("in_system", "mean", 1, exact["in_system"].mean()),
+        "P(2 in system)": ("in_system", "pmf", 2, exact["in_system"].pmf(2)),
+        "P(sojourn) mid": ("sojourn", "cdf", middle, sojourn.cdf(middle)),
+        "P(sojourn) 1%": ("sojourn", "sf", far, sojourn.sf(far)),
+        "wait p90": ("waiting", "quantile", 0.9, waiting.quantile(0.9)),
+        "wait p99": ("waiting", "quantile", 0.99, waiting.quantile(0.99)),
+    }
+
+
+def coverage(name: str, load: float | None, length: dict[str, Any], seed: int) -> Outcome:
+    """Whether each 95% interval holds the exact value."""
+    warnings.simplefilter("ignore", lindley.AccuracyWarning)
+    measures = ["waiting", "sojourn", "in_system"]
+    run = lindley.simulate(model_at(name, load), measures=measures, seed=seed, jobs=1, **length)
+    outcome: Outcome = {}
+    for column, (measure, statistic, at, exact) in _truths(name, load).items():
+        ends = run[measure].ci(statistic, at)
+        outcome[column] = ends and bool(ends[0] <= exact <= ends[1])
+    return outcome
+
+
+@cache
+def _plan(name: str, load: float | None) -> Plan:
+    """`validate` without its run, so that the model is solved once."""
+    return Plan(Request.of(model_at(name, load), None, None), None, None, ([], []))
+
+
+def verdict(name: str, load: float | None, customers: int | None, seed: int) -> Outcome:
+    """The verdict on a correct model, with all its default measures."""
+    warnings.simplefilter("ignore", lindley.AccuracyWarning)
+    plan, began = _plan(name, load), time.process_time()
+    result = plan.carry_out(Settings(seed, customers, workers=Workers(1)))
+    outcome: Outcome = {word: result.verdict == word for word in ("agree", "disagree")}
+    if customers:
+        return outcome
+    # The interval does not depend on the claim, so the same run judges a wrong mean as well.
+    check = next(each for each in result["waiting"] if each.statistic == "mean")
+    for column, factor in (("caught +1%", 1.01), ("caught -1%", 0.99)):
+        wrong = dataclasses.replace(check, analytic=factor * check.analytic)
+        outcome[column] = wrong.ci and not wrong.ci[0] <= wrong.analytic <= wrong.ci[1]
+    return outcome | {"CPU seconds": time.process_time() - began}
+
+
+def _lifo_transform(s: float, rate: float = 0.8) -> float:
+    """The wait of M/M/1 under LIFO: none, or a busy period."""
+    total = rate + 1 + s
+    return 1 - rate + (total - math.sqrt(total * total - 4 * rate)) / 2
+
+
+@cache
+def planted_fault(name: str) -> tuple[str, dict[str, Any]]:
+    """A model, and claims about it that a person with this fault would make."""
+    if name == "one-slot shift":
+        pmf = solution_at("he-6.3", None)["sojourn"].pmf(np.arange(1, 40))
+        return "he-6.3", {"sojourn": pmf}
+    if name == "two classes swapped":
+        exact = solution_at("mas-gamma", None)
+        return "mas-gamma", {"waiting[a]": exact["waiting[b]"], "waiting[b]": exact["waiting[a]"]}
+    if name == "LIFO for FIFO":
+        return "mm1", {"waiting": {"mean": 4.0, "laplace": _lifo_transform}}
+    # The renewal stream with the same gaps between arrivals, and no correlation between gaps.
+    model = model_at("map-sm-busy", None)
+    stream = model.arrivals[0]
+    leaves = np.linalg.solve(-stream.D0, stream.D1)
+    gaps = {"dist": "ph", "alpha": lindley.chains.stationary_vector(leaves), "T": stream.D0}
+    renewal = lindley.Model(
+        arrivals={"kind": "renewal", "interarrival": gaps}, service=model.service
+    )
+    return "map-sm-busy", {"waiting": lindley.solve(renewal)["waiting"]}
+
+
+FAULTS = ("one-slot shift", "two classes swapped", "LIFO for FIFO", "correlation dropped")
+
+
+def fault(name: str, customers: int, seed: int) -> Outcome:
+    model, claims = planted_fault(name)
+    result = lindley.validate(model, claims=claims, customers=customers, seed=seed, jobs=1)
+    return {"caught": any(not check.law for check in result.failures)}
