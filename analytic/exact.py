@@ -1,9 +1,12 @@
 """A model's exact answers, each computed once, when it is first asked for."""
 
+import warnings
+from collections.abc import Sequence
+
 from lindley.analytic.choice import solver_for
 from lindley.model.definition import Model
 from lindley.model.distribution import Answer
-from lindley.model.errors import NoMethodError
+from lindley.model.errors import AccuracyWarning, NoMethodError
 from lindley.model.measures import Measure, measures_of
 
 
@@ -15,6 +18,19 @@ class Exact:
     def default_measures(self) -> list[Measure]:
         offered = filter(self.solver.offers, measures_of(self.model))
         return [measure for measure in offered if not self.solver.costly(measure)]
+
+    def within_reach(self, measures: Sequence[Measure]) -> list[Measure]:
+        """Compute these, and leave out with a warning any that passes a limit of the solver."""
+        kept = []
+        for measure in measures:
+            try:
+                self.answer(measure)
+                kept.append(measure)
+            except NoMethodError as error:
+                if measure == measures[-1] and not kept:
+                    raise
+                warnings.warn(f"{measure} is left out: {error}", AccuracyWarning, stacklevel=2)
+        return kept
 
     def require(self, measure: Measure) -> None:
         if not self.solver.offers(measure):

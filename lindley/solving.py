@@ -18,7 +18,8 @@ def solution_of(request: Request, exact: Exact, measures: Sequence[Measure] = ()
     def document() -> Document:
         notes: list[str] = []
         with noting(notes):
-            body = solve_document(exact, measures, request.at)
+            given = measures if request.measures else exact.within_reach(measures)
+            body = solve_document(exact, given, request.at)
         return (
             body
             | {"warnings": notes}

@@ -104,9 +104,7 @@ class Plan:
                 shared = [m for m in usual if m in self._simulated and exact.solver.offers(m)]
                 if not shared:
                     exact.require(self._simulated[0])
-                for measure in shared:
-                    exact.answer(measure)
-                self._exact, self._judged = exact, shared
+                self._judged, self._exact = exact.within_reach(shared), exact
             except NoMethodError as error:
                 self._no_method = str(error)
 

@@ -10,13 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from lindley.model.definition import Model
-from lindley.model.laws import Law
 from lindley.model.measures import Measure
 from lindley.sim.checkpoint import key_of
 from lindley.sim.engines import why_not_compiled
 from lindley.sim.memory import WARM_UP_MEMORIES, Memory, memory_of
 from lindley.sim.replication import Replication
-from lindley.sim.result import Run
+from lindley.sim.result import Run, is_deterministic
 from lindley.sim.settings import CUSTOMERS_A_SECOND, DEFAULT_CAP, Settings
 from lindley.sim.statistics.block import Layout
 from lindley.sim.statistics.heaviness import Heaviness
@@ -41,16 +40,6 @@ def simulate(
     if settings.customers:
         return experiment.of_length(settings.customers)
     return experiment.to_precision()
-
-
-def is_deterministic(model: Model) -> bool:
-    """Whether the model leaves nothing to chance once its arrivals are given."""
-    queue, service = model.queue, model.service
-    laws: list[Law | None] = [*model.service_laws, service.bulk, queue.patience, queue.vacation]
-    switches = service.switch is not None and not np.isin(service.switch, (0, 1)).all()
-    ordered = isinstance(queue.discipline, str) and queue.discipline != "random"
-    fixed = all(law.support()[0] == law.support()[1] for law in laws if law)
-    return fixed and ordered and not (switches or service.kernel or queue.processes)
 
 
 def relative_half_width(run: Run) -> tuple[float, str]:

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from lindley.model.arrivals import Renewal
-from lindley.model.laws import Sampler
+from lindley.model.definition import Model
+from lindley.model.laws import Law, Sampler
 from lindley.model.measures import FRACTIONS, JOINT, TIMES, Measure
 from lindley.model.numbers import Floats
 from lindley.sim.statistics.block import Layout
@@ -19,6 +20,16 @@ from lindley.sim.statistics.shares import FractionEstimate, JointEstimate, Share
 from lindley.sim.statistics.tally import Tally, Total
 
 AnyEstimate = Estimate | FractionEstimate | JointEstimate
+
+
+def is_deterministic(model: Model) -> bool:
+    """Whether the model leaves nothing to chance once its arrivals are given."""
+    queue, service = model.queue, model.service
+    laws: list[Law | None] = [*model.service_laws, service.bulk, queue.patience, queue.vacation]
+    switches = service.switch is not None and not np.isin(service.switch, (0, 1)).all()
+    ordered = isinstance(queue.discipline, str) and queue.discipline != "random"
+    fixed = all(law.support()[0] == law.support()[1] for law in laws if law)
+    return fixed and ordered and not (switches or service.kernel or queue.processes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +59,20 @@ class Run:
     @cached_property
     def evidence(self) -> Evidence:
         model = self.layout.model
+        clockwork = is_deterministic(model) and all(
+            isinstance(each, Renewal) and len(set(each.interarrival.support())) == 1
+            for each in model.arrivals
+        )
+        clockwork &= all(
+            len(set(run.size.support())) == 1 for _, runs in model.flows for run in runs
+        )
         return Evidence(
             Replications(len(self.tallies), self._controls()),
             self.customers,
             model.load * model.queue.servers / model.arrival_rate,
             Heaviness(model),
             self.memory,
+            clockwork * 16 * min(model.largest_batch, 1e5) * len(self.tallies) / self.customers,
         )
 
     def _controls(self) -> Floats | None:

@@ -42,7 +42,10 @@ class Claim:
         """Where the simulation must count exactly."""
         given = [each for key, each in self.curves.items() if key != "laplace"]
         last = [len(self.pmf) - 1.0] if isinstance(self.pmf, np.ndarray) else []
-        return [x for each in given if isinstance(each, Points) for x in each.x.tolist()] + last
+        points = [x for each in given if isinstance(each, Points) for x in each.x.tolist()]
+        # A quantile's check cannot be sharper than the cells around it.
+        finite = (x for x in self.quantiles.values() if math.isfinite(x))
+        return points + last + [x * (1 + step / 1000) for x in finite for step in range(-4, 5)]
 
     def to_dict(self) -> dict[str, Any]:
         """The numbers of the claim. Its functions appear only in the checks."""

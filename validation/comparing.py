@@ -118,12 +118,12 @@ class Comparer:
         relative = statistic not in PROBABILITIES
         size = np.abs(np.nan_to_num(claimed, posinf=0))
         # The solver's stated accuracy, which is all that a number free of noise can be held to.
-        accuracy = (
-            1e-7 * size + 1e-10 if relative else np.minimum(1e-6, 1e-3 * (1 - size).clip(0)) + 1e-9
-        )
+        accuracy: Any = 1e-9 if self.printed or statistic == "pmf" else 1e-6
+        if relative:
+            accuracy = (1e-7 + self.end_effect) * size + 1e-10
         if allowance is None:
             allowance = rounding_of(claimed, relative=relative) * self.printed
-        allowance = allowance + accuracy + self.end_effect * (size if relative else 1)
+        allowance = allowance + accuracy
         kind = Kind.SHAPE
         if statistic == "mean":
             kind = Kind.MEAN_WAIT if self.measure == Measure("waiting") else Kind.MEAN

@@ -49,10 +49,11 @@ def _law(measure: str, name: str, left: Ratio, right: Ratio, slack: float) -> Co
     return Comparison(measure, name, [None], claimed, allowance, band, Kind.LAW)
 
 
-def conservation_laws(run: Run, end_effect: float) -> Iterator[Comparison]:
+def conservation_laws(run: Run) -> Iterator[Comparison]:
     """Little's law and the utilization law, with the model's own arrival rate and service mean."""
     model, totals = run.layout.model, run.totals
     customers, time = totals[:, Total.CUSTOMERS], totals[:, Total.TIME]
+    end_effect = run.evidence.end_effect
     if not time.any():
         return
     # A replay starts and ends empty, so there the laws hold exactly, with the rate that it had.

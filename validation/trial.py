@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lindley.model.arrivals import Renewal
 from lindley.model.distribution import Distribution
 from lindley.model.measures import Measure
 from lindley.model.numbers import Floats
-from lindley.sim.experiment import LEADS, is_deterministic
+from lindley.sim.experiment import LEADS
 from lindley.sim.result import Run
 from lindley.sim.statistics.intervals import Band
 from lindley.sim.tails import Tails
@@ -57,13 +56,7 @@ class Trial:
         return "inconclusive" if self.run.unsettled and word != "disagree" else word
 
     def _comparisons(self) -> Iterator[Comparison]:
-        run, model = self.run, self.run.layout.model
-        # With no chance in it, a run's only error is where its window cuts the period.
-        clockwork = is_deterministic(model) and all(
-            isinstance(each, Renewal) and len(set(each.interarrival.support())) == 1
-            for each in model.arrivals
-        )
-        end_effect = clockwork * 16 * len(run.tallies) / run.customers
+        run, end_effect = self.run, self.run.evidence.end_effect
         said: Mapping[Measure, Claim] = self.claims.measures if self.claims else {}
         for measure, claim in said.items():
             comparer = Comparer(measure, not self.from_solver, self.resolution, end_effect)
@@ -72,7 +65,7 @@ class Trial:
             if measure in said:
                 yield from self._tail(measure, said[measure], tail.x, tail.p, tail.standard_error)
         if self.laws:
-            yield from conservation_laws(run, end_effect)
+            yield from conservation_laws(run)
 
     def _tail(
         self, measure: Measure, claim: Claim, x: Floats, p: Floats, error: Floats

@@ -19,6 +19,8 @@ from lindley.sim.statistics.intervals import Band
 from lindley.sim.statistics.tally import Sums, stack
 
 _STATISTICS = ("mean", "moment", "pmf", "cdf", "sf", "quantile", "laplace")
+_TIE = 1e-9
+"""A distribution function that meets a level exactly leaves its quantile open."""
 
 
 class Estimate(Distribution):
@@ -177,15 +179,15 @@ class Estimate(Distribution):
         """Woodruff's interval: where the band of the distribution function crosses the level."""
         tail = self._probability(self._above, alpha, strict)
         value = self._quantile(q)
-        low = self._crossing(np.maximum.accumulate(tail.low[::-1])[::-1], q)
-        high = self._crossing(np.minimum.accumulate(tail.high), q)
-        cell = self._edges.searchsorted(value).clip(max=len(self._edges) - 1)
-        first, last = (ends[cell] for ends in self._cell_spans)
-        # No straight line stands for an atom in a cell, or for a coarse cell far from the scale.
-        lumpy = self._lumps[cell] > self._ratio(self._cells[:, cell]) / 3
-        whole = lumpy | (last - first > 0.02 * last)
-        low = np.minimum(low, np.where(whole, first, value))
-        high = np.maximum(high, np.where(whole, last, value))
+        low = self._crossing(np.maximum.accumulate(tail.low[::-1])[::-1], q - _TIE)
+        high = self._crossing(np.minimum.accumulate(tail.high), q + _TIE)
+        first, last = self._cell_spans
+        mass = self._ratio(self._cells)
+        # No straight line stands for a cell that is coarse, crowded or holds an atom.
+        whole = strict | (last - first > 0.02 * last) | (mass > 0.03) | (self._lumps > mass / 3)
+        below, above = (self._edges.searchsorted(x).clip(max=len(mass) - 1) for x in (low, high))
+        low = np.minimum(np.where(whole[below], first[below], low), value)
+        high = np.maximum(np.where(whole[above], np.maximum(last[above], high), high), value)
         error = (high - low) / (2 * self._run.replications.critical(alpha))
         return Band(value, low, high, error, np.isfinite(high))
 

@@ -22,6 +22,8 @@ class Evidence:
     heaviness: Heaviness
     memory: float = 1.0
     """The number of customers over which the queue forgets its state."""
+    end_effect: float = 0.0
+    """Where a run has no chance in it, the error of cutting its period: no spread shows that."""
 
     @property
     def exact(self) -> bool:
@@ -56,6 +58,11 @@ class Evidence:
         self, sums: Floats, weight: Floats, alpha: float, cluster: float, *, strict: bool
     ) -> Band:
         band = self.replications.probability(sums, weight, alpha, cluster, strict=strict)
+        if self.end_effect:
+            slack = self.end_effect * band.common
+            band = replace(
+                band, low=(band.low - slack).clip(0), high=(band.high + slack).clip(max=1)
+            )
         if not strict and self.heaviness.tail_index > 2:
             return band
         unseen = self.heaviness.unseen(self.customers, alpha)

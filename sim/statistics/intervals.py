@@ -107,7 +107,7 @@ class Replications:
         """Bands for ratios that cannot be negative. `cluster` is what one more event would add."""
         value = self.ratio(sums, weight)
         band = self.band(value, self.deviations(sums, weight), alpha, strict=strict)
-        common = np.count_nonzero(sums > _ROUNDING * weight[:, None], axis=0) >= self.enough
+        common = np.count_nonzero(sums > 1e-9 * weight[:, None], axis=0) >= self.enough
         low, high = np.maximum(band.low, 0), band.high
         rare = ~common
         low[rare], high[rare] = _gamma_bounds(value[rare], band.error[rare], cluster[rare], alpha)

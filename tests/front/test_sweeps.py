@@ -65,7 +65,7 @@ def test_tabulated_gaps_can_be_brought_to_a_load(gap):
 
 
 def test_the_bundled_sweep_finds_longer_queues_for_more_variance(command):
-    vary = lindley.examples("batch-variance").split("'")[1]
+    vary = lindley.examples("batch-variance").split("'")[-2]
     rows = command("sweep batch-variance --json --seed 1 --customers 20000 --vary", vary).document[
         "rows"
     ]

@@ -1,0 +1,1 @@
+"""Lindley beside its peers, and at ten times the usual size. Run `python -m benchmarks`."""

@@ -1,0 +1,74 @@
+"""Run the benchmarks and print their tables as Markdown. Each checks its answers as it goes."""
+
+import argparse
+import importlib
+import itertools
+import os
+from pathlib import Path
+
+from benchmarks.rows import Point, Row
+
+# By group: the module and the function of each benchmark.
+GROUPS = {
+    "simulation": ["simulation_speed.simulation_rows"],
+    "solvers": ["mas_peers.mas_rows", "chain_peers.fundamental_matrix"],
+    "features": ["ciw_features.features_against_ciw"],
+    "cores": ["simulation_speed.two_core_rows"],
+    "commands": ["simulation_speed.command_times"],
+    "growth": [
+        *(f"continuous_growth.{name}" for name in ("phases", "load", "capacity")),
+        *(f"discrete_growth.{name}" for name in ("phases", "service_slots", "load")),
+        *(f"discrete_growth.{name}" for name in ("bulk_sizes", "interarrival_slots")),
+        "simulation_speed.run_length",
+    ],
+}
+
+
+def print_rows(rows: list[Row]) -> None:
+    print("| Work | Peer | Lindley, s | Peer, s | Ratio | Target | Agreement |")
+    print("| --- | --- | ---: | ---: | ---: | --- | --- |")
+    for row in rows:
+        target = f"{row.target:.3g}×{', missed' * (row.ratio < row.target)}" if row.target else ""
+        times = f"{row.our_seconds:.3g} | {row.peer_seconds:.3g} | {row.ratio:.3g}×"
+        print(f"| {row.work} | {row.peer} | {times} | {target} | {row.agreement} |")
+
+
+def print_points(points: list[Point]) -> None:
+    print("| Study | Size | Seconds | Check |\n| --- | ---: | ---: | --- |")
+    for point in points:
+        print(f"| {point.study} | {point.size:,.6g} | {point.seconds:.2g} | {point.check} |")
+
+
+def draw_growth(points: list[Point], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    studies = [(name, list(own)) for name, own in itertools.groupby(points, lambda p: p.study)]
+    figure = Figure(figsize=(10.5, 2.5 * -(-len(studies) // 3)), layout="constrained")
+    for index, (name, own) in enumerate(studies, start=1):
+        axes = figure.add_subplot(-(-len(studies) // 3), 3, index)
+        loads = max(point.size for point in own) < 1
+        sizes = [1 / (1 - point.size) if loads else point.size for point in own]
+        axes.loglog(sizes, [point.seconds for point in own], "o-", color="#1d4ed8")
+        axes.set(xlabel="1 / (1 - load)" if loads else "size", ylabel="seconds", ylim=(1e-3, 300))
+        axes.set_title(name, fontsize=9)
+        axes.grid(color="#e5e7eb")
+    figure.savefig(path, dpi=90)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("groups", nargs="*", default=list(GROUPS), help=", ".join(GROUPS))
+    parser.add_argument("--figure", type=Path, help="draw the growth curves there")
+    options = parser.parse_args()
+    os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}  # Before NumPy loads.
+    for group in options.groups:
+        found = []
+        for module, function in (name.split(".") for name in GROUPS[group]):
+            found += getattr(importlib.import_module(f"benchmarks.{module}"), function)()
+        print(f"\n### {group}\n")
+        (print_rows if isinstance(found[0], Row) else print_points)(found)
+        if group == "growth" and options.figure:
+            draw_growth(found, options.figure)
+
+
+main()
