@@ -4,12 +4,14 @@ from lindley.analytic.discrete.arrivals import Arrivals, MarkovArrivals, Renewal
 from lindley.analytic.discrete.bulk_by_age import BulkByAge
 from lindley.analytic.discrete.bulk_by_length import BulkByLength
 from lindley.analytic.discrete.mmap_sm import MmapSmSolver
+from lindley.analytic.discrete.series import polynomials as poly
 from lindley.analytic.discrete.tables import Tables, phase_type
 from lindley.analytic.solver import Solver
 from lindley.model.arrivals import Renewal
 from lindley.model.definition import Model
 from lindley.model.errors import NoMethodError
 from lindley.model.laws import Law
+from lindley.model.marked import ONE
 
 # Beyond these, a renewal stream needs no phases, and the queue's length is a chain of its own.
 FEW_PHASES = 24
@@ -39,14 +41,19 @@ def discrete_solver(model: Model) -> Solver:
 
 
 def _bulk_solver(model: Model, arrivals: Arrivals) -> Solver:
-    """The solver whose blocks are smaller: the longest gap, or the largest arriving batch."""
+    """The solver whose walk has fewer numbers in its blocks, by a rough count."""
     if isinstance(arrivals, MarkovArrivals):
         return BulkByLength(model, arrivals)
     assert isinstance(arrivals, RenewalArrivals)
+    tables, size = arrivals.tables, arrivals.largest_batch
+    room, slots = (len(tables[law]) for law in (model.service.bulk or ONE, *model.service_laws))
     phases = model.marked.phases if model.marked else len(arrivals.gaps)
-    if arrivals.largest_batch < phases / 2:
+    batches_taken = min(room, 3 + 2 * room / arrivals.marks[0].runs[0].size.mean())
+    batches_coming = 2 + 2 * slots / poly.mean(arrivals.gaps)
+    by_age = 3 * (slots + len(arrivals.gaps) * batches_taken) * size**2
+    if by_age < (room + size * batches_coming) * phases**2:
         return BulkByAge(model, arrivals)
-    return BulkByLength(model, MarkovArrivals(model, arrivals.tables))
+    return BulkByLength(model, MarkovArrivals(model, tables))
 
 
 def _arrivals(model: Model, tables: Tables) -> Arrivals:

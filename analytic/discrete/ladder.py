@@ -104,7 +104,7 @@ def _falls(jumps: Floats, gaps: Floats) -> tuple[Floats, float]:
     """Iterates stay stochastic. Like a shift, that hides the root that nears 1 with the load."""
     falls = np.zeros((len(gaps) - 1, *jumps.shape[1:]))
     best, least, previous, plain_steps = falls, np.inf, np.inf, 0
-    warming_up = True
+    warming_up, noise = True, max(1e-13, 1e-17 * len(gaps))
     for _ in range(1000 + len(jumps[0])):
         passage = _Passage(jumps, gaps, falls)
         image = _stochastic(passage.landing())
@@ -114,12 +114,12 @@ def _falls(jumps: Floats, gaps: Floats) -> tuple[Floats, float]:
         size = float(np.abs(image - falls).sum(axis=(0, 2)).max())
         if size < least:
             best, least = image, size
-        stalled = not warming_up and previous < 1e-13 and size > previous / 2
+        stalled = not warming_up and previous < noise and size > previous / 2
         if size < 4e-16 or stalled:
             break
         # Plain steps cost less while they gain fast, and converge from where Newton's do not.
         warming_up = warming_up and size < previous / 3
-        if size > max(least, 1e-13) and not plain_steps:
+        if size > max(least, noise) and not plain_steps:
             plain_steps = 20
         if warming_up or plain_steps > 1:
             falls = image
@@ -133,10 +133,8 @@ def _falls(jumps: Floats, gaps: Floats) -> tuple[Floats, float]:
 
 
 def _newton_step(passage: _Passage, falls: Floats, image: Floats, size: float) -> Floats:
-    possible = (image > 0) | (falls > 0)
-
     def balanced(change: Floats) -> Floats:
-        change = change.reshape(falls.shape) * possible
+        change = change.reshape(falls.shape)
         return np.asarray(change - image * change.sum(axis=(0, 2))[:, None])
 
     def apply(flat: Floats) -> Floats:
@@ -149,4 +147,7 @@ def _newton_step(passage: _Passage, falls: Floats, image: Floats, size: float) -
         restart=max(10, min(200, MAX_ENTRIES // falls.size)),
         maxiter=1,
     )
-    return _stochastic(np.maximum(falls + step.reshape(falls.shape), 0))
+    step = step.reshape(falls.shape)
+    # Rounding must not open falls that cannot happen, or a lattice would lose its period.
+    possible = (image > 0) | (step > 1e-10 * np.abs(step).max())
+    return _stochastic(np.maximum(falls + step, 0) * possible)

@@ -5,6 +5,9 @@ import pytest
 from slot_by_slot import BruteForce
 
 from lindley.analytic.discrete import choice, discrete_solver
+from lindley.analytic.discrete.arrivals import RenewalArrivals
+from lindley.analytic.discrete.bulk_by_age import BulkByAge
+from lindley.analytic.discrete.tables import Tables
 from lindley.model.definition import Model
 from lindley.model.measures import JOINT, measures_of
 
@@ -72,8 +75,8 @@ MODELS = {
 }
 
 
-def assert_agrees(model, not_offered=()):
-    solver, expected = discrete_solver(model), BruteForce(model)
+def assert_agrees(model, not_offered=(), solver=None):
+    solver, expected = solver or discrete_solver(model), BruteForce(model)
     skipped = set()
     for measure in measures_of(model, optional=True):
         # With many phases the busy period takes seconds.
@@ -109,7 +112,6 @@ def test_renewal_arrivals_without_phases(monkeypatch):
     assert_agrees(Model(time="discrete", arrivals=arrivals, service=service))
 
 
-@pytest.mark.parametrize("few_phases", [0, 100])
 @pytest.mark.parametrize(
     ("arrivals", "service", "not_offered"),
     [
@@ -122,9 +124,11 @@ def test_renewal_arrivals_without_phases(monkeypatch):
         (renewal(6, 1), {"time": 12, "bulk": 3}, ["idle_age"]),
     ],
 )
-def test_bulk_service_by_age_and_by_length(monkeypatch, few_phases, arrivals, service, not_offered):
-    monkeypatch.setattr(choice, "FEW_PHASES", few_phases)
-    assert_agrees(Model(time="discrete", arrivals=arrivals, service=service), not_offered)
+def test_bulk_service_by_age_and_by_length(arrivals, service, not_offered):
+    model = Model(time="discrete", arrivals=arrivals, service=service)
+    by_age = BulkByAge(model, RenewalArrivals(model, model.arrivals[0], Tables()))
+    assert_agrees(model, not_offered, by_age)
+    assert_agrees(model, not_offered)
 
 
 def test_numbers_of_customers_from_their_own_chain(monkeypatch):

@@ -72,6 +72,16 @@ def test_periodic_arrivals_with_geometric_service(gap):
     assert_geometric_from_one(found, 1 - stay)
 
 
+def test_long_gaps_with_bulk_service_of_whole_batches():
+    finish, stay = 0.004, 0.0
+    for _ in range(1000):
+        stay = 1 - finish + finish * stay**400
+    arrivals = {"kind": "renewal", "interarrival": 400, "batch_size": 2}
+    solver = solver_of(arrivals, time=geometric(finish), bulk=2)
+    assert "age process" in solver.method
+    assert_geometric_from_one(solver.answer(Measure("sojourn")), 1 - stay)
+
+
 def test_services_of_ten_thousand_slots():
     p, slots = 0.8e-4, 10_000
     solver = solver_of(bernoulli(p), time=slots)
@@ -111,6 +121,18 @@ def test_the_busy_period_of_geo_d_1_follows_the_ballot_theorem():
     found = answer("busy_period", bernoulli(p), time=slots)
     np.testing.assert_allclose(found.pmf(served * slots), exact, rtol=1e-7, atol=1e-19)
     assert found.mean() == pytest.approx(slots / (1 - p * slots), rel=1e-10)
+
+
+def test_classes_that_are_labels_alone_split_the_count_multinomially():
+    shares = {"a": 0.5, "b": 0.3, "c": 0.2}
+    arrivals = {"kind": "mmap", "D0": [[0.8]], "D": {k: [[0.2 * p]] for k, p in shares.items()}}
+    joint = answer("joint_in_system", arrivals, time=geometric(0.4))
+    ratio = 0.2 * 0.6 / (0.4 * 0.8)
+    for counts in ((1, 0, 0), (2, 1, 1), (0, 5, 3)):
+        split = stats.multinomial.pmf(counts, sum(counts), [*shares.values()])
+        total = 0.5 * (1 - ratio) * ratio ** (sum(counts) - 1)
+        assert joint.pmf(*counts) == pytest.approx(total * split, abs=1e-14)
+    assert 0 < joint.truncated < 1e-12
 
 
 def test_reducible_pairs_of_phases_start_from_the_first():
