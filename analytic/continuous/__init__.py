@@ -17,8 +17,6 @@ def continuous_solver(model: Model) -> Solver:
             "the continuous-time formulas assume one customer per service, but service.bulk is set"
         )
     traffic = traffic_of(model)
-    if not 0 < traffic.mean_service < float("inf"):
-        raise NoMethodError("the formulas assume a mean service time that is above 0 and finite")
     if model.queue.capacity:
         return FiniteSolver(traffic, model.queue.capacity, model.classes)
     return MasSolver(traffic, model.classes)

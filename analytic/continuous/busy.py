@@ -107,7 +107,6 @@ class BusyPeriod(ExactDistribution):
         """The distribution; in steps of the lattice, if the service times lie on one."""
         workload, traffic, unit = self._workload, self._traffic, self._span or 1.0
         laplace, pace = self._laplace(workload.transforms), 1 / (1 - workload.load)
-        ripples = _Ripples(workload, self._span)
         source = Source(
             name="busy_period",
             laplace=lambda s: laplace(s / unit if self._span else s),
@@ -119,7 +118,7 @@ class BusyPeriod(ExactDistribution):
             integer=bool(self._span),
             tolerance=1e-6 if traffic.kinked else 1e-8,
             singular=self._singular if traffic.kinked and not self._span else None,
-            bandwidth=lambda x: ripples.frequency(x * unit) * unit,
+            ripples_from=64 if self._span else traffic.ripples_from,
         )
         return Inverted(source)
 
@@ -185,10 +184,10 @@ def _branch_point(workload: Workload) -> tuple[float, float]:
 
 
 def _span(traffic: Traffic) -> float:
-    """The step of a coarse lattice that holds every service time; 0 if there is none."""
+    """The step of a coarse lattice that holds the work of every batch; 0 if there is none."""
     if not all(law.atomic for law in traffic.laws):
         return 0.0
-    values = np.unique(np.concatenate([law.terms()[0] for law in traffic.laws]))
+    values = np.unique(Expansions(traffic).jumps().positions)
     values = values[values > 0]
     span = float(values[0])
     while traffic.mean_service / span <= _FINEST_LATTICE:
@@ -197,26 +196,3 @@ def _span(traffic: Traffic) -> float:
             return span
         span /= max(Fraction(steps[off][0]).limit_denominator(10**6).denominator, 2)
     return 0.0
-
-
-class _Ripples:
-    """Batches of nearly constant work leave ripples in the density for a long time."""
-
-    def __init__(self, workload: Workload, span: float) -> None:
-        traffic = workload.traffic
-        self.mean = workload.load / traffic.batch_rates.sum()
-        omega = np.linspace(0, math.pi / span if span else 100 / self.mean, 4001)
-
-        def batches(points: Points) -> Array:
-            work = points.column(lambda batch: points.prefixes(batch)[-1] @ points.ones)
-            return np.asarray(work[:, :, 0] @ traffic.pi)
-
-        sizes = np.abs(at_points(traffic, 1j * omega, batches))
-        peaks = (sizes[1:-1] > sizes[:-2]) & (sizes[1:-1] >= sizes[2:])
-        self.omega, self.sizes = omega[1:-1][peaks], sizes[1:-1][peaks] / sizes[0]
-
-    def frequency(self, x: float) -> float:
-        """The lowest frequency that has not died out by x."""
-        batches = max(x / self.mean, 1)
-        alive = self.sizes**batches > 1e-8 * batches**1.5
-        return float(self.omega[alive][0]) if batches > 4 and alive.any() else 0.0

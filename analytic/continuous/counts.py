@@ -42,9 +42,9 @@ class Counts:
         phases = len(self.traffic.D0)
         return phases * (2 * self.traffic.microseconds + 0.8 * phases)
 
-    def _marks(self, name: str | None, z: Array) -> dict[str, Array]:
-        """The variable of each class when those of one class, or of all, are counted."""
-        return {each: z if name in (None, each) else np.ones_like(z) for each in self.classes}
+    def _counted(self, name: str | None, s: Array) -> Array:
+        """[point, class]: -log z when the customers of one class, or of all, are counted."""
+        return np.outer(s, [name in (None, each) for each in self.classes])
 
     def _arrivals(self, z: dict[str, Array]) -> Array:
         """D(z), on the arrival phase."""
@@ -55,10 +55,32 @@ class Counts:
         ]
         return np.tensordot(np.array(weights)[:, :, 0, 0], traffic.matrices, (0, 0)) + traffic.D0
 
-    def _generating(self, transforms: Transforms, variables: Array) -> Complexes:
-        """[point, queue or system, arrival phase], for rows of one variable per class."""
-        traffic, phases = transforms.traffic, len(self.traffic.D0)
-        spectra = Spectra(self._arrivals(dict(zip(self.classes, variables.T, strict=True))))
+    def _totals(self, z: dict[str, Array], own: dict[str, Array]) -> Array:
+        """[point, phase]: the rate of own[class] z^(those ahead in the batch), over customers."""
+        traffic, weights = self.traffic, []
+        for batch in traffic.batches:
+            total, prefix = 0 * _ONE, _ONE
+            for group in batch.groups:
+                X = z[group.name][:, None, None]
+                total = total + prefix * group.size.ahead(X, _ONE) * own[group.name][:, None, None]
+                prefix = prefix * group.size.pgf(X, _ONE)
+            weights.append(total)
+        return np.asarray(np.array(weights)[:, :, 0, 0].T @ traffic.rates[:, :, 0])
+
+    def _by_class(self, columns: Array) -> dict[str, Array]:
+        return dict(zip(self.classes, columns.T, strict=True))
+
+    def _generating(self, transforms: Transforms, s: Array) -> Complexes:
+        """[point, queue or system, arrival phase], for rows of one -log z per class."""
+        traffic, phases, variables = transforms.traffic, len(self.traffic.D0), np.exp(-s)
+        spectra = Spectra(self._arrivals(self._by_class(variables)))
+        near = np.setdiff1d(np.flatnonzero(np.abs(s).max(axis=1) < 1e-3), spectra.defective)
+        if len(near):
+            # The eigenvalue next to 0 keeps its digits as a mean of D(z) e, which has z - 1 in it.
+            j = np.abs(spectra.left[near].sum(axis=2)).argmax(axis=1)
+            left, steps = spectra.left[near, j], self._by_class(np.expm1(-s[near]))
+            sums = self._totals(self._by_class(variables[near]), steps)
+            spectra.values[near, j] = (left * sums).sum(axis=1) / left.sum(axis=1)
         sigma, vectors = -spectra.values.ravel(), spectra.vectors()
         variables = np.repeat(variables[spectra.owner], phases, axis=0)
 
@@ -82,13 +104,12 @@ class Counts:
         busy = in_chunks(weights, np.arange(len(sigma)), entries_per_point(traffic))
         return spectra.assemble(busy) + traffic.by_arrival_phase(transforms.idle)
 
-    def generating(self, transforms: Transforms, variables: Array) -> Complexes:
+    def generating(self, transforms: Transforms, s: Array) -> Complexes:
         cost = 4 * len(self.traffic.D0) ** 2
-        return in_chunks(lambda part: self._generating(transforms, part), variables, cost)
+        return in_chunks(lambda part: self._generating(transforms, part), s, cost)
 
     def _marginal(self, transforms: Transforms, name: str | None, key: bytes) -> Complexes:
-        z = self._marks(name, np.exp(-np.frombuffer(key, dtype=complex)))
-        return self.generating(transforms, np.array(list(z.values())).T)
+        return self.generating(transforms, self._counted(name, np.frombuffer(key, dtype=complex)))
 
     def _find_decay(self, name: str | None) -> float:
         """The log of the z at which the arrivals' exponent meets the decay of the age."""
@@ -97,7 +118,7 @@ class Counts:
 
         def excess(u: float) -> float:
             with np.errstate(all="ignore"):
-                D = self._arrivals(self._marks(name, np.exp([u])))[0]
+                D = self._arrivals(self._by_class(np.exp(self._counted(name, np.array([u])))))[0]
             jumps = D - self.traffic.D0
             return perron(D)[0] / eta - 1 if 0 <= jumps.min() <= jumps.max() < 1e100 else math.inf
 
@@ -111,13 +132,8 @@ class Counts:
             return np.ones(len(traffic.D0))
         if epoch == "batch_arrival":
             return np.asarray(traffic.rates.sum(axis=(0, 2)) / traffic.batch_rates.sum())
-        weights, X = np.zeros((len(z), len(traffic.batches)), dtype=complex), z[:, None, None]
-        for index, batch in enumerate(traffic.batches):
-            prefix = np.ones_like(X)
-            for group in batch.groups:
-                weights[:, index] += (prefix * group.size.ahead(X, _ONE))[:, 0, 0]
-                prefix = prefix * group.size.pgf(X, _ONE)
-        return np.asarray(weights @ traffic.rates[:, :, 0] / traffic.law_rates.sum())
+        marks, ones = (dict.fromkeys(self.classes, each) for each in (z, np.ones_like(z)))
+        return np.asarray(self._totals(marks, ones) / traffic.law_rates.sum())
 
     def distribution(self, measure: Measure) -> Inverted:
         workload, name = self.workload, measure.group if len(self.classes) > 1 else None
@@ -139,6 +155,7 @@ class Counts:
             most_terms=most_terms(self.microseconds),
             ledger=workload.ledger,
             integer=True,
+            ripples_from=64 if self.traffic.ripples_from < math.inf else math.inf,
             tolerance=1e-9,
         )
         return Inverted(source)
@@ -192,7 +209,7 @@ class Counts:
         # Half steps on the last axis avoid z = 1 and make the other half of the torus conjugate.
         axes[-1] = (axes[-1] + 1j * np.pi / sizes[-1])[: sizes[-1] // 2]
         grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-        values = self.generating(self.workload.transforms, np.exp(-grid.reshape(-1, count)))
+        values = self.generating(self.workload.transforms, grid.reshape(-1, count))
         stacked = values.sum(axis=2).T.reshape(2, *grid.shape[:-1])
         sums = np.fft.ifftn(stacked, sizes, axes=range(1, count + 1))
         undamped = sum(axis[0] * n for axis, n in zip(axes, np.indices(kept), strict=True))

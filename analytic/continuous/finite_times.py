@@ -27,7 +27,7 @@ from lindley.model.measures import Measure
 from lindley.model.numbers import Floats
 
 MAX_ENTRIES = 30_000_000
-_EXPANDED_POWERS = 64
+_EXPANDED_TERMS = 200_000
 
 
 @dataclass(frozen=True)
@@ -139,6 +139,9 @@ class FiniteTimes:
         levels = self.chain.y.sum(axis=1) @ np.arange(self.chain.capacity + 1)
         scale = (levels + 1) * mean - offset
 
+        services = self.chain.capacity - measure.base.endswith("waiting")
+        longest = services * law.high if services else 0.0
+
         def light(highest: int) -> Circle:
             radius = min(within(law.abscissa, highest), highest / scale / 2)
             return Circle(lambda s: self._laplace(mixture, law, s) / mass, radius, highest)
@@ -160,19 +163,47 @@ class FiniteTimes:
             decay=0.0,
             most_terms=most_terms(law.microseconds + 0.03 * self.chain.steps + 2e-4 * self.entries),
             ledger=self.ledger,
+            support=(law.low * (mixture.own == "sojourn"), longest - offset),
+            ripples_from=self.traffic.ripples_from,
+            bandwidth=lambda x: self._bandwidth(mixture, x),
             tolerance=1e-6 if law.kinked else 1e-8,
             singular=(lambda: self._singular(mixture) * (1 / mass)) if law.kinked else None,
         )
         return Shifted(Inverted(source), offset) if offset else Inverted(source)
 
     @cached_property
+    def _resonances(self) -> tuple[Floats, Floats]:
+        """The frequencies at which successive services are most in step, and |h| there."""
+        omega = np.linspace(0, 100 / self.law.moment(1), 4001)
+        h = self.law.at(1j * omega)[0]
+        peaks = 1 + np.flatnonzero((h.real[1:-1] > h.real[:-2]) & (h.real[1:-1] >= h.real[2:]))
+        return omega[peaks], np.abs(h[peaks])
+
+    def _bandwidth(self, mixture: Mixture, x: float) -> float:
+        """The lowest frequency that survives the whole services which end in (x, 4x]."""
+        if x < self.traffic.ripples_from:
+            return 0.0
+        mean, times = self.law.moment(1), self._rests(self.law, np.zeros(1, complex).tobytes())[2]
+        weights = mixture.idle + np.abs(times[:, 0] @ mixture.busy + mixture.rests * mean)
+        services = mixture.fewest + np.arange(len(weights))
+        work = services * mean
+        near = (work > x / 2) & (work < 8 * x)
+        for omega, size in zip(*self._resonances, strict=True):
+            if (weights * size**services)[near].max(initial=0) > 1e-8 * weights.sum():
+                return float(omega)
+        return 0.0
+
+    @cached_property
     def _expansions(self) -> tuple[Singular, Singular, list[Singular]]:
         """The leading terms of h, of g, and of the first powers of h."""
         domain = Expansions(self.traffic, most=100_000 if len(self.law.terms()[0]) == 1 else 20_000)
         h, g = domain.law(self.law)
-        powers = [h.like(np.ones((1, 1)))]
-        while len(powers) < min(_EXPANDED_POWERS, self.chain.capacity + 1) and len(h.orders) > 1:
+        powers, room = [h.like(np.ones((1, 1)))], _EXPANDED_TERMS * (len(h.orders) > 1)
+        while (
+            room > 0 and len(powers) <= self.highest + len(self.chain.D) and len(powers[-1].orders)
+        ):
             powers.append(powers[-1] @ h)
+            room -= len(powers[-1].orders)
         return h, g, powers
 
     def _singular(self, mixture: Mixture) -> Singular:
@@ -181,8 +212,9 @@ class FiniteTimes:
 
         def polynomial(coefficients: Floats) -> Singular:
             if len(h.orders) != 1:
+                small = 1e-12 * np.abs(coefficients).max()
                 pairs = zip(coefficients, powers[mixture.fewest :], strict=False)
-                return total([h * 0, *(power * c for c, power in pairs)])
+                return total([h * 0, *(power * c for c, power in pairs if abs(c) > small)])
             j = mixture.fewest + np.arange(len(coefficients))
             weights = (coefficients * h.weights[0, 0, 0] ** np.minimum(j, 3))[:, None, None]
             return replace(

@@ -32,6 +32,7 @@ SMALLEST = 1e-12
 
 _ALIASING = 28.0
 _CELLS = 64
+_OVERLAP = 1 + (np.arange(24) / 24) ** 1.5 / 16
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,8 @@ class Stretch:
     """The tail on (top / 4, top], or on [0, top] if it is exact, with an estimate of its error.
 
     Terms are doubled from `fewest` until the estimate is under `tolerance`, and if `relative`
-    under 1e-4 of the tail, or up to `most`.
+    under 1e-4 of the tail, or up to `most`. A ripple too fast for the series escapes that
+    estimate, so the result must also continue the stretch `before`, which resolves finer ones.
     """
 
     def __init__(
@@ -103,8 +105,10 @@ class Stretch:
         relative: bool,
         fewest: int,
         most: int,
+        before: "Stretch | None",
     ) -> None:
-        self.line, self.corners, self._relative = line, corners, relative
+        self.line, self.corners, self._relative, self._before = line, corners, relative, before
+        self._integer = integer
         exact = round(line.period / 2) if integer else math.inf
         terms, count = np.zeros(0, dtype=complex), FIRST_TERMS
         while count < min(fewest, most):
@@ -127,12 +131,14 @@ class Stretch:
             self._errors += math.inf
 
     @property
-    def last(self) -> float:
-        """The tail at `top`, a quarter of the period, where each term turns by a right angle."""
+    def relatively_accurate(self) -> bool:
+        """Whether the error, rounding included, is small beside the tail at `top`."""
         line, terms = self.line, self._terms
+        # At a quarter of the period each term turns by a right angle.
         turned = sum(terms[k::4].sum() * 1j ** (k + 0.5) for k in range(4))
         corners = self.corners.values(np.array([line.top]))[0] if self.corners else 0
-        return float(turned.real * math.exp(line.abscissa * line.top) + corners)
+        tail = turned.real * math.exp(line.abscissa * line.top) + corners
+        return bool(self._errors.max() + 1e-12 * math.exp(-line.shift * line.top) <= 5e-5 * tail)
 
     def _keep(self, terms: Complexes) -> None:
         # As a square, so that a point needs two short lists of exponentials and not one long one.
@@ -148,9 +154,16 @@ class Stretch:
         change *= np.exp(line.abscissa * line.period / size * np.arange(len(change)))
         self._errors = 3 * np.maximum(change[1:], change[:-1]).reshape(_CELLS, -1).max(axis=1)
         self._errors[: _CELLS // 4] = self._errors[_CELLS // 4]
-        if not (worst := self._errors.max()) <= tolerance / 4:
+        if before := self._before:
+            x = np.floor(line.top / 4 * _OVERLAP) if self._integer else line.top / 4 * _OVERLAP
+            apart = np.abs(self.values(x) - before.values(x)).max() - 2 * before._errors[-4:].max()
+            # A ripple is taken to fall no more slowly than the tail's bound.
+            onward = np.maximum(np.arange(_CELLS) / _CELLS - _OVERLAP[-1] / 4, 0)
+            falling = np.exp(-line.shift * line.top * onward)
+            self._errors = np.maximum(self._errors, apart * falling)
+        if not self._errors.max() <= tolerance / 4:
             return False
-        if not self._relative or worst <= 5e-5 * self.last:
+        if not self._relative or self.relatively_accurate:
             return True
         x, tail = (part[size // 4 // _CELLS :: size // 4 // _CELLS] for part in self._on_grid(size))
         tail = np.maximum(tail + self.corners.values(x) if self.corners else tail, SMALLEST)

@@ -14,7 +14,7 @@ from lindley.analytic.continuous.arrays import ScalarTransform
 from lindley.analytic.continuous.distributions import ExactDistribution
 from lindley.analytic.continuous.fourier import SMALLEST, Corners, Line, Stretch
 from lindley.analytic.continuous.moments import Circle
-from lindley.analytic.continuous.singular import Singular
+from lindley.analytic.continuous.singular import SAME_POSITION, Singular
 from lindley.analytic.continuous.tails import Tail
 from lindley.model.errors import AccuracyWarning
 from lindley.model.numbers import Floats
@@ -48,10 +48,14 @@ class Source:
     most_terms: int
     ledger: Ledger
     integer: bool = False
+    support: tuple[float, float] = (0.0, math.inf)
+    """Bounds outside which the tail is exactly 1 or 0."""
     tolerance: float = 1e-8
     singular: Callable[[], Singular] | None = None
+    ripples_from: float = math.inf
+    """From here on, the density may have ripples too fast for a stretch's first terms."""
     bandwidth: Callable[[float], float] = lambda _: 0.0
-    """An angular frequency that the series must reach to see the ripples at this x."""
+    """An angular frequency that the series must reach in the stretch that begins at this x."""
     tail: Callable[[], Tail | None] = lambda: None
 
 
@@ -63,7 +67,7 @@ class Inverted(ExactDistribution):
         self._stretches: dict[int, Stretch] = {}
         self._moments: dict[int, float] = {}
         self._lowest = 3 if self.integer else _power_of(source.scale) - 60
-        self._highest = _power_of(source.scale) + 160
+        self._highest = _power_of(source.scale) + 140
         self._warned = False
 
     @cached_property
@@ -108,7 +112,7 @@ class Inverted(ExactDistribution):
             found = None
             if source.decay * top < (1 if source.singular else 12):
                 found = self._inverted(Line(top, 0.0), bottom)
-            if not found or (source.decay * top > 1 and found.last < 1e-7):
+            if not found or (source.decay * top > 1 and not found.relatively_accurate):
                 # Chernoff's bound says how far the line can move before aliasing shows.
                 shifts = source.decay * _SHIFTS
                 shift = float(shifts[self._log_mgf - shifts * bottom < 5].max(initial=0))
@@ -128,6 +132,7 @@ class Inverted(ExactDistribution):
             relative=bool(line.shift or (source.decay and source.singular)),
             fewest=math.ceil(source.bandwidth(bottom) * line.period / math.pi),
             most=source.most_terms,
+            before=self._stretch(_power_of(bottom)) if bottom >= source.ripples_from else None,
         )
 
     def _checked(self, stretch: Stretch, x: Floats, tail: Floats) -> Floats:
@@ -151,16 +156,19 @@ class Inverted(ExactDistribution):
         powers = np.ceil(np.log2(np.maximum(x, smallest)) / 2)
         if not self.integer:
             powers[x == 0] = -math.inf
+        low, high = (bound * (1 - SAME_POSITION) for bound in self.source.support)
+        powers[x >= high] = math.inf
         for power in set(powers.tolist()):
             here = powers == power
             if power == -math.inf:
                 tail[here] = self._positive
             elif power > self._highest:
-                tail[here] = 0
+                tail[here] = self.tail(x[here]) if self.tail else 0
             else:
                 stretch = self._stretch(int(power))
                 points = x[here] if self.integer else np.maximum(x[here], smallest / 4)
                 tail[here] = self._checked(stretch, points, stretch.values(points))
+        tail[x < low] = 1
         return tail
 
     def _quantile(self, q: Floats) -> Floats:
@@ -181,7 +189,9 @@ class Inverted(ExactDistribution):
         if excess(4.0**power) > 0:
             while excess(4.0**power) > 0:
                 if (power := power + 1) > self._highest:
-                    return math.inf
+                    message = f"{self.source.name}: a quantile lies beyond the value given for it"
+                    warnings.warn(message, AccuracyWarning, stacklevel=2)
+                    return 4.0**self._highest
         else:
             while power > self._lowest and excess(4.0 ** (power - 1)) <= 0:
                 power -= 1

@@ -69,11 +69,11 @@ class Panels(Transform):
         """Panel edges, and the Legendre series of the tail on each panel."""
         spread = self.law.mean() - self.low
         edges = np.unique(
-            np.minimum(self.low + np.r_[0, spread * 2.0 ** np.arange(200)], self.high)
+            np.minimum(self.low + np.r_[0, spread * 2.0 ** np.arange(330)], self.high)
         )
         left, right = (np.r_[0, edges[:-1]], edges) if self.low else (edges[:-1], edges[1:])
         # A tail computed as 1 - cdf has only absolute accuracy.
-        last = self.tail(self.low + spread * 1.05 ** np.arange(2800))
+        last = self.tail(self.low + spread * 1.05 ** np.arange(4600))
         floor = 1e-15 if math.isfinite(self.high) or last[last > 0].min() > 1e-17 else 0.0
         done: list[tuple[Floats, Floats, Floats]] = []
         while (alive := self.tail(left) > _NEGLIGIBLE).any():

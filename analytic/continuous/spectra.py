@@ -5,7 +5,10 @@ circle around it. An analytic function's mean over them is its value at the cent
 power of the radius.
 """
 
+from functools import lru_cache
+
 import numpy as np
+from scipy import linalg
 
 from lindley.analytic.continuous.arrays import Array, Complexes
 
@@ -23,10 +26,8 @@ class Spectra:
         self.defective = np.flatnonzero(~(condition < _WORST_CONDITION))
         if len(bad := self.defective):
             # The eigenvalue furthest right may lie on the edge of a transform's domain: it stays.
-            fixed = self.right[bad, :, self.values[bad].real.argmax(axis=1)][:, :, None]
-            noise = np.random.default_rng(0).standard_normal((size, size)) * _RADIUS / size
-            noise = np.abs(matrices[bad]).max(axis=2, keepdims=True) * noise
-            noise = noise - noise @ fixed @ fixed.conj().transpose(0, 2, 1)
+            fixed = self.right[bad, :, self.values[bad].real.argmax(axis=1)]
+            noise = np.array([_noise(*pair) for pair in zip(matrices[bad], fixed, strict=True)])
             turns = np.exp(2j * np.pi * np.arange(_COPIES) / _COPIES)[:, None, None, None]
             copies = _decomposed((matrices[bad] + turns * noise).reshape(-1, size, size))
             self.owner = np.r_[self.owner, np.tile(bad, _COPIES - 1)]
@@ -52,6 +53,19 @@ class Spectra:
         """The matrices that map each right eigenvector to its row of `images`."""
         columns = images.reshape(*self.values.shape, -1).transpose(0, 2, 1)
         return self.mean(columns @ self.left)
+
+
+def _noise(matrix: Array, fixed: Complexes) -> Array:
+    """A small change that maps `fixed` to 0, in the scale in which the matrix is balanced."""
+    balanced, (scale, _) = linalg.matrix_balance(matrix, permute=False, separate=True)
+    noise = _random(len(matrix)) * np.abs(balanced).max(axis=1, keepdims=True)
+    unit = fixed / scale / np.linalg.norm(fixed / scale)
+    return np.asarray(scale[:, None] * (noise - np.outer(noise @ unit, unit.conj())) / scale)
+
+
+@lru_cache(maxsize=4)
+def _random(size: int) -> Array:
+    return np.random.default_rng(0).standard_normal((size, size)) * _RADIUS / size
 
 
 def _decomposed(matrices: Array) -> tuple[Complexes, Complexes, Complexes]:

@@ -3,6 +3,7 @@
 Each transform is v*(s) times a column, plus a term that has no pole where v*(s) has.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -14,7 +15,7 @@ from lindley.analytic.continuous.inverted import Inverted, Source
 from lindley.analytic.continuous.sizes import Element
 from lindley.analytic.continuous.spectra import Spectra
 from lindley.analytic.continuous.tails import ExponentialTail, SubexponentialTail, Tail
-from lindley.analytic.continuous.traffic import Batch
+from lindley.analytic.continuous.traffic import Batch, Traffic
 from lindley.analytic.continuous.workload import Transforms, Workload
 from lindley.model.measures import Measure
 from lindley.model.numbers import Floats
@@ -43,11 +44,22 @@ def time_distribution(workload: Workload, measure: Measure) -> Inverted:
         decay=workload.decay,
         most_terms=most_terms(traffic.microseconds),
         ledger=workload.ledger,
+        support=(_shortest(traffic, measure), math.inf),
+        ripples_from=traffic.ripples_from,
         tolerance=1e-6 if traffic.kinked else 1e-8,
         singular=(lambda: formula(*workload.expansion)) if traffic.kinked else None,
         tail=lambda: _tail(workload, measure, formula),
     )
     return Inverted(source)
+
+
+def _shortest(traffic: Traffic, measure: Measure) -> float:
+    if measure.base not in ("sojourn", "batch_sojourn"):
+        return 0.0
+    if traffic.switch is not None or measure.base != "sojourn" or not measure.group:
+        return min(law.low for law in traffic.laws)
+    groups = (group for batch in traffic.batches for group in batch.groups)
+    return min(traffic.laws[group.kind].low for group in groups if group.name == measure.group)
 
 
 def _whole_workload(domain: Domain, v: Element) -> Element:

@@ -122,6 +122,13 @@ class Traffic:
         return any(law.kinked for law in self.laws)
 
     @cached_property
+    def ripples_from(self) -> float:
+        """Nearly constant work leaves ripples in a density, which outlast this time."""
+        steady = any(law.kinked or law.moment(2) < 1.12 * law.moment(1) ** 2 for law in self.laws)
+        large = any(sum(group.size.mean for group in batch.groups) > 4 for batch in self.batches)
+        return 4 * self.mean_service if steady or large else math.inf
+
+    @cached_property
     def microseconds(self) -> float:
         """Roughly what it costs to form D*(s) at one point and solve with it."""
         phases, batches = len(self.kept), len(self.batches)

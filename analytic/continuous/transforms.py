@@ -31,6 +31,7 @@ class Transform(ABC):
     kinked = False
     """Whether the law has an atom or a corner beyond 0."""
 
+    low, high = 0.0, math.inf
     atomic = False
     zero = 0.0
     """P(S = 0)."""
@@ -164,6 +165,7 @@ class Atoms(Transform):
     def __init__(self, values: Floats, p: Floats) -> None:
         self.values, where = np.unique(values[p > 0], return_inverse=True)
         self.p: Floats = np.bincount(where, p[p > 0]).astype(float)
+        self.low, self.high = float(self.values[0]), float(self.values[-1])
         self.zero = float(self.p[self.values == 0].sum())
         self.microseconds = 0.05 * len(self.p)
 
@@ -189,7 +191,7 @@ class Geometric(Atoms):
     def __init__(self, law: laws.Geometric) -> None:
         super().__init__(*tabulate(law))
         self.success, self.abscissa = law.p, -math.log1p(-law.p)
-        self.microseconds = 0.1
+        self.high, self.microseconds = math.inf, 0.1
 
     def _g(self, s: Complexes) -> Complexes:
         step = -np.expm1(-s)
