@@ -21,7 +21,7 @@ def _label(name: str, load: float | None) -> str:
 def coverage_rows() -> Iterator[Row]:
     for name, load, customers in REDUCED:
         run = partial(trials.coverage, name, load, {"customers": customers})
-        yield f"{_label(name, load)}, {customers:,} customers", run, 2000
+        yield f"{_label(name, load)}, {customers:,} customers", run, 1500
     for name, load, precision in SEQUENTIAL:
         run = partial(trials.coverage, name, load, {"precision": precision})
         yield f"{_label(name, load)}, until ±{precision:.1%}", run, 1000

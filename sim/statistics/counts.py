@@ -45,15 +45,18 @@ def _counted(values: Ints, behind: Ints) -> Floats:
 
 
 @compiled
-def _still_ahead(arrival: Floats, found: Ints, starts: Floats, level: int, most: int) -> Ints:
-    """Those found in the queue, less those of them who start at that instant: `most` at most."""
+def _still_ahead(arrival: Floats, found: Ints, starts: Floats, level: int, together: bool) -> Ints:
+    """Those found in the queue, less those of them who start at that instant."""
+    # How many start at the same time as each, counting it and those after it.
+    along = np.ones(len(starts), np.int32)
+    run = 1
+    for j in range(len(starts) - 2 if together else -1, -1, -1):
+        run = 1 + run * (starts[np.uint64(j)] == starts[np.uint64(j + 1)])
+        along[np.uint64(j)] = run
     ahead = np.empty(len(found), np.int32)
     for i in range(len(found)):
-        j = np.uint64(level + i - found[i])
-        starting = np.uint64(starts[j] <= arrival[i])
-        while starting < most and j + starting < level + i and starts[j + starting] <= arrival[i]:
-            starting += np.uint64(1)
-        ahead[i] = max(found[i] - np.int64(starting), 0)
+        first = np.uint64(level + i - found[i])
+        ahead[i] = max(found[i] - along[first] * (starts[first] <= arrival[i]), 0)
     return ahead
 
 
@@ -107,9 +110,8 @@ class _Place(Part):
         if batches and records.behind is not None:
             self._count("batch_arrival", found, records.behind)
         if "queue_ahead" in self._epochs:
-            most = passage.level + len(records) if self._layout.together else 1
-            starts = passage.exits.times
-            ahead = _still_ahead(records.arrival, passage.found, starts, passage.level, most)
+            starts, together = passage.exits.times, self._layout.together
+            ahead = _still_ahead(records.arrival, passage.found, starts, passage.level, together)
             self._count("queue_ahead", ahead)
 
     def _found_by_all(self, records: Records, passage: Passage) -> Ints:

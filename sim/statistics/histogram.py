@@ -12,7 +12,7 @@ import numpy as np
 from lindley.model.compiling import compiled, compiled_sum, inlined
 from lindley.model.numbers import Floats
 from lindley.sim.records import Ints
-from lindley.sim.statistics.grid import Grid
+from lindley.sim.statistics.grid import UNIT_CELLS, Grid
 from lindley.sim.statistics.tally import Sums, trimmed
 
 NO_INTS: Ints = np.empty(0, np.int32)
@@ -111,6 +111,25 @@ def _count(
             cells[cell + offsets[i]] += complex(share, share * x[i])
 
 
+@compiled
+def _count_whole(ends: Floats, origins: Floats, groups: Ints, counts: Any) -> bool:
+    """Count whole numbers by their value alone, if all have a column in `counts`."""
+    width = counts.shape[1]
+    places, most = np.empty(len(ends), np.uint32), np.uint32(0)
+    for i in range(len(ends)):
+        x = ends[i] - origins[i] if len(origins) else ends[i]
+        places[i] = np.int32(min(x, width))
+        most = max(most, places[i])
+    if most >= width:
+        return False
+    for i in range(len(groups)):
+        places[i] += np.uint32(groups[i] * width)
+    flat = counts.reshape(-1)
+    for place in places:
+        flat[place] += 1
+    return True
+
+
 @dataclass(frozen=True, eq=False)
 class _Binned:
     counts: Floats
@@ -128,6 +147,7 @@ class Histogram:
     def reset(self) -> None:
         self._cells = np.zeros(self.groups * len(self.grid.edges), complex)
         self._powers = np.zeros((self.groups, 4))
+        self._whole = np.zeros((self.groups, UNIT_CELLS * self.grid.integer), np.int64)
 
     def add(
         self,
@@ -143,6 +163,8 @@ class Histogram:
         lookup = (grid.edges, grid.guide, grid.shift, grid.base, grid.crowded)
         blur = 0.0 if grid.integer else clock * _CLOCK_BLUR
         groups = NO_INTS if groups is None else groups
+        if grid.integer and not len(weights) and _count_whole(ends, origins, groups, self._whole):
+            return
         _count(ends, origins, groups, weights, blur, lookup, self._cells, self._powers)
 
     def _edges(self, group: int | None, other: "Histogram | None" = None) -> Floats:
@@ -151,7 +173,12 @@ class Histogram:
     def _binned(self, group: int | None, edges: Floats) -> _Binned:
         chosen = slice(None) if group is None else slice(group, group + 1)
         cells = self._cells.reshape(self.groups, -1)[chosen].sum(axis=0)
-        return _Binned(cells.real, cells.imag, self._powers[chosen].sum(axis=0))
+        powers = self._powers[chosen].sum(axis=0)
+        whole = self._whole[chosen].sum(axis=0)
+        values = np.flatnonzero(whole)
+        cells[values] += whole[values] * (1 + 1j * values)
+        powers += (whole[values] * values ** np.arange(1.0, 5.0)[:, None]).sum(axis=1)
+        return _Binned(cells.real, cells.imag, powers)
 
     def samples(self, group: int | None = None) -> Sums:
         """The durations themselves, of one group or of all."""

@@ -38,8 +38,13 @@ def _batch_spans(
 def _found(arrival: Floats, departure: Floats, groups: Ints, cleared_at: Floats) -> Floats:
     """How long those of its group who came earlier have yet to stay, as each customer arrives."""
     found = np.empty(len(arrival))
-    for i in range(len(arrival)):
-        group = groups[i] if len(groups) else 0
+    if not len(groups):
+        latest = cleared_at[0]
+        for i in range(len(arrival)):
+            found[i], latest = max(latest - arrival[i], 0.0), max(latest, departure[i])
+        cleared_at[0] = latest
+    for i in range(len(groups)):
+        group = np.uint32(groups[i])
         found[i] = max(cleared_at[group] - arrival[i], 0.0)
         cleared_at[group] = max(cleared_at[group], departure[i])
     return found

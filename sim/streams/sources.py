@@ -111,18 +111,20 @@ class _Source:
         self._now = _accumulate(time, self._now)
         if self._has_batches:
             size = (
-                self._sizes(len(time)).astype(np.int32) if self._sizes else layout.size.take(mark)
+                self._sizes(len(time)).astype(np.int32)
+                if self._sizes
+                else _look_up(layout.size, mark)
             )
             fixed = self._sizes is None
             time, mark, role, behind = _unpack(time, mark, size, layout.last, layout.role, fixed)
         else:
-            role, behind = layout.role.take(mark) if len(layout.role) > 1 else mark, None
+            role, behind = _look_up(layout.role, mark) if len(layout.role) > 1 else mark, None
         return Arrivals(
             time,
             self._work.draw(role) if self._work else None,
-            layout.cls.take(role) if self._has_classes else None,
+            _look_up(layout.cls, role) if self._has_classes else None,
             behind,
-            None if layout.batch is None else layout.batch.take(mark),
+            None if layout.batch is None else _look_up(layout.batch, mark),
         )
 
 
@@ -164,6 +166,15 @@ def _poisson_gaps(process: MarkedProcess) -> Law:
 @once_per_object
 def moves_of(process: MarkedProcess) -> Moves:
     return Moves.of(process.D0, [mark.matrix for mark in process.marks], process.discrete)
+
+
+@compiled
+def _look_up(table: Ints, rows: Ints) -> Ints:
+    """NumPy would first widen the rows to 64 bits, and check each."""
+    found = np.empty(len(rows), np.int32)
+    for n in range(len(rows)):
+        found[n] = table[np.uint32(rows[n])]
+    return found
 
 
 @compiled
