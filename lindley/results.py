@@ -14,7 +14,13 @@ from lindley.model.errors import InputError, NoMethodError, suggest
 from lindley.model.measures import Measure, MeasureError
 from lindley.model.numbers import Floats
 from lindley.model.writing import write_atomically
-from lindley.validation.report.tables import Table, checks_by_measure, run_line, summary_table
+from lindley.validation.report.tables import (
+    Table,
+    checks_by_measure,
+    reasons,
+    run_line,
+    summary_table,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -194,8 +200,8 @@ class Simulation(_Measures, _Reported):
         """The far tails that were asked for: `x`, `p` and `ci` by measure."""
 
     def _footnotes(self) -> list[str]:
-        reasons = {
-            f"{name.partition('[')[0]}: {why}": None
+        missing = {
+            name: why
             for name in self._headlines()
             if self._answers.facts["replications"] > 1
             if (why := getattr(self[name], "no_interval", lambda: None)())
@@ -207,7 +213,7 @@ class Simulation(_Measures, _Reported):
         ]
         return [
             *far,
-            *reasons,
+            *reasons(missing),
             *self._answers.facts.get("notes", ()),
             run_line(self._answers.facts),
         ]

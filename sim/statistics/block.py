@@ -9,7 +9,7 @@ import numpy as np
 
 from lindley.model.definition import Model
 from lindley.model.measures import Measure
-from lindley.sim.records import SERVED, Records
+from lindley.sim.records import ABANDONED, LOST, SERVED, Records
 from lindley.sim.statistics.grid import UNIT_CELLS, Grid, integer_grid, time_grid
 from lindley.sim.statistics.histogram import Histogram, Verbatim
 from lindley.sim.statistics.tally import Sums
@@ -23,8 +23,15 @@ class Block:
 
     @cached_property
     def served(self) -> Records:
-        outcome = self.all.outcome
-        return self.all if outcome is None else self.all[np.flatnonzero(outcome == SERVED)]
+        if (outcome := self.all.outcome) is None or not outcome.any():
+            return self.all
+        return self.all[np.flatnonzero(outcome == SERVED)]
+
+    @cached_property
+    def admitted(self) -> Records:
+        if (outcome := self.all.outcome) is None or ABANDONED not in outcome:
+            return self.served
+        return self.all[np.flatnonzero(outcome != LOST)]
 
 
 @dataclass(frozen=True, eq=False)

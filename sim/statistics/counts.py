@@ -1,14 +1,14 @@
 """Numbers of customers in the system, the queue and service: over time, and at epochs."""
 
 from collections import defaultdict
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from lindley.model.compiling import compiled
 from lindley.model.measures import JOINT, Measure
 from lindley.model.numbers import Floats
-from lindley.sim.records import ABANDONED, LOST, SERVED, Ints, Records
+from lindley.sim.records import ABANDONED, LOST, Ints, Records
 from lindley.sim.statistics.block import Block, Layout, Part
 from lindley.sim.statistics.histogram import NO_INTS
 from lindley.sim.statistics.moves import NO_MOVES, Moves
@@ -60,6 +60,26 @@ def _still_ahead(arrival: Floats, found: Ints, starts: Floats, level: int, toget
     return ahead
 
 
+@compiled
+def _found_by_all(
+    arrival: Floats, admitted: Any, behind: Ints, moves: tuple[Floats, Floats, bool], level: int
+) -> Ints:
+    """What each arrival found, where some are lost or some entries are not arrivals."""
+    entries, exits, exits_late = moves
+    found = np.empty(len(arrival), np.int32)
+    entered = gone = at_this_instant = 0
+    for i, now in enumerate(arrival):
+        while entered < len(entries) and entries[entered] < now:
+            entered += 1
+        while gone < len(exits) and (exits[gone] < now if exits_late else exits[gone] <= now):
+            gone += 1
+        at_this_instant = at_this_instant + admitted[i - 1] if i and arrival[i - 1] == now else 0
+        found[i] = level + entered + at_this_instant - gone
+        if i and len(behind) and behind[i - 1]:
+            found[i] = found[i - 1] + 1  # Those ahead in its own batch count, lost or not.
+    return found
+
+
 class _Place(Part):
     """One place that customers pass through."""
 
@@ -95,15 +115,21 @@ class _Place(Part):
         self._observe(None, self._occupancy.advance(NO_MOVES, NO_MOVES, beyond, ordered=True))
 
     def _observe(self, block: Block | None, passage: Passage) -> None:
-        if "departure" in self._epochs and self._irregular:
-            left, quiet = passage.left, passage.exits.quiet
-            self._count("departure", left if quiet is None else left[quiet[: len(left)] == 0])
+        if "departure" in self._epochs and self._irregular and passage.exits.quiet is not None:
+            left = passage.left
+            self._count("quiet", left[passage.exits.quiet[: len(left)] == 1])
         if not block:
             return
         records = block.all
         batches = records.behind is not None and "batch_arrival" in self._epochs
         if self._irregular and self._epochs & {"arrival", "batch_arrival"}:
-            found = self._found_by_all(records, passage)
+            found = _found_by_all(
+                records.arrival,
+                np.ones(len(records), bool) if records.outcome is None else records.outcome != LOST,
+                NO_INTS if records.behind is None else records.behind,
+                (passage.entries.times, passage.exits.times, self.EXITS_LATE),
+                passage.level,
+            )
             self._count("arrival", found)
         elif batches:
             found = passage.found
@@ -114,19 +140,6 @@ class _Place(Part):
             ahead = _still_ahead(records.arrival, passage.found, starts, passage.level, together)
             self._count("queue_ahead", ahead)
 
-    def _found_by_all(self, records: Records, passage: Passage) -> Ints:
-        """What each arrival found, where some are lost or some entries are not arrivals."""
-        arrival, rows = records.arrival, np.arange(len(records))
-        entered = np.ones(len(rows), int) if records.outcome is None else records.outcome != LOST
-        ahead = np.cumsum(entered) - entered
-        at_this_instant = ahead - ahead[arrival.searchsorted(arrival)]
-        gone = passage.exits.times.searchsorted(arrival, "left" if self.EXITS_LATE else "right")
-        found = passage.level + passage.entries.times.searchsorted(arrival) + at_this_instant - gone
-        if records.behind is not None:
-            first = np.maximum.accumulate(np.where(np.roll(records.behind, 1) == 0, rows, 0))
-            found = found[first] + rows - first
-        return np.asarray(found, np.int32)
-
     def _count(self, epoch: str, values: Ints, behind: Ints = NO_INTS) -> None:
         self._tables[epoch] = added(self._tables[epoch], _counted(values, behind))
 
@@ -136,8 +149,10 @@ class _Place(Part):
         epoch = "queue_ahead" if measure.base == "queue_ahead" else measure.epoch
         if epoch == "batch_arrival" and layout.model.largest_batch == 1:
             epoch = "arrival"
-        if epoch in ("arrival", "departure") and not self._irregular:
-            return occupancy.found() if epoch == "arrival" else occupancy.left()
+        if epoch == "departure":
+            return added(-self._tables["quiet"], occupancy.left())
+        if epoch == "arrival" and not self._irregular:
+            return occupancy.found()
         if epoch:
             return self._tables[epoch]
         joint = measure.base in JOINT
@@ -158,14 +173,12 @@ class _Place(Part):
         self._tables.clear()
 
 
-def _admitted(records: Records) -> tuple[Records, Ints | None]:
+def _admitted(block: Block) -> tuple[Records, Ints | None]:
     """Those who were let in, and which of them leave unserved."""
-    if records.outcome is None:
-        return records, None
-    admitted = records[np.flatnonzero(records.outcome != LOST)]
-    assert admitted.outcome is not None
-    quiet = admitted.outcome != SERVED
-    return admitted, quiet.astype(np.int32) if quiet.any() else None
+    admitted = block.admitted
+    if admitted is block.served or admitted.outcome is None:
+        return admitted, None
+    return admitted, (admitted.outcome == ABANDONED).astype(np.int32)
 
 
 def _interrupted(records: Records) -> tuple[Moves, Moves]:
@@ -182,12 +195,12 @@ class InSystem(_Place):
     EXITS_LATE = False
 
     def _moves(self, block: Block) -> tuple[Moves, Moves]:
-        admitted, quiet = _admitted(block.all)
+        admitted, quiet = _admitted(block)
         departure = admitted.departure
         # Whoever gives up, or is served in no time, leaves after the arrivals of that instant.
         late = departure == admitted.arrival
-        if admitted.outcome is not None:
-            late |= admitted.outcome == ABANDONED
+        if quiet is not None:
+            late |= quiet == 1
         if late.any():
             departure = np.maximum(departure, np.nextafter(departure, np.inf) * late)
             if self._ordered:
@@ -227,7 +240,7 @@ class InQueue(_Place):
     EXITS_LATE = True
 
     def _moves(self, block: Block) -> tuple[Moves, Moves]:
-        admitted, quiet = _admitted(block.all)
+        admitted, quiet = _admitted(block)
         preempted, resumed = _interrupted(block.all)
         return (
             preempted + Moves(admitted.arrival, admitted.cls),

@@ -16,12 +16,19 @@ _MOST_ROWS, _MOST_FAILURES = 24, 8
 
 @dataclass(frozen=True)
 class Table:
+    """Columns with nothing in them are left out."""
+
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     notes: Sequence[str] = ()
     verdict: tuple[str, str] | None = None
     """The word, and its reason."""
+
+    def __post_init__(self) -> None:
+        filled = [k for k in range(len(self.header)) if not k or any(row[k] for row in self.rows)]
+        object.__setattr__(self, "header", [self.header[k] for k in filled])
+        object.__setattr__(self, "rows", [[row[k] for k in filled] for row in self.rows])
 
     def as_text(self) -> str:
         widths = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
@@ -102,6 +109,14 @@ def summary_table(
     return Table(title_of(facts), header, rows, [*notes, *more])
 
 
+def reasons(by_name: Mapping[str, str]) -> list[str]:
+    """A line for each reason, after the measures that it holds for."""
+    grouped: dict[str, dict[str, None]] = {}
+    for name, reason in by_name.items():
+        grouped.setdefault(reason, {})[name.partition("[")[0]] = None
+    return [f"{', '.join(names)}: {reason}" for reason, names in grouped.items()]
+
+
 def worst_of(checks: Sequence["Check"]) -> str:
     """One word for several checks: one failure spoils them, and one agreement carries them."""
     words = {check.verdict for check in checks}
@@ -160,13 +175,10 @@ def checks_by_measure(
     failed = sorted((c for c in checks if c.verdict == "disagree"), key=lambda c: -c.severity)
     notes = [f"fails: {check}" for check in failed[: None if everything else _MOST_FAILURES]]
     notes += [f"far tail: {check}" for check in checks if check.statistic == "tail"]
-    notes += dict.fromkeys(
-        f"{c.measure}: {c.note}" for c in checks if c.note and c.measure in names
-    )
+    notes += reasons({c.measure: c.note for c in checks if c.note and c.measure in names})
     notes += [f"No formula: {facts['no_method']}"] if facts["no_method"] else []
     header = ["measure", f"{against} mean", "simulated", "interval", "checks", "verdict"]
     if against == "laws":
-        header[3], kept = "95% interval", (0, 2, 3, 4, 5)
-        header, *rows = ([row[column] for column in kept] for row in (header, *rows))
+        header[3] = "95% interval"
     notes += [*facts["notes"], run_line(facts)]
     return Table(title_of(facts), header, rows, notes, (facts["verdict"], facts["summary"]))
