@@ -31,8 +31,8 @@ _FINEST_LATTICE = 128
 
 def busy_microseconds(traffic: Traffic) -> float:
     """Roughly what one point of the busy period's transform costs."""
-    phases = len(traffic.C)
-    return 4 * phases * (2 * traffic.microseconds + 0.8 * phases)
+    phases, copies = len(traffic.C), len(Spectra(traffic.C[None]).owner)
+    return 4 * phases * (2 * traffic.microseconds + 0.8 * phases) * (copies + 1) / 2
 
 
 class BusyPeriod(ExactDistribution):

@@ -32,6 +32,7 @@ SMALLEST = 1e-12
 
 _ALIASING = 28.0
 _CELLS = 64
+_RIGHT_ANGLES = 1j ** (np.arange(4) + 0.5)
 _OVERLAP = 1 + (np.arange(24) / 24) ** 1.5 / 16
 
 
@@ -122,9 +123,9 @@ class Stretch:
             if len(terms) == exact:
                 self._keep(terms)
                 break
-            fine, coarse = _filters(count)
+            fine, lost = _filters(count)
             self._keep(terms * fine)
-            if self._accurate(terms * (fine - coarse), tolerance) or 2 * count > most:
+            if self._accurate(terms * lost, tolerance) or 2 * count > most:
                 break
             count *= 2
         if count < fewest and len(terms) < exact:
@@ -135,7 +136,7 @@ class Stretch:
         """Whether the error, rounding included, is small beside the tail at `top`."""
         line, terms = self.line, self._terms
         # At a quarter of the period each term turns by a right angle.
-        turned = sum(terms[k::4].sum() * 1j ** (k + 0.5) for k in range(4))
+        turned = terms.reshape(-1, 4).sum(axis=0) @ _RIGHT_ANGLES
         corners = self.corners.values(np.array([line.top]))[0] if self.corners else 0
         tail = turned.real * math.exp(line.abscissa * line.top) + corners
         return bool(self._errors.max() + 1e-12 * math.exp(-line.shift * line.top) <= 5e-5 * tail)
@@ -151,8 +152,8 @@ class Stretch:
         line, size = self.line, 4 * _CELLS * (len(difference) // (4 * _CELLS) + 1)
         # The modulus is the envelope of the change, which a coarse grid can follow.
         change = np.abs(np.fft.ifft(difference, size, norm="forward")[: size // 4 + 1])
-        change *= np.exp(line.abscissa * line.period / size * np.arange(len(change)))
-        self._errors = 3 * np.maximum(change[1:], change[:-1]).reshape(_CELLS, -1).max(axis=1)
+        change *= 3 * np.exp(line.abscissa * line.period / size * np.arange(len(change)))
+        self._errors = np.maximum(change[1:], change[:-1]).reshape(_CELLS, -1).max(axis=1)
         self._errors[: _CELLS // 4] = self._errors[_CELLS // 4]
         if before := self._before:
             x = np.floor(line.top / 4 * _OVERLAP) if self._integer else line.top / 4 * _OVERLAP
@@ -198,9 +199,10 @@ class Stretch:
 
 @lru_cache(maxsize=16)
 def _filters(count: int) -> tuple[Floats, Floats]:
-    """Gaussian roll-offs that end at `count` terms, and at three quarters of them."""
+    """A Gaussian roll-off that ends at `count` terms, and its lead on one 3/4 as long."""
     k = (np.arange(count) + 0.5) / count
-    return special.erfc(5.4 * (2 * k - 1)) / 2, special.erfc(4.8 * (8 / 3 * k - 1)) / 2
+    fine = special.erfc(5.4 * (2 * k - 1)) / 2
+    return fine, fine - special.erfc(4.8 * (8 / 3 * k - 1)) / 2
 
 
 def most_terms(microseconds: float) -> int:

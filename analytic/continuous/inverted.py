@@ -75,6 +75,8 @@ class Inverted(ExactDistribution):
         return self.source.tail()
 
     def _moment(self, order: int) -> float:
+        if not self.source.support[1]:
+            return 0.0
         if order not in self._moments:
             circle = self.source.circle(order)
             value, error = circle.moment(order) if circle else (math.inf, 0.0)

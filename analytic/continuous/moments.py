@@ -6,10 +6,11 @@ that many digits when they switch slowly. The integral does not.
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
-from lindley.analytic.continuous.arrays import ScalarTransform
+from lindley.analytic.continuous.arrays import Complexes, ScalarTransform
 from lindley.model.numbers import Floats
 
 
@@ -22,8 +23,7 @@ class Circle:
 
     def __init__(self, laplace: ScalarTransform, radius: float, highest: int) -> None:
         count = 12 * highest
-        turns = np.exp(2j * np.pi * (np.arange(count // 2) + 0.5) / count)
-        twist = np.exp(-1j * np.pi * np.arange(count) / count) / count
+        turns, twist = _roots_of_unity(count)
         self._tries: list[tuple[float, Floats, float]] = []
         for _ in range(40):
             with np.errstate(all="ignore"):
@@ -52,6 +52,13 @@ class Circle:
             return 0.0, math.inf
         log = math.log(series[order]) + math.lgamma(order + 1) - order * math.log(radius)
         return math.exp(log) if log < 709 else math.inf, noise / series[order]
+
+
+@cache
+def _roots_of_unity(count: int) -> tuple[Complexes, Complexes]:
+    """The upper half of `count` points off the real axis, and the FFT's factors for them."""
+    steps = 1j * np.pi * np.arange(count) / count
+    return np.exp(steps[1::2]), np.exp(-steps) / count
 
 
 def tier(order: int) -> int:

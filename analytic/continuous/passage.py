@@ -13,7 +13,7 @@ from lindley.analytic.continuous.spectra import Spectra
 from lindley.analytic.continuous.traffic import Traffic
 from lindley.model.numbers import Floats
 
-MAX_STEPS = 80
+MAX_STEPS = 50
 
 
 def idle_generator(traffic: Traffic) -> tuple[Floats, float]:
@@ -40,9 +40,12 @@ def busy_exponents(
 ) -> tuple[Complexes, Floats]:
     """K(s) and its residuals. The eigenvalues of s I - K(s) lie to the right of `floor`."""
     K, residuals = _iterate(traffic, s, np.tile(start.astype(complex), (len(s), 1, 1)), floor)
-    if (failed := ~(residuals < 1e-10)).any():
-        again = np.tile(traffic.C.astype(complex), (failed.sum(), 1, 1))
-        K[failed], residuals[failed] = _iterate(traffic, s[failed], again, floor, plain_steps=30)
+    # Plain steps from C sum the series of the busy period, so they lead to the right root.
+    for steps in (30, 300):
+        if (failed := ~(residuals < 1e-10)).any():
+            again = np.tile(traffic.C.astype(complex), (failed.sum(), 1, 1))
+            found = _iterate(traffic, s[failed], again, floor, plain_steps=steps)
+            K[failed], residuals[failed] = found
     return K, residuals
 
 
@@ -139,7 +142,8 @@ def _newton_step(
     known = change[which] @ V
     # A small offset makes one formula of divided differences and derivatives.
     sigma = sigma[which]
-    offset = 1e-7 * (1 + 0.3j) * (np.abs(sigma) + 0.1 / traffic.mean_service)
+    rounding = np.sqrt(2e-15 * np.abs(spectra.left[which]).max(axis=(1, 2)))[:, None]
+    offset = rounding * (2 + 0.6j) * (np.abs(sigma) + 0.1 / traffic.mean_service)
 
     def columns(flat: Array) -> Array:
         n, j = np.divmod(flat, size)

@@ -181,6 +181,18 @@ def test_discrete_laws_agree_with_their_tables():
         assert Solved(MAP, same)["sojourn"].sf([1, 2.5, 9]) == pytest.approx(table, abs=1e-6)
 
 
+def test_batch_sizes_of_any_discrete_law():
+    """The mean wait of M^X/M/1, with E X = 2 and E X² = 6."""
+    for size in (law("geometric", p=0.5), law("ph", alpha=[1], T=[[0.5]]), stats.geom(0.5)):
+        solved = Solved(poisson(0.25, batch_size=size), exponential(1))
+        assert solved["waiting"].mean() == pytest.approx((2 + 6) / (2 * 2 * 0.5) - 1)
+
+
+def test_nobody_waits_without_a_waiting_room():
+    waiting = Solved(poisson(1), law("pareto", shape=1.5, scale=1), capacity=1)["waiting"]
+    assert (waiting.moment(3), waiting.cdf(0), waiting.quantile(0.99)) == (0, 1, 0)
+
+
 def test_a_long_table_of_values():
     values = np.random.default_rng(1).gamma(2, size=2000)
     ours = transform_of(laws.Pmf(values=values, p=np.full(2000, 1 / 2000)))
@@ -263,6 +275,30 @@ def test_a_full_queue_with_constant_service():
     ours = Solved(poisson(40), 1, capacity=5000)["sojourn"]
     assert ours.mean() == pytest.approx(5000 - 1 / 40, rel=1e-12)
     assert ours.cdf([4999.9, 5000]) == pytest.approx([math.exp(-4), 1], abs=1e-6)
+
+
+def test_a_full_queue_keeps_the_steps_of_a_lattice():
+    """A sojourn is 100 services less that exponential time, so it rises in steps of 1.5."""
+    ours = Solved(poisson(18), law("pmf", values=[1, 2.5], p=[0.6, 0.4]), capacity=100)["sojourn"]
+    x, long = np.array([158.6, 159.97, 160, 161]), np.arange(101)
+    by_long = np.exp(-18 * np.maximum(100 + 1.5 * long - x[:, None], 0))
+    assert ours.cdf(x) == pytest.approx(by_long @ stats.binom.pmf(long, 100, 0.4), abs=1e-6)
+
+
+def test_busy_period_of_nearly_constant_service_keeps_its_ripples():
+    """Takács's series: given n customers, the length is gamma."""
+    ours = Solved(poisson(0.8), law("erlang", k=1000, mean=1))["busy_period"]
+    x, n = np.array([1, 30.2, 70.25, 70.75]), np.arange(1, 100)
+    weights = stats.nbinom.pmf(n - 1, 1000 * n, 1000 / 1000.8) / n
+    right = special.gammainc(1001 * n - 1, 1000.8 * x[:, None]) @ weights
+    assert ours.cdf(x) == pytest.approx(right, abs=1e-8)
+
+
+def test_a_queue_far_longer_than_rounding_resolves():
+    """Such a queue is the Poisson arrivals in one enormous age."""
+    solved = Solved(poisson(0.1), law("pareto", shape=1.2, scale=1))
+    right = 0.6 * solved["age"].sf(1e21)
+    assert solved["in_system"].sf(1e20) == pytest.approx(right, rel=1e-6)
 
 
 @pytest.mark.parametrize("shape", [1.5, 2.5])
