@@ -1,7 +1,7 @@
 """Confidence intervals for ratios of sums, from independent replications.
 
 Autocorrelation stays inside a replication, so the spread between replications is an honest
-standard error. `docs/statistics.md` gives the method and its sources.
+standard error. `docs/statistics.md` gives the method.
 """
 
 from dataclasses import dataclass, replace
@@ -85,7 +85,7 @@ class Replications:
         return float(-special.stdtrit(self.freedom, alpha / 2))
 
     def band(self, value: Floats, deviations: Floats, alpha: float, *, strict: bool) -> Band:
-        """Student's interval, bent for skewness (Hall; Willink).
+        """Student's interval, bent for skewness as Willink does.
 
         A `strict` one, for tests far out in the tails, also covers the unbent interval and the
         one on a log scale: a run that missed its large excursions looks less skewed than it is.
