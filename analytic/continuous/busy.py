@@ -32,7 +32,9 @@ _FINEST_LATTICE = 128
 def busy_microseconds(traffic: Traffic) -> float:
     """Roughly what one point of the busy period's transform costs."""
     phases, copies = len(traffic.C), len(Spectra(traffic.C[None]).owner)
-    return 4 * phases * (2 * traffic.microseconds + 0.8 * phases) * (copies + 1) / 2
+    # Its points are too scattered for the fast sums over a long table of values.
+    each = traffic.microseconds + 0.05 * traffic.terms
+    return 4 * phases * (2 * each + 0.8 * phases) * (copies + 1) / 2
 
 
 class BusyPeriod(ExactDistribution):
@@ -125,8 +127,7 @@ class BusyPeriod(ExactDistribution):
     def _singular(self) -> Singular:
         """Jumps and kinks, by iterating the equation of K(s) on its leading terms."""
         traffic, theta = self._traffic, self._traffic.theta
-        atoms = sum(len(law.terms()[0]) for law in traffic.laws)
-        domain = Expansions(traffic, most=min(1500 + atoms, 20_000))
+        domain = Expansions(traffic, most=min(1500 + traffic.terms, 20_000))
         jumps, one = domain.jumps(), np.eye(len(traffic.C))
         jumps = jumps.pick((theta * jumps.positions < 200) & (jumps.sizes() > 1e-10 * theta))
         # Uniformization: exp(K x) = Σ_m Poisson(m; theta x) P^m, with P = I + K / theta.

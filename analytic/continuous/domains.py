@@ -170,7 +170,16 @@ class Points(Domain):
         last, size = int(idle.argmax()), np.abs(s) + traffic.theta
         system[:, :, last] = size[:, None] * (1 - self.customers("age")[:, :, 0])
         known[:, last] = size * idle.sum()
-        return np.linalg.solve(system.transpose(0, 2, 1), known[:, :, None]).transpose(0, 2, 1)
+        system, known = system.transpose(0, 2, 1), known[:, :, None]
+        try:
+            solved = np.linalg.solve(system, known)
+        except np.linalg.LinAlgError:
+            # Redundant phases put an eigenvalue of D(z) on one of Q, where v*(s) is 0 / 0 in a
+            # direction that the caller's column does not see.
+            singular = np.linalg.slogdet(system)[0] == 0
+            system[singular] += 1e-14 * size[singular, None, None] * np.eye(len(idle))
+            solved = np.linalg.solve(system, known)
+        return solved.transpose(0, 2, 1)
 
 
 def at_points(traffic: Traffic, s: Array, formula: Callable[[Points], Array]) -> Array:

@@ -78,7 +78,8 @@ class FiniteTimes:
         s, theta, steps = np.frombuffer(key, dtype=complex), self.chain.theta, self.chain.steps
         (h, g), c = law.at(s), np.zeros((steps, len(s)), dtype=complex)
         if np.isfinite(s).all():
-            forward = np.abs(1 - s / theta) > 0.02 ** (1 / steps)
+            # A Taylor polynomial enters only through the start of the forward direction.
+            forward = (np.abs(1 - s / theta) > 0.02 ** (1 / steps)) | (law is not self.law)
             value, factor = h[forward] / theta, 1 / (theta - s[forward])
             for m in range(steps):
                 c[m, forward] = value = (theta * value - self._gamma[m]) * factor
@@ -151,7 +152,7 @@ class FiniteTimes:
             if math.isinf(law.moment(degree)):
                 return None
             reach = (law.moment(degree) / math.factorial(degree) / mean) ** (1 / max(degree - 1, 1))
-            radius = min(1 / max(scale, reach if degree > 1 else 0), theta / self.chain.steps)
+            radius = min(1 / max(scale, reach if degree > 1 else 0), theta / 4)
             near = TaylorNearZero(law, degree, math.inf)
             return Circle(lambda s: self._laplace(mixture, near, s) / mass, radius, max(order, 3))
 

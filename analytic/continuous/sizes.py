@@ -120,7 +120,11 @@ class Geometric(Size):
     def _series(self, X: Element, one: Floats) -> Element:
         """p (I - q X)^-1."""
         if not isinstance(X, Singular):
-            return self.law.p * np.linalg.inv(one - self.q * X)
+            try:
+                return self.law.p * np.linalg.inv(one - self.q * X)
+            except np.linalg.LinAlgError:
+                # The search for a decay rate may land on the pole.
+                return X * np.nan
         value, power = X.like(self.law.p * one), self.q * X
         while len(power.orders) and power.sizes().max() > 1e-16:
             value, power = value + value @ power, power @ power

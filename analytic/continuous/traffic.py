@@ -122,6 +122,11 @@ class Traffic:
         return any(law.kinked for law in self.laws)
 
     @cached_property
+    def terms(self) -> int:
+        """How many atoms and corners the laws have."""
+        return sum(len(law.terms()[0]) for law in self.laws)
+
+    @cached_property
     def ripples_from(self) -> float:
         """Nearly constant work leaves ripples in a density, which outlast this time."""
         steady = any(law.kinked or law.moment(2) < 1.12 * law.moment(1) ** 2 for law in self.laws)

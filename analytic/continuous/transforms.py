@@ -167,7 +167,7 @@ class Atoms(Transform):
         self.p: Floats = np.bincount(where, p[p > 0]).astype(float)
         self.low, self.high = float(self.values[0]), float(self.values[-1])
         self.zero = float(self.p[self.values == 0].sum())
-        self.microseconds = 0.05 * len(self.p)
+        self.microseconds = 0.05 * min(len(self.p), 1000) + 0.002 * len(self.p)
 
     def moment(self, order: int) -> float:
         with np.errstate(over="ignore"):

@@ -60,7 +60,7 @@ class Workload:
 
     @cached_property
     def expansion(self) -> tuple[Expansions, Element]:
-        domain = Expansions(self.traffic)
+        domain = Expansions(self.traffic, most=min(20_000 + self.traffic.terms, 200_000))
         return domain, domain.workload(self.idle)
 
     @cached_property

@@ -188,6 +188,27 @@ def test_batch_sizes_of_any_discrete_law():
         assert solved["waiting"].mean() == pytest.approx((2 + 6) / (2 * 2 * 0.5) - 1)
 
 
+@pytest.mark.parametrize(
+    "arrivals",
+    [
+        {
+            "kind": "renewal",
+            "interarrival": law("hyperexponential", p=[0.5, 0.5], rates=[0.5, 0.5]),
+        },
+        {"kind": "mmpp", "Q": [[-1, 1], [1, -1]], "rates": [0.5, 0.5]},
+        {"kind": "map", "D0": [[-1, 0.5], [0.5, -1]], "D1": [[0.5, 0], [0.5, 0]]},
+        {"kind": "map", "D0": [[-1, 0.5], [0, -0.5]], "D1": [[0.5, 0], [0.5, 0]]},
+    ],
+)
+def test_poisson_arrivals_in_disguise(arrivals):
+    """Redundant phases give D(z) eigenvalues at which the workload's equations are singular."""
+    solved = Solved(arrivals | {"class": "a"}, exponential(1))
+    assert solved["in_system"].pmf(range(30)) == pytest.approx(0.5 ** np.arange(1, 31), abs=1e-11)
+    assert solved["in_queue"].moment(2) == pytest.approx(1.5, rel=1e-9)
+    assert solved["workload[a]"].sf([0, 3]) == pytest.approx(0.5 * np.exp([0, -1.5]), abs=1e-10)
+    assert solved["busy_period"].moment(2) == pytest.approx(16, rel=1e-9)
+
+
 def test_nobody_waits_without_a_waiting_room():
     waiting = Solved(poisson(1), law("pareto", shape=1.5, scale=1), capacity=1)["waiting"]
     assert (waiting.moment(3), waiting.cdf(0), waiting.quantile(0.99)) == (0, 1, 0)
@@ -278,11 +299,11 @@ def test_a_full_queue_with_constant_service():
 
 
 def test_a_full_queue_keeps_the_steps_of_a_lattice():
-    """A sojourn is 100 services less that exponential time, so it rises in steps of 1.5."""
-    ours = Solved(poisson(18), law("pmf", values=[1, 2.5], p=[0.6, 0.4]), capacity=100)["sojourn"]
-    x, long = np.array([158.6, 159.97, 160, 161]), np.arange(101)
-    by_long = np.exp(-18 * np.maximum(100 + 1.5 * long - x[:, None], 0))
-    assert ours.cdf(x) == pytest.approx(by_long @ stats.binom.pmf(long, 100, 0.4), abs=1e-6)
+    """A sojourn is 60 services less that exponential time, so it rises in steps of 1.5."""
+    ours = Solved(poisson(9), law("pmf", values=[2, 3.5], p=[0.6, 0.4]), capacity=60)["sojourn"]
+    x, long = np.array([154.6, 155.97, 156, 157]), np.arange(61)
+    by_long = np.exp(-9 * np.maximum(120 + 1.5 * long - x[:, None], 0))
+    assert ours.cdf(x) == pytest.approx(by_long @ stats.binom.pmf(long, 60, 0.4), abs=1e-6)
 
 
 def test_busy_period_of_nearly_constant_service_keeps_its_ripples():
