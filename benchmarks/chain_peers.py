@@ -1,8 +1,8 @@
 """G of a chain of M/G/1 type, beside LINE's cyclic reduction."""
 
 import numpy as np
-from rows import Row, best_time
 
+from benchmarks.rows import Row, best_time
 from lindley.analytic.chains import g_matrix
 from lindley.model.numbers import Floats
 

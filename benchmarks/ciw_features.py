@@ -10,9 +10,9 @@ from typing import Any
 
 import ciw
 import numpy as np
-from rows import Row
 from scipy import stats
 
+from benchmarks.rows import Row
 from lindley.model.definition import Model
 from lindley.sim.engines import record_blocks, why_not_compiled
 from lindley.sim.records import SERVED

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 import numpy as np
-from mas_peers import Work
-from rows import Point, best_time
 from scipy import special
 
+from benchmarks.mas_peers import Work
+from benchmarks.rows import Point, best_time
 from lindley.analytic.continuous import continuous_solver
 from lindley.model.definition import Model
 from lindley.model.measures import Measure
@@ -72,9 +72,3 @@ def capacity() -> list[Point]:
         _point("BMAP/G/1/N: capacity", n, lambda n=n: error(n), "M/M/1/N's probabilities")
         for n in (10, 100, 1000, 10_000)
     ]
-
-
-if __name__ == "__main__":
-    for study in (phases, load, capacity):
-        for point in study():
-            print(point)

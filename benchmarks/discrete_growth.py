@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
-from rows import Point, best_time
 
+from benchmarks.rows import Point, best_time
 from lindley.analytic.chains import stationary_vector
 from lindley.analytic.discrete import discrete_solver
 from lindley.model.definition import Model

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from rows import Row, best_time
 
+from benchmarks.rows import Row, best_time
 from lindley.analytic.continuous import continuous_solver
 from lindley.model.definition import Model
 from lindley.model.measures import Measure
@@ -109,8 +109,3 @@ def mas_rows() -> list[Row]:
         rows += [_row(name, work, "LINE", 20, 1e-4), _row(name, work, "BuTools", 20, 1e-8)]
     small = Work.of(4, 2, 2, 0.9)
     return [*rows, _row("MAS, 4 phases, 2 classes, Erlang-2, load 0.9", small, "BuTools", 1, 1e-8)]
-
-
-if __name__ == "__main__":
-    for row in mas_rows():
-        print(f"{row.ratio:.1f}x", row)

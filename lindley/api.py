@@ -1,12 +1,15 @@
 """The functions behind the commands."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Unpack
 
 from numpy.typing import ArrayLike
 
 from lindley.model.definition import Model
+from lindley.model.places import reserved
+from lindley.model.writing import check_writable
 from lindley.request import ModelLike, Request, RunOptions, model_of, points_of, running
 from lindley.results import Simulation, Solution, Validation
 
@@ -52,9 +55,8 @@ def simulate(
     """
     from lindley.simulating import run_simulation
 
-    request = Request.of(model, measures, at)
-    far = points_of(tail, "tail") or [], points_of(tail_at, "tail_at") or []
-    _before_the_run(report)
+    with _before_the_run(report):
+        request, far = Request.of(model, measures, at), _far(tail, tail_at)
     with running(options, "Simulating") as settings:
         result = run_simulation(request, far, settings)
     if report:
@@ -81,10 +83,8 @@ def validate(
     """
     from lindley.validating import Plan
 
-    request = Request.of(model, measures, at)
-    far = points_of(tail, "tail") or [], points_of(tail_at, "tail_at") or []
-    _before_the_run(report)
-    plan = Plan(request, claims, records, far)
+    with _before_the_run(report):
+        plan = Plan(Request.of(model, measures, at), claims, records, _far(tail, tail_at))
     with running(options, "Validating") as settings:
         result = plan.carry_out(settings)
     if report:
@@ -123,8 +123,11 @@ def records(
     return record_frame(model_of(model), settings)
 
 
-def _before_the_run(report: Path | None) -> None:
-    from lindley.model.writing import check_writable
+def _far(tail: ArrayLike | None, tail_at: ArrayLike | None) -> tuple[list[float], list[float]]:
+    return points_of(tail, "tail") or [], points_of(tail_at, "tail_at") or []
 
+
+def _before_the_run(report: Path | None) -> AbstractContextManager[None]:
     if report:
         check_writable(report)
+    return reserved([report])

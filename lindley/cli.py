@@ -81,8 +81,7 @@ def solve(
     measures: Measures = None,
 ) -> None:
     """The exact distributions."""
-    with exiting(model):
-        outputs = Outputs(as_json, everything, output, inputs=[model])
+    with exiting(model), Outputs(as_json, everything, output).guarded() as outputs:
         outputs.give(lindley.solve(model, measures=measures, at=numbers(at, "--at")))
 
 
@@ -109,10 +108,9 @@ def simulate(
     checkpoint: Checkpoint = None,
 ) -> None:
     """The simulated distributions, with confidence intervals."""
-    with exiting(model):
-        outputs = Outputs(as_json, everything, output, report, inputs=[model])
-        with run_options(context.params) as options:
-            outputs.give(lindley.simulate(model, measures=measures, **options))
+    outputs = Outputs(as_json, everything, output, report)
+    with exiting(model), outputs.guarded(), run_options(context.params) as options:
+        outputs.give(lindley.simulate(model, measures=measures, **options))
 
 
 @app.command()
@@ -144,13 +142,12 @@ def validate(
     checkpoint: Checkpoint = None,
 ) -> None:
     """Solve, simulate and compare, with a verdict."""
-    with exiting(model):
-        outputs = Outputs(as_json, everything, output, report, inputs=[model, claims, records])
-        with run_options(context.params) as options:
-            result = lindley.validate(
-                model, claims=claims, records=records, measures=measures, **options
-            )
-            outputs.give(result)
+    outputs = Outputs(as_json, everything, output, report)
+    with exiting(model), outputs.guarded(), run_options(context.params) as options:
+        result = lindley.validate(
+            model, claims=claims, records=records, measures=measures, **options
+        )
+        outputs.give(result)
     raise typer.Exit({"disagree": 1, "inconclusive": 3}.get(result.verdict, 0))
 
 
@@ -176,8 +173,10 @@ def sweep(
     checkpoint: Checkpoint = None,
 ) -> None:
     """One row for each value of a key, with common random numbers."""
-    with exiting(model):
-        outputs = Outputs(as_json, everything, output, csv=csv, plot=plot, inputs=[model])
+    with (
+        exiting(model),
+        Outputs(as_json, everything, output, csv=csv, plot=plot).guarded() as outputs,
+    ):
         varied = vary_option(vary)
         with run_options(context.params) as options:
             outputs.give(lindley.sweep(model, varied, measures=measures, **options), measures or ())
@@ -189,8 +188,7 @@ def report(
     report: Annotated[str, typer.Argument(metavar="FILE.html", help="The report to write.")],
 ) -> None:
     """The report of a saved simulation or validation."""
-    with exiting(saved):
-        Outputs(report=report, inputs=[saved])
+    with exiting(saved), Outputs(report=report).guarded():
         lindley.report(saved, report)
 
 

@@ -15,6 +15,7 @@ from typing import Any
 import typer
 
 from lindley.model.errors import AccuracyWarning, InputError, NoMethodError, Notice
+from lindley.model.places import reserved
 from lindley.model.writing import check_writable, write_atomically
 from lindley.options import number, numbers
 
@@ -85,11 +86,15 @@ class Outputs:
     report: str | None = None
     csv: str | None = None
     plot: str | None = None
-    inputs: Sequence[str | None] = ()
 
-    def __post_init__(self) -> None:
-        taken = [Path(name).resolve() for name in self.inputs if name]
-        for name in filter(None, (self.output, self.report, self.csv, self.plot)):
+    @property
+    def _names(self) -> list[str]:
+        return [name for name in (self.output, self.csv, self.report, self.plot) if name]
+
+    @contextmanager
+    def guarded(self) -> Iterator["Outputs"]:
+        taken = []
+        for name in self._names:
             check_writable(name)
             if Path(name).resolve() in taken:
                 raise InputError(
@@ -100,6 +105,8 @@ class Outputs:
             raise InputError(
                 f"a figure's name ends in one of {', '.join(_FIGURES)}", file=self.plot
             )
+        with reserved(self._names):
+            yield self
 
     def give(self, result: Any, plotted: Sequence[str] = ()) -> None:
         from lindley.documents import as_json
@@ -122,7 +129,7 @@ class Outputs:
             sys.stdout.write(as_json(result.to_dict()))
         else:
             show(result._table(everything=self.everything))
-        for name in filter(None, (self.output, self.csv, self.report, self.plot)):
+        for name in self._names:
             say(f"Wrote {name}")
 
 

@@ -103,6 +103,7 @@ def provenance(command: str, model: Model, source: str, options: Mapping[str, An
     return {
         "kind": command,
         "model": model.to_dict(),
+        "options": {name: value for name, value in options.items() if value not in (None, [])},
         "command": shlex.join(words),
         "versions": {
             "lindley": lindley.__version__,

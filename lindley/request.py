@@ -112,9 +112,10 @@ def running(options: Mapping[str, Any], doing: str) -> Iterator["Settings"]:
             )
     given = {name: value for name, value in options.items() if value is not None}
     checkpoint = given.pop("checkpoint", Checkpoint())
-    if not isinstance(checkpoint, Checkpoint):
+    if own_folder := not isinstance(checkpoint, Checkpoint):
+        # The folder remembers its last seed, so that the same call resumes.
         checkpoint = Checkpoint(_folder(Path(checkpoint)))
-        given["seed"] = checkpoint.seed(given.get("seed"), draw_seed())
+        given.setdefault("seed", (checkpoint.document("seed") or {}).get("seed", draw_seed()))
     given.setdefault("seed", draw_seed())
     with ExitStack() as stack:
         workers = Workers(given.pop("jobs", None), given.pop("scheduler", None))
@@ -123,6 +124,8 @@ def running(options: Mapping[str, Any], doing: str) -> Iterator["Settings"]:
 
             given["progress"] = stack.enter_context(progress_bar(doing))
         settings = Settings(**given, workers=workers, checkpoint=checkpoint)
+        if own_folder:
+            checkpoint.keep("seed", {"seed": settings.seed})
         stack.enter_context(workers)
         try:
             yield settings

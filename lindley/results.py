@@ -68,6 +68,7 @@ class Answers:
     get: Callable[[str], Any]
     facts: Document
     """The document's keys that cost nothing."""
+    at: Sequence[float] | None = None
     chosen: bool = False
     """Whether the user named these measures."""
 
@@ -112,14 +113,17 @@ class _Measures(Result, Mapping[str, Any]):
                 row["low"], row["high"] = answer.ci() or (math.nan, math.nan)
             spread = isinstance(answer, Distribution) and not math.isnan(row["mean"])
             row["std"] = answer.std() if spread else math.nan
+            points = self._answers.at or ()
+            below = answer.cdf(points) if spread else [math.nan] * len(points)
             quantiles = answer.quantile(QUANTILES) if spread else [math.nan] * len(QUANTILES)
             rows[name] = row | {
                 f"p{100 * q:g}": x for q, x in zip(QUANTILES, quantiles, strict=True)
             }
+            rows[name] |= {f"P(X <= {x:g})": p for x, p in zip(points, below, strict=True)}
         return rows
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each measure but the joint ones: mean, deviation and quantiles."""
+        """A row for each measure but the joint ones: mean, deviation, quantiles, and `at`."""
         import pandas as pd
 
         frame = pd.DataFrame.from_dict(self._summaries(list(self)), orient="index")

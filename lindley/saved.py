@@ -115,7 +115,9 @@ def _answers(document: Document, top: Document) -> Answers:
         return _SavedFraction(entry) if is_fraction else SavedDistribution(entry)
 
     facts = document | {"name": top["model"].get("name", ""), "notes": top.get("notes", [])}
-    return Answers(list(entries), answer, facts, chosen="--measure " in top["command"])
+    return Answers(
+        list(entries), answer, facts, top["options"].get("at"), chosen="measures" in top["options"]
+    )
 
 
 def _result(document: Document) -> Solution | Simulation | Validation | Sweep:
@@ -127,7 +129,10 @@ def _result(document: Document) -> Solution | Simulation | Validation | Sweep:
         return made(_answers(document, document), lambda: document)
     from lindley.validation.verdict import Check
 
-    about = {key: document[key] for key in ("model", "command", "versions", "warnings", "notes")}
+    about = {
+        key: document[key]
+        for key in ("model", "options", "command", "versions", "warnings", "notes")
+    }
     exact, simulated = document["analytic"], document["simulated"]
     solution = None
     if document["against"] == "exact":

@@ -34,6 +34,10 @@ def warn_of(run: Run, tails: Tails, settings: Settings) -> list[str]:
     """Warn of whatever fell short of what was asked for, and return those warnings."""
     doubts = [run.unsettled] if run.unsettled else []
     doubts += run.notes if settings.precision else ()
+    if (blur := run.evidence.blur) > 1e-3 * run.evidence.service_time > 0:
+        doubts.append(
+            f"the clock runs so far beyond a service time that times are blurred by {blur:.1g}"
+        )
     doubts += [
         f"the far tail of {measure} stopped at its cap, so its interval is wider than usual"
         for measure, tail in tails.items()
@@ -84,4 +88,4 @@ def simulation_of(
     far = {str(measure): tail_entry(tail) for measure, tail in tails.items()}
     facts = run_facts(run) | {"name": model.name, "notes": notes, "tails": far}
     names = [str(measure) for measure in measures]
-    return Simulation(Answers(names, estimate, facts, bool(request.measures)), document)
+    return Simulation(Answers(names, estimate, facts, request.at, bool(request.measures)), document)

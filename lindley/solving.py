@@ -30,6 +30,7 @@ def solution_of(request: Request, exact: Exact, measures: Sequence[Measure] = ()
         [str(measure) for measure in measures],
         lambda name: exact.answer(find_measure(model, name)),
         {"load": model.load, "method": exact.solver.method, "name": model.name},
+        request.at,
         chosen=bool(request.measures),
     )
     return Solution(answers, document, exact.solver)

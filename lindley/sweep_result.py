@@ -78,7 +78,7 @@ class Sweep(Result):
         write_atomically(path, text.getvalue())
 
     def _table(self, *, everything: bool = False) -> Table:
-        named = "--measure " in self._document["command"]
+        named = "measures" in self._document["options"]
         measures = self._measures if everything or named else self._measures[:1]
         header = [self.key, *(["load"] if self.key != "load" else [])]
         header += [

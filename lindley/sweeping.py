@@ -1,5 +1,6 @@
 """Sweeps: one model at several values of a key, with common random numbers."""
 
+import json
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +9,7 @@ from os import PathLike, fspath
 from typing import Any, Unpack
 
 from lindley.analytic.exact import Exact
-from lindley.documents import FORMAT, Document, as_json, noting, provenance, run_facts
+from lindley.documents import FORMAT, Document, noting, provenance, run_facts
 from lindley.model.definition import Model
 from lindley.model.distribution import QUANTILES, Answer, Distribution, json_number
 from lindley.model.errors import AccuracyWarning, InputError, NoMethodError, UnstableError
@@ -73,8 +74,10 @@ def sweep(
     for doubt in doubts:
         warnings.warn(doubt, AccuracyWarning, stacklevel=2)
     source = fspath(model) if isinstance(model, str | PathLike) else "model.json"
-    listed = f"{key}=" + as_json({"": plain(values)})[6:-3].replace(", ", ",")
-    named = {"vary": listed, "measures": [measures] if isinstance(measures, str) else measures}
+    listed = f"{key}=" + ",".join(
+        json.dumps(plain(value), separators=(",", ":")) for value in values
+    )
+    named = {"vary": listed, "measures": list(map(str, chosen)) if measures else None}
     document = {"format": FORMAT, "key": key, "seed": settings.seed, "rows": rows}
     document |= {"measures": list(map(str, chosen)), "warnings": doubts}
     document |= provenance("sweep", base, source, named | repeat)

@@ -69,9 +69,22 @@ class Plan:
             self._simulated = list(dict.fromkeys([*self._judged, *(request.measures or ())]))
         else:
             self._solve()
+        self._remarks = self._unjudged()
         for measure in self._simulated:
             if self._foreign and (lacking := self._foreign.lacks(measure)):
                 raise InputError(f"the records do not show it: they lack {lacking}", str(measure))
+
+    def _unjudged(self) -> list[str]:
+        """What the user asked for or claimed, and will not find among the checks."""
+        if self._claims:
+            names = [str(m) for m, claim in self._claims.measures.items() if claim.asymptote]
+            return (
+                [f"the claimed `tail` of {names[0]} is not judged, nor any other asymptote"]
+                if names
+                else []
+            )
+        left = [m for m in self._request.measures or () if self._exact and m not in self._judged]
+        return [f"{measure} is simulated but not judged: no formula gives it" for measure in left]
 
     def _read_claims(self, claims: Any) -> Claims:
         if not isinstance(claims, Mapping | str | PathLike):
@@ -130,7 +143,7 @@ class Plan:
                 laws=not (foreign and foreign.omits_unserved),
                 phase_laws=() if foreign else tuple(phase_laws(run, engine, settings)),
                 tails=tails,
-                resolution=foreign.resolution if foreign else 0.0,
+                rounding=foreign.resolution if foreign else 0.0,
             )
             facts = {
                 "format": FORMAT,
@@ -181,7 +194,7 @@ class Plan:
                 | provenance("validate", request.model, request.source, options)
             )
 
-        notes = [note for note in run.notes if note not in self._notes]
+        notes = [note for note in run.notes if note not in self._notes] + self._remarks
         shown = facts | run_facts(run) | {"name": request.model.name, "notes": notes}
         return Validation(shown, trial.checks, (solution, simulation), document)
 

@@ -8,6 +8,7 @@ from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
 from lindley.model.names import folded
 from lindley.model.numbers import positive
+from lindley.model.places import at
 from lindley.model.reading.models import build_model
 from lindley.model.spec import plain
 from lindley.pace import quickened
@@ -22,7 +23,10 @@ def varied(model: Model, key: str, value: Any) -> Model:
     """The changed model. Raises `UnstableError` if it is so."""
     table = copy.deepcopy(model.to_dict())
     if folded(key) == "load":
-        factor = positive(value) / model.load
+        if not model.load or (model.trace and not model.trace.times[-1]):
+            raise InputError("cannot be varied in a trace that has no work or takes no time", key)
+        with at(key):
+            factor = positive(value) / model.load
         streams = [quickened(stream, factor, model.discrete) for stream in model.arrivals]
         table["arrivals"] = streams if len(streams) > 1 else streams[0]
     else:
@@ -55,5 +59,6 @@ def _place(here: Any, step: str, key: str) -> Any:
     if not isinstance(here, list):
         raise InputError(f"goes on to {step!r} after a plain value; stop one step sooner", key)
     if not step.isdecimal() or int(step) >= len(here):
-        raise InputError(f"{step!r} is not a position in a list of {len(here)}, from 0", key)
+        cure = f"put a position from 0 to {len(here) - 1} there, as in arrivals.0.rate"
+        raise InputError(f"has {step!r} where the model has a list; {cure}", key)
     return int(step)

@@ -1,10 +1,11 @@
 """Which file and key are being read, so that errors and notices can name them."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
 
 from lindley.model import limits
@@ -20,6 +21,19 @@ class _Source:
 
 
 _SOURCE: ContextVar[_Source | None] = ContextVar("source", default=None)
+
+
+_OUTPUTS: ContextVar[tuple[Path, ...]] = ContextVar("outputs", default=())
+
+
+@contextmanager
+def reserved(outputs: Iterable[str | PathLike[str] | None]) -> Iterator[None]:
+    """In the block, a file that is about to be written may not be read."""
+    token = _OUTPUTS.set((*_OUTPUTS.get(), *(Path(name).resolve() for name in outputs if name)))
+    try:
+        yield
+    finally:
+        _OUTPUTS.reset(token)
 
 
 @contextmanager
@@ -40,6 +54,8 @@ def reading(path: Path) -> Iterator[None]:
     nested = bool(KEYS.get() or _SOURCE.get())
     token = _SOURCE.set(_SOURCE.get() or _Source(path))
     try:
+        if _OUTPUTS.get() and path.resolve() in _OUTPUTS.get():
+            raise InputError("is an input, and would be overwritten; give the output another name")
         yield
     except OSError as error:
         raise _told(InputError(f"cannot be read: {error.strerror}"), path, nested) from None

@@ -3,15 +3,20 @@
 import hashlib
 import io
 import json
+import pickle
+import secrets
 import time
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from lindley.model.definition import Model
+from lindley.model.spec import PythonObject
 from lindley.model.writing import write_atomically
 from lindley.sim.statistics.tally import Sums, Tally
 
@@ -19,9 +24,23 @@ _LAYOUT_VERSION = 1
 """Raise this when a seed's tallies change, so that older ones are not mixed in."""
 
 
+def _python_objects(value: Any) -> Iterator[Any]:
+    if isinstance(value, PythonObject):
+        yield value.target
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _python_objects(item)
+
+
 def key_of(model: Model, *settings: Any) -> str:
     """A name for one piece of work: only the very same work finds it again."""
-    digest = hashlib.sha256(repr((_LAYOUT_VERSION, model.to_dict(), settings)).encode())
+    table = model.to_dict()
+    digest = hashlib.sha256(repr((_LAYOUT_VERSION, version("lindley"), table, settings)).encode())
+    for plugged_in in _python_objects(table):
+        try:
+            digest.update(cloudpickle.dumps(plugged_in))
+        except (TypeError, pickle.PicklingError):
+            digest.update(secrets.token_bytes())  # What cannot be compared never matches.
     if rows := model.trace:
         for column in (rows.times, rows.classes, rows.service):
             digest.update(b"" if column is None else column.tobytes())
@@ -37,12 +56,6 @@ class Checkpoint:
         self._unwritten: dict[str, Tally | dict[str, Any]] = {}
         self._used: set[str] = set()
         self.resumed = 0
-
-    def seed(self, given: int | None, drawn: int) -> int:
-        """The seed given, or else the last one used here, so that the same call resumes."""
-        last = (self.document("seed") or {}).get("seed", drawn)
-        self.keep("seed", {"seed": (seed := int(last if given is None else given))})
-        return seed
 
     def keep(self, key: str, item: Tally | dict[str, Any]) -> None:
         if self.folder:

@@ -10,12 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from lindley.model.definition import Model
+from lindley.model.errors import InputError
+from lindley.model.laws import Law
 from lindley.model.measures import Measure
 from lindley.sim.checkpoint import key_of
 from lindley.sim.engines import why_not_compiled
 from lindley.sim.memory import WARM_UP_MEMORIES, Memory, memory_of
 from lindley.sim.replication import Replication
-from lindley.sim.result import Run, is_deterministic
+from lindley.sim.result import Run
 from lindley.sim.settings import CUSTOMERS_A_SECOND, DEFAULT_CAP, Settings
 from lindley.sim.statistics.block import Layout
 from lindley.sim.statistics.heaviness import Heaviness
@@ -40,6 +42,16 @@ def simulate(
     if settings.customers:
         return experiment.of_length(settings.customers)
     return experiment.to_precision()
+
+
+def _is_deterministic(model: Model) -> bool:
+    """Whether the model leaves nothing to chance once its arrivals are given."""
+    queue, service = model.queue, model.service
+    laws: list[Law | None] = [*model.service_laws, service.bulk, queue.patience, queue.vacation]
+    switches = service.switch is not None and not np.isin(service.switch, (0, 1)).all()
+    ordered = isinstance(queue.discipline, str) and queue.discipline != "random"
+    fixed = all(law.support()[0] == law.support()[1] for law in laws if law)
+    return fixed and ordered and not (switches or service.kernel or queue.processes)
 
 
 def relative_half_width(run: Run) -> tuple[float, str]:
@@ -77,7 +89,7 @@ class _Experiment:
             for name in ("customers", "precision", "max_customers", "warm_up")
             if getattr(self._settings, name)
         )
-        exact = is_deterministic(self._model)
+        exact = _is_deterministic(self._model)
         self._layout = replace(self._layout, verbatim=exact)
         self._extend([rows] * (1 if exact else _FEW), 0)
         return replace(self._run(0), notes=notes)
@@ -99,6 +111,9 @@ class _Experiment:
             _FIRST_LENGTH, 4 * WARM_UP_MEMORIES * memory.customers, 2 * memory.least_run / count
         )
         warm_up = self._warm_up(memory, length, cap / count / 2)
+        if settings.warm_up and count * warm_up >= cap:
+            cause = f"{count} warm-ups of {warm_up:,} pass the cap of {cap:,}; raise max_customers"
+            raise InputError(cause, "warm_up")
         while True:
             room = (cap - self._simulated) // count - warm_up
             self._extend([max(1, int(min(length, room)))] * count, warm_up)
@@ -137,15 +152,18 @@ class _Experiment:
         if not memory:
             return run
         unsettled = None
-        # A warm-up that the user gave is the user's word, unless it is plainly too short.
-        warmed = warm_up >= memory.customers * WARM_UP_MEMORIES / 2
-        if run.customers < memory.least_run or not (memory.found and warmed):
-            more = "at least " * (not memory.found)
+        least = WARM_UP_MEMORIES * memory.customers / 2
+        if not memory.found or run.customers < memory.least_run:
             unsettled = (
-                f"the run is too short for its intervals to be trusted: {memory.cause} "
-                f"(memory {more}{memory.customers:,.0f} customers, warm-up {warm_up:,}, observed "
-                f"{run.customers:,} of {more}{memory.least_run:,.0f} needed); "
-                + (cure if warmed or self._settings.warm_up is None else "raise warm_up")
+                f"the run is too short for its intervals to be trusted: {memory.cause}, so it "
+                f"takes {memory.least_run:,.0f} customers{' or more' * (not memory.found)}, and "
+                f"{run.customers:,} were observed; {cure}"
+            )
+        elif warm_up < least:
+            cure = cure if self._settings.warm_up is None else "raise warm_up"
+            unsettled = (
+                f"a warm-up of {warm_up:,} is too short for the intervals to be trusted: "
+                f"this queue takes {least:,.0f} or more; {cure}"
             )
         return replace(run, memory=memory.customers, unsettled=unsettled)
 

@@ -98,7 +98,7 @@ class ForeignRecords:
         """Batch means. If the records follow the model, they have the model's memory."""
         model, rows = self._model, len(self._records)
         if rows < 2 * _FEWEST_BATCHES:
-            raise InputError(f"{rows} records are too few to judge; give some thousands")
+            raise InputError(f"has too few records to judge ({rows}); give some thousands")
         memory = memory_of(model, settings.seed, max(4 * rows, 2**16))
         warm_up = settings.warm_up
         if warm_up is None:
@@ -127,8 +127,12 @@ class ForeignRecords:
 
 
 def _resolution(times: Floats) -> float:
-    last_bit = 4 * float(np.spacing(np.abs(times).max()))
-    for decimals in range(10):
+    """Judged on the largest times, which a fixed number of digits rounds the most."""
+    sizes = np.abs(times)
+    times = times[np.argsort(sizes)[-50:]]
+    single = (times.astype(np.float32) == times).all()
+    last_bit = 4 * float(np.spacing(sizes.max().astype(np.float32 if single else float)))
+    for decimals in range(-3, 10):
         if np.abs(times - times.round(decimals)).max() <= last_bit:
             return 10.0**-decimals + last_bit
     return last_bit

@@ -14,6 +14,7 @@ from lindley.sim.portions import Portions
 from lindley.sim.records import Records
 from lindley.sim.replication import Purpose, seed_for
 from lindley.sim.statistics.heaviness import Heaviness
+from lindley.sim.statistics.histogram import CLOCK_BLUR
 
 WARM_UP_MEMORIES = 10
 RUN_MEMORIES = 50
@@ -36,20 +37,20 @@ class Memory:
     cause: str
 
 
-def lag_one(means: Floats) -> float:
+def _lag_one(means: Floats, noise: float) -> float:
     """The correlation of neighbours in each row. Rows that differ in level count as correlated."""
     centred = means - means.mean()
     variance = float((centred**2).mean())
-    if variance <= (1e-7 * means.mean()) ** 2:
+    if variance <= noise**2:
         return 0.0
     return float((centred[:, 1:] * centred[:, :-1]).mean()) / variance
 
 
-def forgetting_length(means: Floats, fewest: int) -> int | None:
+def _forgetting_length(means: Floats, noise: float) -> int | None:
     """How many of these batches must be joined for their means to be nearly uncorrelated."""
     found, joined = None, 1
-    while means.shape[1] >= fewest:
-        correlation = lag_one(means)
+    while means.shape[1] >= _COARSEST:
+        correlation = _lag_one(means, noise)
         if correlation < _UNCORRELATED:
             found = found or joined
         elif correlation > _UNCORRELATED + 1 / math.sqrt(means.size):
@@ -70,23 +71,29 @@ def _batch_means(pilot: Portions[Records], batches: int, width: int) -> Floats:
     return sums / width
 
 
-def _from_pilots(model: Model, seed: int, budget: float) -> tuple[float, bool]:
+def _from_pilots(model: Model, seed: int, budget: float, least: float) -> tuple[float, bool]:
     """Double the length of a few pilot runs until their batch means are uncorrelated."""
     engine: Engine = "simpy" if why_not_compiled(model) else "compiled"
     pilots = [
         Portions(record_blocks(model, seed_for(seed, Purpose.PILOT, index), engine))
         for index in range(_PILOTS)
     ]
-    width = max(_FIRST_LENGTH // _FINEST, math.ceil(min(model.largest_batch, 64) / 4))
+    first = max(_FIRST_LENGTH, 64 * min(model.largest_batch, 64), _COARSEST * least)
+    if _PILOTS * _COARSEST * least > max(budget, 2**17):
+        return least, False
+    width = math.ceil(first / _FINEST)
     means = np.empty((_PILOTS, 0))
     while True:
         missing = _FINEST - means.shape[1]
         means = np.hstack([means, [_batch_means(each, missing, width) for each in pilots]])
+        # Nobody's stay is forgotten before those who came during it have come.
+        least = max(least, model.arrival_rate * float(means.mean()))
+        noise = CLOCK_BLUR * _FINEST * width / model.arrival_rate + 1e-9 * float(means.mean())
         # An exponential mode of time t leaves batches of 4t with this correlation.
-        if joined := forgetting_length(means, _COARSEST):
-            return joined * width / 4, True
+        if joined := _forgetting_length(means, noise):
+            return max(joined * width / 4, least), True
         if 2 * _PILOTS * _FINEST * width > budget:
-            return _FINEST * width / _COARSEST / 2, False
+            return max(_FINEST * width / _COARSEST / 2, least), False
         means, width = (means[:, ::2] + means[:, 1::2]) / 2, 2 * width
 
 
@@ -126,7 +133,10 @@ def memory_of(model: Model, seed: int, budget: float) -> Memory:
     heaviness = Heaviness(model)
     # With a power tail the memory has no end; the intervals allow for that in another way.
     endless = heaviness.tail_index <= 3
-    piloted, found = _from_pilots(model, seed, min(budget, 2**20) if endless else budget)
+    # While many servers fill, the stays look settled although the numbers present are not.
+    filling = model.arrival_rate * heaviness.long_service()
+    budget = min(budget, max(2**20, 1000 * filling)) if endless else budget
+    piloted, found = _from_pilots(model, seed, budget, filling)
     stay, phase_run = _from_phases(model)
     least_run, cause = max(
         (RUN_MEMORIES * piloted, "the queue forgets its state slowly"),

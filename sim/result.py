@@ -8,7 +8,7 @@ import numpy as np
 
 from lindley.model.arrivals import Renewal
 from lindley.model.definition import Model
-from lindley.model.laws import Law, Sampler
+from lindley.model.laws import Sampler
 from lindley.model.measures import FRACTIONS, JOINT, TIMES, Measure
 from lindley.model.numbers import Floats
 from lindley.sim.statistics.block import Layout
@@ -22,14 +22,14 @@ from lindley.sim.statistics.tally import Tally, Total
 AnyEstimate = Estimate | FractionEstimate | JointEstimate
 
 
-def is_deterministic(model: Model) -> bool:
-    """Whether the model leaves nothing to chance once its arrivals are given."""
-    queue, service = model.queue, model.service
-    laws: list[Law | None] = [*model.service_laws, service.bulk, queue.patience, queue.vacation]
-    switches = service.switch is not None and not np.isin(service.switch, (0, 1)).all()
-    ordered = isinstance(queue.discipline, str) and queue.discipline != "random"
-    fixed = all(law.support()[0] == law.support()[1] for law in laws if law)
-    return fixed and ordered and not (switches or service.kernel or queue.processes)
+def _like_clockwork(model: Model) -> bool:
+    """Whether the times of arrivals leave nothing to chance, once the first is given."""
+    return all(
+        len(set(given.interarrival.support())) == 1
+        if isinstance(given, Renewal)
+        else process is not None and process.discrete and np.isin(process.D0, (0, 1)).all()
+        for given, process in zip(model.arrivals, model.streams, strict=True)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,20 +59,16 @@ class Run:
     @cached_property
     def evidence(self) -> Evidence:
         model = self.layout.model
-        clockwork = is_deterministic(model) and all(
-            isinstance(each, Renewal) and len(set(each.interarrival.support())) == 1
-            for each in model.arrivals
-        )
-        clockwork &= all(
-            len(set(run.size.support())) == 1 for _, runs in model.flows for run in runs
-        )
+        periods = 16 * min(model.largest_batch, 1e5) * len(self.tallies) / self.customers
+        longest = self.totals[:, Total.TIME].max() + self.warm_up / model.arrival_rate
         return Evidence(
             Replications(len(self.tallies), self._controls()),
             self.customers,
             model.load * model.queue.servers / model.arrival_rate,
             Heaviness(model),
             self.memory,
-            clockwork * 16 * min(model.largest_batch, 1e5) * len(self.tallies) / self.customers,
+            end_effect=periods if _like_clockwork(model) else 0.0,
+            clock=0.0 if model.discrete else float(longest),
         )
 
     def _controls(self) -> Floats | None:
@@ -92,7 +88,7 @@ class Run:
             errors.append(
                 work * model.arrival_rate / (model.load * model.queue.servers) - customers
             )
-        return np.column_stack(errors) / float(customers.mean())
+        return np.asarray(np.column_stack(errors) / customers.mean())
 
     def estimate(self, measure: Measure) -> AnyEstimate:
         if measure not in self._estimates:

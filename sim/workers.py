@@ -40,10 +40,6 @@ class Workers:
     ) -> None:
         self._stack.close()
 
-    @property
-    def remote(self) -> bool:
-        return self._scheduler is not None
-
     def run(
         self, tasks: Sequence[Callable[[], Result]], *, compiled: bool, seconds: float
     ) -> Iterator[tuple[int, Result]]:

@@ -12,6 +12,7 @@ from lindley.model.numbers import Floats
 from lindley.sim.engines import why_not_compiled
 from lindley.sim.experiment import simulate
 from lindley.sim.settings import Settings
+from lindley.sim.workers import Workers
 from lindley.validation.curves import simulated_curve
 
 _WINDOWS, _FINE_WINDOWS, _LAGS = 120, 2000, 40
@@ -71,9 +72,12 @@ def _poisson_prediction(model: Model, rows: TraceRows, seed: int) -> dict[str, A
             table["service"] |= {"time": _law_of(rows.service)} if single else {"classes": by_class}
         twin = Model(**table)
         customers = 100_000 if why_not_compiled(twin) else 1_000_000
-        waiting = simulate(twin, [], (), Settings(seed, customers)).distribution("waiting")
+        run = simulate(twin, [], (), Settings(seed, customers, workers=Workers(1)))
     except InputError as error:
         return {"note": f"no Poisson model of this rate can be run: {error.cause}"}
+    waiting = run.distribution("waiting")
     entry = waiting.to_dict()
+    if run.unsettled or "ci" not in entry:
+        return {"note": "a Poisson model of this rate does not settle in a short run"}
     kept = {name: entry[name] for name in ("mean", "quantiles") if name in entry}
     return kept | {"ci": {"mean": entry["ci"]["mean"]}, "curve": simulated_curve(waiting)}

@@ -37,6 +37,8 @@ class Claim:
     """By statistic: `cdf`, `sf` or `laplace`."""
     mean: float | None = None
     """Kept apart from `moments[1]`, since a file may give both and get only one wrong."""
+    asymptote: bool = False
+    """Whether a `tail` was given, which no run can judge."""
 
     def points(self) -> list[float]:
         """Where the simulation must count exactly."""
@@ -125,7 +127,9 @@ def _as_table(entry: Any, measure: Measure, model: Model, at: list[float] | None
         return entry.to_dict()
     if isinstance(entry, Distribution) or hasattr(entry, "rvs"):
         return {"mean": entry.mean(), "cdf": entry.cdf} | ({"pmf": entry.pmf} if tabulated else {})
-    if callable(entry) or np.ndim(np.asarray(entry, dtype=object)):
+    if measure.base not in FRACTIONS and (
+        callable(entry) or np.ndim(np.asarray(entry, dtype=object))
+    ):
         if tabulated:
             return {"pmf": entry}
         if not callable(entry) and at is None:
@@ -139,7 +143,7 @@ def _claim(entry: Any, measure: Measure, model: Model, at: list[float] | None) -
     allowed = (
         ("mean",) if measure.base in FRACTIONS else ("pmf",) if measure.base in JOINT else _KEYS
     )
-    claim = Claim()
+    claim = Claim(asymptote="tail" in table)
     for key, value in table.items():
         if key in _REMARKS:
             continue

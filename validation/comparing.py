@@ -3,8 +3,8 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from decimal import Decimal
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,13 @@ from lindley.model.measures import Measure
 from lindley.model.numbers import Floats
 from lindley.sim.result import AnyEstimate
 from lindley.sim.statistics.estimates import Estimate
+from lindley.sim.statistics.evidence import EXACT, Evidence
 from lindley.sim.statistics.grid import UNIT_CELLS
 from lindley.sim.statistics.intervals import Band
 from lindley.sim.statistics.shares import FractionEstimate, JointEstimate
 from lindley.validation.claims import Claim, Function, Points
 from lindley.validation.comparison import Comparison, Kind
+from lindley.validation.rounding import rounding_of
 
 PROBABILITIES = ("pmf", "cdf", "sf", "laplace")
 
@@ -27,7 +29,6 @@ _LEVELS = (0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97, 0.99, 0.999, 1 - 1e-4, 1 - 1e-
 _TRANSFORM_AT = (0.1, 0.3, 1.0, 3.0)
 """Arguments of a Laplace transform, over the mean."""
 _SOLVER_CELLS, _SOLVER_JOINT_CELLS = 12, 36
-_PRINT_ROUNDING = 5e-4
 
 
 def claim_of(answer: Answer, estimate: AnyEstimate) -> Claim:
@@ -68,25 +69,14 @@ def _finite(value: Any) -> bool:
         return False
 
 
-def rounding_of(values: Floats, *, relative: bool) -> Floats:
-    """How far print may have moved each number: a unit of its last digit, within reason."""
-    digits = [Decimal(repr(value)).normalize().as_tuple().exponent for value in values.tolist()]
-    unit = np.array([10.0**digit if isinstance(digit, int) else 0.0 for digit in digits])
-    scale = np.abs(np.nan_to_num(values, posinf=0))
-    # A short number such as 0.001 is taken to mean what it says.
-    limit = _PRINT_ROUNDING * scale if relative else 0.05 * np.minimum(scale, np.abs(1 - scale))
-    return np.asarray(np.minimum(unit, limit if relative else limit.clip(max=_PRINT_ROUNDING)))
-
-
 @dataclass(frozen=True)
 class Comparer:
     measure: Measure
     printed: bool
     """Whether the numbers may have been rounded for print."""
-    resolution: float = 0.0
-    """How far a simulated duration may be off."""
-    end_effect: float = 0.0
-    """The relative error of a run with no chance in it, which its spread does not show."""
+    run: Evidence
+    rounding: float = 0.0
+    """How far a duration may be off because foreign records were rounded."""
 
     def comparisons(self, claim: Claim, estimate: AnyEstimate) -> Iterator[Comparison]:
         if isinstance(estimate, JointEstimate):
@@ -120,10 +110,12 @@ class Comparer:
         # The solver's stated accuracy, which is all that a number free of noise can be held to.
         accuracy: Any = 1e-9 if self.printed or statistic == "pmf" else 1e-6
         if relative:
-            accuracy = (1e-7 + self.end_effect) * size + 1e-10
+            accuracy = (1e-7 + self.run.end_effect) * size + 1e-10
         if allowance is None:
             allowance = rounding_of(claimed, relative=relative) * self.printed
         allowance = allowance + accuracy
+        if no_interval == EXACT:
+            no_interval = None  # An exact replay is its own interval.
         kind = Kind.SHAPE
         if statistic == "mean":
             kind = Kind.MEAN_WAIT if self.measure == Measure("waiting") else Kind.MEAN
@@ -137,14 +129,22 @@ class Comparer:
         points = np.array(at, dtype=float)
         whole = statistic == "moment" or (estimate.integer and statistic in ("cdf", "sf"))
         labels = [int(x) if whole and x.is_integer() else x for x in points.tolist()]
-        return self._make(
+        order = int(points[0]) if statistic == "moment" else 1
+        comparison = self._make(
             statistic,
             [None] if statistic == "mean" else labels,
             values,
             lambda alpha: estimate.band(statistic, points, alpha, strict=True),
-            estimate.no_interval(statistic, int(points[0]) if statistic == "moment" else 1),
+            estimate.no_interval(statistic, order),
             allowance,
         )
+        if statistic not in ("mean", "moment"):
+            return comparison
+        blur = 0.0 if estimate.integer else self.run.blur
+        slope = order * np.abs(np.nan_to_num(comparison.claimed, posinf=0)) ** (1 - 1 / order)
+        bounded = comparison.no_interval and not estimate.no_interval("cdf")
+        least = partial(estimate.least_moment, order) if bounded else None
+        return replace(comparison, allowance=comparison.allowance + slope * blur, least=least)
 
     def _numbers(self, claim: Claim, estimate: Estimate) -> Iterator[Comparison]:
         moments = dict(claim.moments)
@@ -158,25 +158,35 @@ class Comparer:
             allowance = rounding_of(values, relative=True) * self.printed + 2e-6 * values.clip(
                 0, 1e300
             )
-            allowance += self.resolution * (not estimate.integer)
+            allowance += (self.rounding + self.run.blur) * (not estimate.integer)
             yield self._of(estimate, "quantile", list(claim.quantiles), values, allowance)
 
     def _curve(self, statistic: str, curve: Points | Function, estimate: Estimate) -> Comparison:
-        if isinstance(curve, Points):
-            return self._of(estimate, statistic, curve.x, curve.p)
         place = f"{self.measure}.{statistic}"
-        if statistic == "laplace":
+        blur = 0.0 if estimate.integer else self.rounding + self.run.blur
+        if isinstance(curve, Points):
+            x, values = curve.x, curve.p
+        elif statistic == "laplace":
             scale = estimate.mean() if estimate.mean() > 0 else 1.0
-            at = [float(f"{s / scale:.2g}") for s in _TRANSFORM_AT]
-            return self._of(estimate, statistic, at, evaluate(curve, at, place), 0.0)
-        x = self._landmarks(estimate)
-        values = evaluate(curve, (x.astype(int) if estimate.integer else x).tolist(), place)
-        allowance = np.zeros(len(x))
-        for shift in (
-            (-self.resolution, self.resolution) if not estimate.integer and self.resolution else ()
-        ):
-            moved = evaluate(curve, (x + shift).clip(0).tolist(), place)
-            allowance = np.maximum(allowance, np.abs(moved - values))
+            x = np.array([float(f"{s / scale:.2g}") for s in _TRANSFORM_AT])
+            values = evaluate(curve, x.tolist(), place)
+        else:
+            x = self._landmarks(estimate)
+            values = evaluate(curve, (x.astype(int) if estimate.integer else x).tolist(), place)
+        allowance = rounding_of(values, relative=False) * isinstance(curve, Points)
+        if statistic == "laplace":
+            allowance += x * blur
+        elif blur and isinstance(curve, Points):
+            # What was blurred to 0 cannot be seen, but is no more than what lies a little above.
+            far = np.where(x <= blur, self.rounding + 1e4 * self.run.blur, blur)
+            allowance += np.nan_to_num(
+                estimate.cdf(x + far) - estimate.cdf((x - self.rounding).clip(0))
+            )
+        elif blur and callable(curve):
+            # The clock's blur is always taken off a duration, so that an atom is counted whole.
+            shifts = filter(None, (-self.rounding, blur))
+            moved = [evaluate(curve, (x + by).clip(0).tolist(), place) for by in shifts]
+            allowance += np.abs(np.array(moved) - values).max(axis=0)
         return self._of(estimate, statistic, x, values, allowance)
 
     def _landmarks(self, estimate: Estimate) -> Floats:
@@ -193,8 +203,7 @@ class Comparer:
             cells = list(range(int(min(estimate.largest, 1e5)) + 1))
             pmf, rounding = evaluate(pmf, cells, f"{self.measure}.pmf"), np.zeros(len(cells))
         else:
-            # In a printed table a 0.0000 is as rounded as its neighbours.
-            rounding = np.full(len(pmf), _table_rounding(pmf) * self.printed)
+            rounding = rounding_of(pmf, relative=False) * self.printed
         why = estimate.no_interval("pmf")
         common = np.zeros(len(pmf), dtype=bool)
         singly = np.arange(min(len(pmf), UNIT_CELLS + 1), dtype=float)
@@ -222,7 +231,7 @@ class Comparer:
             counts = list(itertools.product(*map(range, estimate.table.shape)))
             table = evaluate(table, counts, f"{self.measure}.pmf").reshape(estimate.table.shape)
         elif table is not None:
-            rounding = _table_rounding(table.ravel()) * self.printed
+            rounding = float(rounding_of(table.ravel(), relative=False).max()) * self.printed
         assert table is not None
         if estimate.truncated:
             table = table[tuple(map(slice, estimate.table.shape))]
@@ -245,10 +254,3 @@ class Comparer:
             shares.no_interval,
             rounding * sizes,
         )
-
-
-def _table_rounding(table: Floats) -> float:
-    """The unit of the last digit that any entry shows, if the table shows three or more."""
-    units = (10.0**-decimals for decimals in range(3, 10))
-    unit = next((u for u in units if np.abs(table / u - (table / u).round()).max() < 1e-4), 0.0)
-    return min(unit, _PRINT_ROUNDING)

@@ -33,3 +33,5 @@ class Comparison:
     """The simulated intervals at a false-alarm rate."""
     kind: Kind = Kind.SHAPE
     no_interval: str | None = None
+    least: Callable[[float], float] | None = None
+    """A lower bound at a false-alarm rate, for a moment that has no interval."""

@@ -16,9 +16,10 @@ from lindley.sim.result import Run
 from lindley.sim.statistics.intervals import Band
 from lindley.sim.tails import Tails
 from lindley.validation.claims import Claim, Claims, Points
-from lindley.validation.comparing import Comparer, evaluate, rounding_of
+from lindley.validation.comparing import Comparer, evaluate
 from lindley.validation.comparison import Comparison, Kind
 from lindley.validation.laws import conservation_laws
+from lindley.validation.rounding import rounding_of
 from lindley.validation.verdict import Check, Word, detectable_error, judge, verdict_on
 
 _SOLVER_TAIL_ACCURACY = 1e-4
@@ -38,7 +39,7 @@ class Trial:
     laws: bool = True
     phase_laws: tuple[Comparison, ...] = ()
     tails: Tails | None = None
-    resolution: float = 0.0
+    rounding: float = 0.0
 
     @cached_property
     def checks(self) -> list[Check]:
@@ -47,19 +48,17 @@ class Trial:
 
     @cached_property
     def verdict(self) -> Word:
-        needed = None
-        if self.claims:
-            names = [str(measure) for measure in self.claims.measures]
-            leads = [str(lead) for lead in LEADS if str(lead) in names]
-            needed = [leads] if self.from_solver and leads else [[name] for name in names]
-        word = verdict_on(self.checks, needed)
+        names = [str(measure) for measure in self.claims.measures] if self.claims else []
+        if self.from_solver:
+            names = [str(lead) for lead in LEADS if str(lead) in names] or names
+        word = verdict_on(self.checks, names, claimed=not self.from_solver)
         return "inconclusive" if self.run.unsettled and word != "disagree" else word
 
     def _comparisons(self) -> Iterator[Comparison]:
-        run, end_effect = self.run, self.run.evidence.end_effect
+        run = self.run
         said: Mapping[Measure, Claim] = self.claims.measures if self.claims else {}
         for measure, claim in said.items():
-            comparer = Comparer(measure, not self.from_solver, self.resolution, end_effect)
+            comparer = Comparer(measure, not self.from_solver, run.evidence, self.rounding)
             yield from comparer.comparisons(claim, run.estimate(measure))
         for measure, tail in (self.tails or {}).items():
             if measure in said:
@@ -85,7 +84,7 @@ class Trial:
                 continue
             allowance = _SOLVER_TAIL_ACCURACY * np.abs(claimed) + 1e-15 * (statistic == "cdf")
             if isinstance(curve, Points):
-                allowance += rounding_of(claimed, relative=False)
+                allowance += rounding_of(curve.p, relative=False)[given]
             band = partial(_normal_band, p[rows], error[rows])
             yield Comparison(
                 str(measure), "tail", x[rows].tolist(), claimed, allowance, band, Kind.TAIL
@@ -110,23 +109,32 @@ class Trial:
             return f"{len(failed)} of {len(checks)} checks fail. The clearest is {worst}."
         if self.run.unsettled:
             return self.run.unsettled[0].upper() + self.run.unsettled[1:] + "."
-        passed = sum(check.verdict == "agree" for check in checks)
-        if verdict == "laws-only":
-            return f"No formula applies. The simulation obeys the {passed} laws that were checked."
-        reach = _reach_in_words(detectable_error(checks))
+        own = [check for check in checks if not check.law]
+        passed = sum(check.verdict == "agree" for check in own)
+        laws = sum(check.verdict == "agree" for check in checks if check.law)
+        if not self.claims:
+            found = (
+                f"The run obeys the {laws} laws that were checked"
+                if laws
+                else "No law can be checked"
+            )
+            return f"No formula applies. {found}."
+        reach = "" if self.run.evidence.exact else _reach_in_words(detectable_error(checks))
         if verdict == "agree":
-            vague = len(checks) - passed
-            rest = f"; {vague} more cannot tell" * bool(vague)
+            rest = f"; {len(own) - passed} more cannot tell" * (len(own) > passed)
             agree = "checks agree" if passed > 1 else "check agrees"
             return f"{passed} {agree} and none fails{rest}.{reach}"
-        why = next((check.note for check in checks if check.note), None)
-        cure = f"There is {why}." if why else "Run more customers."
-        return f"No check fails, but the run cannot confirm the numbers.{reach} {cure}"
+        why = next((check.note for check in own if check.note), None)
+        far = any(c.statistic == "sf" and c.verdict != "agree" for c in own) and not self.tails
+        cure = "Run more customers" + ", or ask for the far tail" * far
+        cure = f"There is {why}" if why else cure
+        return f"No check fails, but the run cannot confirm the numbers.{reach} {cure}."
 
 
 def _reach_in_words(seen: Mapping[str, Any] | None) -> str:
     if seen and isinstance(seen["mean"], float):
-        size = f"{seen['mean']:.2%} in the mean"
+        percent = float(f"{100 * seen['mean']:.2g}")
+        size = f"{percent:g}% in the mean"
     elif seen and seen["probability"]:
         size = f"{seen['probability']:.2g} in a probability"
     else:

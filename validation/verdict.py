@@ -107,7 +107,9 @@ def judge(comparisons: Sequence[Comparison], *, settled: bool) -> list[Check]:
     """Bonferroni's inequality, with more of the rate for the checks that matter most."""
     sizes: Counter[Kind] = Counter()
     for comparison in comparisons:
-        sizes[comparison.kind] += len(comparison.at) * (not comparison.no_interval)
+        sizes[comparison.kind] += len(comparison.at) * bool(
+            comparison.least or not comparison.no_interval
+        )
     total = sum(kind.value for kind, size in sizes.items() if size)
     rates = {kind: _SPENT * kind.value / total / size for kind, size in sizes.items() if size}
     return [
@@ -122,27 +124,23 @@ def _checks(comparison: Comparison, alpha: float, settled: bool) -> Iterator[Che
     law = comparison.kind is Kind.LAW
     with np.errstate(invalid="ignore", divide="ignore"):
         band = comparison.band(alpha)
-    if comparison.no_interval:
+    if note := comparison.no_interval:
+        least = comparison.least(alpha) if comparison.least and settled else -math.inf
         for at, said, seen in zip(
             comparison.at, claimed.tolist(), band.value.tolist(), strict=True
         ):
-            yield Check(
-                measure,
-                statistic,
-                at,
-                said,
-                seen,
-                None,
-                "inconclusive",
-                law=law,
-                note=comparison.no_interval,
-            )
+            if said < least:
+                yield Check(measure, statistic, at, said, seen, (least, math.inf), "disagree")
+            else:
+                yield Check(
+                    measure, statistic, at, said, seen, None, "inconclusive", law=law, note=note
+                )
         return
     low, high = band.low - comparison.allowance, band.high + comparison.allowance
     reach = (high - low) / 2
     sharp = reach <= SHARP * np.abs(band.value)
     # Something that never happens, and is said never to, agrees as well as it ever could.
-    never = np.abs(claimed - band.value) <= 1e-9 * (claimed != 0)
+    never = np.abs(claimed - band.value) <= 1e-9 * np.abs(band.value)
     if statistic in PROBABILITIES:
         low, high = low.clip(-1e-9), high.clip(max=1 + 1e-9)
         rarer = np.minimum(band.value, 1 - band.value)
@@ -163,24 +161,33 @@ def _checks(comparison: Comparison, alpha: float, settled: bool) -> Iterator[Che
         yield Check(measure, statistic, at, *numbers, word, float(detectable[k]), law)
 
 
-def confirmed(checks: Iterable[Check], measure: str) -> bool:
-    """Whether the measure's mean agrees; or, where that has no interval, its distribution."""
-    own = [check for check in checks if check.measure == measure and check.ci and not check.law]
-    means = [check for check in own if check.statistic == "mean"]
-    telling = [check for check in own if 1e-15 < abs(check.analytic) != 1] or own
-    return any(check.verdict == "agree" for check in means or telling)
+def confirmed(checks: Iterable[Check], measure: str, *, in_full: bool) -> bool:
+    """Whether the measure's mean agrees; or, where that has no interval, its distribution.
 
-
-def verdict_on(checks: Sequence[Check], needed: Sequence[Sequence[str]] | None) -> Word:
-    """`needed` lists groups of measures, and one of each group must be confirmed.
-
-    It is None where there is nothing to judge but the laws.
+    `in_full` also asks for an agreement in each kind of probability that was claimed.
     """
+    own = [check for check in checks if check.measure == measure and not check.law]
+    agreed = [check for check in own if check.verdict == "agree"]
+    shown = {check.statistic for check in agreed}
+    shown |= {"sf", "cdf"} if "tail" in shown else set()
+    if in_full and any(c.statistic in PROBABILITIES and c.statistic not in shown for c in own):
+        return False
+    means = [check for check in own if check.statistic == "mean"]
+    if any(check.ci for check in means):
+        return "mean" in shown
+    telling = [check for check in agreed if 1e-15 < abs(check.analytic) != 1]
+    # One easy probability must not carry a mean that nothing could judge.
+    return len(telling) >= 3 if means else bool(telling) or len(agreed) == len(own) > 0
+
+
+def verdict_on(checks: Sequence[Check], measures: Sequence[str], *, claimed: bool) -> Word:
+    """All `claimed` measures must be confirmed, or one of the solver's. With none, the laws."""
     if any(check.verdict == "disagree" for check in checks):
         return "disagree"
-    if needed is None:
-        return "laws-only"
-    agreed = all(any(confirmed(checks, measure) for measure in group) for group in needed)
+    if not measures:
+        return "laws-only" if any(check.verdict == "agree" for check in checks) else "inconclusive"
+    enough = all if claimed else any
+    agreed = enough(confirmed(checks, measure, in_full=claimed) for measure in measures)
     return "agree" if agreed else "inconclusive"
 
 
@@ -190,7 +197,8 @@ def detectable_error(checks: Sequence[Check]) -> dict[str, Any] | None:
     names = [check.measure for check in judged if check.measure != "load"]
     if not names:
         return None
-    name = next((lead for lead in ("waiting", "sojourn") if lead in names), names[0])
+    leads = [lead for lead in ("waiting", "sojourn") if lead in names] or names[:1]
+    name = next((lead for lead in leads if confirmed(checks, lead, in_full=False)), leads[0])
     own = [check for check in judged if check.measure == name]
     sizes = [check for check in own if check.statistic == "mean"]
     shares = [check.detectable for check in own if check.statistic in PROBABILITIES]

@@ -21,7 +21,7 @@ def _label(name: str, load: float | None) -> str:
 def coverage_rows() -> Iterator[Row]:
     for name, load, customers in REDUCED:
         run = partial(trials.coverage, name, load, {"customers": customers})
-        yield f"{_label(name, load)}, {customers:,} customers", run, 1500
+        yield f"{_label(name, load)}, {customers:,} customers", run, 1000
     for name, load, precision in SEQUENTIAL:
         run = partial(trials.coverage, name, load, {"precision": precision})
         yield f"{_label(name, load)}, until ±{precision:.1%}", run, 1000
@@ -43,11 +43,16 @@ def fault_rows() -> Iterator[Row]:
         yield f"{name}, 300,000 customers", partial(trials.fault, name, 300_000), 400
 
 
+def random_rows() -> Iterator[Row]:
+    yield "random models", trials.unseen, 400
+
+
 STUDIES = {
     "coverage": coverage_rows,
     "verdicts": verdict_rows,
     "defaults": default_rows,
     "faults": fault_rows,
+    "random": random_rows,
 }
 
 

@@ -11,7 +11,9 @@ import numpy as np
 
 import lindley
 from benchmarks.calibration.models import model_at, solution_at
+from benchmarks.calibration.random_models import random_model
 from lindley.request import Request
+from lindley.sim.engines import why_not_compiled
 from lindley.sim.settings import Settings
 from lindley.sim.workers import Workers
 from lindley.validating import Plan
@@ -68,6 +70,15 @@ def verdict(name: str, load: float | None, customers: int | None, seed: int) -> 
         wrong = dataclasses.replace(check, analytic=factor * check.analytic)
         outcome[column] = wrong.ci and not wrong.ci[0] <= wrong.analytic <= wrong.ci[1]
     return outcome | {"CPU seconds": time.process_time() - began}
+
+
+def unseen(seed: int) -> Outcome:
+    """The verdict on a model drawn at random."""
+    warnings.simplefilter("ignore", lindley.AccuracyWarning)
+    model = random_model(seed)
+    customers = 30_000 if why_not_compiled(model) else 500_000
+    word = lindley.validate(model, seed=seed, customers=customers, jobs=1).verdict
+    return {each: word == each for each in ("agree", "laws-only", "inconclusive", "disagree")}
 
 
 def _lifo_transform(s: float, rate: float = 0.8) -> float:

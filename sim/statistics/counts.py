@@ -41,7 +41,8 @@ def _counted(values: Ints, behind: Ints) -> Floats:
         table[i & 1, np.uint32(values[i])] += first
         if len(behind):
             first = behind[i] == 0
-    return (table[0] + table[1]).astype(np.float64)
+    counts: Floats = (table[0] + table[1]).astype(np.float64)
+    return counts
 
 
 @compiled

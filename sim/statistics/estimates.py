@@ -116,7 +116,7 @@ class Estimate(Distribution):
     def landmarks(self, levels: ArrayLike) -> Floats:
         """0 and points near these quantiles, at which the distribution was counted exactly."""
         cells = np.searchsorted(-self._tail, np.asarray(levels) - 1)
-        return self._edges[np.unique([0, *cells.clip(max=len(self._edges) - 1)])]
+        return np.unique([0.0, *self._edges[cells.clip(max=len(self._edges) - 1)]])
 
     def on_grid(self, x: Floats) -> Floats:
         """The nearest points at or above these at which the distribution was counted exactly."""
@@ -159,6 +159,13 @@ class Estimate(Distribution):
             return self.between(at - 1, at, alpha, strict=strict)
         band = self._probability(self._above_at(at), alpha, strict)
         return band if statistic == "sf" else band.complement()
+
+    def least_moment(self, order: int, alpha: float) -> float:
+        """A lower bound that holds under any tail: that of the moment with the top 1% cut off."""
+        cut = self.quantile(0.99)
+        sums = self._expected(lambda x: np.minimum(x, cut)[:, None] ** order)
+        band = self._run.replications.positive(sums, self._weight, alpha, np.ones(1), strict=True)
+        return 0.99**order * float(band.low[0])  # A value may lie anywhere in its cell.
 
     def between(self, low: Floats, high: Floats, alpha: float, *, strict: bool = False) -> Band:
         """P(low < X <= high)."""

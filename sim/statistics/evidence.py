@@ -11,7 +11,10 @@ from lindley.model.errors import InputError
 from lindley.model.measures import Measure
 from lindley.model.numbers import Floats
 from lindley.sim.statistics.heaviness import Heaviness
+from lindley.sim.statistics.histogram import CLOCK_BLUR
 from lindley.sim.statistics.intervals import Band, Replications
+
+EXACT = "no interval: the replay is exact"
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,16 +26,23 @@ class Evidence:
     memory: float = 1.0
     """The number of customers over which the queue forgets its state."""
     end_effect: float = 0.0
-    """Where a run has no chance in it, the error of cutting its period: no spread shows that."""
+    """Where arrivals run like clockwork, the error of cutting a period: no spread shows that."""
+    clock: float = 0.0
+    """About the latest time in any replication."""
 
     @property
     def exact(self) -> bool:
         """A replay with nothing random in it."""
         return self.replications.count == 1
 
+    @property
+    def blur(self) -> float:
+        """How far the rounding of a continuous clock may have moved a duration."""
+        return 2 * CLOCK_BLUR * self.clock
+
     def no_interval(self, weight: Floats) -> str | None:
         if self.exact:
-            return "no interval: the replay is exact"
+            return EXACT if weight.any() else "no interval: it never occurs in the replay"
         if np.count_nonzero(weight) < self.replications.enough:
             return "no interval: too few replications observed it"
         return None
@@ -63,7 +73,7 @@ class Evidence:
             band = replace(
                 band, low=(band.low - slack).clip(0), high=(band.high + slack).clip(max=1)
             )
-        if not strict and self.heaviness.tail_index > 2:
+        if self.exact or (not strict and self.heaviness.tail_index > 2):
             return band
         unseen = self.heaviness.unseen(self.customers, alpha)
         return replace(band, low=band.low * (1 - unseen), high=band.high + unseen * (1 - band.high))

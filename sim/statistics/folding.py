@@ -51,12 +51,17 @@ class OneInService(Part):
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
-        self._busy, self._services = 0.0, 0
+        self._left, self._busy, self._services = 0.0, 0.0, 0
 
     def add(self, block: Block) -> None:
         served = block.served
-        self._busy += _stays(served.start, served.start, served.departure)[0]
-        self._services += len(served)
+        # What is left at the horizon belongs to the time after it.
+        left = float(served.departure[-1]) - block.horizon
+        self._busy += _stays(served.start, served.start, served.departure)[0] + self._left - left
+        self._left, self._services = left, self._services + len(served)
+
+    def finish(self, end: float) -> None:
+        self._busy += self._left
 
     def sums(self, measure: Measure, duration: float) -> Sums:
         weights = np.array([duration - self._busy, self._busy])
@@ -67,7 +72,9 @@ class OneInService(Part):
 
 
 def _parts_by_base(layout: Layout) -> dict[str, Part]:
-    one_in_service = layout.in_order and not layout.together and not layout.foreign
+    one_in_service = layout.in_order and not (
+        layout.together or layout.irregular or layout.model.queue.vacation
+    )
     workload = ("workload",)
     places = (OnePlaceLess,) if OnePlaceLess.applies(layout) else (InSystem, InQueue)
     makers = (

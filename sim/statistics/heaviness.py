@@ -91,6 +91,19 @@ class Heaviness:
     def tail_index(self) -> float:
         return min((law.tail_index for each in self._work for _, law in each), default=math.inf)
 
+    def long_service(self) -> float:
+        """The mean time left of a service or vacation under way; from 1 to 30 times its mean."""
+        model, longest = self._model, 0.0
+        for mixture in filter(None, (self._work[0], self._work[2])):
+            shares = np.array([share for share, _ in mixture])
+            first, second = (
+                logsumexp([_log_moment(law, n) for _, law in mixture], b=shares / shares.sum())
+                for n in (1, 2)
+            )
+            spread = math.exp(min(second - 2 * first, 60)) / 2
+            longest = max(longest, math.exp(first) * min(max(spread, 1), 30))
+        return max(longest, model.load * model.queue.servers / model.arrival_rate)
+
     def least_customers(self) -> float:
         """The shortest run whose distributions can be trusted, if any length is enough."""
         needs = (_draws_needed(each, 1) for each in self._work + self._gaps)

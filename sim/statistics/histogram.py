@@ -19,7 +19,7 @@ NO_INTS: Ints = np.empty(0, np.int32)
 NO_FLOATS: Floats = np.empty(0)
 
 # A duration is a difference of clock times, so an atom is blurred by a few of their last bits.
-_CLOCK_BLUR = 16 * np.finfo(float).eps
+CLOCK_BLUR = 16 * float(np.finfo(float).eps)
 
 # From the sums of x, x², x³, x⁴ to the integrals of x, x², x³ from 0.
 _INTEGRALS = np.array([[0, 1 / 2, 0, 0], [0, 0, 1 / 3, 0], [0, 0, 0, 1 / 4]])
@@ -161,7 +161,7 @@ class Histogram:
         """Count `ends - origins`, read off a clock at about `clock`. Weights exclude groups."""
         grid = self.grid
         lookup = (grid.edges, grid.guide, grid.shift, grid.base, grid.crowded)
-        blur = 0.0 if grid.integer else clock * _CLOCK_BLUR
+        blur = 0.0 if grid.integer else clock * CLOCK_BLUR
         groups = NO_INTS if groups is None else groups
         if grid.integer and not len(weights) and _count_whole(ends, origins, groups, self._whole):
             return
@@ -196,10 +196,12 @@ class Histogram:
         *,
         rising: bool = False,
         duration: float | None = None,
+        ends: tuple[float, float] = (0.0, 0.0),
     ) -> Sums:
         """The time average of a path that runs between `lows` (or 0) and these durations.
 
         The path is at 0 for the rest of `duration`. In slots, it is seen at the end that it leaves.
+        `ends` are a falling path's heights as the window opens and as it closes.
         """
         edges = self._edges(group, lows)
         high = self._binned(group, edges)
@@ -207,6 +209,11 @@ class Histogram:
         if lows:
             low = lows._binned(group, edges)
             counts, sums, powers = counts - low.counts, sums - low.sums, powers - low.powers
+        for height, sign in zip(ends, (1, -1), strict=True):
+            if height:
+                cell = np.arange(len(edges)) == edges.searchsorted(height)
+                counts, sums = counts + sign * cell, sums + sign * height * cell
+                powers = powers + sign * height ** np.arange(1, 5)
         integrals = _INTEGRALS
         if self.grid.integer:
             integrals = integrals + _CORRECTIONS + (-_HALVES if rising else _HALVES)

@@ -71,6 +71,8 @@ class Replications:
 
     def spread(self, deviations: Floats) -> tuple[Floats, Floats]:
         """The standard error and the skewness of the estimate."""
+        if self.count == 1:
+            return np.zeros(deviations.shape[1]), np.zeros(deviations.shape[1])
         residuals = deviations - self._basis @ (self._basis.T @ deviations)
         leverage = (self._basis**2).sum(axis=1)
         # The jackknife: the replications that pull the fit most also stray the furthest.
@@ -82,7 +84,7 @@ class Replications:
         return error, np.divide(third, variance * error, np.zeros_like(error), where=error > 1e-100)
 
     def critical(self, alpha: float) -> float:
-        return float(-special.stdtrit(self.freedom, alpha / 2))
+        return float(-special.stdtrit(max(self.freedom, 1), alpha / 2))
 
     def band(self, value: Floats, deviations: Floats, alpha: float, *, strict: bool) -> Band:
         """Student's interval, bent for skewness as Willink does.
@@ -108,6 +110,7 @@ class Replications:
         value = self.ratio(sums, weight)
         band = self.band(value, self.deviations(sums, weight), alpha, strict=strict)
         common = np.count_nonzero(sums > 1e-9 * weight[:, None], axis=0) >= self.enough
+        common |= self.count == 1  # An exact replay has seen all that there is.
         low, high = np.maximum(band.low, 0), band.high
         rare = ~common
         low[rare], high[rare] = _gamma_bounds(value[rare], band.error[rare], cluster[rare], alpha)

@@ -73,7 +73,8 @@ class _ByClass:
     def add(self, times: Floats, moves: Ints, clock: float, peak: int) -> None:
         levels, side = self._levels, self._side
         if peak < side:
-            code = _jointly(times, moves, self._steps, levels @ self._strides, clock, self._inside)
+            code = int(levels @ self._strides)
+            code = _jointly(times, moves, self._steps, code, clock, self._inside)
             self._levels = code // self._strides % side
             return
         if side:

@@ -71,11 +71,11 @@ class _WorkloadFound:
 
     def __init__(self, layout: Layout, groups: int) -> None:
         self.histogram = layout.histogram(groups)
-        self._cleared_at = np.zeros(groups)
+        self.cleared_at = np.zeros(groups)
 
     def add(self, served: Records, groups: Ints | None, clock: float) -> None:
         indices = NO_INTS if groups is None else groups
-        found = _found(served.arrival, served.departure, indices, self._cleared_at)
+        found = _found(served.arrival, served.departure, indices, self.cleared_at)
         self.histogram.add(found, groups=groups, clock=clock)
 
 
@@ -99,8 +99,23 @@ class Times(Part):
             if len(model.classes) > 1 and any(measure.group for measure in workloads):
                 self._found_by_class = _WorkloadFound(layout, len(model.classes))
 
+        self._clock = self._cleared_at = 0.0
+        self._opening = self._workloads()
+
+    def _workloads(self) -> dict[int | None, float]:
+        """The workload now, overall and of each class."""
+        by_class = self._found_by_class.cleared_at if self._found_by_class else [self._cleared_at]
+        cleared: dict[int | None, float] = {None: self._cleared_at} | dict(enumerate(by_class))
+        return {group: max(at - self._clock, 0.0) for group, at in cleared.items()}
+
+    def finish(self, end: float) -> None:
+        self._clock = end
+
     def add(self, block: Block) -> None:
         served, clock = block.served, block.horizon
+        self._clock = clock
+        if len(served):
+            self._cleared_at = float(served.departure[-1])
         self._by_class.add(served, served.cls, clock)
         if self._by_position and served.behind is not None:
             self._by_position.add(served, np.minimum(served.behind, self._positions), clock)
@@ -133,9 +148,11 @@ class Times(Part):
     def _workload(self, group: int | None, duration: float) -> Sums:
         found = self._found if group is None else self._found_by_class or self._found
         lows = found.histogram if found else self._by_class.waits
-        return self._by_class.sojourns.stretches(lows, group, duration=duration)
+        ends = self._opening[group], self._workloads()[group]
+        return self._by_class.sojourns.stretches(lows, group, duration=duration, ends=ends)
 
     def reset(self) -> None:
+        self._opening = self._workloads()
         histograms: list[Histogram] = []
         for spans in filter(None, (self._by_class, self._by_position, self._by_batch)):
             histograms += [spans.waits, spans.sojourns]

@@ -57,6 +57,8 @@ class UnfinishedWork(Part):
         served = block.served
         if self._once_a_batch and served.behind is not None:
             served = served[served.behind == 0]
+        if not (lasting := served.departure > served.arrival).all():
+            served = served[lasting]  # These would seem to leave before they came.
         self._departures = np.sort(np.concatenate([self._departures, served.departure]))
         self._advance(served.arrival, served.work, block.horizon)
 

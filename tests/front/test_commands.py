@@ -24,6 +24,12 @@ def test_solve_gives_the_closed_form_as_json(command):
     assert 1 - sum(document["measures"]["in_system"]["pmf"]) < 1e-12
 
 
+def test_the_table_gives_the_distribution_where_it_is_asked_for(command):
+    assert (
+        command("solve mm1 --at 5 --measure sojourn").stdout.splitlines()[3].endswith(" 0.632121")
+    )
+
+
 def test_an_infinite_moment_is_a_string(command):
     moments = command("solve heavy-tail --json --measure waiting").document["measures"]["waiting"][
         "moments"
@@ -139,6 +145,7 @@ def test_a_trace_is_replayed_exactly(command, folder):
         [5 / 12, 4 / 12, 2 / 12, 1 / 12]
     )
     assert "burstiness" in (folder / "log.html").read_text(encoding="utf-8")
+    assert "would be overwritten" in command("sweep log.toml --vary load=0.5 --csv log.csv").output
     assert command("validate log.toml --json").document["verdict"] == "laws-only"
 
 

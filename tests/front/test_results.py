@@ -68,7 +68,9 @@ def test_a_saved_solution_answers_what_it_holds_and_refuses_the_rest(folder):
         loaded["sojourn"].cdf(6)
 
 
-@pytest.mark.parametrize("saved", sorted(Path(__file__).parent.glob("saved/*.json")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "saved", sorted(Path(__file__).parent.glob("saved/*.json")), ids=lambda path: path.stem
+)
 def test_results_of_each_released_format_still_open(saved):
     result = lindley.load_result(saved)
     assert len(result.to_frame()) > 0

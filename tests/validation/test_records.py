@@ -56,3 +56,22 @@ def test_a_claim_that_the_records_cannot_show_is_an_error():
     frame = lindley.records("mas-gamma", customers=1000, seed=2).drop(columns="class")
     with pytest.raises(lindley.InputError, match="lack a class column"):
         lindley.validate("mas-gamma", records=frame, claims={"waiting[a]": 3.3})
+
+
+def test_a_table_of_probabilities_allows_for_rounded_records():
+    x = np.array([0, 0.5, 1, 2])
+    claims = {"waiting": {"cdf": {"x": x, "p": 1 - 0.8 * np.exp(-0.2 * x)}}}
+    result = lindley.validate("mm1", records=own_simulator().round(0), claims=claims, seed=1)
+    assert not [check for check in result.failures if not check.law]
+
+
+def test_records_on_which_no_law_can_be_checked_prove_nothing():
+    model = lindley.load("call-centre")
+    assert lindley.validate(model, records=own_simulator(20_000), seed=1).verdict == "inconclusive"
+
+
+def test_records_in_single_precision_agree():
+    assert (
+        lindley.validate("mm1", records=own_simulator().astype("float32"), seed=1).verdict
+        == "agree"
+    )

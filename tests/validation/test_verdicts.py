@@ -219,3 +219,70 @@ def test_any_table_is_a_claim_or_a_clear_error(table):
     assert json.loads(json.dumps(claims.to_dict(), allow_nan=False))[
         "measures"
     ].keys() == table.keys() - {"load"}
+
+
+def queue(arrivals, time, **more):
+    arrivals = arrivals if isinstance(arrivals, dict) else {"kind": "poisson", "rate": arrivals}
+    return {"arrivals": arrivals, "service": {"time": time}, **more}
+
+
+EVERY_SLOT = {"arrivals": {"kind": "bernoulli", "p": 1}, "time": "discrete"}
+AWKWARD = {
+    "services lost in the clock": queue(0.5, lindley.Gamma(shape=0.2, scale=5)),
+    "a clock far beyond the services": queue(1e-4, 0.1),
+    "a period that the window cuts": EVERY_SLOT | {"service": {"time": 3, "bulk": 4}},
+    "a quantile on a tie": {
+        "time": "discrete",
+        "arrivals": {"kind": "renewal", "interarrival": 3, "batch_size": 5},
+        "service": {"time": 4, "bulk": 7},
+    },
+    "a server that never rests": queue(5, lindley.Exponential(mean=1), queue={"capacity": 50}),
+    "all the mass in a cell": queue(0.8, 50, queue={"capacity": 20}),
+}
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_an_awkward_model_gets_no_false_alarm(name):
+    result = lindley.validate(AWKWARD[name], **RUN)
+    assert result.verdict == "agree", result
+
+
+def test_many_servers_are_left_to_fill():
+    model = queue(900, lindley.Exponential(mean=1), queue={"servers": 1000})
+    result = lindley.validate(model, claims={"in_service": 900}, **RUN)
+    assert (result.verdict, result.detectable["mean"] < 0.01) == ("agree", True)
+
+
+def test_services_of_no_length_leave_the_workload_alone():
+    sharing = queue(0.5, lindley.Pmf(values=[0, 1.5], p=[0.5, 0.5]), queue={"discipline": "ps"})
+    result = lindley.validate(sharing, claims={"workload": 0.45}, customers=100_000, seed=1)
+    assert (result.verdict, result.detectable["mean"] < 0.06) == ("agree", True)
+
+
+@pytest.mark.parametrize(("mean", "verdict"), [(1e6, "inconclusive"), (0.1, "disagree")])
+def test_an_easy_probability_does_not_carry_a_mean_without_an_interval(mean, verdict):
+    claims = {"waiting": {"mean": mean, "cdf": {"x": [0], "p": [0.5]}}}
+    heavy = queue(0.5, lindley.Pareto(shape=3.5, scale=5 / 7))
+    assert lindley.validate(heavy, claims=claims, **RUN).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    "claims", [{"loss": 1e-9}, {"waiting": {"mean": 1, "sf": {"x": [60], "p": [1e-7]}}}]
+)
+def test_what_is_too_rare_to_see_is_not_confirmed(claims):
+    roomy = queue(0.5, lindley.Exponential(mean=1), queue={"capacity": 40})
+    assert lindley.validate(roomy, claims=claims, **RUN).verdict == "inconclusive"
+
+
+@pytest.mark.parametrize(("mean", "verdict"), [(0.75, "agree"), (0.76, "disagree")])
+def test_a_claim_about_an_exact_replay_is_held_to_it(folder, mean, verdict):
+    Path("log.csv").write_text("t,s\n0,2\n1,2\n2,2\n9,1\n")
+    replay = queue({"kind": "trace", "file": "log.csv", "timestamp": "t"}, {"column": "s"})
+    claims = {"waiting": {"mean": mean, "cdf": {"x": [1], "p": [0.75]}, "quantiles": {0.9: 2}}}
+    assert lindley.validate(replay, claims=claims).verdict == verdict
+
+
+def test_a_printed_table_may_reach_one():
+    x = np.array([10, 20, 30, 40])
+    table = {"x": x, "p": (1 - 0.8 * np.exp(-0.2 * x)).round(3)}
+    assert lindley.assert_agrees("mm1", {"waiting": {"cdf": table}}).checks[3].analytic == 1

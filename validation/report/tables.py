@@ -94,17 +94,19 @@ def summary_table(
     hidden: int,
 ) -> Table:
     intervals = facts.get("replications", 1) > 1
-    quantiles = ("p50", "p90", "p99")
+    others = [
+        key for key in next(iter(summaries.values()), ()) if key not in ("mean", "low", "high")
+    ]
     rows = [
         [
             name,
             number_text(row["mean"], 6 if intervals else 9),
             *([interval_text((row["low"], row["high"]))] if intervals else []),
-            *(number_text(row[key], 4 if intervals else 6) for key in ("std", *quantiles)),
+            *(number_text(row[key], 4 if intervals else 6) for key in others),
         ]
         for name, row in summaries.items()
     ]
-    header = ["measure", "mean", *["95% interval"] * intervals, "std", *quantiles]
+    header = ["measure", "mean", *["95% interval"] * intervals, *others]
     more = [f"{hidden} more measures: --all, --json or to_frame()"] * (hidden > 0)
     return Table(title_of(facts), header, rows, [*notes, *more])
 
