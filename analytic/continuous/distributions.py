@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from lindley.analytic.continuous.fourier import SMALLEST
-from lindley.analytic.continuous.tails import Tail
+from lindley.analytic.tails import Tail
 from lindley.model.distribution import Distribution
 from lindley.model.errors import InputError
 from lindley.model.numbers import Floats

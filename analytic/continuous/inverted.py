@@ -15,7 +15,7 @@ from lindley.analytic.continuous.distributions import ExactDistribution
 from lindley.analytic.continuous.fourier import SMALLEST, Corners, Line, Stretch
 from lindley.analytic.continuous.moments import Circle
 from lindley.analytic.continuous.singular import SAME_POSITION, Singular
-from lindley.analytic.continuous.tails import Tail
+from lindley.analytic.tails import Tail
 from lindley.model.errors import AccuracyWarning
 from lindley.model.numbers import Floats
 

@@ -14,9 +14,9 @@ from lindley.analytic.continuous.fourier import most_terms
 from lindley.analytic.continuous.inverted import Inverted, Source
 from lindley.analytic.continuous.sizes import Element
 from lindley.analytic.continuous.spectra import Spectra
-from lindley.analytic.continuous.tails import ExponentialTail, SubexponentialTail, Tail
 from lindley.analytic.continuous.traffic import Batch, Traffic
 from lindley.analytic.continuous.workload import Transforms, Workload
+from lindley.analytic.tails import ExponentialTail, SubexponentialTail, Tail
 from lindley.model.measures import Measure
 from lindley.model.numbers import Floats
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from lindley.analytic.continuous.tails import ExponentialTail
 from lindley.analytic.discrete.series import polynomials as poly
 from lindley.analytic.discrete.series.geometric import Series
+from lindley.analytic.tails import ExponentialTail
 from lindley.model.distribution import Distribution
 from lindley.model.errors import AccuracyWarning, InputError
 from lindley.model.numbers import Floats
