@@ -41,12 +41,14 @@ class _Intervals:
     def no_interval(self) -> str | None:
         return self.entry.get("note")
 
-    def ci(self, statistic: str = "mean", at: ArrayLike = 1, *, level: float = 0.95) -> Any:
+    def ci(self, statistic: str = "mean", at: Any = None, *, level: float = 0.95) -> Any:
         saved = self.entry.get("ci", {})
         if level != 0.95:
             raise _unsaved("other intervals than those at 95%")
         if statistic == "mean":
             return saved.get("mean") and tuple(map(float, saved["mean"]))
+        if at is None:
+            raise InputError(f"say where, as in ci({statistic!r}, 2)", "at")
         tables = {
             "moment": enumerate(saved.get("moments", ()), start=1),
             "pmf": enumerate(saved.get("pmf", ())),

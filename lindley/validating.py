@@ -1,6 +1,7 @@
 """From a request to a `Validation`. Whatever can be refused is refused before the run."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike, fspath
 from typing import Any
 
@@ -65,8 +66,12 @@ class Plan:
         self._simulated = request.measures or usual
         self._judged: list[Measure] = []
         if self._claims:
-            self._judged = list(self._claims.measures)
-            self._simulated = list(dict.fromkeys([*self._judged, *(request.measures or ())]))
+            said = self._claims.measures
+            for measure in request.measures or ():
+                if measure not in said:
+                    raise InputError("is asked for, but nothing is claimed of it", str(measure))
+            self._judged = self._simulated = request.measures or list(said)
+            self._claims = replace(self._claims, measures={m: said[m] for m in self._judged})
         else:
             self._solve()
         self._remarks = self._unjudged()

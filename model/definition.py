@@ -44,7 +44,7 @@ def _time(value: Any) -> str:
 
 
 class Model(Spec):
-    """One queue. It starts empty, in the first arrival phase and the first service state.
+    """One queue. Each run of it starts empty.
 
     >>> Model(arrivals={"kind": "poisson", "rate": 0.8}, service={"time": 1}).load
     0.8

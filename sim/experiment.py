@@ -16,7 +16,7 @@ from lindley.model.measures import Measure
 from lindley.sim.checkpoint import key_of
 from lindley.sim.engines import why_not_compiled
 from lindley.sim.memory import WARM_UP_MEMORIES, Memory, memory_of
-from lindley.sim.replication import Replication
+from lindley.sim.replication import Purpose, Replication, seed_for
 from lindley.sim.result import Run
 from lindley.sim.settings import CUSTOMERS_A_SECOND, DEFAULT_CAP, Settings
 from lindley.sim.statistics.block import Layout
@@ -110,19 +110,19 @@ class _Experiment:
         length = max(
             _FIRST_LENGTH, 4 * WARM_UP_MEMORIES * memory.customers, 2 * memory.least_run / count
         )
-        warm_up = self._warm_up(memory, length, cap / count / 2)
+        warm_up = self._warm_up(memory, length, cap / count / 3)
         if settings.warm_up and count * warm_up >= cap:
             cause = f"{count} warm-ups of {warm_up:,} pass the cap of {cap:,}; raise max_customers"
             raise InputError(cause, "warm_up")
         while True:
-            room = (cap - self._simulated) // count - warm_up
+            room = (cap - self._simulated) // count - self._longest(warm_up)
             self._extend([max(1, int(min(length, room)))] * count, warm_up)
             run = self._run(warm_up, memory, "raise max_customers")
             width, what = relative_half_width(run)
             if width <= target:
                 return run
             growth = min(max(_OVERSHOOT * (width / target) ** 2, _SLOWEST_GROWTH), _FASTEST_GROWTH)
-            if length >= room or (cap - self._simulated) // count <= 2 * warm_up:
+            if length >= room or (cap - self._simulated) // count <= 3 * warm_up:
                 break
             length = max((growth - 1) * run.customers / count, warm_up)
         note = (
@@ -170,16 +170,26 @@ class _Experiment:
     def _extend(self, lengths: list[int], warm_up: int) -> None:
         """Add one fresh replication to each tally, so that their number stays the same."""
         pieces = 1 if self._model.trace else math.ceil(max(lengths) / _LONGEST)
-        planned = self._simulated + sum(lengths) + pieces * len(lengths) * warm_up
+        planned = self._simulated + sum(lengths) + pieces * len(lengths) * self._longest(warm_up)
         for piece in range(pieces):
             self._round([(length + piece) // pieces for length in lengths], warm_up, planned)
 
+    def _longest(self, warm_up: int) -> int:
+        """Warm-ups vary at random up to this, or a queue that runs in cycles would have every
+        window open at the same place in one.
+        """
+        return warm_up if self._settings.warm_up is not None else 2 * warm_up
+
     def _round(self, lengths: list[int], warm_up: int, planned: int) -> None:
         layout, settings = self._layout, self._settings
+        rng = np.random.default_rng(seed_for(settings.seed, Purpose.OFFSETS, self._started))
+        offsets = (
+            (rng.random(len(lengths)) * (self._longest(warm_up) - warm_up)).astype(int).tolist()
+        )
         tasks = {
             slot: Replication(
                 *(self._model, tuple(layout.measures), layout.at, self._engine, settings.seed),
-                *(self._started + slot, warm_up, length, layout.verbatim),
+                *(self._started + slot, warm_up + offsets[slot], length, layout.verbatim),
             )
             for slot, length in enumerate(lengths)
         }
@@ -190,7 +200,7 @@ class _Experiment:
 
         def take(slot: int, tally: Tally) -> None:
             self._tallies[slot] = self._tallies[slot] + tally if slot in self._tallies else tally
-            self._simulated += warm_up + lengths[slot]
+            self._simulated += self._longest(warm_up) + lengths[slot]
             settings.progress(self._simulated, planned)
 
         for slot, task in list(tasks.items()):

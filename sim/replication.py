@@ -19,6 +19,7 @@ class Purpose(IntEnum):
     PILOT = 1
     IDENTITIES = 2
     TAILS = 3
+    OFFSETS = 4
 
 
 def seed_for(seed: int, purpose: Purpose, index: int = 0) -> np.random.SeedSequence:

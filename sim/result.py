@@ -40,7 +40,7 @@ class Run:
     seed: int
     engine: str
     warm_up: int = 0
-    """Customers left out at the start of each replication."""
+    """Each replication leaves out at least so many customers."""
     memory: float = 1.0
     unsettled: str | None = None
     """Why the intervals may be too narrow, if they may."""
@@ -60,7 +60,7 @@ class Run:
     def evidence(self) -> Evidence:
         model = self.layout.model
         periods = 16 * min(model.largest_batch, 1e5) * len(self.tallies) / self.customers
-        longest = self.totals[:, Total.TIME].max() + self.warm_up / model.arrival_rate
+        longest = self.totals[:, Total.TIME].max() + 2 * self.warm_up / model.arrival_rate
         return Evidence(
             Replications(len(self.tallies), self._controls()),
             self.customers,

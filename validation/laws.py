@@ -32,6 +32,11 @@ def measures_for_laws(model: Model) -> list[Measure]:
     ]
 
 
+def class_rate(model: Model, name: str) -> float:
+    runs = ((rate, run) for rate, batch in model.flows for run in batch)
+    return sum(rate * run.size.mean() for rate, run in runs if run.name == name)
+
+
 def _law(measure: str, name: str, left: Ratio, right: Ratio, slack: float) -> Comparison:
     """The left side is shown as simulated and the right as claimed; the interval is their gap's."""
     # Control variates would make some of these hold by construction.
@@ -81,13 +86,7 @@ def conservation_laws(run: Run) -> Iterator[Comparison]:
             if f"sojourn[{name}]" in run.tallies[0].measures:
                 parts = [tally.measures[f"sojourn[{name}]"] for tally in run.tallies]
                 stays, count = np.array([(part.powers[0], part.weight) for part in parts]).T
-                rate = sum(
-                    flow * each.size.mean()
-                    for flow, batch in model.flows
-                    for each in batch
-                    if each.name == name
-                )
-                yield from little(f"in_system[{name}]", stays, rate, count)
+                yield from little(f"in_system[{name}]", stays, class_rate(model, name), count)
     busy = area("in_service")
     if busy and (right := _utilization(run)):
         yield _law("in_service", "utilization law", busy, right, end_effect)

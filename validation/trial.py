@@ -1,7 +1,7 @@
 """One validation: which comparisons are made, and what they come to."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -18,11 +18,12 @@ from lindley.sim.tails import Tails
 from lindley.validation.claims import Claim, Claims, Points
 from lindley.validation.comparing import Comparer, evaluate
 from lindley.validation.comparison import Comparison, Kind
-from lindley.validation.laws import conservation_laws
+from lindley.validation.laws import class_rate, conservation_laws
 from lindley.validation.rounding import rounding_of
 from lindley.validation.verdict import Check, Word, detectable_error, judge, verdict_on
 
 _SOLVER_TAIL_ACCURACY = 1e-4
+_FEWEST_OF_A_CLASS = 1000
 
 
 def _normal_band(value: Floats, error: Floats, alpha: float) -> Band:
@@ -59,12 +60,26 @@ class Trial:
         said: Mapping[Measure, Claim] = self.claims.measures if self.claims else {}
         for measure, claim in said.items():
             comparer = Comparer(measure, not self.from_solver, run.evidence, self.rounding)
-            yield from comparer.comparisons(claim, run.estimate(measure))
+            too_few = self._too_few(measure)
+            for comparison in comparer.comparisons(claim, run.estimate(measure)):
+                yield (
+                    replace(comparison, no_interval=too_few, least=None) if too_few else comparison
+                )
         for measure, tail in (self.tails or {}).items():
             if measure in said:
                 yield from self._tail(measure, said[measure], tail.x, tail.p, tail.standard_error)
         if self.laws:
             yield from conservation_laws(run)
+
+    def _too_few(self, measure: Measure) -> str | None:
+        """A rare class with a law of its own owes much to the rarer times that two of it meet."""
+        run, model = self.run, self.run.layout.model
+        if not measure.group or model.trace or len(model.service_laws) == 1:
+            return None
+        rate = min(map(partial(class_rate, model), measure.group.split("+")))
+        if (seen := run.customers * rate / model.arrival_rate) >= _FEWEST_OF_A_CLASS:
+            return None
+        return f"no interval: about {seen:.0f} customers of its class are too few to judge"
 
     def _tail(
         self, measure: Measure, claim: Claim, x: Floats, p: Floats, error: Floats
@@ -124,7 +139,9 @@ class Trial:
             rest = f"; {len(own) - passed} more cannot tell" * (len(own) > passed)
             agree = "checks agree" if passed > 1 else "check agrees"
             return f"{passed} {agree} and none fails{rest}.{reach}"
-        why = next((check.note for check in own if check.note), None)
+        why = next(
+            (check.note for check in own if check.note and check.statistic != "moment"), None
+        )
         far = any(c.statistic == "sf" and c.verdict != "agree" for c in own) and not self.tails
         cure = "Run more customers" + ", or ask for the far tail" * far
         cure = f"There is {why}" if why else cure

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import sys
 import time
 import warnings
 from functools import cache
@@ -62,6 +63,8 @@ def verdict(name: str, load: float | None, customers: int | None, seed: int) -> 
     plan, began = _plan(name, load), time.process_time()
     result = plan.carry_out(Settings(seed, customers, workers=Workers(1)))
     outcome: Outcome = {word: result.verdict == word for word in ("agree", "disagree")}
+    if result.failures:
+        print(f"False alarm on {name}, seed {seed}: {result.summary}", file=sys.stderr)
     if customers:
         return outcome
     # The interval does not depend on the claim, so the same run judges a wrong mean as well.
@@ -77,7 +80,10 @@ def unseen(seed: int) -> Outcome:
     warnings.simplefilter("ignore", lindley.AccuracyWarning)
     model = random_model(seed)
     customers = 30_000 if why_not_compiled(model) else 500_000
-    word = lindley.validate(model, seed=seed, customers=customers, jobs=1).verdict
+    result = lindley.validate(model, seed=seed, customers=customers, jobs=1)
+    if result.failures:
+        print(f"Alarm on random model {seed}: {result.summary}", file=sys.stderr)
+    word = result.verdict
     return {each: word == each for each in ("agree", "laws-only", "inconclusive", "disagree")}
 
 

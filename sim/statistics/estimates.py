@@ -199,13 +199,15 @@ class Estimate(Distribution):
         return Band(value, low, high, error, np.isfinite(high))
 
     def ci(
-        self, statistic: str = "mean", at: ArrayLike = 1, *, level: float = 0.95
+        self, statistic: str = "mean", at: ArrayLike | None = None, *, level: float = 0.95
     ) -> tuple[Any, Any] | None:
         """The interval (low, high) of the mean, or of `moment`, `pmf`, `cdf`, `sf`, `quantile`
         or `laplace` at an order, value, level or argument. None where `no_interval` says why.
         """
         if statistic not in _STATISTICS:
             raise InputError(f"{statistic!r} is not known; {suggest(statistic, _STATISTICS)}")
+        if at is None and statistic != "mean":
+            raise InputError(f"say where, as in ci({statistic!r}, 2)", "at")
         if statistic in ("pmf", "quantile"):
             getattr(self, statistic)(at)  # Raises for a continuous pmf, or a level outside (0, 1).
         points = np.asarray(1 if statistic == "mean" else at, dtype=float)

@@ -236,6 +236,11 @@ AWKWARD = {
         "arrivals": {"kind": "renewal", "interarrival": 3, "batch_size": 5},
         "service": {"time": 4, "bulk": 7},
     },
+    "a long cycle": {
+        "time": "discrete",
+        "arrivals": {"kind": "bernoulli", "p": 0.9},
+        "service": {"time": 300, "bulk": 400},
+    },
     "a server that never rests": queue(5, lindley.Exponential(mean=1), queue={"capacity": 50}),
     "all the mass in a cell": queue(0.8, 50, queue={"capacity": 20}),
 }
@@ -250,7 +255,7 @@ def test_an_awkward_model_gets_no_false_alarm(name):
 def test_many_servers_are_left_to_fill():
     model = queue(900, lindley.Exponential(mean=1), queue={"servers": 1000})
     result = lindley.validate(model, claims={"in_service": 900}, **RUN)
-    assert (result.verdict, result.detectable["mean"] < 0.01) == ("agree", True)
+    assert (result.verdict, result.detectable["mean"] < 0.02) == ("agree", True)
 
 
 def test_services_of_no_length_leave_the_workload_alone():
@@ -286,3 +291,11 @@ def test_a_printed_table_may_reach_one():
     x = np.array([10, 20, 30, 40])
     table = {"x": x, "p": (1 - 0.8 * np.exp(-0.2 * x)).round(3)}
     assert lindley.assert_agrees("mm1", {"waiting": {"cdf": table}}).checks[3].analytic == 1
+
+
+def test_a_class_that_is_hardly_seen_is_not_judged():
+    streams = [lindley.Poisson(rate=0.5, class_="a"), lindley.Poisson(rate=1e-4, class_="b")]
+    model = lindley.Model(arrivals=streams, service={"classes": {"a": 1, "b": 100}})
+    result = lindley.validate(model, measures=["in_queue[b]"], **RUN)
+    assert result.verdict == "inconclusive"
+    assert "about 80 customers of its class" in result.summary

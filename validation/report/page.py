@@ -72,7 +72,7 @@ def _measures(document: Document, checks: list[Check]) -> list[dict[str, Any]]:
     sections = []
     for name, entry in simulated["measures"].items():
         own = grouped.get(name, [])
-        verdict = tables.worst_of(own) if own else None
+        verdict = tables.measure_verdict(own, against) if own else None
         sections.append(
             {
                 "name": name,

@@ -82,7 +82,7 @@ def run_line(facts: Mapping[str, Any]) -> str:
     if not facts["warm_up"]:
         return f"{customers} customers, {count} replications; {engine} engine; seed {facts['seed']}"
     return (
-        f"{customers} customers in {count} replications, each after {facts['warm_up']:,} of "
+        f"{customers} customers in {count} replications, each after {facts['warm_up']:,}+ of "
         f"warm-up; {engine} engine; seed {facts['seed']}"
     )
 
@@ -137,9 +137,23 @@ def check_cells(check: "Check") -> list[str]:
     return [number_text(check.analytic), number_text(check.simulated), interval_text(check.ci)]
 
 
-def measure_row(name: str, checks: Sequence["Check"]) -> list[str]:
+def measure_verdict(checks: Sequence["Check"], against: str) -> str:
+    """One word for the checks of one measure."""
+    from lindley.validation.verdict import confirmed
+
+    word = worst_of(checks)
+    sure = confirmed(checks, checks[0].measure, in_full=against == "claimed")
+    return "inconclusive" if word == "agree" and not sure else word
+
+
+def measure_row(name: str, checks: Sequence["Check"], against: str) -> list[str]:
     mean = next((check for check in checks if check.statistic in ("mean", "value")), None)
-    return [name, *(check_cells(mean) if mean else [""] * 3), str(len(checks)), worst_of(checks)]
+    return [
+        name,
+        *(check_cells(mean) if mean else [""] * 3),
+        str(len(checks)),
+        measure_verdict(checks, against),
+    ]
 
 
 def checks_by_measure(
@@ -155,9 +169,14 @@ def checks_by_measure(
     if not everything and len(names) > 10:
         main = [name for name in names if Measure.parse(name).headline]
         main = main if len(main) <= _MOST_ROWS else [name for name in main if "[" not in name]
-        failing = [name for name in names if worst_of(grouped[name]) == "disagree"][:_MOST_FAILURES]
+        telling = (
+            ("disagree", "inconclusive") if facts["verdict"] == "inconclusive" else ("disagree",)
+        )
+        failing = [n for n in names if measure_verdict(grouped[n], against) in telling][
+            :_MOST_FAILURES
+        ]
         names = [name for name in names if name in main or name in failing]
-    rows = [measure_row(name, grouped[name]) for name in names]
+    rows = [measure_row(name, grouped[name], against) for name in names]
     if rest := [check for name in grouped if name not in names for check in grouped[name]]:
         rows.append(
             [
