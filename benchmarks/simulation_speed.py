@@ -95,7 +95,7 @@ def _wall(work: Callable[[], object], repeats: int = 3) -> tuple[float, object]:
 
 
 def two_core_rows() -> list[Row]:
-    """Wall time, with the start of the workers."""
+    """Wall time of the second call; the first also waits about a second for its helper."""
     loads = {"load": [0.3, 0.4, 0.5, 0.6, 0.7, 0.75, 0.8, 0.85]}
     works = {
         "Compiled replications": partial(lindley.simulate, "mm1", customers=200_000_000),

@@ -1,6 +1,7 @@
 """What all commands share: exit statuses, output files, and resuming after an interruption."""
 
 import io
+import math
 import os
 import signal
 import sys
@@ -22,6 +23,7 @@ from lindley.options import number, numbers
 BAD_INPUT, NO_METHOD, FAULT, INTERRUPTED, BROKEN_PIPE = 2, 4, 70, 130, 141
 
 _KEEP_AFTER_SECONDS = 10
+_LONG_RUN = 20_000_000
 _FIGURES = (".png", ".svg", ".pdf")
 
 
@@ -46,8 +48,6 @@ def exiting(source: str) -> Iterator[None]:
         warnings.showwarning = _show_warning
         for category in (Notice, AccuracyWarning):
             warnings.simplefilter("once", category)
-        # Stopping the workers is what an interruption is for.
-        warnings.filterwarnings("ignore", message=".*tasks .*(executed|cancelled)", module="joblib")
         try:
             yield
             sys.stdout.flush()
@@ -144,12 +144,28 @@ def _default_folder() -> Path | None:
 
 @contextmanager
 def run_options(given: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-    """The keyword arguments of a run. A long one keeps its work until it has ended well."""
+    """The keyword arguments of a run."""
     options = {name: given[name] for name in ("seed", "engine", "jobs", "scheduler", "checkpoint")}
     for name in ("customers", "precision", "max_customers", "warm_up", "at", "tail", "tail_at"):
         if name in given:
             parse = numbers if name in ("at", "tail", "tail_at") else number
             options[name] = parse(given[name], "--" + name.replace("_", "-"))
+    from lindley.sim.workers import Workers
+
+    # A long run's helpers load their libraries while this process loads its own.
+    early = Workers(options["jobs"])
+    try:
+        if not options["scheduler"]:
+            early.expect(math.inf if (options["customers"] or math.inf) >= _LONG_RUN else 0)
+        with _resumable(options):
+            yield options | {"progress": True}
+    finally:
+        early.dismiss()
+
+
+@contextmanager
+def _resumable(options: dict[str, Any]) -> Iterator[None]:
+    """Give the options a seed and a checkpoint, which is kept until the run has ended well."""
     from lindley.sim.checkpoint import Checkpoint
     from lindley.sim.settings import draw_seed
 
@@ -160,7 +176,7 @@ def run_options(given: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
             options["seed"] = draw_seed()
             how += f" with --seed {options['seed']}"
     try:
-        yield options | {"progress": True}
+        yield
     except KeyboardInterrupt as error:
         if not kept or kept.holds_work:
             error.add_note(f"Finished work is kept. {how} to resume.")

@@ -183,7 +183,7 @@ def _rows(
         )
     tasks = [_Point(models[index], tuple(measures), inner) for index in waiting]
     settings.progress(len(rows), len(points))
-    for done, row in outer.run(tasks, compiled=compiled, seconds=each * len(tasks)):
+    for done, row in outer.run(tasks, each * len(tasks)):
         rows[waiting[done]] = row
         checkpoint.keep(keys[waiting[done]], row)
         settings.progress(len(rows), len(points))

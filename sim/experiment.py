@@ -97,6 +97,7 @@ class _Experiment:
     def of_length(self, customers: int) -> Run:
         count = min(_MANY if customers >= _MANY_FROM else _FEW, customers)
         budget = max(8 * customers, 2**16)
+        self._settings.workers.expect(customers / CUSTOMERS_A_SECOND[self._engine])
         memory = self._memory(min(2 * budget, max(customers, self._default_cap()) / 3))
         warm_up = self._warm_up(memory, customers / count, budget / count)
         self._extend([(customers + k) // count for k in range(count)], warm_up)
@@ -106,6 +107,8 @@ class _Experiment:
         model, settings = self._model, self._settings
         cap, target = settings.cap_for(model), settings.precision_for(model)
         count = min(_MANY if cap >= _MANY_FROM and not why_not_compiled(model) else _FEW, cap)
+        # About what M/M/1 takes at load 0.8, so that the helpers start during the first round.
+        settings.workers.expect(min(cap, 250 / target**2) / CUSTOMERS_A_SECOND[self._engine])
         memory = self._memory(cap / 3)
         length = max(
             _FIRST_LENGTH, 4 * WARM_UP_MEMORIES * memory.customers, 2 * memory.least_run / count
@@ -209,10 +212,7 @@ class _Experiment:
                 del tasks[slot]
         slots = list(tasks)
         seconds = (planned - self._simulated) / CUSTOMERS_A_SECOND[self._engine]
-        compiled = self._engine == "compiled"
-        for index, tally in settings.workers.run(
-            list(tasks.values()), compiled=compiled, seconds=seconds
-        ):
+        for index, tally in settings.workers.run(list(tasks.values()), seconds):
             if not layout.verbatim:
                 settings.checkpoint.keep(key(tasks[slots[index]]), tally)
             take(slots[index], tally)

@@ -18,7 +18,7 @@ DEFAULT_PRECISION = {True: 0.003, False: 0.01}
 DEFAULT_CAP = {True: 120_000_000, False: 3_000_000}
 CAP_FOR_STATED_PRECISION = {True: 4_000_000_000, False: 50_000_000}
 CUSTOMERS_A_SECOND = {"compiled": 2e7, "simpy": 2e5}
-"""Rough, to choose between threads and processes."""
+"""Rough, to decide whether more processes pay."""
 
 Progress = Callable[[float, float], None]
 """Told the work done and the work now planned."""

@@ -33,7 +33,7 @@ def far_tails(
         levels = [level_for(model, waits[0], p, seed(0)) for p in probabilities]
         x = sorted({*points, *(float(f"{level:.4g}") for level in levels)})
         tasks = [partial(estimate_tail, model, m, x, seed(k)) for k, m in enumerate(waits, start=1)]
-        found = dict(settings.workers.run(tasks, compiled=True, seconds=len(tasks)))
+        found = dict(settings.workers.run(tasks, seconds=len(tasks) / 2))
     except InputError as error:
         error.place = "tail" if error.place in ("probability", "points") else error.place
         raise

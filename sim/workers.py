@@ -1,5 +1,6 @@
 """Where independent tasks run: here, on the local cores, or on a Dask cluster."""
 
+import math
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
@@ -10,9 +11,9 @@ from lindley.model.errors import InputError
 
 Result = TypeVar("Result")
 
-# Compiled loops release the GIL, but the Python between them does not: more threads would queue.
-_MOST_THREADS = 4
-_PROCESSES_PAY_FROM_SECONDS = 4.0
+_HELPERS_PAY_FROM_SECONDS = 1.0
+_MOST_JOBS = 64
+"""A round has no more replications."""
 _CONNECT_SECONDS = 10
 
 
@@ -24,6 +25,8 @@ class Workers:
             raise InputError(f"is {jobs}; give a whole number from 1", "jobs")
         self._jobs, self._scheduler = jobs, scheduler
         self._client: Any = None
+        self._pool: Any = None
+        self._helpers = 0
         self._stack = ExitStack()
 
     def __enter__(self) -> Self:
@@ -38,27 +41,42 @@ class Workers:
         error: BaseException | None,
         at: TracebackType | None,
     ) -> None:
+        if error:
+            self.dismiss()
         self._stack.close()
 
+    def dismiss(self) -> None:
+        """End the local helpers. Otherwise they wait a little for the next run."""
+        if self._pool:
+            from lindley.sim.local_cores import end
+
+            end(self._pool)
+
+    def expect(self, seconds: float) -> None:
+        """Start the local helpers, if work that takes about so long on one core pays for them."""
+        if self._client is not None or self._jobs == 1 or seconds < _HELPERS_PAY_FROM_SECONDS:
+            return
+        import joblib
+
+        from lindley.sim.local_cores import helpers
+
+        self._helpers = min(self._jobs or joblib.cpu_count(), _MOST_JOBS) - 1
+        self._pool = helpers(self._helpers) if self._helpers else None
+
     def run(
-        self, tasks: Sequence[Callable[[], Result]], *, compiled: bool, seconds: float
+        self, tasks: Sequence[Callable[[], Result]], seconds: float
     ) -> Iterator[tuple[int, Result]]:
         """Each task's index and result, as it finishes. `seconds` guesses their total time."""
         if self._client is not None:
             return self._on_cluster(tasks)
-        if self._jobs == 1 or len(tasks) <= 1:
+        if len(tasks) > 1:
+            # A pool that has lost a process is replaced when it is asked for again.
+            self.expect(math.inf if self._pool else seconds)
+        if len(tasks) <= 1 or not self._pool:
             return ((index, task()) for index, task in enumerate(tasks))
-        import joblib
+        from lindley.sim.local_cores import share
 
-        jobs = min(self._jobs or joblib.cpu_count(), len(tasks))
-        short = seconds < _PROCESSES_PAY_FROM_SECONDS
-        if compiled and (short or jobs <= _MOST_THREADS):
-            jobs, backend = min(jobs, _MOST_THREADS), "threading"
-        else:
-            jobs, backend = 1 if short else jobs, "loky"
-        parallel = joblib.Parallel(jobs, backend, return_as="generator_unordered", batch_size=1)
-        numbered = (joblib.delayed(_numbered)(*task) for task in enumerate(tasks))
-        return parallel(numbered)  # type: ignore[no-any-return]
+        return share(tasks, self._pool, self._helpers)
 
     def _on_cluster(self, tasks: Sequence[Callable[[], Result]]) -> Iterator[tuple[int, Result]]:
         from distributed import as_completed
@@ -72,10 +90,6 @@ class Workers:
                 future.release()
         finally:
             self._client.cancel(futures)
-
-
-def _numbered(index: int, task: Callable[[], Result]) -> tuple[int, Result]:
-    return index, task()
 
 
 def _connect(address: str) -> Any:

@@ -123,7 +123,7 @@ def phase_laws(run: Run, engine: Engine, settings: Settings) -> Iterator[Compari
         partial(identities, model, seed, engine, min(run.warm_up, 2000), length) for seed in seeds
     ]
     seconds = _SIDE_RUNS * length / CUSTOMERS_A_SECOND[engine]
-    found = dict(settings.workers.run(tasks, compiled=engine == "compiled", seconds=seconds))
+    found = dict(settings.workers.run(tasks, seconds))
     for name in found[0]:
         left, right, time = np.array([found[index][name] for index in range(_SIDE_RUNS)]).T
         law = _law(

@@ -9,7 +9,7 @@ from functools import partial
 import joblib
 
 from benchmarks.calibration import trials
-from benchmarks.calibration.models import DEFAULT, REDUCED, SEQUENTIAL, model_at
+from benchmarks.calibration.models import COVERAGE_ONLY, DEFAULT, REDUCED, SEQUENTIAL, model_at
 
 Row = tuple[str, Callable[[int], trials.Outcome], int]
 
@@ -28,7 +28,7 @@ def coverage_rows() -> Iterator[Row]:
 
 
 def verdict_rows() -> Iterator[Row]:
-    for name, load, customers in REDUCED:
+    for name, load, customers in (row for row in REDUCED if row[:2] not in COVERAGE_ONLY):
         run = partial(trials.verdict, name, load, customers)
         yield f"{_label(name, load)}, {customers:,} customers", run, 400
 

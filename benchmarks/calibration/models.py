@@ -34,6 +34,14 @@ REDUCED = (
     ("bulk", None, 50_000),
     ("bulk", 0.9, 500_000),
 )
+# A verdict costs ten times as much, so these are left to their like.
+COVERAGE_ONLY = {
+    ("md1", None),
+    ("mas-ph", 0.9),
+    ("lognormal", None),
+    ("he-6.1", 0.3),
+    ("bulk", None),
+}
 # The example, the load, and the precision to run to.
 SEQUENTIAL = (
     ("mm1", 0.8, 0.03),

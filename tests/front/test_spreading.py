@@ -4,11 +4,14 @@ import json
 import os
 import signal
 import time
+from functools import partial
 
 import pytest
 
 import lindley
+from lindley.sim.local_cores import helpers
 from lindley.sim.replication import Replication
+from lindley.sim.workers import Workers
 
 psutil = pytest.importorskip("psutil", reason="the cluster extra brings psutil")
 
@@ -49,6 +52,25 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_is_killed(command, mo
             command(line, "--scheduler", cluster.scheduler_address).document
             == command(line).document
         )
+
+
+def test_the_jobs_do_not_change_a_result_even_if_a_helper_dies():
+    helpers(1).submit(os.getpid).result()
+    parent = os.getpid()
+
+    def slowly(fatal):
+        time.sleep(0.05)
+        if fatal and os.getpid() != parent:
+            os._exit(1)
+        return os.getpid()
+
+    options = {"seed": 3, "customers": 25_000_000, "measures": ["waiting"]}
+    one, two = (lindley.simulate("mm1", jobs=jobs, **options).to_dict() for jobs in (1, 2))
+    assert one == two
+    for fatal, processes in ((False, 2), (True, 1)):
+        with Workers(2) as workers:
+            found = dict(workers.run([partial(slowly, fatal)] * 20, seconds=10))
+        assert (sorted(found), len(set(found.values()))) == (list(range(20)), processes)
 
 
 @pytest.mark.parametrize("function", [lindley.simulate, lindley.sweep])

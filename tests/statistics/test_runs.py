@@ -25,10 +25,10 @@ def measures(*arguments, **options):
 
 
 @pytest.mark.parametrize("name", ["bulk", "he-6.3", "bmap-finite"])
-def test_neither_the_engine_nor_the_jobs_change_a_result(name):
+def test_the_engine_does_not_change_a_result(name):
     options = {"seed": 5, "customers": 12_000}
-    compiled = measures(name, engine="compiled", jobs=2, **options)
-    assert compiled == measures(name, engine="simpy", jobs=1, **options)
+    compiled = measures(name, engine="compiled", **options)
+    assert compiled == measures(name, engine="simpy", **options)
     assert compiled != measures(name, **options | {"seed": 6})
 
 
