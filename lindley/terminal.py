@@ -25,13 +25,14 @@ def show(table: Table) -> None:
     if not console.is_terminal:
         print(table.as_text())
         return
-    console.print(Text(table.title, "bold"))
-    grid = RichTable(box=box.SIMPLE_HEAD, pad_edge=False)
+    console.print(Text(table.title, "bold"), end="\n\n")
+    grid = RichTable(box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), pad_edge=False, show_edge=False)
     for column, name in enumerate(table.header):
         grid.add_column(Text(name), justify="right" if column else "left", overflow="fold")
     for row in table.rows:
         grid.add_row(*map(Text, row[:-1]), Text(row[-1], _COLOURS.get(row[-1], "")))
     console.print(grid)
+    console.print()
     for note in table.notes:
         console.print(Text(note, "dim"))
     if table.verdict:

@@ -18,7 +18,7 @@ class _FirstCompilation(event.Listener):  # type: ignore[misc]
         if ours and not self.announced:
             self.announced = True
             logging.getLogger("lindley").warning(
-                "Compiling fast loops. This takes some seconds, once per installation."
+                "Compiling the loops that this model needs: some seconds, once per installation."
             )
 
     def on_end(self, ended: Any) -> None:

@@ -5,6 +5,7 @@ about a second to start, so this one works meanwhile, and a short run never wait
 """
 
 import importlib
+import logging
 import os
 import queue
 import signal
@@ -25,6 +26,7 @@ _IDLE_SECONDS = 30
 
 def _prepare() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent ends its helpers itself.
+    logging.getLogger("lindley").disabled = True  # The parent gives the same notices.
     importlib.import_module("lindley.sim.replication")
     # Numba's own set-up takes as long again, and would otherwise delay the first task.
     importlib.import_module("numba.core.registry").cpu_target.target_context.refresh()

@@ -25,7 +25,7 @@ def run(*arguments, **options):
 @pytest.mark.parametrize("road", ["wheel", "sdist", "git"])
 def test_an_installation_validates_an_example(road, folder):
     if road not in ROADS:
-        pytest.skip("needs a package index; set LINDLEY_TEST_INSTALL to 1 for the wheel, or to all")
+        pytest.skip("set LINDLEY_TEST_INSTALL to 1 for the wheel, or to all; it needs an index")
     source = f"git+{ROOT.as_uri()}"
     if road != "git":
         left_out = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "demo")
