@@ -29,14 +29,15 @@ def print_rows(rows: list[Row]) -> None:
     print("| --- | --- | ---: | ---: | ---: | --- | --- |")
     for row in rows:
         target = f"{row.target:.3g}×{', missed' * (row.ratio < row.target)}" if row.target else ""
-        times = f"{row.our_seconds:.3g} | {row.peer_seconds:.3g} | {row.ratio:.3g}×"
+        decimals = 0 if row.ratio >= 100 else 2 if row.ratio >= 1 else 3
+        times = f"{row.our_seconds:.3g} | {row.peer_seconds:.3g} | {row.ratio:.{decimals}f}×"
         print(f"| {row.work} | {row.peer} | {times} | {target} | {row.agreement} |")
 
 
 def print_points(points: list[Point]) -> None:
     print("| Study | Size | Seconds | Check |\n| --- | ---: | ---: | --- |")
     for point in points:
-        print(f"| {point.study} | {point.size:,.6g} | {point.seconds:.2g} | {point.check} |")
+        print(f"| {point.study} | {point.size:,.0f} | {point.seconds:.2g} | {point.check} |")
 
 
 def draw_growth(points: list[Point], path: Path) -> None:
@@ -46,11 +47,10 @@ def draw_growth(points: list[Point], path: Path) -> None:
     figure = Figure(figsize=(10.5, 2.5 * -(-len(studies) // 3)), layout="constrained")
     for index, (name, own) in enumerate(studies, start=1):
         axes = figure.add_subplot(-(-len(studies) // 3), 3, index)
-        loads = max(point.size for point in own) < 1
-        sizes = [1 / (1 - point.size) if loads else point.size for point in own]
+        sizes = [point.size for point in own]
         axes.loglog(sizes, [point.seconds for point in own], "o-", color="#1d4ed8")
-        axes.set(xlabel="1 / (1 - load)" if loads else "size", ylabel="seconds", ylim=(1e-3, 300))
-        axes.set_title(name, fontsize=9)
+        axes.set(xlabel=name.rpartition(": ")[2], ylabel="seconds", ylim=(1e-3, 300))
+        axes.set_title(name.rpartition(": ")[0], fontsize=9)
         axes.grid(color="#e5e7eb")
     figure.savefig(path, dpi=90)
 

@@ -126,9 +126,11 @@ def command_times() -> list[Point]:
 
 
 _LONG_RUN = """
-import resource, sys, lindley
+import sys, lindley
 run = lindley.simulate("mas-gamma", customers=int(sys.argv[1]), seed=1, jobs=1)
-print(run["waiting"].mean(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+# Linux's own count of the peak: getrusage would start from that of the parent process.
+peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
+print(run["waiting"].mean(), int(peak.split()[1]) / 1024)
 """
 
 
@@ -141,5 +143,5 @@ def run_length() -> list[Point]:
         wait, megabytes = map(float, done.stdout.split())
         error = wait / _exact_wait("mas-gamma") - 1
         check = f"peak memory {megabytes:.0f} MB; mean wait off by {error:+.1e}"
-        points.append(Point("Simulated customers (MAS)", customers, seconds, check))
+        points.append(Point("MAS, simulated: customers", customers, seconds, check))
     return points

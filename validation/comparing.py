@@ -110,7 +110,8 @@ class Comparer:
         # The solver's stated accuracy, which is all that a number free of noise can be held to.
         accuracy: Any = 1e-9 if self.printed or statistic == "pmf" else 1e-6
         if relative:
-            accuracy = (1e-7 + self.run.end_effect) * size + 1e-10
+            never_seen = 0 if self.run.exact else 10 / self.run.customers
+            accuracy = (1e-7 + self.run.end_effect + never_seen) * size + 1e-10
         if allowance is None:
             allowance = rounding_of(claimed, relative=relative) * self.printed
         allowance = allowance + accuracy

@@ -1,5 +1,6 @@
 """What all the estimates of one run share: its replications, and what it could not have seen."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -68,6 +69,14 @@ class Evidence:
         self, sums: Floats, weight: Floats, alpha: float, cluster: float, *, strict: bool
     ) -> Band:
         band = self.replications.probability(sums, weight, alpha, cluster, strict=strict)
+        if not self.exact:
+            # Control variates can leave no spread at all, but not rule out what was never seen.
+            floor = -math.log(alpha) / self.customers * band.common
+            low, high = (
+                np.minimum(band.low, band.value - floor),
+                np.maximum(band.high, band.value + floor),
+            )
+            band = replace(band, low=low.clip(0), high=high.clip(max=1))
         if self.end_effect:
             slack = self.end_effect * band.common
             band = replace(

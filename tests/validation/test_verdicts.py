@@ -241,6 +241,14 @@ AWKWARD = {
         "arrivals": {"kind": "bernoulli", "p": 0.9},
         "service": {"time": 300, "bulk": 400},
     },
+    "a wait too rare to be seen": queue(
+        {
+            "kind": "renewal",
+            "interarrival": lindley.Pmf(values=[2, 7, 9], p=[2e-7, 0.5, 0.5 - 2e-7]),
+        },
+        lindley.Pmf(values=[2, 3], p=[0.5, 0.5]),
+    )
+    | {"time": "discrete"},
     "a server that never rests": queue(5, lindley.Exponential(mean=1), queue={"capacity": 50}),
     "all the mass in a cell": queue(0.8, 50, queue={"capacity": 20}),
 }
