@@ -71,4 +71,5 @@ def main() -> None:
             draw_growth(found, options.figure)
 
 
-main()
+if __name__ == "__main__":
+    main()
