@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from lindley.model.errors import InputError
+from lindley.model.places import at
 
 
 def number(text: str | None, flag: str) -> Any:
@@ -14,10 +15,8 @@ def number(text: str | None, flag: str) -> Any:
 
     if text is None:
         return None
-    try:
+    with at(flag):
         value = parse(text.removesuffix("%").replace("_", "")) / (100 if text.endswith("%") else 1)
-    except InputError as error:
-        raise error.within(flag) from None
     return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 

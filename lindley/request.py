@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lindley.catalogue import bundled
+from lindley.model import places
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
 from lindley.model.measures import Measure, find_measure
@@ -59,10 +60,8 @@ def model_of(given: ModelLike, *, stable: bool = True) -> Model:
 
 
 def points_of(values: ArrayLike | None, place: str) -> list[float] | None:
-    try:
+    with places.at(place):
         return None if values is None else [number(x) for x in np.ravel(np.asarray(values, object))]
-    except InputError as error:
-        raise error.within(place) from None
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,8 @@ from lindley.results import Answers, Simulation
 from lindley.sim.experiment import simulate
 from lindley.sim.result import Run
 from lindley.sim.settings import Settings
-from lindley.sim.statistics.estimates import Estimate
 from lindley.sim.tails import Tails, far_tails, tail_entry
-from lindley.validation.curves import simulated_curve
+from lindley.validation.curves import run_curves
 
 Far = tuple[list[float], list[float]]
 """The probabilities and the points at which far tails are wanted."""
@@ -72,15 +71,9 @@ def simulation_of(
         return run.estimate(measure)
 
     def document() -> Document:
-        estimates = {str(measure): run.estimate(measure) for measure in measures}
-        curves = {
-            name: curve
-            for name, each in estimates.items()
-            if isinstance(each, Estimate) and (curve := simulated_curve(each))
-        }
         return (
             simulate_document(run, measures, dict.fromkeys(measures, request.at), tails)
-            | {"notes": notes, "warnings": doubts, "curves": curves}
+            | {"notes": notes, "warnings": doubts, "curves": run_curves(run, measures)}
             | trace_entry(run)
             | provenance("simulate", model, request.source, options)
         )

@@ -24,13 +24,12 @@ from lindley.sim.experiment import simulate
 from lindley.sim.foreign import ForeignRecords
 from lindley.sim.result import Run
 from lindley.sim.settings import Settings
-from lindley.sim.statistics.estimates import Estimate
 from lindley.sim.tails import Tails, far_tails
 from lindley.simulating import Far, simulation_of, trace_entry, warn_of
 from lindley.solving import solution_of
 from lindley.validation.claims import Claims, Points, parse_claims
 from lindley.validation.comparing import claim_of
-from lindley.validation.curves import simulated_curve
+from lindley.validation.curves import run_curves
 from lindley.validation.laws import measures_for_laws, phase_laws
 from lindley.validation.trial import Trial
 from lindley.validation.twin_engines import check_engines
@@ -98,7 +97,7 @@ class Plan:
             table = claims if isinstance(claims, Mapping) else read_document(claims)
             return parse_claims(table, self._request.model, self._request.at)
         except InputError as error:
-            error.file = error.file or ("" if isinstance(claims, Mapping) else fspath(claims))
+            error.file = error.file or _named(claims, "") or ""
             raise
 
     def _read_records(self, records: Any) -> ForeignRecords:
@@ -111,7 +110,7 @@ class Plan:
         try:
             return ForeignRecords(self._request.model, read_records(records))
         except InputError as error:
-            error.file = error.file or (_named(records, "") or "")
+            error.file = error.file or _named(records, "") or ""
             raise
 
     def _solve(self) -> None:
@@ -187,7 +186,7 @@ class Plan:
         def document() -> Document:
             with noting(self._notes):
                 analytic = self._analytic_document()
-                curves = self._curves(trial)
+                curves = run_curves(run, self._simulated, trial.claims, tails)
             points = {m: self._points(m, analytic) for m in self._simulated}
             return (
                 facts
@@ -212,13 +211,3 @@ class Plan:
         """Both sides give their distribution functions at the same points."""
         entry = analytic["measures"].get(str(measure), {}) if analytic else {}
         return self._request.at or entry.get("cdf", {}).get("x")
-
-    def _curves(self, trial: Trial) -> Document:
-        said = trial.claims.measures if trial.claims else {}
-        far = {measure: tail.x for measure, tail in (trial.tails or {}).items()}
-        return {
-            str(measure): curve
-            for measure in self._simulated
-            if isinstance(each := trial.run.estimate(measure), Estimate)
-            if (curve := simulated_curve(each, said.get(measure), far.get(measure)))
-        }

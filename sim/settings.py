@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
 from lindley.model.numbers import number
+from lindley.model.places import at
 from lindley.sim.checkpoint import Checkpoint
 from lindley.sim.engines import Engine, why_not_compiled
 from lindley.sim.workers import Workers
@@ -47,11 +48,9 @@ class Settings:
     def __post_init__(self) -> None:
         for name in ("seed", "warm_up", "customers", "max_customers"):
             value, least = getattr(self, name), 2 * name.endswith("customers")
-            try:
+            with at(name):
                 if value is not None and (number(value) < least or value != int(value)):
                     raise InputError(f"is {value}; give a whole number from {least}")
-            except InputError as error:
-                raise error.within(name) from None
             object.__setattr__(self, name, value and int(value))
         if self.precision is not None and not 0 < self.precision < 1:
             raise InputError(f"is {self.precision}; give a share between 0 and 1", "precision")

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lindley.model import places
 from lindley.model.definition import Model
 from lindley.model.distribution import Distribution, Fraction, JointDistribution, json_number
 from lindley.model.errors import InputError, suggest
@@ -112,10 +113,8 @@ def _is_measure(model: Model, name: str) -> bool:
 
 
 def _within(place: str, parse: Callable[..., Any], *arguments: Any) -> Any:
-    try:
+    with places.at(place):
         return parse(*arguments)
-    except InputError as error:
-        raise error.within(place) from None
 
 
 def _as_table(entry: Any, measure: Measure, model: Model, at: list[float] | None) -> Any:

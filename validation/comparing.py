@@ -62,6 +62,14 @@ def evaluate(function: Function, points: Sequence[Any], place: str) -> Floats:
     return np.array(values)
 
 
+def evaluate_tail(statistic: str, function: Function, points: Sequence[Any], place: str) -> Floats:
+    """P(X > x) from a claimed `sf` or `cdf`. A distribution's own `sf` keeps its small digits."""
+    if isinstance(owner := getattr(function, "__self__", None), Distribution):
+        return np.asarray(owner.sf(points))
+    values = evaluate(function, points, place)
+    return values if statistic == "sf" else 1 - values
+
+
 def _finite(value: Any) -> bool:
     try:
         return math.isfinite(value)

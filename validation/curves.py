@@ -1,15 +1,19 @@
 """The points from which a measure's figures are drawn. A saved document holds them."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from lindley.model.distribution import Distribution
 from lindley.model.errors import InputError
+from lindley.model.measures import Measure
 from lindley.model.numbers import Floats
+from lindley.sim.result import Run
 from lindley.sim.statistics.estimates import Estimate
-from lindley.validation.claims import Claim, Points
-from lindley.validation.comparing import evaluate
+from lindley.sim.tails import Tails
+from lindley.validation.claims import Claim, Claims, Points
+from lindley.validation.comparing import evaluate, evaluate_tail
 
 Curve = dict[str, Any]
 """P(X > x) as `simulated`, `low` and `high` at `x`, and as `exact` at `exact_x`; and `integer`."""
@@ -35,6 +39,20 @@ def curve_of(name: str, answer: Any) -> Curve:
     x = np.unique(x.round() if answer.integer else x)
     at, side = ("x", "simulated") if "ci" in getattr(answer, "entry", ()) else ("exact_x", "exact")
     return {"integer": answer.integer, at: _short(x), side: _short(answer.sf(x))}
+
+
+def run_curves(
+    run: Run, measures: Sequence[Measure], claims: Claims | None = None, tails: Tails | None = None
+) -> dict[str, Curve]:
+    """The curve of each measure that has one."""
+    said = claims.measures if claims else {}
+    far = {measure: tail.x for measure, tail in (tails or {}).items()}
+    return {
+        str(measure): curve
+        for measure in measures
+        if isinstance(each := run.estimate(measure), Estimate)
+        if (curve := simulated_curve(each, said.get(measure), far.get(measure)))
+    }
 
 
 def simulated_curve(
@@ -68,13 +86,9 @@ def _claimed_tail(claim: Claim, x: Floats, integer: bool) -> tuple[Floats, Float
             continue
         if isinstance(given, Points):
             order = np.argsort(given.x)
-            x, values = given.x[order], given.p[order]
-        else:
-            owner = getattr(given, "__self__", None)
-            if isinstance(owner, Distribution):
-                return x, owner.sf(x)
-            values = evaluate(given, (x.astype(int) if integer else x).tolist(), statistic)
-        return x, values if statistic == "sf" else 1 - values
+            return given.x[order], given.p[order] if statistic == "sf" else 1 - given.p[order]
+        points = (x.astype(int) if integer else x).tolist()
+        return x, evaluate_tail(statistic, given, points, statistic)
     if (table := claim.pmf) is None:
         return None
     if callable(table):

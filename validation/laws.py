@@ -61,8 +61,6 @@ def conservation_laws(run: Run) -> Iterator[Comparison]:
     end_effect = run.evidence.end_effect
     if not time.any():
         return
-    # A replay starts and ends empty, so there the laws hold exactly, with the rate that it had.
-    offered = customers / time if model.trace else model.arrival_rate
 
     def area(name: str) -> Ratio | None:
         measure = Measure.parse(name)
@@ -72,15 +70,14 @@ def conservation_laws(run: Run) -> Iterator[Comparison]:
             return None
         return np.array([tally.measures[name].powers[0] for tally in run.tallies]), time
 
-    def little(
-        name: str, stays: Floats, rate: float | Floats, count: Floats
-    ) -> Iterator[Comparison]:
+    def little(name: str, stays: Floats, rate: float, count: Floats) -> Iterator[Comparison]:
         if (left := area(name)) and np.count_nonzero(stays) >= min(len(stays), 8):
+            # A replay starts and ends empty, so there the law holds exactly, with its own rate.
             right = (stays, time) if model.trace else (rate * stays, count)
             yield _law(name, "Little's law", left, right, end_effect)
 
-    yield from little("in_system", totals[:, Total.IN_SYSTEM], offered, customers)
-    yield from little("in_queue", totals[:, Total.IN_QUEUE], offered, customers)
+    yield from little("in_system", totals[:, Total.IN_SYSTEM], model.arrival_rate, customers)
+    yield from little("in_queue", totals[:, Total.IN_QUEUE], model.arrival_rate, customers)
     if len(model.classes) > 1 and not (model.queue.capacity or model.queue.patience):
         for name in model.classes:
             if f"sojourn[{name}]" in run.tallies[0].measures:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lindley.model.distribution import Distribution
 from lindley.model.measures import Measure
 from lindley.model.numbers import Floats
 from lindley.sim.experiment import LEADS
@@ -16,7 +15,7 @@ from lindley.sim.result import Run
 from lindley.sim.statistics.intervals import Band
 from lindley.sim.tails import Tails
 from lindley.validation.claims import Claim, Claims, Points
-from lindley.validation.comparing import Comparer, evaluate
+from lindley.validation.comparing import Comparer, evaluate_tail
 from lindley.validation.comparison import Comparison, Kind
 from lindley.validation.laws import class_rate, conservation_laws
 from lindley.validation.rounding import rounding_of
@@ -86,15 +85,11 @@ class Trial:
     ) -> Iterator[Comparison]:
         for statistic in ("sf", "cdf"):
             curve, rows = claim.curves.get(statistic), np.arange(len(x))
-            owner = getattr(curve, "__self__", None)
-            if isinstance(owner, Distribution):
-                claimed = owner.sf(x)
-            elif isinstance(curve, Points):
+            if isinstance(curve, Points):
                 _, given, rows = np.intersect1d(curve.x, x, return_indices=True)
                 claimed = curve.p[given] if statistic == "sf" else 1 - curve.p[given]
             elif curve:
-                claimed = evaluate(curve, x.tolist(), f"{measure}.{statistic}")
-                claimed = claimed if statistic == "sf" else 1 - claimed
+                claimed = evaluate_tail(statistic, curve, x.tolist(), f"{measure}.{statistic}")
             else:
                 continue
             allowance = _SOLVER_TAIL_ACCURACY * np.abs(claimed) + 1e-15 * (statistic == "cdf")
