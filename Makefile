@@ -32,4 +32,5 @@ $(BIN)/python:
 
 .venv/%.stamp: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable "$(if $(filter base,$*),.,.[$*])"
+	$(BIN)/python .ci/link_source.py
 	touch $@

@@ -24,9 +24,9 @@ def solver_for(model: Model) -> Solver:
     if failed := [assumption for holds, assumption in assumptions if not holds]:
         raise NoMethodError("the formulas assume " + "; and ".join(failed))
     if model.discrete:
-        from lindley.analytic.discrete import discrete_solver
+        from lindley.analytic.queues.discrete_choice import discrete_solver
 
         return discrete_solver(model)
-    from lindley.analytic.continuous import continuous_solver
+    from lindley.analytic.queues.continuous_choice import continuous_solver
 
     return continuous_solver(model)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from lindley.model.distribution import Answer
 from lindley.model.measures import Measure
-from lindley.model.numbers import Floats
+from lindley.model.schema.numbers import Floats
 
 
 class Solver(ABC):

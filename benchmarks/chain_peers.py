@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.rows import Row, best_time
 from lindley.analytic.chains import g_matrix
-from lindley.model.numbers import Floats
+from lindley.model.schema.numbers import Floats
 
 PHASES, BLOCKS, LOAD = 50, 50, 0.99
 

@@ -7,7 +7,7 @@ from scipy import special
 
 from benchmarks.mas_peers import Work
 from benchmarks.rows import Point, best_time
-from lindley.analytic.continuous import continuous_solver
+from lindley.analytic.queues.continuous_choice import continuous_solver
 from lindley.model.definition import Model
 from lindley.model.measures import Measure
 

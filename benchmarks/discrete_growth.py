@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.rows import Point, best_time
 from lindley.analytic.chains import stationary_vector
-from lindley.analytic.discrete import discrete_solver
+from lindley.analytic.queues.discrete_choice import discrete_solver
 from lindley.model.definition import Model
 from lindley.model.measures import Measure
 

@@ -12,11 +12,11 @@ from functools import cached_property
 import numpy as np
 
 from benchmarks.rows import Row, best_time
-from lindley.analytic.continuous import continuous_solver
+from lindley.analytic.queues.continuous_choice import continuous_solver
 from lindley.model.definition import Model
 from lindley.model.measures import Measure
-from lindley.model.numbers import Floats
-from lindley.model.phases import long_run
+from lindley.model.schema.numbers import Floats
+from lindley.model.schema.phase_chain import stationary_phases
 
 Answers = tuple[Floats, Floats]
 """Moments and distribution function, each with a row per class."""
@@ -40,7 +40,7 @@ class Work:
         D0 = rng.random((phases, phases)) * (1 - np.eye(phases))
         D0 -= np.diag((D0 + D.sum(axis=0)).sum(axis=1))
         means = np.linspace(0.5, 1.5, classes)
-        factor = load / (means @ D.sum(axis=2) @ long_run(D0 + D.sum(axis=0)))
+        factor = load / (means @ D.sum(axis=2) @ stationary_phases(D0 + D.sum(axis=0)))
         return cls(D0 * factor, D * factor, stages, means, np.linspace(0.25, 5, 20) / (1 - load))
 
     @cached_property

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from pydantic import PlainValidator
 
-from lindley.model import limits
 from lindley.model.errors import InputError, shown
-from lindley.model.names import keyword, text
-from lindley.model.numbers import Floats, Positive, count
-from lindley.model.places import at, beside, count_entries, reading
-from lindley.model.spec import Spec
+from lindley.model.schema import limits
+from lindley.model.schema.names import keyword, text
+from lindley.model.schema.numbers import Floats, Positive, count
+from lindley.model.schema.places import at, beside, count_entries, reading
+from lindley.model.schema.spec import Spec
 
 
 def _file(value: Any) -> str:
@@ -67,8 +67,8 @@ class Empirical(Spec):
 
     def frequencies(self) -> tuple[Floats, Floats]:
         """The distinct values, and the share of each."""
-        from lindley.model.reading.layout import Wanted
-        from lindley.model.reading.tables import read_table
+        from lindley.model.io.table_layout import Wanted
+        from lindley.model.io.tables import read_table
 
         path = Path(self.file)
         with at("file"), reading(path):

@@ -8,21 +8,22 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import PlainValidator, ValidationInfo
 
-from lindley.model import limits, matching
 from lindley.model.arrivals import Renewal, Stream, Trace, TraceRows, stream
+from lindley.model.checks import matching
+from lindley.model.checks.combinations import check_combinations
+from lindley.model.checks.kernel_load import work_per_slot
+from lindley.model.checks.roles import check_service_time, check_size, check_time
 from lindley.model.columns import Column
-from lindley.model.combinations import check_combinations
 from lindley.model.errors import InputError, UnstableError, shown
-from lindley.model.kernels import work_per_slot
 from lindley.model.laws import Law
 from lindley.model.marked import ONE, Mark, MarkedProcess, Run, superpose
-from lindley.model.names import keyword, title
-from lindley.model.phases import long_run
-from lindley.model.places import at
 from lindley.model.queue import Queue
-from lindley.model.roles import check_service_time, check_size, check_time
+from lindley.model.schema import limits
+from lindley.model.schema.names import keyword, title
+from lindley.model.schema.phase_chain import stationary_phases
+from lindley.model.schema.places import at
+from lindley.model.schema.spec import Spec, listed, take
 from lindley.model.service import Service
-from lindley.model.spec import Spec, listed, take
 
 Flow = tuple[float, tuple[Run, ...]]
 Time = Literal["continuous", "discrete"]
@@ -160,7 +161,7 @@ class Model(Spec):
         log, time = self.arrivals[0], self.service.time
         if not isinstance(log, Trace):
             return None
-        from lindley.model.reading.traces import read_trace
+        from lindley.model.io.traces import read_trace
 
         with at("arrivals.file"):
             return read_trace(log, time if isinstance(time, Column) else None, self.discrete)
@@ -210,7 +211,7 @@ class Model(Spec):
             return ((1 / given.interarrival.mean(), (run,)),)
         process = self.streams[index]
         assert process is not None
-        shares = long_run(process.D)
+        shares = stationary_phases(process.D)
         return tuple((float((shares @ mark.matrix).sum()), mark.runs) for mark in process.marks)
 
     @cached_property
@@ -271,7 +272,7 @@ class Model(Spec):
             return work if self.marked else rate * work
         if service.states and service.switch is not None:
             means = [state.mean() for state in service.states]
-            return self.arrival_rate * float(long_run(service.switch) @ means)
+            return self.arrival_rate * float(stationary_phases(service.switch) @ means)
         return sum(
             rate * run.size.mean() * run.law.mean()
             for rate, runs in self.flows

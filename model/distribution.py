@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lindley.model.errors import InputError
-from lindley.model.numbers import Floats
+from lindley.model.schema.numbers import Floats
 
 QUANTILES = (0.5, 0.9, 0.99)
 # Without `at`, a continuous distribution function is given at these quantiles, rounded.

@@ -6,7 +6,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from lindley.model.laws import Deterministic, Law
-from lindley.model.numbers import Floats
+from lindley.model.schema.numbers import Floats
 
 ONE = Deterministic(value=1)
 

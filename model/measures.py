@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from lindley.model.arrivals import UNNAMED
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
-from lindley.model.names import folded, text
+from lindley.model.schema.names import folded, text
 
 EPOCHS = ("arrival", "batch_arrival", "departure")
 TIMES = frozenset(("workload", "waiting", "sojourn", "batch_waiting", "batch_sojourn")) | frozenset(

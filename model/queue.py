@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import PlainValidator
 
-from lindley.model import limits
 from lindley.model.errors import InputError
 from lindley.model.laws import AnyLaw, LawLike
-from lindley.model.names import class_name, folded, keyword
-from lindley.model.numbers import count_up_to
-from lindley.model.spec import PythonObject, Spec, function, listed
+from lindley.model.schema import limits
+from lindley.model.schema.names import class_name, folded, keyword
+from lindley.model.schema.numbers import count_up_to
+from lindley.model.schema.spec import PythonObject, Spec, function, listed
 
 DISCIPLINES = ("fifo", "lifo", "random", "priority", "preemptive", "ps")
 _SYNONYMS = {"fcfs": "fifo", "lcfs": "lifo", "siro": "random"}

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from pydantic import PlainValidator
 
-from lindley.model import limits
 from lindley.model.columns import Column
 from lindley.model.errors import InputError
 from lindley.model.laws import AnyLaw, Law, LawLike, law
 from lindley.model.marked import Mark, MarkedProcess, Run
-from lindley.model.names import batch_name, class_name, folded
-from lindley.model.numbers import (
+from lindley.model.schema import limits
+from lindley.model.schema.names import batch_name, class_name, folded
+from lindley.model.schema.numbers import (
     Floats,
     MatrixLike,
     NonNegative,
@@ -21,10 +21,10 @@ from lindley.model.numbers import (
     matrices,
     matrix,
 )
-from lindley.model.phases import require_irreducible
-from lindley.model.places import at
-from lindley.model.spec import Spec, listed, named, table
-from lindley.model.sums import transitions
+from lindley.model.schema.phase_chain import require_irreducible
+from lindley.model.schema.places import at
+from lindley.model.schema.row_sums import transitions
+from lindley.model.schema.spec import Spec, listed, named, table
 
 __all__ = ["Column", "LawMatrix", "Service"]
 

@@ -8,8 +8,8 @@ import numpy as np
 from PIL import Image
 
 import lindley
-from lindley.options import vary_option
-from lindley.validation.report.tables import number_text
+from lindley.cli.values import vary_option
+from lindley.validation.report.summaries import number_text
 
 FOLDER = Path(__file__).parent
 SEED = 1

@@ -13,15 +13,15 @@ from lindley.model.definition import Model
 from lindley.model.errors import InputError
 from lindley.model.laws import Law
 from lindley.model.measures import Measure
-from lindley.sim.checkpoint import key_of
+from lindley.sim.collectors.block import MeasurePlan
+from lindley.sim.collectors.tally import Tally
 from lindley.sim.engines import why_not_compiled
-from lindley.sim.memory import WARM_UP_MEMORIES, Memory, memory_of
-from lindley.sim.replication import Purpose, Replication, seed_for
-from lindley.sim.result import Run
+from lindley.sim.laws.tail_index import InputTails
+from lindley.sim.parallel.checkpoint import key_of
+from lindley.sim.replication import Replication, SeedUse, seed_for
+from lindley.sim.run import SimulationRun
 from lindley.sim.settings import CUSTOMERS_A_SECOND, DEFAULT_CAP, Settings
-from lindley.sim.statistics.block import Layout
-from lindley.sim.statistics.heaviness import Heaviness
-from lindley.sim.statistics.tally import Tally
+from lindley.sim.warm_up import WARM_UP_RELAXATIONS, RelaxationTime, relaxation_time
 
 LEADS = (Measure("waiting"), Measure("sojourn"))
 
@@ -35,7 +35,7 @@ _FASTEST_GROWTH, _SLOWEST_GROWTH, _OVERSHOOT = 40, 1.15, 1.1
 
 def simulate(
     model: Model, measures: Sequence[Measure], at: Sequence[float], settings: Settings
-) -> Run:
+) -> SimulationRun:
     experiment = _Experiment(model, measures, at, settings)
     if model.trace:
         return experiment.replay(len(model.trace.times))
@@ -54,7 +54,7 @@ def _is_deterministic(model: Model) -> bool:
     return fixed and ordered and not (switches or service.kernel or queue.processes)
 
 
-def relative_half_width(run: Run) -> tuple[float, str]:
+def relative_half_width(run: SimulationRun) -> tuple[float, str]:
     """The 95% half-width of the mean wait as a share of it, or of the next best statistic."""
     for lead in LEADS:
         estimate = run.distribution(lead.base)
@@ -74,7 +74,7 @@ class _Experiment:
         self._model, self._settings = model, settings
         self._engine = settings.engine_for(model)
         kept = tuple(dict.fromkeys([*measures, *LEADS]))
-        self._layout = Layout(model, kept, tuple(sorted(set(at))))
+        self._layout = MeasurePlan(model, kept, tuple(sorted(set(at))))
         self._key = (
             key_of(model, kept, self._layout.at, settings.seed)
             if settings.checkpoint.folder
@@ -83,44 +83,46 @@ class _Experiment:
         self._tallies: dict[int, Tally] = {}
         self._started = self._simulated = 0
 
-    def replay(self, rows: int) -> Run:
+    def replay(self, rows: int) -> SimulationRun:
         notes = tuple(
             f"{name} is ignored: a trace is replayed whole"
             for name in ("customers", "precision", "max_customers", "warm_up")
             if getattr(self._settings, name)
         )
         exact = _is_deterministic(self._model)
-        self._layout = replace(self._layout, verbatim=exact)
+        self._layout = replace(self._layout, raw_sample=exact)
         self._extend([rows] * (1 if exact else _FEW), 0)
         return replace(self._run(0), notes=notes)
 
-    def of_length(self, customers: int) -> Run:
+    def of_length(self, customers: int) -> SimulationRun:
         count = min(_MANY if customers >= _MANY_FROM else _FEW, customers)
         budget = max(8 * customers, 2**16)
         self._settings.workers.expect(customers / CUSTOMERS_A_SECOND[self._engine])
-        memory = self._memory(min(2 * budget, max(customers, self._default_cap()) / 3))
-        warm_up = self._warm_up(memory, customers / count, budget / count)
+        relaxation = self._relaxation(min(2 * budget, max(customers, self._default_cap()) / 3))
+        warm_up = self._warm_up(relaxation, customers / count, budget / count)
         self._extend([(customers + k) // count for k in range(count)], warm_up)
-        return self._run(warm_up, memory, "raise customers")
+        return self._run(warm_up, relaxation, "raise customers")
 
-    def to_precision(self) -> Run:
+    def to_precision(self) -> SimulationRun:
         model, settings = self._model, self._settings
         cap, target = settings.cap_for(model), settings.precision_for(model)
         count = min(_MANY if cap >= _MANY_FROM and not why_not_compiled(model) else _FEW, cap)
         # About what M/M/1 takes at load 0.8, so that the helpers start during the first round.
         settings.workers.expect(min(cap, 250 / target**2) / CUSTOMERS_A_SECOND[self._engine])
-        memory = self._memory(cap / 3)
+        relaxation = self._relaxation(cap / 3)
         length = max(
-            _FIRST_LENGTH, 4 * WARM_UP_MEMORIES * memory.customers, 2 * memory.least_run / count
+            _FIRST_LENGTH,
+            4 * WARM_UP_RELAXATIONS * relaxation.customers,
+            2 * relaxation.least_run / count,
         )
-        warm_up = self._warm_up(memory, length, cap / count / 3)
+        warm_up = self._warm_up(relaxation, length, cap / count / 3)
         if settings.warm_up and count * warm_up >= cap:
             cause = f"{count} warm-ups of {warm_up:,} pass the cap of {cap:,}; raise max_customers"
             raise InputError(cause, "warm_up")
         while True:
             room = (cap - self._simulated) // count - self._longest(warm_up)
             self._extend([max(1, int(min(length, room)))] * count, warm_up)
-            run = self._run(warm_up, memory, "raise max_customers")
+            run = self._run(warm_up, relaxation, "raise max_customers")
             width, what = relative_half_width(run)
             if width <= target:
                 return run
@@ -137,38 +139,41 @@ class _Experiment:
     def _default_cap(self) -> int:
         return DEFAULT_CAP[not why_not_compiled(self._model)]
 
-    def _memory(self, budget: float) -> Memory:
-        return memory_of(self._model, self._settings.seed, budget)
+    def _relaxation(self, budget: float) -> RelaxationTime:
+        return relaxation_time(self._model, self._settings.seed, budget)
 
-    def _warm_up(self, memory: Memory, length: float, most: float) -> int:
+    def _warm_up(self, relaxation: RelaxationTime, length: float, most: float) -> int:
         if self._settings.warm_up is not None:
             return self._settings.warm_up
         # A hundredth of a replication is cheap, and covers a memory that the pilot underrated.
-        wanted = max(WARM_UP_MEMORIES * memory.customers, length / 100, 64)
-        if Heaviness(self._model).tail_index <= 3:
+        wanted = max(WARM_UP_RELAXATIONS * relaxation.customers, length / 100, 64)
+        if InputTails(self._model).tail_index <= 3:
             wanted = max(wanted, length / 4)
         return math.ceil(min(wanted, most))
 
-    def _run(self, warm_up: int, memory: Memory | None = None, cure: str = "") -> Run:
+    def _run(
+        self, warm_up: int, relaxation: RelaxationTime | None = None, hint: str = ""
+    ) -> SimulationRun:
         tallies = [self._tallies[index] for index in sorted(self._tallies)]
-        run = Run(self._layout, tallies, self._settings.seed, self._engine, warm_up)
-        if not memory:
+        run = SimulationRun(self._layout, tallies, self._settings.seed, self._engine, warm_up)
+        if not relaxation:
             return run
         unsettled = None
-        least = WARM_UP_MEMORIES * memory.customers / 2
-        if not memory.found or run.customers < memory.least_run:
+        least = WARM_UP_RELAXATIONS * relaxation.customers / 2
+        if not relaxation.found or run.customers < relaxation.least_run:
             unsettled = (
-                f"the run is too short for its intervals to be trusted: {memory.cause}, so it "
-                f"takes {memory.least_run:,.0f} customers{' or more' * (not memory.found)}, and "
-                f"{run.customers:,} were observed; {cure}"
+                f"the run is too short for its intervals to be trusted: {relaxation.cause}, so it "
+                f"takes {relaxation.least_run:,.0f} customers"
+                f"{' or more' * (not relaxation.found)}, "
+                f"and {run.customers:,} were observed; {hint}"
             )
         elif warm_up < least:
-            cure = cure if self._settings.warm_up is None else "raise warm_up"
+            hint = hint if self._settings.warm_up is None else "raise warm_up"
             unsettled = (
                 f"a warm-up of {warm_up:,} is too short for the intervals to be trusted: "
-                f"this queue takes {least:,.0f} or more; {cure}"
+                f"this queue takes {least:,.0f} or more; {hint}"
             )
-        return replace(run, memory=memory.customers, unsettled=unsettled)
+        return replace(run, relaxation=relaxation.customers, unsettled=unsettled)
 
     def _extend(self, lengths: list[int], warm_up: int) -> None:
         """Add one fresh replication to each tally, so that their number stays the same."""
@@ -185,14 +190,14 @@ class _Experiment:
 
     def _round(self, lengths: list[int], warm_up: int, planned: int) -> None:
         layout, settings = self._layout, self._settings
-        rng = np.random.default_rng(seed_for(settings.seed, Purpose.OFFSETS, self._started))
+        rng = np.random.default_rng(seed_for(settings.seed, SeedUse.OFFSETS, self._started))
         offsets = (
             (rng.random(len(lengths)) * (self._longest(warm_up) - warm_up)).astype(int).tolist()
         )
         tasks = {
             slot: Replication(
                 *(self._model, tuple(layout.measures), layout.at, self._engine, settings.seed),
-                *(self._started + slot, warm_up + offsets[slot], length, layout.verbatim),
+                *(self._started + slot, warm_up + offsets[slot], length, layout.raw_sample),
             )
             for slot, length in enumerate(lengths)
         }
@@ -213,6 +218,6 @@ class _Experiment:
         slots = list(tasks)
         seconds = (planned - self._simulated) / CUSTOMERS_A_SECOND[self._engine]
         for index, tally in settings.workers.run(list(tasks.values()), seconds):
-            if not layout.verbatim:
+            if not layout.raw_sample:
                 settings.checkpoint.keep(key(tasks[slots[index]]), tally)
             take(slots[index], tally)

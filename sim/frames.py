@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lindley.model import limits
 from lindley.model.definition import Model
+from lindley.model.schema import limits
+from lindley.sim.chunks import Chunks
 from lindley.sim.engines import record_blocks
-from lindley.sim.portions import Portions
 from lindley.sim.records import SERVED
-from lindley.sim.replication import Purpose, seed_for
+from lindley.sim.replication import SeedUse, seed_for
 from lindley.sim.settings import Settings
 
 if TYPE_CHECKING:
@@ -25,8 +25,8 @@ def record_frame(model: Model, settings: Settings) -> "pd.DataFrame":
 
     wanted = settings.customers or (np.inf if model.trace else _DEFAULT_CUSTOMERS)
     limits.ROWS.check(settings.customers or 0, "customers")
-    seed = seed_for(settings.seed, Purpose.REPLICATION)
-    blocks = list(Portions(record_blocks(model, seed, settings.engine_for(model))).take(wanted))
+    seed = seed_for(settings.seed, SeedUse.REPLICATION)
+    blocks = list(Chunks(record_blocks(model, seed, settings.engine_for(model))).take(wanted))
 
     def column(name: str) -> Any:
         parts = [(getattr(block, name), len(block)) for block in blocks]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lindley.model.numbers import Floats
+from lindley.model.schema.numbers import Floats
 
 Ints = NDArray[np.int32]
 

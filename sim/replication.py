@@ -7,14 +7,14 @@ import numpy as np
 
 from lindley.model.definition import Model
 from lindley.model.measures import Measure
+from lindley.sim.chunks import Chunks
+from lindley.sim.collectors.accumulator import Accumulator
+from lindley.sim.collectors.block import MeasurePlan
+from lindley.sim.collectors.tally import Tally
 from lindley.sim.engines import Engine, record_blocks
-from lindley.sim.portions import Portions
-from lindley.sim.statistics.block import Layout
-from lindley.sim.statistics.folding import Folder
-from lindley.sim.statistics.tally import Tally
 
 
-class Purpose(IntEnum):
+class SeedUse(IntEnum):
     REPLICATION = 0
     PILOT = 1
     IDENTITIES = 2
@@ -22,7 +22,7 @@ class Purpose(IntEnum):
     OFFSETS = 4
 
 
-def seed_for(seed: int, purpose: Purpose, index: int = 0) -> np.random.SeedSequence:
+def seed_for(seed: int, purpose: SeedUse, index: int = 0) -> np.random.SeedSequence:
     return np.random.SeedSequence(seed, spawn_key=(int(purpose), index))
 
 
@@ -37,13 +37,13 @@ class Replication:
     warm_up: int
     customers: int
     """How many to observe. A trace is replayed whole, whatever this says."""
-    verbatim: bool = False
+    raw_sample: bool = False
 
     def __call__(self) -> Tally:
-        seed = seed_for(self.seed, Purpose.REPLICATION, self.index)
-        portions = () if self.model.trace else (self.warm_up, self.customers)
-        customers = Portions(record_blocks(self.model, seed, self.engine, portions))
-        folder = Folder(Layout(self.model, self.measures, self.at, self.verbatim))
+        seed = seed_for(self.seed, SeedUse.REPLICATION, self.index)
+        chunks = () if self.model.trace else (self.warm_up, self.customers)
+        customers = Chunks(record_blocks(self.model, seed, self.engine, chunks))
+        folder = Accumulator(MeasurePlan(self.model, self.measures, self.at, self.raw_sample))
         if self.model.trace:
             end = 0.0
             for block in customers.take(np.inf):

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
-from lindley.model.numbers import number
-from lindley.model.places import at
-from lindley.sim.checkpoint import Checkpoint
+from lindley.model.schema.numbers import number
+from lindley.model.schema.places import at
 from lindley.sim.engines import Engine, why_not_compiled
-from lindley.sim.workers import Workers
+from lindley.sim.parallel.checkpoint import Checkpoint
+from lindley.sim.parallel.workers import Workers
 
 ENGINES = ("auto", "simpy", "compiled")
 

@@ -8,11 +8,11 @@ from lindley.model.arrivals import TraceRows
 from lindley.model.definition import Model
 from lindley.model.errors import InputError
 from lindley.model.laws import Pmf
-from lindley.model.numbers import Floats
+from lindley.model.schema.numbers import Floats
 from lindley.sim.engines import why_not_compiled
 from lindley.sim.experiment import simulate
+from lindley.sim.parallel.workers import Workers
 from lindley.sim.settings import Settings
-from lindley.sim.workers import Workers
 from lindley.validation.curves import simulated_curve
 
 _WINDOWS, _FINE_WINDOWS, _LAGS = 120, 2000, 40

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from lindley.model import places
 from lindley.model.definition import Model
 from lindley.model.distribution import Distribution, Fraction, JointDistribution, json_number
 from lindley.model.errors import InputError, suggest
 from lindley.model.measures import FRACTIONS, JOINT, Measure, find_measure
-from lindley.model.numbers import Floats, number
+from lindley.model.schema import places
+from lindley.model.schema.numbers import Floats, number
 
 Function = Callable[[Any], Any]
 
@@ -22,7 +22,7 @@ _REMARKS = ("classes", "ci", "tail", "truncated_mass", "note", "max", "source")
 
 
 @dataclass(frozen=True)
-class Points:
+class ClaimedPoints:
     x: Floats
     p: Floats
 
@@ -34,7 +34,7 @@ class Claim:
     moments: dict[int, float] = field(default_factory=dict)
     quantiles: dict[float, float] = field(default_factory=dict)
     pmf: Floats | Function | None = None
-    curves: dict[str, Points | Function] = field(default_factory=dict)
+    curves: dict[str, ClaimedPoints | Function] = field(default_factory=dict)
     """By statistic: `cdf`, `sf` or `laplace`."""
     mean: float | None = None
     """Kept apart from `moments[1]`, since a file may give both and get only one wrong."""
@@ -45,7 +45,7 @@ class Claim:
         """Where the simulation must count exactly."""
         given = [each for key, each in self.curves.items() if key != "laplace"]
         last = [len(self.pmf) - 1.0] if isinstance(self.pmf, np.ndarray) else []
-        points = [x for each in given if isinstance(each, Points) for x in each.x.tolist()]
+        points = [x for each in given if isinstance(each, ClaimedPoints) for x in each.x.tolist()]
         # A quantile's check cannot be sharper than the cells around it.
         finite = (x for x in self.quantiles.values() if math.isfinite(x))
         return points + last + [x * (1 + step / 1000) for x in finite for step in range(-4, 5)]
@@ -62,7 +62,7 @@ class Claim:
         if isinstance(self.pmf, np.ndarray):
             entry["pmf"] = self.pmf.tolist()
         for key, curve in self.curves.items():
-            if isinstance(curve, Points):
+            if isinstance(curve, ClaimedPoints):
                 entry[key] = {"x": curve.x.tolist(), "p": curve.p.tolist()}
         return entry
 
@@ -206,7 +206,7 @@ def _table(value: Any, classes: tuple[str, ...] | None, order: Any) -> Floats | 
     return _array(value, len(classes)).transpose([names.index(name) for name in classes])
 
 
-def _points(value: Any, key: str) -> Points:
+def _points(value: Any, key: str) -> ClaimedPoints:
     if not isinstance(value, Mapping) or {str(name).casefold() for name in value} != {"x", "p"}:
         raise InputError("must be a table with the lists x and p")
     lists = {str(name).casefold(): _within(name, _array, each) for name, each in value.items()}
@@ -214,4 +214,4 @@ def _points(value: Any, key: str) -> Points:
         raise InputError(f"has {len(lists['x'])} values of x but {len(lists['p'])} of p")
     if key == "laplace" and lists["x"].min() < 0:
         raise InputError("a transform is judged at arguments from 0", "x")
-    return Points(lists["x"], lists["p"])
+    return ClaimedPoints(lists["x"], lists["p"])

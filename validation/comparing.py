@@ -12,14 +12,14 @@ import numpy as np
 from lindley.model.distribution import QUANTILES, Answer, Distribution, JointDistribution
 from lindley.model.errors import InputError
 from lindley.model.measures import Measure
-from lindley.model.numbers import Floats
-from lindley.sim.result import AnyEstimate
-from lindley.sim.statistics.estimates import Estimate
-from lindley.sim.statistics.evidence import EXACT, Evidence
-from lindley.sim.statistics.grid import UNIT_CELLS
-from lindley.sim.statistics.intervals import Band
-from lindley.sim.statistics.shares import FractionEstimate, JointEstimate
-from lindley.validation.claims import Claim, Function, Points
+from lindley.model.schema.numbers import Floats
+from lindley.sim.collectors.grid import UNIT_CELLS
+from lindley.sim.estimators.estimates import Estimate
+from lindley.sim.estimators.evidence import EXACT, Evidence
+from lindley.sim.estimators.intervals import Band
+from lindley.sim.estimators.shares import FractionEstimate, JointEstimate
+from lindley.sim.run import AnyEstimate
+from lindley.validation.claims import Claim, ClaimedPoints, Function
 from lindley.validation.comparison import Comparison, Kind
 from lindley.validation.rounding import rounding_of
 
@@ -170,10 +170,12 @@ class Comparer:
             allowance += (self.rounding + self.run.blur) * (not estimate.integer)
             yield self._of(estimate, "quantile", list(claim.quantiles), values, allowance)
 
-    def _curve(self, statistic: str, curve: Points | Function, estimate: Estimate) -> Comparison:
+    def _curve(
+        self, statistic: str, curve: ClaimedPoints | Function, estimate: Estimate
+    ) -> Comparison:
         place = f"{self.measure}.{statistic}"
         blur = 0.0 if estimate.integer else self.rounding + self.run.blur
-        if isinstance(curve, Points):
+        if isinstance(curve, ClaimedPoints):
             x, values = curve.x, curve.p
         elif statistic == "laplace":
             scale = estimate.mean() if estimate.mean() > 0 else 1.0
@@ -182,10 +184,10 @@ class Comparer:
         else:
             x = self._landmarks(estimate)
             values = evaluate(curve, (x.astype(int) if estimate.integer else x).tolist(), place)
-        allowance = rounding_of(values, relative=False) * isinstance(curve, Points)
+        allowance = rounding_of(values, relative=False) * isinstance(curve, ClaimedPoints)
         if statistic == "laplace":
             allowance += x * blur
-        elif blur and isinstance(curve, Points):
+        elif blur and isinstance(curve, ClaimedPoints):
             # What was blurred to 0 cannot be seen, but is no more than what lies a little above.
             far = np.where(x <= blur, self.rounding + 1e4 * self.run.blur, blur)
             allowance += np.nan_to_num(

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any
 
-from lindley.model.numbers import Floats
-from lindley.sim.statistics.intervals import Band
+from lindley.model.schema.numbers import Floats
+from lindley.sim.estimators.intervals import Band
 
 
 class Kind(Enum):

@@ -8,11 +8,11 @@ import numpy as np
 from lindley.model.distribution import Distribution
 from lindley.model.errors import InputError
 from lindley.model.measures import Measure
-from lindley.model.numbers import Floats
-from lindley.sim.result import Run
-from lindley.sim.statistics.estimates import Estimate
-from lindley.sim.tails import Tails
-from lindley.validation.claims import Claim, Claims, Points
+from lindley.model.schema.numbers import Floats
+from lindley.sim.estimators.estimates import Estimate
+from lindley.sim.rare_events.requests import Tails
+from lindley.sim.run import SimulationRun
+from lindley.validation.claims import Claim, ClaimedPoints, Claims
 from lindley.validation.comparing import evaluate, evaluate_tail
 
 Curve = dict[str, Any]
@@ -42,7 +42,10 @@ def curve_of(name: str, answer: Any) -> Curve:
 
 
 def run_curves(
-    run: Run, measures: Sequence[Measure], claims: Claims | None = None, tails: Tails | None = None
+    run: SimulationRun,
+    measures: Sequence[Measure],
+    claims: Claims | None = None,
+    tails: Tails | None = None,
 ) -> dict[str, Curve]:
     """The curve of each measure that has one."""
     said = claims.measures if claims else {}
@@ -84,7 +87,7 @@ def _claimed_tail(claim: Claim, x: Floats, integer: bool) -> tuple[Floats, Float
     for statistic in ("sf", "cdf"):
         if (given := claim.curves.get(statistic)) is None:
             continue
-        if isinstance(given, Points):
+        if isinstance(given, ClaimedPoints):
             order = np.argsort(given.x)
             return given.x[order], given.p[order] if statistic == "sf" else 1 - given.p[order]
         points = (x.astype(int) if integer else x).tolist()

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from lindley.model.numbers import Floats
+from lindley.model.schema.numbers import Floats
 
 _MOST = 5e-4
 

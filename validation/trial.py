@@ -9,17 +9,17 @@ import numpy as np
 from scipy import special
 
 from lindley.model.measures import Measure
-from lindley.model.numbers import Floats
+from lindley.model.schema.numbers import Floats
+from lindley.sim.estimators.intervals import Band
 from lindley.sim.experiment import LEADS
-from lindley.sim.result import Run
-from lindley.sim.statistics.intervals import Band
-from lindley.sim.tails import Tails
-from lindley.validation.claims import Claim, Claims, Points
+from lindley.sim.rare_events.requests import Tails
+from lindley.sim.run import SimulationRun
+from lindley.validation.claims import Claim, ClaimedPoints, Claims
 from lindley.validation.comparing import Comparer, evaluate_tail
 from lindley.validation.comparison import Comparison, Kind
-from lindley.validation.laws import class_rate, conservation_laws
+from lindley.validation.identities import class_rate, conservation_identities
 from lindley.validation.rounding import rounding_of
-from lindley.validation.verdict import Check, Word, detectable_error, judge, verdict_on
+from lindley.validation.verdict import Check, Verdict, detectable_error, judge, verdict_on
 
 _SOLVER_TAIL_ACCURACY = 1e-4
 _FEWEST_OF_A_CLASS = 1000
@@ -32,22 +32,22 @@ def _normal_band(value: Floats, error: Floats, alpha: float) -> Band:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    run: Run
+    run: SimulationRun
     claims: Claims | None
     """None if there is nothing to judge but the laws."""
     from_solver: bool = False
     laws: bool = True
-    phase_laws: tuple[Comparison, ...] = ()
+    phase_checks: tuple[Comparison, ...] = ()
     tails: Tails | None = None
     rounding: float = 0.0
 
     @cached_property
     def checks(self) -> list[Check]:
-        checks = judge([*self._comparisons(), *self.phase_laws], settled=not self.run.unsettled)
+        checks = judge([*self._comparisons(), *self.phase_checks], settled=not self.run.unsettled)
         return checks + list(self._load_check())
 
     @cached_property
-    def verdict(self) -> Word:
+    def verdict(self) -> Verdict:
         names = [str(measure) for measure in self.claims.measures] if self.claims else []
         if self.from_solver:
             names = [str(lead) for lead in LEADS if str(lead) in names] or names
@@ -68,7 +68,7 @@ class Trial:
             if measure in said:
                 yield from self._tail(measure, said[measure], tail.x, tail.p, tail.standard_error)
         if self.laws:
-            yield from conservation_laws(run)
+            yield from conservation_identities(run)
 
     def _too_few(self, measure: Measure) -> str | None:
         """A rare class with a law of its own owes much to the rarer times that two of it meet."""
@@ -85,7 +85,7 @@ class Trial:
     ) -> Iterator[Comparison]:
         for statistic in ("sf", "cdf"):
             curve, rows = claim.curves.get(statistic), np.arange(len(x))
-            if isinstance(curve, Points):
+            if isinstance(curve, ClaimedPoints):
                 _, given, rows = np.intersect1d(curve.x, x, return_indices=True)
                 claimed = curve.p[given] if statistic == "sf" else 1 - curve.p[given]
             elif curve:
@@ -93,7 +93,7 @@ class Trial:
             else:
                 continue
             allowance = _SOLVER_TAIL_ACCURACY * np.abs(claimed) + 1e-15 * (statistic == "cdf")
-            if isinstance(curve, Points):
+            if isinstance(curve, ClaimedPoints):
                 allowance += rounding_of(curve.p, relative=False)[given]
             band = partial(_normal_band, p[rows], error[rows])
             yield Comparison(
@@ -104,7 +104,7 @@ class Trial:
         if self.claims and (claimed := self.claims.load) is not None:
             load = self.run.layout.model.load
             reach = float(rounding_of(np.array([claimed]), relative=False)[0]) + 1e-9 * load
-            word: Word = "agree" if abs(claimed - load) <= reach else "disagree"
+            word: Verdict = "agree" if abs(claimed - load) <= reach else "disagree"
             yield Check(
                 "load", "value", None, claimed, load, (load - reach, load + reach), word, reach
             )
@@ -138,9 +138,9 @@ class Trial:
             (check.note for check in own if check.note and check.statistic != "moment"), None
         )
         far = any(c.statistic == "sf" and c.verdict != "agree" for c in own) and not self.tails
-        cure = "Run more customers" + ", or ask for the far tail" * far
-        cure = f"There is {why}" if why else cure
-        return f"No check fails, but the run cannot confirm the numbers.{reach} {cure}."
+        hint = "Run more customers" + ", or ask for the far tail" * far
+        hint = f"There is {why}" if why else hint
+        return f"No check fails, but the run cannot confirm the numbers.{reach} {hint}."
 
 
 def _reach_in_words(seen: Mapping[str, Any] | None) -> str:

@@ -12,7 +12,7 @@ from lindley.model.distribution import json_number
 from lindley.validation.comparing import PROBABILITIES
 from lindley.validation.comparison import Comparison, Kind
 
-Word = Literal["agree", "disagree", "inconclusive", "laws-only"]
+Verdict = Literal["agree", "disagree", "inconclusive", "laws-only"]
 
 FALSE_ALARM_RATE = 0.01
 _SPENT = FALSE_ALARM_RATE / 2
@@ -34,7 +34,7 @@ class Check:
     analytic: float
     simulated: float
     ci: tuple[float, float] | None
-    verdict: Word
+    verdict: Verdict
     detectable: float = math.inf
     """An error of this size would have been found 95 times in 100."""
     law: bool = False
@@ -180,7 +180,7 @@ def confirmed(checks: Iterable[Check], measure: str, *, in_full: bool) -> bool:
     return len(telling) >= 3 if means else bool(telling) or len(agreed) == len(own) > 0
 
 
-def verdict_on(checks: Sequence[Check], measures: Sequence[str], *, claimed: bool) -> Word:
+def verdict_on(checks: Sequence[Check], measures: Sequence[str], *, claimed: bool) -> Verdict:
     """All `claimed` measures must be confirmed, or one of the solver's. With none, the laws."""
     if any(check.verdict == "disagree" for check in checks):
         return "disagree"

@@ -3,8 +3,8 @@
 Blocks hold probabilities, or rates if the block that stays in its level has a negative diagonal.
 """
 
-from lindley.analytic.chains.finite import stationary_vector
 from lindley.analytic.chains.fundamental import g_matrix, r_matrix
+from lindley.analytic.chains.gth import stationary_vector
 from lindley.analytic.chains.results import Fundamental, Stationary
 from lindley.analytic.chains.stationary import gim1_stationary, mg1_stationary, qbd_stationary
 

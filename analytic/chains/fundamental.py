@@ -9,14 +9,14 @@ from contextlib import suppress
 
 import numpy as np
 
-from lindley.analytic.chains import checks
-from lindley.analytic.chains.finite import gth
+from lindley.analytic.chains import block_checks as checks
+from lindley.analytic.chains.cyclic_reduction import cyclic_reduction
+from lindley.analytic.chains.gth import gth
 from lindley.analytic.chains.newton import horner, newton
-from lindley.analytic.chains.reduction import cyclic_reduction
 from lindley.analytic.chains.results import Fundamental
 from lindley.model.errors import AccuracyWarning, InputError
-from lindley.model.numbers import Floats
-from lindley.model.phases import closed_classes
+from lindley.model.schema.numbers import Floats
+from lindley.model.schema.phase_chain import closed_classes
 
 RESIDUAL_LIMIT = 1e-11
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import schur
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from lindley.model.numbers import Floats
+from lindley.model.schema.numbers import Floats
 
 ROUNDING = float(np.finfo(float).eps)
 # The direct correction costs phases^4, so above this size a Krylov method is tried first.

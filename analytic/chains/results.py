@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lindley.model.numbers import Floats
+from lindley.model.schema.numbers import Floats
 
 
 @dataclass(frozen=True, eq=False)

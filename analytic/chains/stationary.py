@@ -5,14 +5,14 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lindley.analytic.chains import checks
-from lindley.analytic.chains.finite import gth
+from lindley.analytic.chains import block_checks as checks
 from lindley.analytic.chains.fundamental import solve_g, solve_r
+from lindley.analytic.chains.gth import gth
 from lindley.analytic.chains.newton import horner
 from lindley.analytic.chains.results import Stationary
 from lindley.model.errors import AccuracyWarning, InputError, UnstableError
-from lindley.model.numbers import Floats
-from lindley.model.phases import closed_classes
+from lindley.model.schema.numbers import Floats
+from lindley.model.schema.phase_chain import closed_classes
 
 MAX_ENTRIES = 50_000_000
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 import lindley
-from lindley.varying import varied
+from lindley.studies.varying import varied
 
 
 def _pick(rng, *choices):

@@ -13,11 +13,11 @@ import numpy as np
 import lindley
 from benchmarks.calibration.models import model_at, solution_at
 from benchmarks.calibration.random_models import random_model
-from lindley.request import Request
+from lindley.api.request import Request
+from lindley.api.validating import Plan
 from lindley.sim.engines import why_not_compiled
+from lindley.sim.parallel.workers import Workers
 from lindley.sim.settings import Settings
-from lindley.sim.workers import Workers
-from lindley.validating import Plan
 
 Outcome = dict[str, bool | float | None]
 

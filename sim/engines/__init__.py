@@ -7,10 +7,10 @@ import numpy as np
 
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
-from lindley.sim.engines.compiled import compiled_blocks, why_not_compiled
-from lindley.sim.engines.twin import simpy_blocks
+from lindley.sim.engines.compiled.fifo import compiled_blocks, why_not_compiled
+from lindley.sim.engines.simpy.engine import simpy_blocks
 from lindley.sim.records import Records
-from lindley.sim.streams.seeds import Seeds
+from lindley.sim.sampling.seeds import Seeds
 
 __all__ = ["Engine", "record_blocks", "why_not_compiled"]
 
@@ -18,7 +18,7 @@ Engine = Literal["simpy", "compiled"]
 
 
 def record_blocks(
-    model: Model, seed: np.random.SeedSequence, engine: Engine, portions: Sequence[int] = ()
+    model: Model, seed: np.random.SeedSequence, engine: Engine, chunks: Sequence[int] = ()
 ) -> Iterator[Records]:
     """One replication from an empty system at time 0. Endless, except for a trace.
 
@@ -26,7 +26,7 @@ def record_blocks(
     will take only these `portions` of customers spares SimPy the rest of the last block.
     """
     if engine == "simpy":
-        return simpy_blocks(model, Seeds(seed), portions)
+        return simpy_blocks(model, Seeds(seed), chunks)
     if engine != "compiled":
         raise InputError(f"{engine!r} is not known; {suggest(engine, get_args(Engine))}", "engine")
     if lacking := why_not_compiled(model):

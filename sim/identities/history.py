@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from lindley.model.numbers import Floats
+from lindley.model.schema.numbers import Floats
 from lindley.sim.records import Ints
 
 Sides = tuple[float, float, float]
@@ -13,7 +13,7 @@ Sides = tuple[float, float, float]
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class ObservationWindow:
     """Events in order, each with the state just after it. The first only sets the scene."""
 
     time: Floats
@@ -68,19 +68,21 @@ class History:
         lengths = np.cumsum(self.change[: self.arrivals[first]])[self.arrivals[first // 2 : first]]
         return min(1 - 1 / (1 + float(lengths.mean())), 0.9999)
 
-    def between_arrivals(self, first: int, last: int, weights: Floats | None = None) -> Stretch:
+    def between_arrivals(
+        self, first: int, last: int, weights: Floats | None = None
+    ) -> ObservationWindow:
         """From the end of the instant at which `first` comes to the end of that of `last`."""
         begin, end = np.searchsorted(self.time, self.time[self.arrivals[[first, last]]], "right")
         return self._stretch(begin - 1, end - 1, weights)
 
-    def between_departures(self, first: int, last: int, weights: Floats) -> Stretch:
+    def between_departures(self, first: int, last: int, weights: Floats) -> ObservationWindow:
         return self._stretch(self.departures[first], self.departures[last], weights)
 
-    def _stretch(self, begin: int, end: int, weights: Floats | None) -> Stretch:
+    def _stretch(self, begin: int, end: int, weights: Floats | None) -> ObservationWindow:
         """The level is the number present, or the sum of their weights."""
         steps = self.change.astype(float)
         if weights is not None:
             steps[self.arrivals], steps[self.departures] = weights, -weights
         kept = slice(begin, end + 1)
         level = np.cumsum(steps[: end + 1])[kept]
-        return Stretch(self.time[kept], self.change[kept], level, self.phase[kept])
+        return ObservationWindow(self.time[kept], self.change[kept], level, self.phase[kept])

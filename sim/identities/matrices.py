@@ -5,7 +5,7 @@ from scipy.linalg import expm
 
 from lindley.model import laws
 from lindley.model.marked import MarkedProcess
-from lindley.model.numbers import Floats
+from lindley.model.schema.numbers import Floats
 
 
 def by_batch_size(process: MarkedProcess, v: Floats, most: int) -> Floats:

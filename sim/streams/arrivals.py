@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lindley.model.numbers import Floats
+from lindley.model.schema.numbers import Floats
 from lindley.sim.records import Ints
 
 SMALLEST_BLOCK, LARGEST_BLOCK = 256, 16_384

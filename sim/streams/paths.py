@@ -6,12 +6,12 @@ import numpy as np
 
 from lindley.model.definition import Model
 from lindley.model.marked import MarkedProcess
-from lindley.model.numbers import Floats
+from lindley.model.schema.numbers import Floats
 from lindley.sim.records import Ints
-from lindley.sim.streams.seeds import Purpose, Seeds
+from lindley.sim.sampling.seeds import Purpose, Seeds
+from lindley.sim.sampling.walks import SILENT, Walk
 from lindley.sim.streams.sources import moves_of
 from lindley.sim.streams.start import draw_start
-from lindley.sim.streams.walks import SILENT, Walk
 
 
 def has_phase_path(model: Model) -> bool:

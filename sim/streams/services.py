@@ -6,15 +6,15 @@ import numpy as np
 
 from lindley.model.compiling import compiled
 from lindley.model.definition import Model
-from lindley.model.numbers import Floats
+from lindley.model.schema.numbers import Floats
 from lindley.model.service import Service
+from lindley.sim.laws.samplers import Draw, InterleavedSampler, sampler
 from lindley.sim.records import Ints
+from lindley.sim.sampling.caching import once_per_object
+from lindley.sim.sampling.guide_tables import Choices, choose
+from lindley.sim.sampling.seeds import Purpose, Seeds
+from lindley.sim.sampling.variates import Variates
 from lindley.sim.streams.arrivals import Arrivals
-from lindley.sim.streams.caching import once_per_object
-from lindley.sim.streams.samplers import Draw, Mixture, sampler
-from lindley.sim.streams.seeds import Purpose, Seeds
-from lindley.sim.streams.tables import Choices, choose
-from lindley.sim.streams.variates import Variates
 
 
 def bulk_sizes(service: Service, seeds: Seeds) -> Draw | None:
@@ -27,7 +27,7 @@ def semi_markov_times(service: Service, seeds: Seeds, state: int) -> Draw | None
         return None
     own = seeds[Purpose.SERVICE_STATES]
     turns = Variates(own[0])
-    times = Mixture([(law, own[1][n]) for n, law in enumerate(service.states)])
+    times = InterleavedSampler([(law, own[1][n]) for n, law in enumerate(service.states)])
 
     def draw(n: int) -> Floats:
         nonlocal state

@@ -10,14 +10,14 @@ from lindley.model.compiling import compiled
 from lindley.model.definition import Model
 from lindley.model.laws import Exponential, Law
 from lindley.model.marked import MarkedProcess, Run
-from lindley.model.numbers import Floats
+from lindley.model.schema.numbers import Floats
+from lindley.sim.laws.samplers import InterleavedSampler, sampler
 from lindley.sim.records import Ints
+from lindley.sim.sampling.caching import once_per_object
+from lindley.sim.sampling.seeds import Purpose, Seeds
+from lindley.sim.sampling.walks import PhaseTransitions, Walk
 from lindley.sim.streams.arrivals import Arrivals, block_sizes, merged
-from lindley.sim.streams.caching import once_per_object
-from lindley.sim.streams.samplers import Mixture, sampler
-from lindley.sim.streams.seeds import Purpose, Seeds
 from lindley.sim.streams.start import Start, first_slot
-from lindley.sim.streams.walks import Moves, Walk
 
 Events = Callable[[int], tuple[Floats, Ints]]
 
@@ -26,7 +26,9 @@ def arrival_blocks(model: Model, seeds: Seeds, start: Start) -> Iterator[Arrival
     """The model's customers, in blocks that are never empty. Endless, except for a trace."""
     if model.trace:
         return _replay(model, model.trace, seeds)
-    sources = [_Source(model, index, seeds, phase) for index, phase in enumerate(start.phases)]
+    sources = [
+        _StreamSource(model, index, seeds, phase) for index, phase in enumerate(start.phases)
+    ]
     if len(sources) == 1:
         return map(sources[0], block_sizes())
     return merged(sources, [layout.rate for layout in _layouts(model)], model.discrete)
@@ -91,7 +93,7 @@ def _lay_out(
     )
 
 
-class _Source:
+class _StreamSource:
     """One stream. Called with a number of customers, it returns about that many, and never none."""
 
     def __init__(self, model: Model, index: int, seeds: Seeds, phase: int) -> None:
@@ -128,9 +130,9 @@ class _Source:
         )
 
 
-def _service_times(model: Model, laws: list[Law], seeds: Seeds) -> Mixture | None:
+def _service_times(model: Model, laws: list[Law], seeds: Seeds) -> InterleavedSampler | None:
     shared = laws[:1] if model.service.classes is None else laws
-    return Mixture([(law, seeds[n]) for n, law in enumerate(shared)]) if laws else None
+    return InterleavedSampler([(law, seeds[n]) for n, law in enumerate(shared)]) if laws else None
 
 
 def _events(model: Model, index: int, seeds: Seeds, phase: int) -> Events:
@@ -164,8 +166,10 @@ def _poisson_gaps(process: MarkedProcess) -> Law:
 
 
 @once_per_object
-def moves_of(process: MarkedProcess) -> Moves:
-    return Moves.of(process.D0, [mark.matrix for mark in process.marks], process.discrete)
+def moves_of(process: MarkedProcess) -> PhaseTransitions:
+    return PhaseTransitions.of(
+        process.D0, [mark.matrix for mark in process.marks], process.discrete
+    )
 
 
 @compiled

@@ -10,12 +10,12 @@ import numpy as np
 
 from lindley.model.definition import Model
 from lindley.model.marked import MarkedProcess
-from lindley.model.numbers import Floats
-from lindley.model.phases import long_run
+from lindley.model.schema.numbers import Floats
+from lindley.model.schema.phase_chain import stationary_phases
+from lindley.sim.laws.samplers import draw_index
 from lindley.sim.records import Ints
-from lindley.sim.streams.caching import once_per_object
-from lindley.sim.streams.samplers import draw_index
-from lindley.sim.streams.seeds import Purpose, Seeds
+from lindley.sim.sampling.caching import once_per_object
+from lindley.sim.sampling.seeds import Purpose, Seeds
 
 _MOST_JOINT_PHASES = 4000
 
@@ -42,16 +42,16 @@ def draw_start(model: Model, seeds: Seeds) -> Start:
 def _separate_laws(model: Model) -> list[Floats]:
     """The law of the service state, then that of each stream's phase."""
     switch = model.service.switch
-    laws = [np.ones(1) if switch is None else long_run(switch)]
+    laws = [np.ones(1) if switch is None else stationary_phases(switch)]
     for given, process in zip(model.arrivals, model.streams, strict=True):
         if process is None or given.kind == "renewal":
             laws.append(np.ones(1))
         elif model.discrete:
             # Periodic streams keep in step with each other only within these phases.
             steps, period = _cycle(process.D)
-            laws.append(long_run(process.D) * (steps % period == 0))
+            laws.append(stationary_phases(process.D) * (steps % period == 0))
         else:
-            laws.append(long_run(process.D))
+            laws.append(stationary_phases(process.D))
     return laws
 
 
@@ -77,7 +77,7 @@ def _joint_law(model: Model) -> Floats | None:
     joint = np.array(np.kron(process.D0, np.eye(states)), float)
     for mark, move in zip(process.marks, moves, strict=True):
         joint += np.kron(mark.matrix, move)
-    return long_run(joint).reshape(-1, states)
+    return stationary_phases(joint).reshape(-1, states)
 
 
 @once_per_object

@@ -47,7 +47,7 @@ def test_the_page_links_to_files_that_exist(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("name", ["", ".api", ".sweeping", ".model.definition"])
+@pytest.mark.parametrize("name", ["", ".api.functions", ".studies.sweeping", ".model.definition"])
 def test_the_docstrings_run(name):
     outcome = doctest.testmod(importlib.import_module("lindley" + name))
     assert (outcome.failed, outcome.attempted > 0) == (0, True)

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import lindley
-from lindley import terminal
+from lindley.results import terminal
 
 NAMES = ["<script>alert(1)</script>", "$\\frac{[/bold]$", "=SUM(A1)"]
 ODD = {

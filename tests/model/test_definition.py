@@ -13,10 +13,10 @@ from scipy import sparse, stats
 from lindley.model.arrivals import MAP, MMAP, Bernoulli, Poisson, Renewal
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, UnstableError
+from lindley.model.io.model_files import build_model, read_model
 from lindley.model.laws import Erlang, Exponential, Sampler
-from lindley.model.phases import long_run
 from lindley.model.queue import Queue
-from lindley.model.reading.models import build_model, read_model
+from lindley.model.schema.phase_chain import stationary_phases
 from lindley.model.service import Service
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -38,7 +38,7 @@ def test_a_case_has_its_load_and_survives_a_round_trip(path):
 
 def test_a_plain_model_imports_nothing_heavy():
     code = (
-        "import sys; from lindley.model.reading.models import read_model;"
+        "import sys; from lindley.model.io.model_files import read_model;"
         "[read_model(path) for path in sys.argv[1:]]; print({'pandas', 'scipy'} & set(sys.modules))"
     )
     run = subprocess.run([sys.executable, "-c", code, *CASES], capture_output=True, text=True)
@@ -155,9 +155,9 @@ def test_many_slotted_streams_are_not_multiplied_out():
 def test_the_long_run_of_a_birth_death_chain(size):
     weights = 0.99 ** np.arange(size)
     moves = 0.99 * np.eye(size, k=1) + np.eye(size, k=-1)
-    assert long_run(moves) == pytest.approx(weights / weights.sum(), rel=1e-9)
+    assert stationary_phases(moves) == pytest.approx(weights / weights.sum(), rel=1e-9)
 
 
 def test_rare_switches_keep_their_digits():
     moves = np.diag([1, 1e-14, 1], 1) + np.diag([1, 3e-14, 1], -1)
-    assert long_run(moves) == pytest.approx([3 / 8, 3 / 8, 1 / 8, 1 / 8], rel=1e-14)
+    assert stationary_phases(moves) == pytest.approx([3 / 8, 3 / 8, 1 / 8, 1 / 8], rel=1e-14)

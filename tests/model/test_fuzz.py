@@ -18,12 +18,12 @@ from scipy.io import savemat
 
 from lindley.model.definition import Model
 from lindley.model.errors import InputError
+from lindley.model.io.documents import parse_document
+from lindley.model.io.model_files import read_model
+from lindley.model.io.numerals import parse_rows
+from lindley.model.io.record_files import read_records
 from lindley.model.laws import Pmf
-from lindley.model.numbers import matrix
-from lindley.model.reading.documents import parse_document
-from lindley.model.reading.models import read_model
-from lindley.model.reading.numerals import parse_rows
-from lindley.model.reading.records import read_records
+from lindley.model.schema.numbers import matrix
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::lindley.model.errors.Notice")
 

@@ -13,7 +13,7 @@ from scipy import stats
 
 import lindley
 from benchmarks.calibration import trials
-from lindley.validation import twin_engines
+from lindley.validation import engine_check as engine_check
 
 CASES = sorted(Path(__file__).parents[1].glob("cases/*.toml"))
 RUN = {"seed": 1, "customers": 400_000}
@@ -154,7 +154,7 @@ def test_the_laws_catch_a_sampler_with_another_mean():
 
 
 def test_a_compiled_engine_that_strays_stops_the_validation(monkeypatch):
-    honest = twin_engines.record_blocks
+    honest = engine_check.record_blocks
 
     def straying(model, seed, engine):
         for block in honest(model, seed, engine):
@@ -163,8 +163,8 @@ def test_a_compiled_engine_that_strays_stops_the_validation(monkeypatch):
             )
             yield replace(block)
 
-    monkeypatch.setattr(twin_engines, "record_blocks", straying)
-    with pytest.raises(twin_engines.EngineMismatchError, match="`departure` from customer 7"):
+    monkeypatch.setattr(engine_check, "record_blocks", straying)
+    with pytest.raises(engine_check.EngineMismatchError, match="`departure` from customer 7"):
         lindley.validate("mm1", **RUN)
 
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from lindley.model.numbers import Floats
+from lindley.model.schema.numbers import Floats
 
 Curve = Mapping[str, Any]
 

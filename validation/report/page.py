@@ -14,7 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lindley.model.measures import Measure
-from lindley.validation.report import tables, trace_figures
+from lindley.validation.report import summaries as tables
+from lindley.validation.report import trace_figures
 from lindley.validation.report.figures import panels_of, styled
 from lindley.validation.verdict import Check
 

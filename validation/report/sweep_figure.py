@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lindley.model.numbers import Floats
+from lindley.model.schema.numbers import Floats
 from lindley.validation.report.figures import EXACT, SIMULATED, styled
 
 _SHADES = {"no formula": "#fde68a", "unstable": "#fecaca", "impossible": "#d1d5db"}

@@ -1,0 +1,1 @@
+"""Arrival processes in the forms that the solvers need."""

@@ -1,0 +1,163 @@
+"""The arrivals as the solvers need them: a marked Markov process, or one renewal stream."""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property, reduce
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lindley.analytic.laws.pmfs import Pmfs
+from lindley.analytic.numerics.series import polynomials as poly
+from lindley.analytic.numerics.series.counting import composed, renewals
+from lindley.analytic.numerics.series.division import divided, fundamental_matrix
+from lindley.analytic.numerics.series.geometric import Series
+from lindley.analytic.numerics.series.truncation import check_entries
+from lindley.analytic.queues.slotted import batches
+from lindley.model import laws
+from lindley.model.arrivals import MAX_PHASES, Renewal, Stream
+from lindley.model.definition import Model
+from lindley.model.errors import NoMethodError
+from lindley.model.marked import ONE, Mark, MarkedProcess, Run, superpose
+from lindley.model.measures import Measure
+from lindley.model.schema.numbers import Floats
+from lindley.model.schema.phase_chain import closed_classes, reachable
+
+MAX_KINDS = 4096
+
+
+class SlottedArrivals(ABC):
+    """`marks` are the kinds of batch that keep coming."""
+
+    def __init__(self, marks: tuple[Mark, ...], tables: Pmfs) -> None:
+        self.marks, self.tables = marks, tables
+
+    @abstractmethod
+    def count(self, ages: Series, name: str | None) -> Series:
+        """From a series over (age; count so far, phase after the batch) to (count; 1, phase).
+
+        All of a class, or everybody, who arrive within the age are added to the count.
+        """
+
+    def due(self, mark: Mark) -> Floats:
+        """The chance of such a batch in the next slot, from each phase that `count` gives."""
+        return np.asarray(mark.matrix.sum(axis=1))
+
+    @cached_property
+    def largest_batch(self) -> int:
+        """As far as the tables of the sizes reach."""
+        return max(len(batches.customers(mark.runs, self.tables)) for mark in self.marks) - 1
+
+    def ahead(self, measure: Measure) -> Floats:
+        """Columns by phase: the measure's customers in the next slot with k ahead in the batch."""
+        return poly.added(
+            *(
+                poly.scalar(batches.ahead(mark, measure, self.tables)) * self.due(mark)[:, None]
+                for mark in self.marks
+            )
+        )
+
+
+class MarkovArrivals(SlottedArrivals):
+    """A marked process on the phases that recur when it starts from the first."""
+
+    def __init__(self, model: Model, tables: Pmfs) -> None:
+        process = model.marked or _tabulated(model, tables)
+        kept = recurrent(process.D, "arrival phases")
+        inside = np.ix_(kept, kept)
+        merged: dict[tuple[Run, ...], Floats] = {}
+        for mark in process.marks:
+            merged[mark.runs] = merged.get(mark.runs, 0) + mark.matrix[inside]
+        super().__init__(tuple(Mark(*each) for each in merged.items() if each[1].any()), tables)
+        self.D0 = process.D0[inside]
+
+    def counting(self, name: str | None = None) -> Floats:
+        """D(z), in which z counts the customers of a class, or everybody."""
+        sizes = [batches.customers(mark.runs, self.tables, name) for mark in self.marks]
+        D = poly.padded(self.D0[None], max(map(len, sizes)))
+        for mark, size in zip(self.marks, sizes, strict=True):
+            D[size.nonzero()] += poly.scalar(size[size > 0]) * mark.matrix
+        return D
+
+    @cached_property
+    def quiet_slots(self) -> Floats:
+        """(I - D0)^-1."""
+        return fundamental_matrix(self.D0, reduce(np.add, map(self.due, self.marks)))
+
+    def silence(self, start: Floats) -> tuple[Series, Floats]:
+        """The rows start D0^n, and their sum."""
+        rows = divided(start[None, None], np.array([0 * self.D0, self.D0]))
+        return rows, start @ self.quiet_slots
+
+    def count(self, ages: Series, name: str | None) -> Series:
+        return composed(ages, self.counting(name))
+
+
+class RenewalArrivals(SlottedArrivals):
+    """One stream with tabulated gaps. Its two phases say whether the next slot brings a batch."""
+
+    def __init__(self, model: Model, stream: Renewal, tables: Pmfs) -> None:
+        run = Run(stream.class_, stream.batch_size or ONE, model.service.law_of(stream.class_))
+        super().__init__((Mark((run,), np.ones((1, 1))),), tables)
+        self.gaps = tables[stream.interarrival]
+
+    def due(self, mark: Mark) -> Floats:
+        return np.array([0.0, 1.0])
+
+    @staticmethod
+    def silence(lengths: Floats) -> Series:
+        """The empty slots by their age, where `lengths[k]` weighs the spells of k + 1 slots."""
+        outlasted = poly.padded(poly.at_least(lengths)[1:], len(lengths))
+        return Series(np.concatenate((outlasted, lengths), axis=2))
+
+    def count(self, ages: Series, name: str | None) -> Series:
+        ends = np.column_stack((np.append(poly.at_least(self.gaps)[2:], 0), self.gaps[1:]))
+        later = renewals(ages, self.gaps, ends)
+        size = batches.customers(self.marks[0].runs, self.tables, name)
+        return composed(later, poly.scalar(size) * np.eye(2))
+
+
+def recurrent(
+    transitions: Floats, what: str, start: NDArray[np.bool_] | int = 0
+) -> NDArray[np.intp]:
+    """The states that recur, from `start`. They must be one class, or no single long run exists."""
+    seen = np.flatnonzero(reachable(transitions, start))
+    classes = [seen[each] for each in closed_classes(transitions[np.ix_(seen, seen)])]
+    if len(classes) > 1:
+        named = " and ".join(str(each[:8].tolist()) for each in classes[:4])
+        raise NoMethodError(f"the formulas assume one long run, but the {what} may end in {named}")
+    return classes[0]
+
+
+def _tabulated(model: Model, tables: Pmfs) -> MarkedProcess:
+    """The marked process of streams whose interarrival laws are Markovian only as tables."""
+
+    def phases(stream: Stream, process: MarkedProcess | None) -> int:
+        if process:
+            return process.phases
+        assert isinstance(stream, Renewal)
+        return len(tables[stream.interarrival]) - 1
+
+    def marked(stream: Stream) -> MarkedProcess:
+        assert isinstance(stream, Renewal)
+        table = tables[stream.interarrival]
+        gaps = laws.Pmf(values=np.flatnonzero(table), p=table[table > 0])
+        process = stream.model_copy(update={"interarrival": gaps}).marked(discrete=True)
+        assert process
+        return model.service.attach(process)
+
+    pairs = list(zip(model.arrivals, model.streams, strict=True))
+    count = math.prod(phases(*pair) for pair in pairs)
+    if count > MAX_PHASES:
+        raise NoMethodError(
+            f"the formulas need {count:,} arrival phases here, and the limit is {MAX_PHASES:,}"
+        )
+    processes = [process or marked(stream) for stream, process in pairs]
+    kinds = math.prod(1 + len(process.marks) for process in processes)
+    if kinds > MAX_KINDS:
+        raise NoMethodError(
+            f"the streams make {kinds:,} kinds of batch together, and the formulas' limit is "
+            f"{MAX_KINDS:,}; merge the streams of one class, or simulate"
+        )
+    check_entries(kinds * count**2, "the superposed arrivals")
+    return reduce(superpose, processes)

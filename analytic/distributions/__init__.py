@@ -1,0 +1,1 @@
+"""The exact distributions in which solvers answer, and their tail asymptotes."""

@@ -1,0 +1,248 @@
+"""A distribution that is known by its Laplace transform or generating function."""
+
+import math
+import warnings
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize
+
+from lindley.analytic.distributions.asymptotes import Tail
+from lindley.analytic.distributions.continuous import ExactDistribution
+from lindley.analytic.numerics.arrays import ScalarTransform
+from lindley.analytic.numerics.cauchy_moments import CauchyContour
+from lindley.analytic.numerics.laplace_inversion import (
+    SMALLEST,
+    BromwichContour,
+    Corners,
+    InversionInterval,
+)
+from lindley.analytic.numerics.singularities import SAME_POSITION, Singular
+from lindley.model.errors import AccuracyWarning
+from lindley.model.schema.numbers import Floats
+
+LONGEST_TABLE = 4**10
+LONGEST_HEAVY_TABLE = 4**7
+_SHIFTS = np.array([0.97, 0.75, 0.5, 0.25])
+
+
+@dataclass
+class ErrorBudget:
+    """What a solver's lazy answers have cost in accuracy so far."""
+
+    residual: float = 0.0
+    truncated_mass: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """What is known of a measure before it is inverted."""
+
+    name: str
+    laplace: ScalarTransform
+    """E exp(-s X). A continuous measure's also takes an infinite s, and gives P(X = 0)."""
+    circle: Callable[[int], CauchyContour | None]
+    """The circle that gives the moment of an order; None if that moment is infinite."""
+    scale: float
+    """A typical value."""
+    decay: float
+    """The transform is analytic to the right of minus this."""
+    most_terms: int
+    budget: ErrorBudget
+    integer: bool = False
+    support: tuple[float, float] = (0.0, math.inf)
+    """Bounds outside which the tail is exactly 1 or 0."""
+    tolerance: float = 1e-8
+    singular: Callable[[], Singular] | None = None
+    ripples_from: float = math.inf
+    """From here on, the density may have ripples too fast for a stretch's first terms."""
+    bandwidth: Callable[[float], float] = lambda _: 0.0
+    """An angular frequency that the series must reach in the stretch that begins at this x."""
+    tail: Callable[[], Tail | None] = lambda: None
+
+
+class Inverted(ExactDistribution):
+    """A distribution known by its transform. Each stretch is inverted when it is first needed."""
+
+    def __init__(self, source: Source) -> None:
+        self.source, self.integer = source, source.integer
+        self._stretches: dict[int, InversionInterval] = {}
+        self._moments: dict[int, float] = {}
+        self._lowest = 3 if self.integer else _power_of(source.scale) - 60
+        self._highest = _power_of(source.scale) + 140
+        self._warned = False
+
+    @cached_property
+    def tail(self) -> Tail | None:
+        return self.source.tail()
+
+    def _moment(self, order: int) -> float:
+        if not self.source.support[1]:
+            return 0.0
+        if order not in self._moments:
+            circle = self.source.circle(order)
+            value, error = circle.moment(order) if circle else (math.inf, 0.0)
+            # A measure that is nearly always 0 has its moments to an absolute accuracy only.
+            if error > 1e-8 and (positive := self.sf(0)) < 1e-5:
+                value, error = value if positive > 1e-15 else 0.0, 0.0
+            if error > 1e-8:
+                warnings.warn(
+                    f"{self.source.name}: moment {order} may be off by {error:.0e} of its value",
+                    AccuracyWarning,
+                    stacklevel=2,
+                )
+            self._moments[order] = value
+        return self._moments[order]
+
+    @cached_property
+    def _positive(self) -> float:
+        """P(X > 0) of a continuous measure."""
+        atom = self.source.laplace(np.array([np.inf], dtype=complex))[0].real
+        return float(np.clip(1 - atom, 0, 1))
+
+    @cached_property
+    def _singular(self) -> Singular | None:
+        return self.source.singular() if self.source.singular else None
+
+    @cached_property
+    def _log_mgf(self) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.asarray(np.log(self.source.laplace(-self.source.decay * _SHIFTS + 0j).real))
+
+    def _stretch(self, power: int) -> InversionInterval:
+        if power not in self._stretches:
+            source, top = self.source, 4.0**power
+            bottom = 0 if power == self._lowest else top / 4
+            found = None
+            if source.decay * top < (1 if source.singular else 12):
+                found = self._inverted(BromwichContour(top, 0.0), bottom)
+            if not found or (source.decay * top > 1 and not found.relatively_accurate):
+                # Chernoff's bound says how far the line can move before aliasing shows.
+                shifts = source.decay * _SHIFTS
+                shift = float(shifts[self._log_mgf - shifts * bottom < 5].max(initial=0))
+                found = self._inverted(BromwichContour(top, shift), bottom)
+            self._stretches[power] = found
+        return self._stretches[power]
+
+    def _inverted(self, line: BromwichContour, bottom: float) -> InversionInterval:
+        source = self.source
+        corners = Corners(self._singular, line) if self._singular else None
+        return InversionInterval(
+            source.laplace,
+            line,
+            integer=self.integer,
+            corners=corners if corners and len(corners.positions) else None,
+            tolerance=source.tolerance,
+            relative=bool(line.shift or (source.decay and source.singular)),
+            fewest=math.ceil(source.bandwidth(bottom) * line.period / math.pi),
+            most=source.most_terms,
+            before=self._stretch(_power_of(bottom)) if bottom >= source.ripples_from else None,
+        )
+
+    def _checked(self, stretch: InversionInterval, x: Floats, tail: Floats) -> Floats:
+        errors, tolerance = stretch.errors(x), self.source.tolerance
+        missed = ~(errors <= tolerance) | np.isnan(tail)
+        if self.source.decay:
+            missed |= (tail > SMALLEST) & (errors > 1e-4 * tail)
+        if missed.any() and not self._warned:
+            self._warned, worst = True, int(np.where(missed, errors, -1).argmax())
+            size = f"about {errors[worst]:.0e}" if errors[worst] < 1 else "an unknown amount"
+            warnings.warn(
+                f"{self.source.name}: the inversion did not converge; where the tail is "
+                f"{tail[worst]:.2g}, it may be off by {size}",
+                AccuracyWarning,
+                stacklevel=2,
+            )
+        return np.minimum(np.maximum(tail, 0), 1)
+
+    def _sf(self, x: Floats) -> Floats:
+        tail, smallest = np.empty_like(x), 4.0**self._lowest
+        powers = np.ceil(np.log2(np.maximum(x, smallest)) / 2)
+        if not self.integer:
+            powers[x == 0] = -math.inf
+        low, high = (bound * (1 - SAME_POSITION) for bound in self.source.support)
+        powers[x >= high] = math.inf
+        for power in set(powers.tolist()):
+            here = powers == power
+            if power == -math.inf:
+                tail[here] = self._positive
+            elif power > self._highest:
+                tail[here] = self.tail(x[here]) if self.tail else 0
+            else:
+                stretch = self._stretch(int(power))
+                points = x[here] if self.integer else np.maximum(x[here], smallest / 4)
+                tail[here] = self._checked(stretch, points, stretch.values(points))
+        tail[x < low] = 1
+        return tail
+
+    def _quantile(self, q: Floats) -> Floats:
+        found, power = np.zeros(len(q)), max(_power_of(self.source.scale), self._lowest)
+        for index in np.argsort(-q):
+            if self.integer or self._positive > 1 - q[index]:
+                found[index] = self._crossing(1 - q[index], power)
+                power = max(_power_of(found[index]), self._lowest)
+        self._sf(found)
+        return found
+
+    def _crossing(self, target: float, power: int) -> float:
+        """The least x with P(X > x) <= target, searching from the stretch `power`."""
+
+        def excess(x: float) -> float:
+            return float(self._stretch(power).values(np.array([x]))[0]) - target * (1 + 1e-11)
+
+        if excess(4.0**power) > 0:
+            while excess(4.0**power) > 0:
+                if (power := power + 1) > self._highest:
+                    message = f"{self.source.name}: a quantile lies beyond the value given for it"
+                    warnings.warn(message, AccuracyWarning, stacklevel=2)
+                    return 4.0**self._highest
+        else:
+            while power > self._lowest and excess(4.0 ** (power - 1)) <= 0:
+                power -= 1
+        low, high = 4.0 ** (power - 1), 4.0**power
+        if self.integer and high < 2**60:
+            whole = range(0 if power == self._lowest else round(low), round(high))
+            return float(whole.start + bisect_left(whole, True, key=lambda n: excess(n) <= 0))
+        if excess(low) <= 0 or excess(high) > 0:
+            return low if excess(low) <= 0 else high
+        x = float(optimize.brentq(excess, low, high, xtol=1e-13 * low, maxiter=200))
+        if corners := self._stretch(power).corners:
+            atom = float(corners.positions[np.abs(corners.positions - x).argmin()])
+            return atom if abs(atom - x) < 1e-10 * x else x
+        return x
+
+    @cached_property
+    def _tails(self) -> Floats:
+        """P(X > n) from n = 0, until it is under 1e-12 or the table is at its longest."""
+        tails, power = np.ones(0), self._lowest
+        longest = LONGEST_TABLE if self.source.decay else LONGEST_HEAVY_TABLE
+        while not len(tails) or (tails[-1] > SMALLEST / 2 and len(tails) < longest):
+            stretch = self._stretch(power)
+            new = stretch.whole_numbers()[len(tails) :]
+            x = np.arange(len(tails), len(tails) + len(new), dtype=float)
+            tails, power = np.r_[tails, self._checked(stretch, x, new)], power + 1
+            if len(tails) > longest == LONGEST_HEAVY_TABLE and self.sf(4 * longest) < SMALLEST / 2:
+                longest *= 4
+        tails = np.minimum.accumulate(tails)
+        tails = tails[: np.count_nonzero(tails > SMALLEST / 2) + 1]
+        budget = self.source.budget
+        budget.truncated_mass = max(budget.truncated_mass, float(tails[-1]))
+        if tails[-1] > SMALLEST:
+            warnings.warn(
+                f"{self.source.name}: the table stops at {len(tails) - 1:,} and leaves out "
+                f"{tails[-1]:.1e}; moments, quantiles and sf are not affected",
+                AccuracyWarning,
+                stacklevel=2,
+            )
+        return tails
+
+    def _table(self) -> Floats:
+        return -np.diff(self._tails, prepend=1) if self.integer else super()._table()
+
+
+def _power_of(x: float) -> int:
+    """The stretch that holds x."""
+    return math.ceil(math.log2(min(max(x, 1e-300), 1e300)) / 2)

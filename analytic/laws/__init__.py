@@ -1,0 +1,1 @@
+"""Each law's Laplace transform or table of probabilities."""

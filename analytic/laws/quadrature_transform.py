@@ -1,0 +1,216 @@
+"""The transform of a continuous law that has none in closed form.
+
+P(S > x) is held to rounding error as polynomials on adaptive panels, and each is integrated
+against exp(-s x) exactly (Filon's method), so the cost and the error do not grow with |s|.
+"""
+
+import math
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import special
+
+from lindley.analytic.laws.transforms import Terms, Transform, poisson_mixture
+from lindley.analytic.numerics.arrays import Array, Complexes
+from lindley.model import laws
+from lindley.model.compiling import compiled_sum
+from lindley.model.errors import AccuracyWarning
+from lindley.model.schema.numbers import Floats
+
+_SIZE, _TAYLOR_TERMS, _MOST_PANELS = 16, 28, 4000
+_NEGLIGIBLE = 1e-280
+_NODES, _WEIGHTS = legendre.leggauss(_SIZE)
+_TO_LEGENDRE = np.linalg.inv(legendre.legvander(_NODES, _SIZE - 1)).T
+
+Tail = Callable[[Floats], Floats]
+
+
+def _tail_of(law: laws.Law) -> Tail:
+    match law:
+        case laws.Uniform():
+            return lambda x: np.clip((law.high - x) / (law.high - law.low), 0, 1)
+        case laws.Lognormal():
+            return lambda x: special.ndtr((law.mu - np.log(x)) / law.sigma)
+        case laws.Weibull():
+            return lambda x: np.exp(-((x / law.scale) ** law.shape))
+        case laws.Pareto():
+            return lambda x: np.minimum(law.scale / x, 1) ** law.shape
+    assert isinstance(law, laws.ScipyLaw)
+    return lambda x: np.nan_to_num(law.frozen.sf(x))
+
+
+class Panels(Transform):
+    microseconds = 3.0
+
+    def __init__(self, law: laws.Law) -> None:
+        self.law, self._raw_tail = law, _tail_of(law)
+        self.low, self.high = law.support()
+        self.kinked = self.low > 0 or math.isfinite(self.high)
+        self.edges, series = self._fit()
+        self._taylor, self._left, self._right = _expansions(series)
+        self._starts = self.tail(self.edges[:-1])
+        self._x, self._w = _gauss(self.edges[:-1], self.edges[1:])
+        # The shape of the far tail, from the last two panel edges that lie a factor 2 apart.
+        self._end = float(self.edges[-2])
+        half, last = -np.log(self.tail(np.array([self._end / 2, self._end])))
+        self._index = math.inf if math.isfinite(self.high) else (last - half) / math.log(2)
+        heavy = law.shape < 1 if isinstance(law, laws.Weibull) else last < 1.97 * half
+        if not math.isfinite(self.high):
+            light = not heavy and not isinstance(law, laws.Lognormal | laws.Pareto)
+            self.abscissa = max(last - 36, 0) / self._end if light else 0.0
+
+    def tail(self, x: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.where(x <= self.low, 1.0, self._raw_tail(x))
+
+    def _fit(self) -> tuple[Floats, Floats]:
+        """Panel edges, and the Legendre series of the tail on each panel."""
+        spread = self.law.mean() - self.low
+        edges = np.unique(
+            np.minimum(self.low + np.r_[0, spread * 2.0 ** np.arange(330)], self.high)
+        )
+        left, right = (np.r_[0, edges[:-1]], edges) if self.low else (edges[:-1], edges[1:])
+        # A tail computed as 1 - cdf has only absolute accuracy.
+        last = self.tail(self.low + spread * 1.05 ** np.arange(4600))
+        floor = 1e-15 if math.isfinite(self.high) or last[last > 0].min() > 1e-17 else 0.0
+        done: list[tuple[Floats, Floats, Floats]] = []
+        while (alive := self.tail(left) > _NEGLIGIBLE).any():
+            left, right = left[alive], right[alive]
+            series = self.tail(_gauss(left, right)[0]) @ _TO_LEGENDRE
+            top, bottom = self.tail(left), self.tail(right)
+            ends = series @ legendre.legvander([-1, 1], _SIZE - 1).T
+            error = np.abs(np.c_[series[:, -2:], (ends - np.c_[top, bottom]) / 16]).max(axis=1)
+            rounding = top * (1 - np.log(top)) + (top - bottom) * right / (right - left)
+            good = error <= 2e-15 * rounding + floor
+            good |= (
+                right - left <= 1e-14 * np.minimum(right, spread) + 1e-14 * right + 1e-18 * spread
+            )
+            if len(left) + sum(len(part[0]) for part in done) > _MOST_PANELS:
+                if error.max() > 1e-12:
+                    message = f"a service law's own sf is good only to {error.max():.0e}"
+                    warnings.warn(message, AccuracyWarning, stacklevel=2)
+                good[:] = True
+            done.append((left[good], right[good], series[good]))
+            middle = (left + right)[~good] / 2
+            left, right = np.r_[left[~good], middle], np.r_[middle, right[~good]]
+        left, right, series = (np.concatenate(part) for part in zip(*done, strict=True))
+        order = np.argsort(left)
+        return np.r_[left[order], right.max()], series[order]
+
+    def moment(self, order: int) -> float:
+        law = self.law
+        if order <= 1:
+            return law.mean() if order else 1.0
+        if order >= law.tail_index:
+            return math.inf
+        with np.errstate(over="ignore", divide="ignore"):
+            match law:
+                case laws.Lognormal():
+                    return float(np.exp(order * law.mu + (order * law.sigma) ** 2 / 2))
+                case laws.Weibull():
+                    return float(np.power(law.scale, order) * special.gamma(1 + order / law.shape))
+            if order >= self._index - 1e-9:
+                return math.inf
+            logs = np.log(self.tail(self._x)) + (order - 1) * np.log(self._x)
+            inside = order * (np.exp(logs) * self._w).sum()
+            return float(inside + order * self._beyond(self.edges[-1:], order)[0])
+
+    def _beyond(self, x: Floats, order: int) -> Floats:
+        """∫_x^∞ y^(order - 1) P(S > y) dy past the last panel, where the tail is a power."""
+        with np.errstate(divide="ignore"):
+            logs = np.log(self.tail(x)) + order * np.log(x)
+        return np.asarray(np.exp(logs) / (self._index - order))
+
+    def integrated_tail(self, x: Floats) -> Floats:
+        if self.abscissa:
+            return np.zeros_like(x)
+        whole = (self.tail(self._x) * self._w).sum(axis=1)
+        after = np.r_[np.cumsum(whole[::-1])[::-1], 0]
+        inside = np.clip(x, 0, self.edges[-1])
+        edge = np.searchsorted(self.edges, inside)
+        nodes, weights = _gauss(inside, self.edges[edge])
+        far = self._beyond(np.maximum(x, self.edges[-1]), 1)
+        return np.asarray((self.tail(nodes) * weights).sum(axis=1) + after[edge] + far)
+
+    def _g(self, s: Complexes) -> Complexes:
+        if not self.abscissa:
+            # Rounding may put an eigenvalue 0 just outside the half-plane of convergence.
+            s = np.maximum(s.real, 0) + 1j * s.imag
+        points = np.ascontiguousarray(s, dtype=complex)
+        return _filon(points, self.edges, self._starts, self._taylor, self._left, self._right)
+
+    def terms(self) -> Terms:
+        """The jumps of the density and its slope at the ends of the support, where finite."""
+        halves, spread = np.diff(self.edges) / 2, self.law.mean() - self.low
+        ends = [(self.low, int(self.low > 0), self._left, -1)]
+        if math.isfinite(self.high):
+            ends.append((self.high, -1, self._right, 1))
+        found = [
+            (x, order, sign * derivatives[panel, order] / halves[panel] ** order)
+            for x, panel, derivatives, sign in ends
+            for order in (1, 2)
+            if halves[panel] > 1e-4 * spread
+        ]
+        x, orders, weights = np.array(found).reshape(-1, 3).T
+        return x, orders.astype(int), weights
+
+    def poisson(self, rate: float, count: int) -> tuple[Floats, Floats]:
+        # Edges at squares resolve the Poisson weights, whose width is the root of their mean.
+        squares = np.arange(0, math.sqrt(count) + 12, 1.0) ** 2 / rate
+        edges = np.union1d(squares, self.edges[self.edges < squares[-1]])
+        x, w = (part.ravel() for part in _gauss(edges[:-1], edges[1:]))
+        sides = rate * w * np.array([self.tail(x), 1 - self.tail(x)])
+        above, below = poisson_mixture(count, rate * x, sides)
+        mass = np.where(below < above, np.diff(below, prepend=0), -np.diff(above, prepend=1))
+        return np.maximum(mass, 0), above
+
+
+def _gauss(left: Floats, right: Floats) -> tuple[Floats, Floats]:
+    half = (right - left)[:, None] / 2
+    return left[:, None] + half * (1 + _NODES), half * _WEIGHTS
+
+
+def _expansions(series: Floats) -> tuple[Array, Array, Array]:
+    """For each panel's p(t): ∫ p(t) (-t)^k / k! dt, and its derivatives at -1 and at 1."""
+    t, w = legendre.leggauss(_SIZE + _TAYLOR_TERMS)
+    k = np.arange(_TAYLOR_TERMS)
+    powers = w[:, None] * (-t[:, None]) ** k / special.factorial(k)
+    taylor = series @ (legendre.legvander(t, _SIZE - 1).T @ powers)
+    ends = np.array([legendre.legval([-1, 1], legendre.legder(series.T, m)) for m in range(_SIZE)])
+    return taylor, ends[:, :, 0].T.copy(), ends[:, :, 1].T.copy()
+
+
+@compiled_sum
+def _filon(
+    points: Complexes, edges: Floats, starts: Floats, taylor: Floats, left: Floats, right: Floats
+) -> Complexes:
+    values = np.empty_like(points)
+    for index in range(len(points)):
+        s, total = points[index], 0j
+        size, before = abs(s), 1 + 0j
+        for panel in range(len(starts)):
+            half = (edges[panel + 1] - edges[panel]) / 2
+            reach = edges[panel + 1] if s.real <= 0 else min(edges[panel + 1], 1 / s.real)
+            bound = starts[panel] * reach * (abs(before.real) + abs(before.imag))
+            if bound < 1e-22 * (abs(total.real) + abs(total.imag)):
+                break
+            w, step = s * half, np.exp(-s * half)
+            middle = before * step
+            after = middle * step if size * half < 3 else np.exp(-s * edges[panel + 1])
+            near, far = 0j, 0j
+            if size * half < 3:
+                terms = 7 if size * half < 0.01 else 13 if size * half < 0.3 else _TAYLOR_TERMS
+                for k in range(terms - 1, -1, -1):
+                    near = near * w + taylor[panel, k]
+                total += half * middle * near
+            else:
+                inverse = 1 / w
+                for k in range(_SIZE - 1, -1, -1):
+                    near = (near + left[panel, k]) * inverse
+                    far = (far + right[panel, k]) * inverse
+                total += half * (before * near - after * far)
+            before = after
+        values[index] = total
+    return values

@@ -1,0 +1,286 @@
+"""Service laws as the solver sees them: through the Laplace-Stieltjes transform h(s).
+
+The primitive is g(s) = (1 - h(s)) / s, the transform of P(S > x), which keeps its digits near 0.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, special
+
+from lindley.analytic.numerics.arrays import Array, Complexes, deficits, in_chunks
+from lindley.model import laws
+from lindley.model.errors import NoMethodError
+from lindley.model.schema.numbers import Floats
+from lindley.model.schema.phase_chain import reachable
+
+MAX_ATOMS = 4**10
+
+Terms = tuple[Floats, Array, Floats]
+"""The positions, orders and weights of a transform's leading terms; see `singular`."""
+
+
+class Transform(ABC):
+    """One service law."""
+
+    abscissa: float = math.inf
+    """h(s) converges to the right of minus this. It is 0 for a heavy tail."""
+
+    kinked = False
+    """Whether the law has an atom or a corner beyond 0."""
+
+    low, high = 0.0, math.inf
+    atomic = False
+    zero = 0.0
+    """P(S = 0)."""
+
+    microseconds = 0.1
+    """Roughly what one point of the transform costs."""
+
+    @abstractmethod
+    def moment(self, order: int) -> float: ...
+
+    @abstractmethod
+    def _g(self, s: Complexes) -> Complexes:
+        """g(s) for finite s other than 0."""
+
+    @abstractmethod
+    def terms(self) -> Terms: ...
+
+    @abstractmethod
+    def poisson(self, rate: float, count: int) -> tuple[Floats, Floats]:
+        """P(A = m) and P(A > m) for m < count, where A counts Poisson events in one service."""
+
+    def integrated_tail(self, x: Floats) -> Floats:
+        """∫_x^∞ P(S > y) dy if the tail is heavy; a light one is negligible beside that."""
+        return np.zeros_like(x)
+
+    def at(self, s: Complexes) -> tuple[Complexes, Complexes]:
+        """h(s) and g(s)."""
+        if np.count_nonzero(s) == np.count_nonzero(np.isfinite(s)) == len(s):
+            g = self._g(s)
+            return 1 - s * g, g
+        origin = s == 0
+        h, g = self.zero + (1 + 0j - self.zero) * origin, complex(self.moment(1)) * origin
+        if (ordinary := np.isfinite(s) & ~origin).any():
+            h[ordinary], g[ordinary] = self.at(s[ordinary])
+        return h, g
+
+
+def poisson_pmf(count: int, means: Floats) -> Floats:
+    """P(m events) for m < count, one row for each mean."""
+    m, means = np.arange(count), means[:, None]
+    return np.asarray(np.exp(special.xlogy(m, means) - means - special.gammaln(m + 1)))
+
+
+def poisson_mixture(count: int, means: Floats, weights: Floats) -> Floats:
+    """weights @ poisson_pmf(count, means) for rising means, leaving out terms under 1e-50."""
+    mixed, m = np.zeros((*weights.shape[:-1], count)), np.arange(count)
+    log_factorials = special.gammaln(m + 1)
+    for start in range(0, len(means), 32):
+        part = means[start : start + 32, None]
+        low, high = part[0, 0] - 16 * math.sqrt(part[0, 0]), part[-1, 0] + 16 * part[-1, 0] ** 0.5
+        near = slice(max(int(low) - 100, 0), int(high) + 100)
+        logs = special.xlogy(m[near], part) - part - log_factorials[near]
+        mixed[..., near] += weights[..., start : start + 32] @ np.exp(logs)
+    return mixed
+
+
+def _at_origin(density: float, slope: float) -> Terms:
+    return np.zeros(2), np.array([1, 2]), np.array([density, slope])
+
+
+class GammaTransform(Transform):
+    def __init__(self, shape: float, rate: float) -> None:
+        self.shape, self.abscissa = shape, rate
+
+    def moment(self, order: int) -> float:
+        return math.prod((self.shape + k) / self.abscissa for k in range(order))
+
+    def _g(self, s: Complexes) -> Complexes:
+        if self.shape in range(1, 9):
+            g = stage = 1 / (s + self.abscissa)
+            for _ in range(1, round(self.shape)):
+                g = (1 + self.abscissa * g) * stage
+            return g
+        return np.asarray(-np.expm1(-self.shape * special.log1p(s / self.abscissa)) / s)
+
+    def terms(self) -> Terms:
+        rate = self.abscissa
+        if self.shape == 1:
+            return _at_origin(rate, -(rate**2))
+        return _at_origin(0, rate**2 * (self.shape == 2))
+
+    def poisson(self, rate: float, count: int) -> tuple[Floats, Floats]:
+        m, odds = np.arange(count), rate / self.abscissa
+        steps = np.log((self.shape + m[:-1]) / m[1:] * odds / (1 + odds))
+        mass = np.exp(np.r_[0, np.cumsum(steps)] - self.shape * math.log1p(odds))
+        return mass, special.betainc(m + 1, self.shape, odds / (1 + odds))
+
+
+class PhaseTypeTransform(Transform):
+    def __init__(self, alpha: Floats, T: Floats) -> None:
+        kept = reachable(T, alpha > 0)
+        self.alpha, self.T = alpha[kept], T[np.ix_(kept, kept)]
+        self.exit = np.maximum(-self.T.sum(axis=1), 0)
+        self._triangle, self._basis = linalg.schur(self.T, output="complex")
+        self.abscissa = float(-self._triangle.diagonal().real.max())
+        self.microseconds = 0.1 + 0.002 * self.T.size
+
+    def moment(self, order: int) -> float:
+        vector = self.alpha
+        for k in range(1, order + 1):
+            vector = k * np.linalg.solve(-self.T.T, vector)
+        return float(vector.sum())
+
+    def _g(self, s: Complexes) -> Complexes:
+        U, ones = self._triangle, self._basis.conj().sum(axis=0)
+
+        def substituted(part: Complexes) -> Array:
+            x = np.empty((len(U), len(part)), dtype=complex)
+            for i in reversed(range(len(U))):
+                x[i] = (ones[i] + U[i, i + 1 :] @ x[i + 1 :]) / (part - U[i, i])
+            return np.asarray(self.alpha @ self._basis @ x)
+
+        return in_chunks(substituted, s, len(U))
+
+    def terms(self) -> Terms:
+        return _at_origin(self.alpha @ self.exit, self.alpha @ self.T @ self.exit)
+
+    def poisson(self, rate: float, count: int) -> tuple[Floats, Floats]:
+        stay = np.maximum(np.linalg.inv(rate * np.eye(len(self.T)) - self.T), 0)
+        vector, mass, tail = self.alpha, np.empty(count), np.empty(count)
+        for m in range(count):
+            time = vector @ stay
+            vector = rate * time
+            mass[m], tail[m] = time @ self.exit, vector.sum()
+        return mass, tail
+
+
+class Atoms(Transform):
+    atomic = kinked = True
+
+    def __init__(self, values: Floats, p: Floats) -> None:
+        self.values, where = np.unique(values[p > 0], return_inverse=True)
+        self.p: Floats = np.bincount(where, p[p > 0]).astype(float)
+        self.low, self.high = float(self.values[0]), float(self.values[-1])
+        self.zero = float(self.p[self.values == 0].sum())
+        self.microseconds = 0.05 * min(len(self.p), 1000) + 0.002 * len(self.p)
+
+    def moment(self, order: int) -> float:
+        with np.errstate(over="ignore"):
+            return float(self.values**order @ self.p)
+
+    def _g(self, s: Complexes) -> Complexes:
+        return deficits(s, self.values, self.p) / s
+
+    def terms(self) -> Terms:
+        return self.values, np.zeros(len(self.p), int), self.p
+
+    def poisson(self, rate: float, count: int) -> tuple[Floats, Floats]:
+        mass = poisson_mixture(count, rate * self.values, self.p)
+        beyond = self.p @ special.pdtrc(count - 1, rate * self.values)
+        return mass, np.cumsum(np.r_[beyond, mass[:0:-1]])[::-1]
+
+
+class GeometricTransform(Atoms):
+    """The table serves for moments and jumps; the transform and its pole are exact."""
+
+    def __init__(self, law: laws.Geometric) -> None:
+        super().__init__(*tabulate(law))
+        self.success, self.abscissa = law.p, -math.log1p(-law.p)
+        self.high, self.microseconds = math.inf, 0.1
+
+    def _g(self, s: Complexes) -> Complexes:
+        step = -np.expm1(-s)
+        return np.asarray(step / (s * (self.success + (1 - self.success) * step)))
+
+
+class TaylorNearZero(Transform):
+    """A law whose transform is replaced by its Taylor polynomial for |s| < radius.
+
+    A heavy tail has no transform left of 0. This stand-in has, and any formula gives the same
+    first moments for both.
+    """
+
+    def __init__(self, law: Transform, degree: int, radius: float) -> None:
+        self.law, self.degree, self.radius = law, degree, radius
+
+    def moment(self, order: int) -> float:
+        return self.law.moment(order)
+
+    def terms(self) -> Terms:
+        return self.law.terms()
+
+    def poisson(self, rate: float, count: int) -> tuple[Floats, Floats]:
+        return self.law.poisson(rate, count)
+
+    @cached_property
+    def _coefficients(self) -> list[float]:
+        return [self.law.moment(k) / math.factorial(k) for k in range(self.degree, 0, -1)]
+
+    def _g(self, s: Complexes) -> Complexes:
+        g = np.asarray(np.polyval(self._coefficients, -s))
+        if (far := np.abs(s) >= self.radius).any():
+            g[far] = self.law.at(s[far])[1]
+        return g
+
+
+def tabulate(law: laws.Law) -> tuple[Floats, Floats]:
+    """The values and probabilities of a discrete law, until under 1e-40 is left."""
+    if isinstance(law, laws.Deterministic):
+        return np.array([law.value]), np.ones(1)
+    if isinstance(law, laws.Pmf):
+        return law.values, law.p
+    if isinstance(law, laws.ScipyLaw) and hasattr(law.frozen.dist, "xk"):
+        table = law.frozen.dist
+        return table.xk - table.xk.min() + law.support()[0], table.pk
+    low, high = law.support()
+    for count in (4**k for k in range(3, 11)):
+        values = low + np.arange(min(count, high - low + 1))
+        p = _probabilities(law, values)
+        if values[-1] >= high or (p.sum() > 1 - 1e-9 and p[-count // 8 :].max() < 1e-40):
+            return values[p > 1e-45], p[p > 1e-45]
+    raise NoMethodError(
+        f"the formulas assume a discrete law whose tail ends within {MAX_ATOMS:,} values, "
+        f"but that of this {law.dist} law does not"
+    )
+
+
+def _probabilities(law: laws.Law, values: Floats) -> Floats:
+    if isinstance(law, laws.Geometric):
+        return np.asarray(law.p * (1 - law.p) ** (values - 1))
+    if isinstance(law, laws.PhaseType):
+        rows, power = law.alpha[None], law.T
+        while len(rows) < len(values):
+            rows, power = np.vstack((rows, rows @ power)), power @ power
+        return rows[: len(values)] @ law.exit
+    if isinstance(law, laws.ScipyLaw):
+        return np.asarray(law.frozen.pmf(values))
+    raise NoMethodError(f"the formulas need a law's transform, but a {law.dist} has none")
+
+
+def transform_of(law: laws.Law) -> Transform:
+    match law:
+        case laws.Exponential():
+            return GammaTransform(1, law.rate)
+        case laws.Erlang():
+            return GammaTransform(law.k, law.rate)
+        case laws.Gamma():
+            return GammaTransform(law.shape, 1 / law.scale)
+        case laws.Weibull() if law.shape == 1:
+            return GammaTransform(1, 1 / law.scale)
+        case laws.Hyperexponential():
+            return PhaseTypeTransform(law.p, np.diag(-law.rates))
+        case laws.PhaseType() if not law.integer:
+            return PhaseTypeTransform(law.alpha, law.T)
+        case laws.Geometric() if law.p < 1:
+            return GeometricTransform(law)
+    smooth = isinstance(law, laws.Uniform | laws.Lognormal | laws.Weibull | laws.Pareto)
+    if smooth or (isinstance(law, laws.ScipyLaw) and not hasattr(law.frozen.dist, "pmf")):
+        from lindley.analytic.laws.quadrature_transform import Panels
+
+        return Panels(law)
+    return Atoms(*tabulate(law))

@@ -1,0 +1,1 @@
+"""Laplace inversion, Cauchy integrals, matrix functions and series. No queue is known here."""

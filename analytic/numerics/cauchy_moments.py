@@ -1,0 +1,83 @@
+"""Moments of any order as Taylor coefficients of a transform, by Cauchy's integral around 0.
+
+Takine's recursion (Appendix A.3) divides by the phases' switching rate once per order, and loses
+that many digits when they switch slowly. The integral does not.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from lindley.analytic.numerics.arrays import Complexes, ScalarTransform
+from lindley.model.schema.numbers import Floats
+
+
+class CauchyContour:
+    """The moments up to `highest` of a transform that is analytic near 0.
+
+    The circle shrinks from `radius` until the coefficients of the negative powers, which would
+    betray a singularity inside it, are rounding noise. They also measure that noise.
+    """
+
+    def __init__(self, laplace: ScalarTransform, radius: float, highest: int) -> None:
+        count = 12 * highest
+        turns, twist = _roots_of_unity(count)
+        self._tries: list[tuple[float, Floats, float]] = []
+        for _ in range(40):
+            with np.errstate(all="ignore"):
+                values = laplace(-radius * turns)
+            if np.isfinite(values).all():
+                series = (np.fft.fft(np.concatenate((values, values[::-1].conj()))) * twist).real
+                largest = np.abs(values).max()
+                noise = max(np.abs(series[-4:]).max(), 5e-17 * largest)
+                self._tries.append((radius, series[: highest + 1], noise))
+                settled = len(self._tries) > 1 and 0.3 < noise / self._tries[-2][2] < 3
+                if largest < 1e3 and (noise < 1e-13 * largest or (settled and noise < 1e-9)):
+                    break
+            radius /= 2
+
+    def moment(self, order: int) -> tuple[float, float]:
+        """The moment, and an estimate of its relative error."""
+
+        def error(attempt: tuple[float, Floats, float]) -> float:
+            radius, _, noise = attempt
+            return math.log(noise) - order * math.log(radius)
+
+        if not self._tries:
+            return math.nan, math.inf
+        radius, series, noise = min(self._tries, key=error)
+        if series[order] <= 0:
+            return 0.0, math.inf
+        log = math.log(series[order]) + math.lgamma(order + 1) - order * math.log(radius)
+        return math.exp(log) if log < 709 else math.inf, noise / series[order]
+
+
+@cache
+def _roots_of_unity(count: int) -> tuple[Complexes, Complexes]:
+    """The upper half of `count` points off the real axis, and the FFT's factors for them."""
+    steps = 1j * np.pi * np.arange(count) / count
+    return np.exp(steps[1::2]), np.exp(-steps) / count
+
+
+def tier(order: int) -> int:
+    """Orders share a circle up to 4, then up to 8, 16 and so on."""
+    return max(4, 1 << (order - 1).bit_length())
+
+
+def within(singularity: float, highest: int) -> float:
+    """A radius that balances noise against aliasing, given the distance to a singularity."""
+    return singularity * highest / (highest + 4)
+
+
+def cauchy_contours(make: Callable[[int], CauchyContour]) -> Callable[[int], CauchyContour]:
+    """Circles that are made once for each tier of orders."""
+    made: dict[int, CauchyContour] = {}
+
+    def circle(order: int) -> CauchyContour:
+        if tier(order) not in made:
+            made[tier(order)] = make(tier(order))
+        return made[tier(order)]
+
+    return circle

@@ -1,0 +1,1 @@
+"""One folder for each queue that has an exact solution."""

@@ -1,0 +1,1 @@
+"""The BMAP/G/1/N queue with partial rejection."""

@@ -1,0 +1,185 @@
+"""The number in a BMAP/G/1/N queue, from the chain embedded at departures.
+
+Arrivals during a service are counted by uniformization (Takine, Appendix A.1), and the chain is
+solved by censoring its levels from the bottom. Neither subtracts, so a loss of 1e-20 keeps its
+digits, and the cost is linear in the capacity.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from lindley.analytic.chains.gth import gth
+from lindley.analytic.laws.transforms import Transform
+from lindley.analytic.numerics.matrix_functions import Spectra
+from lindley.model.errors import NoMethodError
+from lindley.model.schema.numbers import Floats
+
+MAX_STEPS = 2**17
+MAX_WORK = 3e10
+NEGLIGIBLE = 1e-30
+
+
+def convolve(left: Floats, right: Floats) -> Floats:
+    """The product of two polynomials with matrix coefficients, lowest power first."""
+    result = np.zeros((len(left) + len(right) - 1, left.shape[1], right.shape[2]))
+    if min(len(left), len(right)) > 4 * left[0].size * right.shape[2]:
+        for i, j, k in np.ndindex(*left.shape[1:], right.shape[2]):
+            result[:, i, k] += np.convolve(left[:, i, j], right[:, j, k])
+    elif len(right) <= len(left):
+        rows = left.reshape(-1, left.shape[2])
+        for power in np.flatnonzero(right.any(axis=(1, 2))).tolist():
+            result[power : power + len(left)] += (rows @ right[power]).reshape(
+                -1, *result.shape[1:]
+            )
+    else:
+        for power, block in enumerate(left):
+            result[power : power + len(right)] += block @ right
+    return result
+
+
+def capped(levels: Floats, top: int) -> Floats:
+    """The levels above `top` joined to it."""
+    if len(levels) <= top + 1:
+        return levels
+    return np.concatenate((levels[:top], levels[top:].sum(axis=0, keepdims=True)))
+
+
+class FiniteChain:
+    """Phase vectors by level: `x` at departures, `y` at a random instant, and `starts`.
+
+    `starts[k]` is the rate of services that begin with k in the system. `gamma[m]` is the
+    probability of m uniformized steps in a service, and `steps` is how many of them matter.
+    """
+
+    def __init__(self, D: Floats, law: Transform, capacity: int) -> None:
+        self.D, self.law, self.capacity = capped(D, capacity), law, capacity
+        self.theta = float(-D[0].diagonal().min())
+        self.step = self.D / self.theta
+        self.step[0] += np.eye(D.shape[1])
+        A, during = self._arrivals_in_service()
+        idle = np.maximum(np.linalg.inv(-D[0]), 0)
+        first = idle @ self.D
+        first[0] = 0
+        self.x, emptied = _stationary(A, convolve(first[1:], A), capacity)
+        self.idle_phases: Floats = emptied @ idle
+
+        starts = np.vstack((self.x, 0 * self.x[0]))
+        starts[0] = 0
+        starts[: len(first)] += self.x[0] @ first
+        y = capped(convolve(starts[:, None], during)[:, 0], capacity)
+        y[0] = self.x[0] @ idle
+        self.y: Floats = y / y.sum()
+        self.starts: Floats = starts / y.sum()
+        after = capped(convolve(starts[:, None], A)[:, 0], capacity)[1:]
+        self.residual = float(np.abs(after - self.x).max())
+
+    def walk(self, start: Floats, lowest: int) -> Iterator[tuple[int, Floats]]:
+        """`start`, on the levels from `lowest`, and what each uniformized step makes of it.
+
+        Each comes with its own lowest level, and holds only the levels below the capacity that
+        are not negligible, followed by the capacity itself if they reach it.
+        """
+        while True:
+            yield lowest, start
+            start = capped(convolve(start, self.step), self.capacity - lowest)
+            sizes = start.max(axis=(1, 2))
+            kept = np.flatnonzero(sizes > NEGLIGIBLE**1.5 * sizes.max())
+            lowest, start = lowest + kept[0], start[kept[0] : kept[-1] + 1]
+
+    def _arrivals_in_service(self) -> tuple[Floats, Floats]:
+        """A[n] for n arrivals in a service, and the mean time in it with n arrived so far."""
+        phases, N, theta = self.D.shape[1], self.capacity, self.theta
+        self.gamma, tails = self.law.poisson(theta, 128)
+        sums, work = np.zeros((2, N + 1, phases, phases)), 0.0
+        sizes = np.count_nonzero(self.D.any(axis=(1, 2)))
+        for m, (lowest, F) in enumerate(self.walk(np.eye(phases)[None], 0)):
+            if m == len(tails):
+                self.gamma, tails = self.law.poisson(theta, 4 * m)
+            sums[0, lowest : lowest + len(F)] += self.gamma[m] * F
+            sums[1, lowest : lowest + len(F)] += tails[m] / theta * F
+            if tails[m] < NEGLIGIBLE or F[: N - lowest].sum() < 1e-20:
+                break
+            work += sizes * F.size * (phases + 4)
+            if m + 1 == MAX_STEPS or work > MAX_WORK:
+                raise NoMethodError(
+                    f"with a capacity the solver follows each phase change in a service, and {m:,} "
+                    "were not enough: the rates are too far apart, or the tail too long"
+                )
+        self.steps = m + 1
+        self.ended = bool(tails[m] < NEGLIGIBLE)
+        if not self.ended:
+            mean = self.law.moment(1)
+            time_left = mean - tails[: m + 1].sum() / theta
+            if time_left < 1e-13 * mean:
+                time_left = tails[m + 1 :].sum() / theta
+            sums[:, N] += self._when_full(sums.sum(axis=1), F[-1], [tails[m], time_left])
+        used = np.flatnonzero(sums.any(axis=(0, 2, 3)))[-1] + 1
+        return sums[0, :used], sums[1, :used]
+
+    def _when_full(self, counted: Floats, phases: Floats, left: list[float]) -> Floats:
+        """The rest of both sums, which is all at the capacity: h(-D) and g(-D) less `counted`."""
+        spectra = Spectra(self.D.sum(axis=0)[None])
+        sigma = -spectra.values
+        sigma[np.arange(len(sigma)), np.abs(sigma).argmin(axis=1)] = 0
+        whole = [
+            spectra.assemble(values[:, None] * spectra.vectors())[0].real
+            for values in self.law.at(sigma.ravel())
+        ]
+        # Where the difference is rounding noise, the last phases stand in for it.
+        rest = (
+            np.maximum(whole - counted, 0)
+            + 1e-15 * counted.max(axis=(1, 2))[:, None, None] * phases
+        )
+        return np.asarray(rest / rest.sum(axis=2, keepdims=True) * np.array(left)[:, None, None])
+
+
+def _stationary(A: Floats, B: Floats, count: int) -> tuple[Floats, Floats]:
+    """The vectors of `count` levels, and the direction of the first even where it underflows.
+
+    A[n] raises the level by n - 1, B[n] leads from 0 to n, and both stop at the top level.
+    """
+    phases, width = A.shape[1], max(len(A), len(B), 2)
+
+    def side_by_side(blocks: Floats) -> Floats:
+        padded = np.concatenate((blocks, np.zeros((width - len(blocks), phases, phases))))
+        return padded.transpose(1, 0, 2).reshape(phases, -1)
+
+    # `row` leads from the lowest level that is left, and x[n] = x[n + 1] down[n].
+    row, onward, down = side_by_side(B), side_by_side(A[1:]), np.empty((count - 1, phases, phases))
+    for n in range(count - 1):
+        down[n] = A[0] @ _visits(row[:, :phases], row[:, phases:].sum(axis=1))
+        last, row = row, onward.copy()
+        row[:, :-phases] += down[n] @ last[:, phases:]
+        if n % 32 == 0 and (np.abs(row - last) <= 1e-15 * row).all():
+            down[n:] = down[n]
+            break
+    x, log_scales = np.zeros((count, phases)), np.full(count, -math.inf)
+    x[-1], log_scales[-1] = gth(row.reshape(phases, -1, phases).sum(axis=1)), 0
+    for n in reversed(range(count - 1)):
+        vector = x[n + 1] @ down[n]
+        if not (size := vector.sum()):
+            break
+        x[n], log_scales[n] = vector / size, math.log(size)
+    # Summed outwards from the largest level, so that the rounding lands where no mass is.
+    steps, peak = log_scales[:-1], int(np.cumsum(log_scales[::-1])[::-1].argmax())
+    logs = np.r_[np.cumsum(steps[:peak][::-1])[::-1], 0, -np.cumsum(steps[peak:])]
+    weights = np.exp(logs)
+    return x * (weights / weights.sum())[:, None], x[0]
+
+
+def _visits(stay: Floats, leave: Floats) -> Floats:
+    """(I - stay)^-1, where `leave` is what the rows of `stay` lack of 1."""
+    moves = stay * (1 - np.eye(len(stay)))
+    if leave.min() > 1e-3:
+        return np.maximum(np.linalg.inv(np.diag(moves.sum(axis=1) + leave) - moves), 0)
+    # Gauss-Jordan elimination with each pivot found as a sum, as in GTH.
+    size = len(stay)
+    table = np.hstack((moves, np.maximum(leave, 1e-290)[:, None], np.eye(size)))
+    for k in range(size):
+        table[k, k] = 0
+        table[k] /= table[k, : size + 1].sum()
+        factors, table[:, k] = table[:, k].copy(), 0
+        table += np.outer(factors, table[k])
+    return table[:, size + 1 :]

@@ -1,0 +1,139 @@
+"""The solver of BMAP/G/1/N with partial rejection, at any load (Kim, Chae and Lee, section 4)."""
+
+import warnings
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from lindley.analytic.arrivals.continuous import Traffic
+from lindley.analytic.arrivals.phase_vectors import (
+    LazyMatrices,
+    Makers,
+    bmap_of,
+    phase_vectors,
+    size_tables,
+)
+from lindley.analytic.distributions.continuous import IdleAge, Tabulated
+from lindley.analytic.distributions.inverted import ErrorBudget
+from lindley.analytic.queues.bmap_finite.embedded_chain import FiniteChain, convolve
+from lindley.analytic.queues.bmap_finite.waiting_times import FiniteTimes
+from lindley.analytic.solver import Solver
+from lindley.model.distribution import Answer, Fraction
+from lindley.model.errors import AccuracyWarning, NoMethodError
+from lindley.model.measures import JOINT, TIMES, Measure
+from lindley.model.schema.numbers import Floats
+
+MAX_CAPACITY = 1_000_000
+MAX_ENTRIES = 20_000_000
+
+
+class FiniteSolver(Solver):
+    method = "BMAP/G/1/N by the chain at departures and the epoch relations (Kim, Chae and Lee)"
+
+    def __init__(self, traffic: Traffic, capacity: int, classes: tuple[str, ...]) -> None:
+        if traffic.switch is not None or len(traffic.laws) > 1:
+            raise NoMethodError(
+                "with a capacity the formulas assume one service law for everybody, but here it "
+                "depends on the class, the phase transition or the service state"
+            )
+        self._tables = size_tables(traffic)
+        entries = max(capacity, *map(len, self._tables)) * traffic.D0.size
+        if capacity > MAX_CAPACITY or entries > MAX_ENTRIES:
+            raise NoMethodError(
+                f"the solver takes a capacity up to {MAX_CAPACITY:,}, and a capacity or batch size "
+                f"× phases² up to {MAX_ENTRIES:,}; this model has {capacity:,} and {entries:,}"
+            )
+        self._traffic, self._capacity, self._classes = traffic, capacity, classes
+        self._chain = FiniteChain(bmap_of(traffic), traffic.laws[0], capacity)
+        self._budget = ErrorBudget(self._chain.residual)
+        self._times = FiniteTimes(traffic, self._chain, self._budget)
+        if not self.residual < 1e-10:
+            message = f"the chain at departures keeps a residual of {self.residual:.0e}"
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+
+    def offers(self, measure: Measure) -> bool:
+        if measure.base == "busy_period" or measure.base in JOINT:
+            return False
+        if measure.base == "idle_age":
+            return bool(self._chain.idle_phases.any())
+        if measure.base in ("workload", "in_system", "in_queue") and measure.group:
+            return len(self._classes) == 1 and self.offers(Measure(measure.base))
+        if measure.base not in TIMES:
+            return True
+        # Customers so far back in their batches that they never fit have no times.
+        room = self._capacity - self._times.lowest
+        fit = measure.base == "batch_sojourn" or self._seen(measure)[:room].any()
+        return self._times.feasible and bool(fit)
+
+    def costly(self, measure: Measure) -> bool:
+        return measure.base in TIMES - {"idle_age"} and self._times.entries > 5e6
+
+    def _seen(self, measure: Measure) -> Floats:
+        """[i, phase]: the rate of the measure's customers that have i ahead in their batch.
+
+        For `batch_sojourn` i is the batch's size.
+        """
+        traffic = self._traffic
+        if measure.base == "workload":
+            return np.ones((1, len(traffic.D0)))
+        seen = np.zeros((max(map(len, self._tables)), len(traffic.D0)))
+        for batch, p, rates in zip(traffic.batches, self._tables, traffic.rates, strict=True):
+            if measure.base.startswith("batch_"):
+                shares = (p if measure.base == "batch_sojourn" else np.ones(1)) * (
+                    measure.group in (None, batch.name)
+                )
+            elif measure.behind is not None:
+                shares = p[measure.behind + 1 :]
+            else:
+                shares = np.cumsum(p[:0:-1])[::-1]
+                if measure.group:
+                    lengths = [len(group.size.p) - 1 for group in batch.groups]
+                    shares *= np.repeat([g.name == measure.group for g in batch.groups], lengths)
+            seen[: len(shares)] += np.outer(shares, rates)
+        return seen
+
+    def answer(self, measure: Measure) -> Answer:
+        chain = self._chain
+        match measure.base:
+            case "in_system" | "in_queue":
+                return Tabulated(self._counted(measure.base == "in_queue", measure.epoch))
+            case "in_service":
+                return Tabulated(np.array([chain.y[0].sum(), chain.y[1:].sum()]))
+            case "idle_age":
+                return IdleAge(chain.idle_phases, self._traffic.D0)
+            case "loss":
+                found = _found(chain.y, self._seen(measure))
+                return Fraction(float(found[self._capacity :].sum() / found.sum()))
+        return self._times.distribution(measure, self._seen(measure))
+
+    def _counted(self, queue: bool, epoch: str | None) -> Floats:
+        chain = self._chain
+        y = np.vstack((chain.y[:2].sum(axis=0), chain.y[2:])) if queue else chain.y
+        match epoch:
+            case "departure":
+                return np.asarray((chain.starts[1:] if queue else chain.x).sum(axis=1))
+            case "arrival":
+                return _found(y, self._seen(Measure("waiting")))  # (8)
+            case "batch_arrival":
+                return np.asarray(y @ self._traffic.rates.sum(axis=(0, 2)))  # (6)
+        return np.asarray(y.sum(axis=1))
+
+    @property
+    def residual(self) -> float:
+        return self._budget.residual
+
+    @property
+    def truncated_mass(self) -> float:
+        return self._budget.truncated_mass
+
+    @cached_property
+    def matrices(self) -> Mapping[str, Floats]:
+        chain = self._chain
+        makers: Makers = {"pi": lambda: chain.y.sum(axis=0)}
+        vectors = phase_vectors(self._traffic, lambda: chain.y, lambda: chain.x, self._capacity)
+        return LazyMatrices(makers | vectors)
+
+
+def _found(y: Floats, seen: Floats) -> Floats:
+    return convolve(y[:, None], seen[:, :, None])[:, 0, 0]

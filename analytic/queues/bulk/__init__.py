@@ -1,0 +1,1 @@
+"""Alfa and He's discrete-time GI^X/G^Y/1 queue."""

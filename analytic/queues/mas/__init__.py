@@ -1,0 +1,1 @@
+"""The FIFO queue with Markovian arrival streams, which holds BMAP/G/1 and MAP/SM/1."""

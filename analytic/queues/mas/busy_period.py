@@ -1,0 +1,199 @@
+"""The busy period of a MAS queue, and Machihara's fundamental period."""
+
+import math
+import warnings
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize
+
+from lindley.analytic.arrivals.continuous import Traffic
+from lindley.analytic.arrivals.domains import Expansions, PointValues, at_points
+from lindley.analytic.distributions.continuous import ExactDistribution
+from lindley.analytic.distributions.inverted import Inverted, Source
+from lindley.analytic.laws.transforms import poisson_pmf
+from lindley.analytic.numerics.arrays import Array, Complexes, ScalarTransform, in_chunks
+from lindley.analytic.numerics.laplace_inversion import most_terms
+from lindley.analytic.numerics.matrix_functions import Spectra
+from lindley.analytic.numerics.singularities import SAME_POSITION, Singular, total
+from lindley.analytic.queues.mas.first_passage import busy_exponents, polished
+from lindley.analytic.queues.mas.workload import MasWorkload, Transforms
+from lindley.model.errors import AccuracyWarning, InputError
+from lindley.model.schema.numbers import Floats
+
+_FINEST_LATTICE = 128
+"""A lattice is used while a mean service has at most this many steps."""
+
+
+def busy_microseconds(traffic: Traffic) -> float:
+    """Roughly what one point of the busy period's transform costs."""
+    phases, copies = len(traffic.C), len(Spectra(traffic.C[None]).owner)
+    # Its points are too scattered for the fast sums over a long table of values.
+    each = traffic.microseconds + 0.05 * traffic.terms
+    return 4 * phases * (2 * each + 0.8 * phases) * (copies + 1) / 2
+
+
+class MasBusyPeriod(ExactDistribution):
+    """From an arrival at an empty system until it is empty again."""
+
+    def __init__(self, workload: MasWorkload) -> None:
+        self._workload, self._traffic = workload, workload.traffic
+        # Busy periods begin at the rate κ (-C) e per unit of idle time.
+        self._rate = float(-workload.kappa @ self._traffic.C.sum(axis=1))
+        self._decay, self._floor = _branch_point(workload)
+        self._span = _span(self._traffic)
+
+    def transform(self, s: complex) -> Array:
+        """G*(s) of Machihara's (2), for Re s >= 0.
+
+        Entry (i, j) is E[exp(-s T); the phase is j at T], where T is the time that the number in
+        the system takes to fall by one from the start of a service in phase i. Phases are
+        (service state, arrival phase) in lexicographic order.
+        """
+        traffic = self._traffic.unrestricted()
+        if traffic.switch is None and len(traffic.laws) > 1:
+            raise InputError(
+                "the fundamental period needs one service process for all customers, but here "
+                "the law depends on the class or the transition; use laplace(s)"
+            )
+        points = _right_half_plane([s])
+        if not s and len(traffic.C) == len(self._traffic.C):
+            K = self._workload.Q[None].astype(complex)
+        else:
+            K = self._exponents(traffic, points, traffic.C, 0.0)
+        spectra, phases = Spectra(K), np.eye(len(traffic.D0))[None]
+
+        def service(domain: PointValues) -> Array:
+            return np.asarray(domain.mix([domain.services[0][0]], phases))
+
+        matrices = at_points(traffic, (points - spectra.values).ravel(), service)
+        G = spectra.assemble(matrices @ spectra.vectors()[:, :, None])[0]
+        return np.asarray(G if np.iscomplexobj(s) else np.maximum(G.real, 0))
+
+    def laplace(self, s: ArrayLike) -> Any:
+        """E exp(-s B), for Re s >= 0."""
+        values = self._laplace(self._workload.transforms)(_right_half_plane(s).ravel())
+        return (values if np.iscomplexobj(s) else values.real).reshape(np.shape(s))[()]
+
+    def _exponents(self, traffic: Traffic, s: Complexes, start: Floats, floor: float) -> Complexes:
+        K, residuals = busy_exponents(traffic, s, start, floor)
+        worst, budget = float(np.nan_to_num(residuals, nan=math.inf).max()), self._workload.budget
+        if traffic.laws is self._traffic.laws:
+            budget.residual = max(budget.residual, worst)
+            if worst > 1e-9:
+                message = f"busy_period: its matrix equation keeps a residual of {worst:.0e}"
+                warnings.warn(message, AccuracyWarning, stacklevel=2)
+        return K
+
+    def _laplace(self, transforms: Transforms) -> ScalarTransform:
+        traffic, workload = transforms.traffic, self._workload
+        floor = self._floor if traffic is self._traffic else -math.inf
+
+        def at(s: Complexes) -> Array:
+            if np.isinf(s).all():
+                K = traffic.C + PointValues(traffic, s).jumps()
+            else:
+                K = self._exponents(traffic, s, workload.Q, floor)
+                if (near := np.abs(s) * traffic.mean_service < 1e-5).any():
+                    K[near] = polished(traffic, s[near], K[near])
+            return np.asarray(1 + K.sum(axis=2) @ workload.kappa / self._rate)
+
+        return lambda s: in_chunks(at, s, 8 * traffic.C.size)
+
+    @cached_property
+    def _inverse(self) -> Inverted:
+        """The distribution; in steps of the lattice, if the service times lie on one."""
+        workload, traffic, unit = self._workload, self._traffic, self._span or 1.0
+        laplace, pace = self._laplace(workload.transforms), 1 / (1 - workload.load)
+        source = Source(
+            name="busy_period",
+            laplace=lambda s: laplace(s / unit if self._span else s),
+            circle=workload.cauchy_contours(self._laplace, self._decay, pace=pace, extra=0),
+            scale=self.mean() / unit,
+            decay=self._decay * unit,
+            most_terms=most_terms(busy_microseconds(traffic)),
+            budget=workload.budget,
+            integer=bool(self._span),
+            tolerance=1e-6 if traffic.kinked else 1e-8,
+            singular=self._singular if traffic.kinked and not self._span else None,
+            ripples_from=64 if self._span else traffic.ripples_from,
+        )
+        return Inverted(source)
+
+    def _singular(self) -> Singular:
+        """Jumps and kinks, by iterating the equation of K(s) on its leading terms."""
+        traffic, theta = self._traffic, self._traffic.theta
+        domain = Expansions(traffic, most=min(1500 + traffic.terms, 20_000))
+        jumps, one = domain.jumps(), np.eye(len(traffic.C))
+        jumps = jumps.pick((theta * jumps.positions < 200) & (jumps.sizes() > 1e-10 * theta))
+        # Uniformization: exp(K x) = Σ_m Poisson(m; theta x) P^m, with P = I + K / theta.
+        longest = theta * jumps.positions.max(initial=0)
+        weights = poisson_pmf(int(longest + 6 * math.sqrt(longest)) + 9, theta * jumps.positions)
+        slopes = -theta * np.diff(weights, axis=1, prepend=0) * (jumps.orders == 1)[:, None]
+        blocks = [
+            total([_weighted(jumps, weight), _weighted(jumps, slope).over_s()])
+            for weight, slope in zip(weights.T, slopes.T, strict=True)
+        ]
+        found = _weighted(jumps, np.zeros(len(weights))).tidy()
+        for _ in range(max(2, 40_000 // domain.blank.most)):
+            P, new = found * (1 / theta) + (one + traffic.C / theta), blocks[-1]
+            for block in blocks[-2::-1]:
+                new = new @ P + block
+            change, found = (new + found * -1).sizes().max(initial=0), new
+            if change < 1e-8 * self._rate:
+                break
+        return (found @ np.ones((len(one), 1))).after(self._workload.kappa[None] / self._rate)
+
+    def _moment(self, order: int) -> float:
+        load = self._workload.load
+        return load / (1 - load) / self._rate if order == 1 else self._inverse.moment(order)
+
+    def _sf(self, x: Floats) -> Floats:
+        return np.asarray(
+            self._inverse.sf(x / self._span * (1 + SAME_POSITION) if self._span else x)
+        )
+
+    def _quantile(self, q: Floats) -> Floats:
+        return np.asarray(self._inverse.quantile(q) * (self._span or 1.0))
+
+
+def _weighted(terms: Singular, factors: Floats) -> Singular:
+    return replace(terms, weights=terms.weights * factors[:, None, None])
+
+
+def _right_half_plane(s: ArrayLike) -> Complexes:
+    points = np.asarray(s, dtype=complex)
+    if not (np.isfinite(points) & (points.real >= 0)).all():
+        raise InputError("a transform takes a finite s whose real part is not negative")
+    return points
+
+
+def _branch_point(workload: MasWorkload) -> tuple[float, float]:
+    """The decay rate max(theta - δ*(-theta)) of the busy period, and minus the best theta."""
+    if not (eta := workload.decay):
+        return 0.0, 0.0
+    best = optimize.minimize_scalar(
+        lambda theta: theta * (workload.growth(theta) - 1),
+        bounds=(0, eta),
+        options={"xatol": 1e-3 * eta},
+    )
+    return -float(best.fun), -float(best.x)
+
+
+def _span(traffic: Traffic) -> float:
+    """The step of a coarse lattice that holds the work of every batch; 0 if there is none."""
+    if not all(law.atomic for law in traffic.laws):
+        return 0.0
+    values = np.unique(Expansions(traffic).jumps().positions)
+    values = values[values > 0]
+    span = float(values[0])
+    while traffic.mean_service / span <= _FINEST_LATTICE:
+        steps = values / span
+        if not (off := np.abs(steps - np.round(steps)) > SAME_POSITION * steps).any():
+            return span
+        span /= max(Fraction(steps[off][0]).limit_denominator(10**6).denominator, 2)
+    return 0.0

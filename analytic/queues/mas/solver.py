@@ -1,0 +1,92 @@
+"""The solver of the FIFO queue with Markovian arrival streams and unlimited room."""
+
+import warnings
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from lindley.analytic.arrivals.continuous import Traffic
+from lindley.analytic.arrivals.phase_vectors import LazyMatrices, Makers, phase_vectors
+from lindley.analytic.distributions.continuous import IdleAge, Tabulated
+from lindley.analytic.queues.mas.busy_period import MasBusyPeriod, busy_microseconds
+from lindley.analytic.queues.mas.queue_length import MAX_JOINT_CLASSES, Counts
+from lindley.analytic.queues.mas.waiting_times import time_distribution
+from lindley.analytic.queues.mas.workload import MasWorkload
+from lindley.analytic.solver import Solver
+from lindley.model.distribution import Answer
+from lindley.model.errors import AccuracyWarning
+from lindley.model.measures import JOINT, Measure
+from lindley.model.schema.numbers import Floats
+
+_PATIENCE = 5e6
+"""Microseconds. A measure that would take longer is given on request."""
+
+
+class MasSolver(Solver):
+    def __init__(self, traffic: Traffic, classes: tuple[str, ...]) -> None:
+        self._traffic, self._classes = traffic, classes
+        self._workload = MasWorkload(traffic)
+        self.method = "MAS FIFO queue through its workload (Takine)"
+        if traffic.switch is not None:
+            self.method = "MAP/SM/1 (Machihara) as a MAS FIFO queue (Takine)"
+        if not self.residual < 1e-10:
+            message = f"Q did not converge: its equation keeps a residual of {self.residual:.0e}"
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+
+    @cached_property
+    def _counts(self) -> Counts:
+        return Counts(self._workload, self._classes)
+
+    def offers(self, measure: Measure) -> bool:
+        if measure.base in JOINT:
+            return len(self._classes) <= MAX_JOINT_CLASSES
+        if measure.behind is not None:
+            return any(
+                sum(group.size.largest for group in batch.groups) > measure.behind
+                for batch in self._traffic.batches
+            )
+        return True
+
+    def costly(self, measure: Measure) -> bool:
+        if measure.base == "busy_period":
+            return 1500 * busy_microseconds(self._traffic) > _PATIENCE
+        counted = measure.base in ("in_system", "in_queue") or measure.base in JOINT
+        return counted and 800 * self._counts.microseconds > _PATIENCE
+
+    def answer(self, measure: Measure) -> Answer:
+        workload = self._workload
+        match measure.base:
+            case "in_system" | "in_queue":
+                return self._counts.distribution(measure)
+            case "joint_in_system" | "joint_in_queue":
+                return self._counts.joint(measure)
+            case "in_service":
+                return Tabulated(np.array([1 - workload.load, workload.load]))
+            case "idle_age":
+                return IdleAge(workload.kappa, self._traffic.C)
+            case "busy_period":
+                return MasBusyPeriod(workload)
+        return time_distribution(workload, measure)
+
+    @property
+    def residual(self) -> float:
+        return self._workload.budget.residual
+
+    @property
+    def truncated_mass(self) -> float:
+        return self._workload.budget.truncated_mass
+
+    @cached_property
+    def matrices(self) -> Mapping[str, Floats]:
+        traffic, workload = self._traffic, self._workload
+        makers: Makers = {
+            "Q": lambda: workload.Q,
+            "kappa": lambda: workload.kappa,
+            "pi": lambda: traffic.pi,
+        }
+        if traffic.switch is not None:
+            makers["phases"] = lambda: np.c_[np.divmod(traffic.kept, len(traffic.D0))]
+        if traffic.switch is not None or len(traffic.laws) == 1:
+            makers["G"] = lambda: MasBusyPeriod(workload).transform(0)
+        return LazyMatrices(makers | phase_vectors(traffic, self._counts.levels, None, None))

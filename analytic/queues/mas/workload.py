@@ -1,0 +1,194 @@
+"""The stationary workload of a MAS queue, from which its other measures follow (Takine, 4.1)."""
+
+import math
+from collections.abc import Callable
+from functools import cache, cached_property, lru_cache
+
+import numpy as np
+from scipy import optimize
+
+from lindley.analytic.arrivals.continuous import Traffic
+from lindley.analytic.arrivals.domains import Expansions, PointValues, entries_per_point
+from lindley.analytic.chains.gth import gth
+from lindley.analytic.distributions.inverted import ErrorBudget
+from lindley.analytic.laws.batch_sizes import Element
+from lindley.analytic.numerics.arrays import Array, Complexes, ScalarTransform, in_chunks
+from lindley.analytic.numerics.cauchy_moments import CauchyContour, cauchy_contours, within
+from lindley.analytic.queues.mas.first_passage import idle_generator
+from lindley.model.schema.numbers import Floats
+
+ROUGHLY = 1e-2
+"""The precision of a decay rate that only guides an inversion."""
+
+
+class Transforms:
+    """v*(s) for one input. Recent lines of points are kept, since every measure asks for them."""
+
+    def __init__(self, traffic: Traffic, idle: Floats) -> None:
+        self.traffic, self.idle = traffic, idle
+
+        @lru_cache(maxsize=64)
+        def solved(key: bytes) -> tuple[PointValues, Element]:
+            points = PointValues(traffic, np.frombuffer(key, dtype=complex))
+            return points, points.workload(idle)
+
+        self._recent = solved
+
+    def apply(self, formula: Callable[[PointValues, Element], Array], s: Complexes) -> Array:
+        """A formula of the input's transforms and v*(s), at each s."""
+        points, cost = np.asarray(s, dtype=complex), entries_per_point(self.traffic)
+        return in_chunks(lambda part: formula(*self._recent(part.tobytes())), points, cost)
+
+
+class MasWorkload:
+    """Q, κ, the load, and how fast the workload's tail falls."""
+
+    def __init__(self, traffic: Traffic) -> None:
+        self.traffic = traffic
+        self.Q, residual = idle_generator(traffic)
+        self.budget = ErrorBudget(residual)
+        self.kappa = gth(self.Q)
+        self.origin = PointValues(traffic, np.zeros(1))
+        self.load = self.rate_of(self.origin.customers("age"))
+        self.idle = (1 - self.load) * self.kappa  # (17)
+        self.transforms = Transforms(traffic, self.idle)
+        self._stand_ins: dict[tuple[int, float], Transforms] = {}
+
+    def rate_of(self, column: Element) -> float:
+        """The stationary mean of a column taken at s = 0."""
+        return float(self.traffic.pi @ column[0, :, 0].real)
+
+    @cached_property
+    def expansion(self) -> tuple[Expansions, Element]:
+        domain = Expansions(self.traffic, most=min(20_000 + self.traffic.terms, 200_000))
+        return domain, domain.workload(self.idle)
+
+    @cached_property
+    def scale(self) -> float:
+        """Roughly the mean workload in a busy system."""
+        return 1 / self.decay if self.decay else self.traffic.mean_service / (1 - self.load)
+
+    def growth(self, theta: float) -> float:
+        """δ*(-theta) / theta, with δ* of Lemma 4.1; infinite where D*(-theta) diverges."""
+        if not theta:
+            return self.load
+        with np.errstate(all="ignore"):
+            points = PointValues(self.traffic, np.array([-theta]))
+            jumps, work = points.jumps()[0].real, points.customers("age")[0, :, 0].real
+        if not (jumps.max() < 1e100 * theta and jumps.min() > -1e-9 * theta and work.min() >= 0):
+            return math.inf
+        return float(perron(self.traffic.C.T + jumps.T)[1] @ work)
+
+    def _root(self, precision: float) -> tuple[float, bool]:
+        if not (limit := self.traffic.abscissa):
+            return 0.0, False
+        guess = 2 * (1 - self.load) / self.traffic.mean_service
+        return crossing(lambda theta: self.growth(theta) - 1, guess, limit, precision)
+
+    @cached_property
+    def decay(self) -> float:
+        """Roughly η of (29) if there is one, or else as far as the transforms converge."""
+        return self._root(ROUGHLY)[0]
+
+    @cached_property
+    def asymptote(self) -> tuple[float, Floats] | None:
+        """η and the right side of (30); None unless Assumption 4.1 holds."""
+        eta, found = self._root(1e-15)
+        if not found:
+            return None
+        # A complex step gives the derivative to full precision; panels need a longer one.
+        step = 1e-6 * min(eta, self.traffic.abscissa - eta)
+        jumps = PointValues(self.traffic, np.array([-eta, -eta - 1j * step])).jumps()
+        matrix = self.traffic.C + jumps[0].real
+        left, right = perron(matrix.T)[1], perron(matrix)[1]
+        slope = left @ jumps[1].imag @ right / step
+        return eta, self.idle @ right / (slope - left @ right) * left
+
+    @cached_property
+    def _eigenvalues(self) -> Floats:
+        """The sizes of those at which a law's transform is needed, beside the two 0s."""
+        traffic = self.traffic
+        generators = self.Q, traffic.D0 + traffic.matrices.sum(axis=0)
+        return np.concatenate([np.sort(np.abs(np.linalg.eigvals(each)))[1:] for each in generators])
+
+    def _reach(self, degree: int) -> float:
+        """The time scale of the workload's Taylor series, as far as this moment of the service."""
+        mean = self.traffic.mean_service
+        ratios = (
+            (law.moment(k + 1) / math.factorial(k + 1) / ((1 - self.load) * mean)) ** (1 / k)
+            for law in self.traffic.laws
+            for k in range(1, degree)
+        )
+        return float(max([mean, *ratios]))
+
+    def _taylor_disc(self, degree: int, eigenvalues: Floats) -> tuple[float, Transforms]:
+        """A radius, and transforms that are polynomials of at least this degree within it.
+
+        The disc must leave out the eigenvalues where the polynomial is not as good as the
+        transform. Slowly switching phases have tiny ones, which a higher degree lets in.
+        """
+        options = []
+        for spare in range(9):
+            reach = self._reach(degree + spare + bool(spare))
+            if spare and math.isinf(reach):
+                break
+            inside = (np.minimum(eigenvalues * reach, 1) ** (spare + 1) < 1e-9) & bool(spare)
+            gap = float(eigenvalues[~inside].min(initial=math.inf))
+            options.append((min(gap / 3, 0.3 / reach), degree + spare, gap / 2))
+            if gap * reach > 0.1:
+                break
+        radius, degree, disc = max(options)
+        if (degree, disc) not in self._stand_ins:
+            traffic = self.traffic.near_zero(degree, disc)
+            self._stand_ins[degree, disc] = Transforms(traffic, self.idle)
+        return radius, self._stand_ins[degree, disc]
+
+    def cauchy_contours(
+        self,
+        laplace: Callable[[Transforms], ScalarTransform],
+        decay: float,
+        *,
+        pace: float = 1.0,
+        eigenvalues: Floats | None = None,
+        extra: int = 1,
+        widest: float = math.inf,
+    ) -> Callable[[int], CauchyContour | None]:
+        """The circles for a measure's moments, of radius at most `widest` per order.
+
+        With a heavy tail, its moment of order n needs the service time's up to n + `extra`, and
+        its transform at s takes theirs at about `pace` s, and at its own `eigenvalues`.
+        """
+        if decay:
+            whole = laplace(self.transforms)
+            return cauchy_contours(
+                lambda n: CauchyContour(whole, min(within(decay, n), n * widest), n)
+            )
+
+        def circle(order: int) -> CauchyContour | None:
+            if not self.traffic.has_moment(order + extra):
+                return None
+            own = np.zeros(0) if eigenvalues is None else eigenvalues
+            radius, transforms = self._taylor_disc(order + extra, np.r_[self._eigenvalues, own])
+            return CauchyContour(laplace(transforms), min(radius / pace, widest), max(order, 3))
+
+        return circle
+
+
+def perron(matrix: Floats) -> tuple[float, Floats]:
+    """The rightmost eigenvalue, and its right eigenvector scaled to sum to one."""
+    values, vectors = np.linalg.eig(matrix)
+    vector = np.abs(vectors[:, values.real.argmax()])
+    return float(values.real.max()), vector / vector.sum()
+
+
+def crossing(
+    function: Callable[[float], float], guess: float, limit: float, precision: float
+) -> tuple[float, bool]:
+    """Where a rising function that starts below 0 reaches it, and whether it does so by `limit`."""
+    function, low, x = cache(function), 0.0, min(guess, limit / 2)
+    while not 0 < function(x) < math.inf:
+        low, limit = (x, limit) if function(x) <= 0 else (low, x)
+        if limit - low <= max(precision, 1e-13) * low or low > 1e100 * guess:
+            return low, False
+        x = min(2 * x, (low + limit) / 2)
+    return float(optimize.brentq(function, low, x, xtol=1e-300, rtol=precision, maxiter=300)), True

@@ -1,0 +1,1 @@
+"""He's discrete-time MMAP[K]/SM[K]/1 queue."""

@@ -1,0 +1,1 @@
+"""What the solvers in discrete time share."""

@@ -1,0 +1,140 @@
+"""What both discrete solvers share: the numbers of customers at each kind of epoch."""
+
+import math
+import warnings
+from abc import abstractmethod
+from enum import Enum, auto
+
+import numpy as np
+
+from lindley.analytic.arrivals.discrete import SlottedArrivals
+from lindley.analytic.distributions.integer import SeriesDistribution
+from lindley.analytic.numerics.series.geometric import Series
+from lindley.analytic.queues.slotted import batches
+from lindley.analytic.queues.slotted.work import Stage
+from lindley.analytic.solver import Solver
+from lindley.model.arrivals import Renewal
+from lindley.model.definition import Model
+from lindley.model.distribution import Answer, JointDistribution
+from lindley.model.errors import AccuracyWarning
+from lindley.model.measures import JOINT, Measure
+from lindley.model.schema.numbers import Floats
+
+
+class Counted(Enum):
+    """What is added to the queue's length for a service of b customers."""
+
+    QUEUE = auto()
+    """Nothing."""
+    SYSTEM = auto()
+    """b."""
+    FOLLOWERS = auto()
+    """Each of 0 to b - 1, as the b customers see it when they move together."""
+
+    def of(self, size: int) -> Floats:
+        """The weight of each number that is added, where b is `size`."""
+        if self is Counted.SYSTEM:
+            return np.eye(1, size + 1, size).ravel()
+        return np.ones(size if self is Counted.FOLLOWERS else 1)
+
+
+class SlottedSolver(Solver):
+    """Subclasses give series of weights, all in one unit, which is divided out at the end."""
+
+    def __init__(self, model: Model, arrivals: SlottedArrivals) -> None:
+        self.model, self.arrivals, self.tables = model, arrivals, arrivals.tables
+        self._counts: dict[tuple[Stage, Counted, str | None], Series] = {}
+        self._truncated = 0.0
+
+    @property
+    @abstractmethod
+    def idle_age(self) -> Series:
+        """The slots in which the system has been empty for n slots, as rows by phase."""
+
+    @property
+    @abstractmethod
+    def idle(self) -> Series:
+        """The empty slots by phase, as the one term of a series."""
+
+    @abstractmethod
+    def _count(self, stage: Stage, counted: Counted, name: str | None) -> Series:
+        """The slots of this stage of a service that show the count n, as rows by phase."""
+
+    @abstractmethod
+    def _other_weights(self, measure: Measure) -> Series:
+        """The weights of a measure other than `idle_age`, `in_system` and `in_queue`."""
+
+    def offers(self, measure: Measure) -> bool:
+        if measure.behind is None:
+            return True
+        # Periodic streams that never meet do not make the largest batch that they could.
+        return any(batches.chosen(mark, measure, self.tables) for mark in self.arrivals.marks)
+
+    def answer(self, measure: Measure) -> Answer:
+        if measure.base in JOINT:
+            joint = self._joint(measure)
+            self._truncated = max(self._truncated, joint.truncated)
+            return joint
+        found = SeriesDistribution(self.weights(measure), self._infinite_from(measure))
+        self._truncated = max(self._truncated, found.sf(found.table_length - 1))
+        return found
+
+    @property
+    def truncated_mass(self) -> float:
+        return max(self._truncated, self.tables.truncated_mass)
+
+    def count(self, stage: Stage, counted: Counted, name: str | None = None) -> Series:
+        key = stage, counted, name if len(self.model.classes) > 1 else None
+        if key not in self._counts:
+            self._counts[key] = self._count(*key)
+        return self._counts[key]
+
+    def weights(self, measure: Measure) -> Series:
+        if measure.base == "idle_age":
+            return self.idle_age
+        if measure.base not in ("in_system", "in_queue"):
+            return self._other_weights(measure)
+        whole = measure.base == "in_system"
+        if measure.epoch is None:
+            counted = Counted.SYSTEM if whole else Counted.QUEUE
+            return self.count(Stage.ANY, counted, measure.group) + self.idle
+        if measure.epoch == "departure":
+            return self.count(Stage.LAST if whole else Stage.FIRST, Counted.FOLLOWERS)
+        if whole:
+            staying = self.count(Stage.NOT_LAST, Counted.SYSTEM)
+            found = staying + self.count(Stage.LAST, Counted.QUEUE)
+        else:
+            found = self.count(Stage.ANY, Counted.QUEUE)
+        finders = batches.EVERYBODY if measure.epoch == "arrival" else batches.FIRST_OF_BATCH
+        return (found + self.idle).times(self.arrivals.ahead(finders))
+
+    def _joint(self, measure: Measure) -> JointDistribution:
+        """With one class, the joint table is the marginal one."""
+        marginal = SeriesDistribution(self.weights(Measure(measure.base.removeprefix("joint_"))))
+        last = marginal.table_length - 1
+        return JointDistribution(
+            self.model.classes, marginal.pmf(range(last + 1)), marginal.sf(last)
+        )
+
+    def _infinite_from(self, measure: Measure) -> float:
+        """The order from which a heavy-tailed law makes the measure's moments infinite."""
+        if measure.base == "idle_age":
+            gaps = [s.interarrival for s in self.model.arrivals if isinstance(s, Renewal)]
+            return (
+                gaps[0].tail_index - 1 if len(gaps) == len(self.model.arrivals) == 1 else math.inf
+            )
+        sizes = [run.size for mark in self.arrivals.marks for run in mark.runs]
+        index = min(law.tail_index for law in (*self.model.service_laws, *sizes))
+        if measure.base == "in_service":
+            bulk = self.model.service.bulk
+            return max(index - 1, bulk.tail_index) if bulk else math.inf
+        return index if measure.base == "busy_period" else index - 1
+
+
+def check_identity(found: float, expected: float, what: str) -> float:
+    """The relative error of an identity that the method does not use; a large one is announced."""
+    error = abs(found / expected - 1)
+    if not error < 1e-8:
+        message = f"{what} is off by a share of {error:.1e}, and the answers may be as well"
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return error

@@ -1,0 +1,84 @@
+"""From a request to a `Simulation`."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from lindley.api.request import Request, repeatable
+from lindley.model.errors import AccuracyWarning
+from lindley.model.measures import Measure, MeasureError, find_measure, measures_of
+from lindley.results.documents import Document, provenance, run_facts, simulate_document
+from lindley.results.types import Answers, Simulation
+from lindley.sim.experiment import simulate
+from lindley.sim.rare_events.requests import Tails, rare_event_tails, tail_entry
+from lindley.sim.run import SimulationRun
+from lindley.sim.settings import Settings
+from lindley.validation.curves import run_curves
+
+Far = tuple[list[float], list[float]]
+"""The probabilities and the points at which far tails are wanted."""
+
+
+def run_simulation(request: Request, far: Far, settings: Settings) -> Simulation:
+    model = request.model
+    measures = request.measures or measures_of(model)
+    tails = rare_event_tails(model, *far, settings)
+    run = simulate(model, measures, request.at or (), settings)
+    doubts = warn_of(run, tails, settings)
+    options = request.options() | repeatable(settings) | {"tail": far[0], "tail_at": far[1]}
+    return simulation_of(request, run, measures, tails, doubts, options)
+
+
+def warn_of(run: SimulationRun, tails: Tails, settings: Settings) -> list[str]:
+    """Warn of whatever fell short of what was asked for, and return those warnings."""
+    doubts = [run.unsettled] if run.unsettled else []
+    doubts += run.notes if settings.precision else ()
+    if (blur := run.evidence.blur) > 1e-3 * run.evidence.service_time > 0:
+        doubts.append(
+            f"the clock runs so far beyond a service time that times are blurred by {blur:.1g}"
+        )
+    doubts += [
+        f"the far tail of {measure} stopped at its cap, so its interval is wider than usual"
+        for measure, tail in tails.items()
+        if not tail.reached
+    ]
+    for doubt in doubts:
+        warnings.warn(doubt, AccuracyWarning, stacklevel=4)
+    return doubts
+
+
+def trace_entry(run: SimulationRun) -> Document:
+    from lindley.validation.burstiness import describe_trace
+
+    model = run.layout.model
+    return {"trace": describe_trace(model, model.trace, run.seed)} if model.trace else {}
+
+
+def simulation_of(
+    request: Request,
+    run: SimulationRun,
+    measures: Sequence[Measure],
+    tails: Tails,
+    doubts: list[str],
+    options: dict[str, Any],
+) -> Simulation:
+    model = request.model
+    notes = [note for note in run.notes if note not in doubts]
+
+    def estimate(name: str) -> Any:
+        if (measure := find_measure(model, name)) not in run.layout.measures:
+            raise MeasureError("was not simulated; list it in `measures`", name)
+        return run.estimate(measure)
+
+    def document() -> Document:
+        return (
+            simulate_document(run, measures, dict.fromkeys(measures, request.at), tails)
+            | {"notes": notes, "warnings": doubts, "curves": run_curves(run, measures)}
+            | trace_entry(run)
+            | provenance("simulate", model, request.source, options)
+        )
+
+    far = {str(measure): tail_entry(tail) for measure, tail in tails.items()}
+    facts = run_facts(run) | {"name": model.name, "notes": notes, "tails": far}
+    names = [str(measure) for measure in measures]
+    return Simulation(Answers(names, estimate, facts, request.at, bool(request.measures)), document)

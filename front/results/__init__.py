@@ -1,0 +1,1 @@
+"""What the functions return, their JSON documents, and how they are shown and loaded."""

@@ -1,0 +1,176 @@
+"""Saved results, loaded again."""
+
+import math
+from collections.abc import Mapping
+from os import PathLike, fspath
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lindley.model.distribution import Distribution, Fraction, JointDistribution
+from lindley.model.errors import InputError, suggest
+from lindley.model.io.documents import read_document
+from lindley.model.measures import MeasureError
+from lindley.model.schema.numbers import Floats
+from lindley.results.documents import FORMAT, Document
+from lindley.results.sweep_result import Sweep
+from lindley.results.types import Answers, Simulation, Solution, Validation
+
+Path = str | PathLike[str]
+
+_MALFORMED = (KeyError, TypeError, ValueError, IndexError, AttributeError)
+
+
+def _unsaved(what: str) -> InputError:
+    return InputError(f"the saved result does not hold {what}; run its model again")
+
+
+def _look_up(table: Mapping[float, Any], points: ArrayLike, what: str) -> Floats:
+    for point in np.ravel(points).tolist():
+        if point not in table:
+            raise _unsaved(f"{what} at {point:g}")
+    return np.array([table[point] for point in np.ravel(points).tolist()], dtype=float)
+
+
+class _Intervals:
+    """The 95% intervals of a saved entry."""
+
+    entry: Document
+
+    def no_interval(self) -> str | None:
+        return self.entry.get("note")
+
+    def ci(self, statistic: str = "mean", at: Any = None, *, level: float = 0.95) -> Any:
+        saved = self.entry.get("ci", {})
+        if level != 0.95:
+            raise _unsaved("other intervals than those at 95%")
+        if statistic == "mean":
+            return saved.get("mean") and tuple(map(float, saved["mean"]))
+        if at is None:
+            raise InputError(f"say where, as in ci({statistic!r}, 2)", "at")
+        tables = {
+            "moment": enumerate(saved.get("moments", ()), start=1),
+            "pmf": enumerate(saved.get("pmf", ())),
+            "cdf": zip(self.entry.get("cdf", {}).get("x", ()), saved.get("cdf", ()), strict=False),
+            "quantile": ((float(q), ends) for q, ends in saved.get("quantiles", {}).items()),
+        }
+        known = {point: ends for point, ends in tables.get(statistic, ()) if ends}
+        ends = _look_up(known, at, f"an interval for the {statistic}")
+        return tuple(ends.T if np.ndim(at) else ends[0].tolist())
+
+
+class SavedDistribution(Distribution, _Intervals):
+    """Answers from the numbers that were saved, and refuses to guess between them."""
+
+    def __init__(self, entry: Document) -> None:
+        self.entry, self.integer = entry, "pmf" in entry
+
+    def moment(self, order: int) -> float:
+        if self.entry["mean"] is None:
+            return math.nan
+        moments: dict[float, Any] = dict(enumerate([1, *self.entry["moments"]]))
+        return float(_look_up(moments, order, "the moment")[0])
+
+    def _table(self) -> Floats:
+        return np.array(self.entry["pmf"], dtype=float)
+
+    def _sf(self, x: Floats) -> Floats:
+        if not self.integer:
+            curve = self.entry.get("cdf", {"x": [], "p": []})
+            return 1 - _look_up(dict(zip(curve["x"], curve["p"], strict=True)), x, "the cdf")
+        table, beyond = self._table(), self.entry.get("truncated_mass", 0.0)
+        if beyond > 1e-12 and x.max() >= len(table):
+            raise _unsaved(f"the pmf beyond {len(table) - 1}")
+        above = np.append(np.cumsum(table[:0:-1])[::-1], 0) + beyond
+        return above[x.clip(max=len(table) - 1).astype(int)]  # type: ignore[no-any-return]
+
+    def _quantile(self, q: Floats) -> Floats:
+        saved = {float(level): x for level, x in self.entry.get("quantiles", {}).items()}
+        if self.integer and not set(q.tolist()) <= set(saved):
+            found = self._table().cumsum().searchsorted(q - 1e-14)
+            if found.max() < len(self.entry["pmf"]):
+                return found.astype(float)
+        return _look_up(saved, q, "the quantile")
+
+    def default_points(self) -> list[float]:
+        return list(self.entry.get("cdf", {}).get("x", ()))
+
+
+class _SavedFraction(Fraction, _Intervals):
+    def __init__(self, entry: Document) -> None:
+        super().__init__(math.nan if entry["mean"] is None else entry["mean"])
+        self.entry = entry
+
+
+def _answers(document: Document, top: Document) -> Answers:
+    entries = document["measures"]
+
+    def answer(name: str) -> Any:
+        if name not in entries:
+            raise MeasureError(f"is not in the saved result; {suggest(name, entries)}", name)
+        entry = entries[name]
+        if "classes" in entry:
+            table = np.array(entry.get("pmf", math.nan), dtype=float)
+            return JointDistribution(tuple(entry["classes"]), table, entry.get("truncated_mass", 0))
+        is_fraction = name.partition("[")[0] in ("loss", "abandonment")
+        return _SavedFraction(entry) if is_fraction else SavedDistribution(entry)
+
+    facts = document | {"name": top["model"].get("name", ""), "notes": top.get("notes", [])}
+    return Answers(
+        list(entries), answer, facts, top["options"].get("at"), chosen="measures" in top["options"]
+    )
+
+
+def _result(document: Document) -> Solution | Simulation | Validation | Sweep:
+    kind = document["kind"]
+    if kind == "sweep":
+        return Sweep(document)
+    if kind != "validate":
+        made = Solution if kind == "solve" else Simulation
+        return made(_answers(document, document), lambda: document)
+    from lindley.validation.verdict import Check
+
+    about = {
+        key: document[key]
+        for key in ("model", "options", "command", "versions", "warnings", "notes")
+    }
+    exact, simulated = document["analytic"], document["simulated"]
+    solution = None
+    if document["against"] == "exact":
+        solution = Solution(_answers(exact, document), lambda: exact | about | {"kind": "solve"})
+    drawn = about | {"kind": "simulate", "curves": document["curves"]}
+    simulation = Simulation(_answers(simulated, document), lambda: simulated | drawn)
+    facts = document | simulated | {"name": document["model"].get("name", "")}
+    checks = [Check.from_dict(entry) for entry in document["checks"]]
+    return Validation(facts, checks, (solution, simulation), lambda: document)
+
+
+def _not_a_result(path: Path, error: Exception) -> InputError:
+    cause = f"is not a whole saved result ({type(error).__name__}: {error}); save it again"
+    return InputError(cause, file=fspath(path))
+
+
+def load_result(path: Path) -> Solution | Simulation | Validation | Sweep:
+    """Read what `save`, `--output` or `--json` wrote."""
+    document = read_document(path)
+    if document.get("format", FORMAT) != FORMAT:
+        cause = f"is {document['format']!r}, but this release reads {FORMAT}; upgrade Lindley"
+        raise InputError(cause, "format", fspath(path))
+    try:
+        return _result(document)
+    except _MALFORMED as error:
+        raise _not_a_result(path, error) from None
+
+
+def report(saved: Path, report: Path) -> None:
+    """Write the HTML report of a saved simulation or validation."""
+    result = load_result(saved)
+    if not isinstance(result, Simulation | Validation):
+        raise InputError("only `simulate` and `validate` have reports", file=fspath(saved))
+    try:
+        result.report(report)
+    except InputError:
+        raise
+    except _MALFORMED as error:
+        raise _not_a_result(saved, error) from None

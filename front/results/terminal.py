@@ -1,0 +1,58 @@
+"""Tables and the progress bar. Everything that a user named is shown as plain text."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from lindley.validation.report.summaries import Table
+
+_COLOURS = {
+    "agree": "green",
+    "disagree": "red",
+    "inconclusive": "yellow",
+    "laws-only": "blue",
+    "unstable": "red",
+    "no formula": "yellow",
+}
+
+
+def show(table: Table) -> None:
+    console = Console(highlight=False)
+    if not console.is_terminal:
+        print(table.as_text())
+        return
+    console.print(Text(table.title, "bold"), end="\n\n")
+    grid = RichTable(box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), pad_edge=False, show_edge=False)
+    for column, name in enumerate(table.header):
+        grid.add_column(Text(name), justify="right" if column else "left", overflow="fold")
+    for row in table.rows:
+        grid.add_row(*map(Text, row[:-1]), Text(row[-1], _COLOURS.get(row[-1], "")))
+    console.print(grid)
+    console.print()
+    for note in table.notes:
+        console.print(Text(note, "dim"))
+    if table.verdict:
+        word, reason = table.verdict
+        console.print(
+            Text.assemble("\n", (f"Verdict: {word}.", f"bold {_COLOURS[word]}"), f" {reason}")
+        )
+
+
+@contextmanager
+def progress_bar(doing: str) -> Iterator[Callable[[float, float], None]]:
+    """On standard error, and only on a terminal."""
+    console = Console(stderr=True)
+    columns = (
+        progress.TextColumn(doing),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    shown = console.is_terminal or console.is_jupyter
+    with progress.Progress(*columns, console=console, transient=True, disable=not shown) as bar:
+        task = bar.add_task(doing, total=None)
+        yield lambda done, planned: bar.update(task, completed=done, total=planned)

@@ -1,0 +1,281 @@
+"""What `solve`, `simulate` and `validate` return."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+from lindley.model.distribution import QUANTILES, Distribution, JointDistribution
+from lindley.model.errors import InputError, NoMethodError, suggest
+from lindley.model.io.writing import write_atomically
+from lindley.model.measures import Measure, MeasureError
+from lindley.model.schema.numbers import Floats
+from lindley.results.documents import Document, as_json
+from lindley.validation.report.summaries import (
+    Table,
+    checks_by_measure,
+    reasons,
+    run_line,
+    summary_table,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from lindley.analytic.solver import Solver
+    from lindley.validation.verdict import Check
+
+_HEADLINES = 24
+
+
+class Result(ABC):
+    """A result can be saved, tabulated, plotted and shown."""
+
+    def __init__(self, document: Callable[[], Document]) -> None:
+        self._build = document
+
+    @cached_property
+    def _document(self) -> Document:
+        return self._build()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `--json` prints."""
+        return self._document
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the document as JSON, for `load_result`."""
+        write_atomically(path, as_json(self._document))
+
+    @abstractmethod
+    def _table(self, *, everything: bool = False) -> Table: ...
+
+    def __repr__(self) -> str:
+        return self._table().as_text()
+
+    def _repr_html_(self) -> str:
+        return self._table().as_html()
+
+
+@dataclass(frozen=True)
+class Answers:
+    """Where a result's measures come from: a solver, a run or a saved document."""
+
+    names: Sequence[str]
+    get: Callable[[str], Any]
+    facts: Document
+    """The document's keys that cost nothing."""
+    at: Sequence[float] | None = None
+    chosen: bool = False
+    """Whether the user named these measures."""
+
+
+class _Measures(Result, Mapping[str, Any]):
+    def __init__(self, answers: Answers, document: Callable[[], Document]) -> None:
+        super().__init__(document)
+        self._answers = answers
+        self.load = float(answers.facts["load"])
+
+    def __getitem__(self, name: str) -> Any:
+        return self._answers.get(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._answers.names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._answers.names)
+
+    def __len__(self) -> int:
+        return len(self._answers.names)
+
+    def get(self, name: str, default: Any = None) -> Any:
+        try:
+            return self[name]
+        except (KeyError, NoMethodError):
+            return default
+
+    def _headlines(self) -> list[str]:
+        if self._answers.chosen:
+            return list(self)
+        names = [name for name in self if Measure.parse(name).headline]
+        return names if len(names) <= _HEADLINES else [name for name in names if "[" not in name]
+
+    def _summaries(self, names: Sequence[str]) -> dict[str, dict[str, float]]:
+        rows = {}
+        for name in names:
+            if isinstance(answer := self[name], JointDistribution):
+                continue
+            row = {"mean": answer.mean()}
+            if isinstance(self, Simulation):
+                row["low"], row["high"] = answer.ci() or (math.nan, math.nan)
+            spread = isinstance(answer, Distribution) and not math.isnan(row["mean"])
+            row["std"] = answer.std() if spread else math.nan
+            points = self._answers.at or ()
+            below = answer.cdf(points) if spread else [math.nan] * len(points)
+            quantiles = answer.quantile(QUANTILES) if spread else [math.nan] * len(QUANTILES)
+            rows[name] = row | {
+                f"p{100 * q:g}": x for q, x in zip(QUANTILES, quantiles, strict=True)
+            }
+            rows[name] |= {f"P(X <= {x:g})": p for x, p in zip(points, below, strict=True)}
+        return rows
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each measure but the joint ones: mean, deviation, quantiles, and `at`."""
+        import pandas as pd
+
+        frame = pd.DataFrame.from_dict(self._summaries(list(self)), orient="index")
+        return frame.rename_axis("measure")
+
+    def _table(self, *, everything: bool = False) -> Table:
+        rows = self._summaries(list(self) if everything else self._headlines())
+        return summary_table(self._answers.facts, rows, self._footnotes(), len(self) - len(rows))
+
+    @abstractmethod
+    def _footnotes(self) -> list[str]: ...
+
+    def plot(self, *measures: str) -> "Figure":
+        """The distribution function and the tail of each measure; by default, of the wait."""
+        from lindley.validation.curves import curve_of
+        from lindley.validation.report.figures import plot_curves
+
+        names = measures or ["waiting" if "waiting" in self else next(iter(self))]
+        return plot_curves({name: curve_of(name, self[name]) for name in names})
+
+
+class Solution(_Measures):
+    """Exact distributions by measure name, each computed when it is first asked for."""
+
+    def __init__(
+        self, answers: Answers, document: Callable[[], Document], solver: "Solver | None" = None
+    ) -> None:
+        super().__init__(answers, document)
+        self._solver = solver
+        self.method: str = answers.facts["method"]
+
+    @property
+    def residual(self) -> float:
+        """The largest residual of the matrix equations solved so far."""
+        return self._solver.residual if self._solver else float(self._document["residual"])
+
+    @property
+    def truncated_mass(self) -> float:
+        """The most probability that any sum or table computed so far has left out."""
+        return float(
+            self._solver.truncated_mass if self._solver else self._document["truncated_mass"]
+        )
+
+    @property
+    def matrices(self) -> Mapping[str, Floats]:
+        """The method's matrices and phase vectors, by the paper's symbols."""
+        if not self._solver:
+            raise InputError("a saved result holds no matrices; solve its model again")
+        return self._solver.matrices
+
+    def _footnotes(self) -> list[str]:
+        return [
+            self.method,
+            f"residual {self.residual:.1e}, truncated mass {self.truncated_mass:.1e}",
+        ]
+
+
+class _Reported(Result):
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write the self-contained HTML report."""
+        from lindley.validation.report.page import render
+
+        write_atomically(path, render(self._document))
+
+
+class Simulation(_Measures, _Reported):
+    """Estimated distributions by measure name. Each has `ci` beside the solver's methods."""
+
+    def __init__(self, answers: Answers, document: Callable[[], Document]) -> None:
+        super().__init__(answers, document)
+        facts = answers.facts
+        self.seed: int = facts["seed"]
+        self.customers: int = facts["customers"]
+        self.engine: str = facts["engine"]
+        self.settled: bool = facts["settled"]
+        """False if the run was too short for its intervals to be trusted."""
+        self.tails: Mapping[str, Mapping[str, Any]] = facts.get("tails", {})
+        """The far tails that were asked for: `x`, `p` and `ci` by measure."""
+
+    def _footnotes(self) -> list[str]:
+        missing = {
+            name: why
+            for name in self._headlines()
+            if self._answers.facts["replications"] > 1
+            if (why := getattr(self[name], "no_interval", lambda: None)())
+        }
+        far = [
+            f"P({name} > {x:g}) = {p:.3g} [{low:.3g}, {high:.3g}]"
+            for name, tail in self.tails.items()
+            for x, p, (low, high) in zip(tail["x"], tail["p"], tail["ci"], strict=True)
+        ]
+        return [
+            *far,
+            *reasons(missing),
+            *self._answers.facts.get("notes", ()),
+            run_line(self._answers.facts),
+        ]
+
+
+class Validation(_Reported):
+    """A verdict and the checks behind it. Indexing by measure gives that measure's checks."""
+
+    def __init__(
+        self,
+        facts: Document,
+        checks: Sequence["Check"],
+        sides: tuple[Solution | None, Simulation],
+        document: Callable[[], Document],
+    ) -> None:
+        super().__init__(document)
+        self._facts = facts
+        self.verdict: str = facts["verdict"]
+        self.summary: str = facts["summary"]
+        self.detectable: Mapping[str, Any] | None = facts["detectable"]
+        self.checks = tuple(checks)
+        self.analytic, self.simulated = sides
+
+    @property
+    def failures(self) -> list["Check"]:
+        """The checks that disagree, the clearest first."""
+        failed = (check for check in self.checks if check.verdict == "disagree")
+        return sorted(failed, key=lambda check: -check.severity)
+
+    def __getitem__(self, measure: str) -> list["Check"]:
+        if not (own := [check for check in self.checks if check.measure == measure]):
+            known = dict.fromkeys(check.measure for check in self.checks)
+            raise MeasureError(f"was not checked; {suggest(measure, known)}", measure)
+        return own
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each check."""
+        import pandas as pd
+
+        names = ("measure", "statistic", "at", "analytic", "simulated", "difference", "verdict")
+        frame = pd.DataFrame({name: [getattr(c, name) for c in self.checks] for name in names})
+        for place, (name, end) in enumerate((("low", 0), ("high", 1)), start=5):
+            frame.insert(place, name, [c.ci[end] if c.ci else math.nan for c in self.checks])
+        return frame
+
+    def _table(self, *, everything: bool = False) -> Table:
+        simulated, means = self.simulated, {}
+        if self._facts["against"] == "laws":
+            means = simulated._summaries(list(simulated) if everything else simulated._headlines())
+        return checks_by_measure(self._facts, self.checks, means, everything=everything)
+
+    def plot(self, *measures: str) -> "Figure":
+        """Exact over simulated, the tail and the residuals of each measure; by default the wait."""
+        from lindley.validation.report.figures import plot_curves
+
+        curves = self._document["curves"]
+        names = measures or [name for name in ("waiting", *curves) if name in curves][:1]
+        for name in names or ["waiting"]:
+            if name not in curves:
+                raise MeasureError(f"has no curve; {suggest(name, curves)}", name)
+        return plot_curves({name: curves[name] for name in names}, self._facts["against"])

@@ -1,0 +1,210 @@
+"""Sweeps: one model at several values of a key, with common random numbers."""
+
+import json
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from os import PathLike, fspath
+from typing import Any, Unpack
+
+from lindley.analytic.exact import Exact
+from lindley.api.request import ModelLike, RunOptions, model_of, repeatable, running
+from lindley.model.definition import Model
+from lindley.model.distribution import QUANTILES, Answer, Distribution, json_number
+from lindley.model.errors import AccuracyWarning, InputError, NoMethodError, UnstableError
+from lindley.model.measures import (
+    FRACTIONS,
+    JOINT,
+    Measure,
+    MeasureError,
+    find_measure,
+    measures_of,
+)
+from lindley.model.schema.numbers import positive
+from lindley.model.schema.spec import plain
+from lindley.results.documents import FORMAT, Document, noting, provenance, run_facts
+from lindley.results.sweep_result import Sweep
+from lindley.sim.engines import why_not_compiled
+from lindley.sim.experiment import simulate
+from lindley.sim.parallel.checkpoint import Checkpoint, key_of
+from lindley.sim.parallel.workers import Workers
+from lindley.sim.settings import CUSTOMERS_A_SECOND, Settings, no_progress
+from lindley.studies.load_scaling import TooFastError
+from lindley.studies.varying import varied
+
+DEFAULT_CUSTOMERS = {True: 2_000_000, False: 200_000}
+"""For each point, by whether the compiled engine can run them all."""
+
+_BETWEEN = 24
+"""About so many exact points make a smooth curve."""
+
+
+def sweep(
+    model: ModelLike,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    measures: Sequence[str] | None = None,
+    **options: Unpack[RunOptions],
+) -> Sweep:
+    """Solve and simulate at each value of one dotted key, or of `load`.
+
+    >>> sweep("mm1", {"load": [0.5, 1.1]}, seed=1, customers=10_000).to_frame()["status"].tolist()
+    ['solved', 'unstable']
+    """
+    if not isinstance(vary, Mapping) or len(vary) != 1:
+        raise InputError('give one key and its values, as in {"load": [0.5, 0.9]}', "vary")
+    [(key, given)] = vary.items()
+    if isinstance(given, str) or not isinstance(given, Iterable) or not (values := list(given)):
+        raise InputError("give a list of one or more values", key)
+    base = model_of(model, stable=False)
+    points = [_point(base, key, value) for value in values]
+    models = [point for point in points if isinstance(point, Model)]
+    chosen = _measures(models or [base], measures)
+    with running(options, "Sweeping") as settings:
+        repeat = repeatable(settings)
+        if not (settings.customers or settings.precision or settings.max_customers or base.trace):
+            compiled = not any(map(why_not_compiled, models))
+            settings = replace(settings, customers=DEFAULT_CUSTOMERS[compiled])
+        rows = _rows(points, chosen, settings)
+    rows = [{"value": plain(value)} | row for value, row in zip(values, rows, strict=True)]
+    doubts = [
+        f"{key} = {row['value']}: {doubt}" for row in rows for doubt in row.get("warnings", ())
+    ]
+    for doubt in doubts:
+        warnings.warn(doubt, AccuracyWarning, stacklevel=2)
+    source = fspath(model) if isinstance(model, str | PathLike) else "model.json"
+    listed = f"{key}=" + ",".join(
+        json.dumps(plain(value), separators=(",", ":")) for value in values
+    )
+    named = {"vary": listed, "measures": list(map(str, chosen)) if measures else None}
+    document = {"format": FORMAT, "key": key, "seed": settings.seed, "rows": rows}
+    document |= {"measures": list(map(str, chosen)), "warnings": doubts}
+    document |= provenance("sweep", base, source, named | repeat)
+    return Sweep(document, lambda measure: _exact_curve(base, key, rows, measure))
+
+
+def _point(base: Model, key: str, value: Any) -> Model | Document:
+    """The model at one value, or the row that says why there is none."""
+    try:
+        return varied(base, key, value)
+    except UnstableError as error:
+        return {"load": json_number(error.load), "status": "unstable", "reason": error.cause}
+    except TooFastError as error:
+        bounded = base.queue.capacity or base.queue.patience
+        status = "unstable" if (load := positive(value)) >= 1 and not bounded else "impossible"
+        return {"load": load, "status": status, "reason": error.cause}
+    except InputError as error:
+        error.cause += f" (with {key} = {value})"
+        raise
+
+
+def _measures(models: Sequence[Model], names: Sequence[str] | None) -> list[Measure]:
+    """The measures to tabulate. A point that lacks one leaves its cells empty."""
+    if not names:
+        usual = ("waiting", "sojourn", "in_system", "in_queue", *FRACTIONS)
+        known = dict.fromkeys(measure for model in models for measure in measures_of(model))
+        return [m for m in known if m.headline and m.base in (("waiting",) if m.group else usual)]
+    chosen = []
+    for name in [names] if isinstance(names, str) else names:
+        for model in models:
+            try:
+                chosen.append(find_measure(model, name))
+                break
+            except MeasureError:
+                if model is models[-1]:
+                    raise
+        if chosen[-1].base in JOINT:
+            raise InputError("a joint distribution has no mean to tabulate; take a class", name)
+    return list(dict.fromkeys(chosen))
+
+
+def _summary(answer: Answer) -> Document:
+    entry: Document = {"mean": json_number(answer.mean())}  # type: ignore[union-attr]
+    if isinstance(answer, Distribution) and entry["mean"] is not None:
+        quantiles = answer.quantile(QUANTILES).tolist()
+        entry["quantiles"] = dict(zip(map(str, QUANTILES), quantiles, strict=True))
+    if ci := getattr(answer, "ci", None):
+        ends = ci()
+        entry["ci"] = {"mean": ends and list(ends)}
+    return entry
+
+
+@dataclass(frozen=True)
+class _Point:
+    model: Model
+    measures: tuple[Measure, ...]
+    settings: Settings
+
+    def __call__(self) -> Document:
+        model, doubts = self.model, list[str]()
+        known = measures_of(model, optional=True)
+        measures = [measure for measure in self.measures if measure in known]
+        row: Document = {"load": json_number(model.load), "status": "solved", "analytic": None}
+        with noting(doubts, again=False):
+            try:
+                exact = Exact(model)
+                answers = {
+                    str(m): _summary(exact.answer(m)) for m in measures if exact.solver.offers(m)
+                }
+                row["analytic"] = {"method": exact.solver.method, "measures": answers}
+            except NoMethodError as error:
+                row |= {"status": "no formula", "reason": str(error)}
+        run = simulate(model, measures, (), self.settings)
+        estimates = {str(measure): _summary(run.estimate(measure)) for measure in measures}
+        row["simulated"] = run_facts(run) | {"measures": estimates}
+        doubts += [run.unsettled] if run.unsettled else []
+        return row | {"warnings": doubts + list(run.notes if self.settings.precision else ())}
+
+
+def _rows(
+    points: list[Model | Document], measures: list[Measure], settings: Settings
+) -> list[Document]:
+    """Points run side by side; a lone or long one spreads its replications instead."""
+    checkpoint, workers = settings.checkpoint, settings.workers
+    rows: dict[int, Document] = {}
+    models: dict[int, Model] = {}
+    keys: dict[int, str] = {}
+    for index, point in enumerate(points):
+        if isinstance(point, Model):
+            keys[index] = key_of(point, "point", measures, repeatable(settings))
+            models[index] = point
+        if row := checkpoint.document(keys[index]) if index in keys else point:
+            rows[index] = row  # type: ignore[assignment]
+    waiting = [index for index in models if index not in rows]
+    compiled = all(settings.engine_for(model) == "compiled" for model in models.values())
+    each = (settings.customers or 1e8) / CUSTOMERS_A_SECOND["compiled" if compiled else "simpy"]
+    if each > 5 or len(waiting) == 1:
+        outer, inner = Workers(1), replace(settings, progress=no_progress)
+    else:
+        outer, inner = (
+            workers,
+            replace(settings, progress=no_progress, workers=Workers(1), checkpoint=Checkpoint()),
+        )
+    tasks = [_Point(models[index], tuple(measures), inner) for index in waiting]
+    settings.progress(len(rows), len(points))
+    for done, row in outer.run(tasks, each * len(tasks)):
+        rows[waiting[done]] = row
+        checkpoint.keep(keys[waiting[done]], row)
+        settings.progress(len(rows), len(points))
+    return [rows[index] for index in range(len(points))]
+
+
+def _exact_curve(
+    base: Model, key: str, rows: list[Document], name: str
+) -> list[tuple[float, float]]:
+    """Exact means between neighbouring solved points of a key that takes any real value."""
+    values = [row["value"] for row in rows]
+    if not all(isinstance(v, int | float) for v in values) or all(v % 1 == 0 for v in values):
+        return []
+    ordered = sorted(rows, key=lambda row: row["value"])
+    steps, curve = _BETWEEN // len(rows) + 1, []
+    for left, right in pairwise(ordered):
+        for step in range(1, steps) if left["status"] == right["status"] == "solved" else ():
+            value = left["value"] + (right["value"] - left["value"]) * step / steps
+            try:
+                model = varied(base, key, value)
+                curve.append((value, Exact(model).answer(find_measure(model, name)).mean()))  # type: ignore[union-attr]
+            except (InputError, NoMethodError):
+                continue  # Only the rows' own values need be possible.
+    return curve

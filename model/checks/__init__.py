@@ -1,0 +1,1 @@
+"""Checks that span several keys of a model: roles of laws, combinations, class names."""

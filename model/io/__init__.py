@@ -1,0 +1,1 @@
+"""Files in and out: documents, matrices, tables, logs and atomic writing."""

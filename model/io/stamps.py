@@ -1,0 +1,195 @@
+"""Dates and times of day, in the spellings of logs and spreadsheets, to the nanosecond."""
+
+import re
+from collections.abc import Callable
+from datetime import date
+from functools import cache
+
+import numpy as np
+
+from lindley.model.errors import InputError, shown
+from lindley.model.schema.numbers import Floats
+
+ErrorAt = Callable[[int, str], InputError]
+"""Makes the error for a cell's index and a cause."""
+
+_SECOND = 10**9
+_DAY = 86_400 * _SECOND
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
+_WEEKDAY = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b")
+# Abbreviations with one common meaning. CST, IST and BST each have several.
+_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2}
+_ZONE_HOURS |= {"eest": 3, "msk": 3, "jst": 9, "kst": 9, "aest": 10, "aedt": 11}
+_ZONE_HOURS |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+_OFFSET = re.compile(r"(?:utc|gmt)? ?([-+])(\d\d?)(?::?([0-5]\d))?(?: \(?[a-z ]+\)?)?")
+_ISO_SHAPE = re.compile(r"0000-00-00[T ]00:00:00(?:\.0{1,9})?(Z| UTC| ?[-+]00:?00|)")
+_ZEROED = str.maketrans("123456789", "0" * 9)
+_STAMP = re.compile(
+    r"(?P<day>.*?\d{4}(?=:)|.*?)[ t_:,]*?(?<!\d)(\d\d?):([0-5]\d)"
+    r"(?::([0-5]\d|60)(?:[.,](\d+))?)? ?(?:([ap])\.?m\b\.?)? ?(.*?) ?((?<= )\d{4})?",
+    re.ASCII,
+)
+_COMPACT = re.compile(r"^(\d{4})(\d\d)(\d\d)t?(\d\d)(\d\d)(\d\d)")
+_FIGURES = re.compile(r"(?<!\d)(\d\d?) ?[-/] ?(\d\d?) ?[-/] ?(\d+)")
+_UNREADABLE = "is not a date and time; write it like 2024-01-31 18:17:03.25, or remove the row"
+
+
+def is_stamp(cell: str) -> bool:
+    for day_first in (True, False):
+        try:
+            _parse(cell, day_first, _day_number)
+        except ValueError:
+            continue
+        return True
+    return False
+
+
+def seconds(cells: list[str], day_first: bool | None, error_at: ErrorAt) -> Floats:
+    """Seconds after the earliest stamp."""
+    if (fast := _iso_seconds(cells)) is not None:
+        return fast
+    readings, failures = [], []
+    days = _days_in_figures(cells) if day_first is None else set()
+    first_fields, last_fields = ({day[i] for day in days} for i in (0, 2))
+    if len(first_fields) == 1 < len(last_fields) and all(len(each) == 2 for each in last_fields):
+        raise error_at(0, "is ambiguous: the year may be first; write years with four digits")
+    for order in (True, False) if days else (bool(day_first),):
+        outcome = _read_all(cells, order)
+        if isinstance(outcome, int):
+            failures.append(outcome)
+        else:
+            readings.append(outcome)
+    if not readings:
+        raise error_at(max(failures), _UNREADABLE)
+    times = [_since_first(reading, error_at) for reading in readings]
+    if len(times) == 2 and not np.array_equal(times[0], times[1]):
+        row = next(i for i, (a, b) in enumerate(zip(*readings, strict=True)) if a != b)
+        raise error_at(
+            row, "is ambiguous: the day or the month may be first; set day_first to true or false"
+        )
+    return times[0]
+
+
+def _iso_seconds(cells: list[str]) -> Floats | None:
+    """The common case of ISO 8601 throughout, without a step of Python for each field."""
+    shapes = set("\n".join(cells).translate(_ZEROED).split("\n"))
+    matches = [_ISO_SHAPE.fullmatch(shape) for shape in shapes]
+    lengths = {len(match[1]) if match else -1 for match in matches}
+    # Nanoseconds in 64 bits span 292 years, and NumPy overflows them silently.
+    if len(lengths) > 1 or -1 in lengths or min(cells) < "1900" or max(cells) > "2190":
+        return None
+    cut = lengths.pop()
+    try:
+        local = np.array([cell[:-cut] for cell in cells] if cut else cells, "datetime64[ns]")
+        ticks = local.astype(np.int64)
+        if cut:
+            offset = cache(lambda zone: _zone_offset(zone.strip().lower()))
+            ticks -= np.array([offset(cell[-cut:]) for cell in cells], np.int64)
+    except (TypeError, ValueError):
+        return None
+    return np.asarray((ticks - ticks.min()) / _SECOND)
+
+
+def _days_in_figures(cells: list[str]) -> set[tuple[str, ...]]:
+    """The fields of the dates whose spelling does not tell their order."""
+    found = map(_FIGURES.search, {cell.partition(":")[0] for cell in cells})
+    return {day.groups() for day in found if day}
+
+
+# Nanoseconds, whether there is a date, and the zone: "" for none, "UTC" where it was converted.
+_Parsed = tuple[int, bool, str]
+
+
+def _read_all(cells: list[str], day_first: bool) -> list[_Parsed] | int:
+    """Every cell, or the index of the first that cannot be read."""
+    day_number = cache(_day_number)
+    parsed: list[_Parsed] = []
+    try:
+        for cell in cells:
+            parsed.append(_parse(cell, day_first, day_number))
+    except ValueError:
+        return len(parsed)
+    return parsed
+
+
+def _since_first(parsed: list[_Parsed], error_at: ErrorAt) -> Floats:
+    _, dated, zone = parsed[0]
+    for row, (_, its_date, its_zone) in enumerate(parsed):
+        if its_date != dated:
+            raise error_at(row, "differs from the first stamp in having a date; give all a date")
+        if its_zone != zone:
+            raise error_at(
+                row,
+                "cannot be compared with the first stamp, as a time zone is missing or has "
+                "several meanings; give every stamp an offset such as +01:00",
+            )
+    first = min(ticks for ticks, _, _ in parsed)
+    times = np.array([(ticks - first) / _SECOND for ticks, _, _ in parsed])
+    if not dated and len(back := np.flatnonzero(np.diff(times) < -43_200)):
+        raise error_at(int(back[0]) + 1, "may lie after midnight; give every stamp a date")
+    return times
+
+
+def _parse(cell: str, day_first: bool, day_number: Callable[[str, bool], int]) -> _Parsed:
+    if len(cell) > 80:
+        raise ValueError(cell)
+    text = " ".join(cell.lower().strip("[]").split())
+    if ":" not in text:
+        text = _COMPACT.sub(r"\1-\2-\3 \4:\5:\6", text)
+    if not (parts := _STAMP.fullmatch(text)):
+        return day_number(text, day_first) * _DAY, True, ""
+    day, hours, minutes, whole, fraction, half, zone, year = parts.groups("")
+    hour = int(hours)
+    if hour > (12 if half else 24):
+        raise ValueError(cell)
+    if half:
+        hour = hour % 12 + 12 * (half == "p")
+    ticks = (hour * 3600 + int(minutes) * 60 + int(whole or 0)) * _SECOND
+    ticks += int(fraction[:9].ljust(9, "0"))
+    if day:
+        ticks += day_number(f"{day} {year}", day_first) * _DAY
+    elif year:
+        raise ValueError(cell)
+    if zone and (offset := _zone_offset(zone)) is not None:
+        return ticks - offset, bool(day), "UTC"
+    return ticks, bool(day), zone
+
+
+def _zone_offset(zone: str) -> int | None:
+    """Nanoseconds ahead of UTC; None for an abbreviation whose meaning is not certain."""
+    if zone in _ZONE_HOURS:
+        return _ZONE_HOURS[zone] * 3600 * _SECOND
+    if (parts := _OFFSET.fullmatch(zone)) and int(parts[2]) < 24:
+        minutes = int(parts[2]) * 60 + int(parts[3] or 0)
+        return (-1 if parts[1] == "-" else 1) * minutes * 60 * _SECOND
+    if re.fullmatch("[a-z]{3,5}", zone):
+        return None
+    raise ValueError(f"{shown(zone)} is not a time zone")
+
+
+def _day_number(text: str, day_first: bool) -> int:
+    fields = re.findall(r"\d+|[^\W\d]+", _WEEKDAY.sub("", text))
+    fields = [field for field in fields if field not in ("年", "月", "日", "at")]
+    words = [field for field in fields if not field.isdecimal()]
+    if len(fields) != 3 or len(words) > 1 or re.search(r"[;|\t]|\d,\d|^\d+,? \d", text):
+        raise ValueError(text)
+    if words:
+        (month,) = (n for n, name in enumerate(_MONTHS, 1) if name.startswith(words[0]))
+        day, year = (field for field in fields if field.isdecimal())
+        if len(day) == 4:
+            day, year = year, day
+    elif len(fields[0]) == 4:
+        year, month, day = fields[0], int(fields[1]), fields[2]
+    elif not _FIGURES.search(text) and not re.search(r"\d\. ?\d+\. ?\d", text):
+        raise ValueError(text)
+    elif day_first or "." in text:
+        day, month, year = fields[0], int(fields[1]), fields[2]
+    else:
+        month, day, year = int(fields[0]), fields[1], fields[2]
+    if len(year) not in (2, 4) or len(day) > 2 or month > 12:
+        raise ValueError(text)
+    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
+    return date(century + int(year), month, int(day)).toordinal()

@@ -1,0 +1,50 @@
+"""Output files: checked before a run, and written whole or not at all."""
+
+import os
+import secrets
+from os import PathLike
+from pathlib import Path
+
+from lindley.model.errors import InputError
+
+
+def _beside(path: Path) -> Path:
+    return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.tmp")
+
+
+def _cannot_write(path: Path, error: OSError) -> InputError:
+    hint = "create its folder" if isinstance(error, FileNotFoundError) else "choose another path"
+    return InputError(f"cannot be written ({error.strerror}); {hint}", file=str(path))
+
+
+def check_writable(target: str | PathLike[str]) -> None:
+    """Fail now if writing there would fail later."""
+    path = Path(target)
+    try:
+        if path.is_dir():
+            raise InputError("is a folder; name a file in it", file=str(path))
+        if path.exists() and not os.access(path, os.W_OK):
+            raise InputError("is read-only; choose another path", file=str(path))
+        if path.is_file() or not path.exists():
+            probe = _beside(path.resolve())
+            probe.touch(exist_ok=False)
+            probe.unlink()
+    except OSError as error:
+        raise _cannot_write(path, error) from None
+
+
+def write_atomically(target: str | PathLike[str], content: str | bytes) -> None:
+    path = Path(target)
+    data = content.encode() if isinstance(content, str) else content
+    try:
+        if path.exists() and not path.is_file():
+            path.write_bytes(data)  # A pipe or a device must not be replaced.
+            return
+        draft = _beside(path.resolve())
+        try:
+            draft.write_bytes(data)
+            draft.replace(path.resolve())
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise _cannot_write(path, error) from None

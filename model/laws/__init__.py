@@ -1,0 +1,43 @@
+"""Probability laws of times and sizes: their parameters, mean and support."""
+
+from lindley.model.laws.families import (
+    AnyLaw,
+    Deterministic,
+    Erlang,
+    Exponential,
+    Gamma,
+    Geometric,
+    Hyperexponential,
+    Law,
+    LawLike,
+    Lognormal,
+    Pareto,
+    PhaseType,
+    Pmf,
+    Sampler,
+    ScipyLaw,
+    Uniform,
+    Weibull,
+    law,
+)
+
+__all__ = [
+    "AnyLaw",
+    "Deterministic",
+    "Erlang",
+    "Exponential",
+    "Gamma",
+    "Geometric",
+    "Hyperexponential",
+    "Law",
+    "LawLike",
+    "Lognormal",
+    "Pareto",
+    "PhaseType",
+    "Pmf",
+    "Sampler",
+    "ScipyLaw",
+    "Uniform",
+    "Weibull",
+    "law",
+]

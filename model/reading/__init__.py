@@ -1,1 +1,0 @@
-"""One reading layer for models, claims, traces and records."""

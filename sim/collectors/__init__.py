@@ -1,0 +1,1 @@
+"""Blocks of records are accumulated into tallies of a fixed size."""

@@ -1,0 +1,138 @@
+"""Fold blocks of records into a tally, so that memory does not grow with the run."""
+
+import numpy as np
+
+from lindley.model.compiling import compiled_sum
+from lindley.model.measures import FRACTIONS, Measure
+from lindley.model.schema.numbers import Floats
+from lindley.sim.collectors.block import Block, MeasurePlan, Part
+from lindley.sim.collectors.counts import InQueue, InService, InSystem, OnePlaceLess, sums_of
+from lindley.sim.collectors.periods import Periods
+from lindley.sim.collectors.tally import Sums, Tally, Total
+from lindley.sim.collectors.times import Times
+from lindley.sim.collectors.unfinished_work import UnfinishedWork
+from lindley.sim.records import ABANDONED, LOST, Records
+
+
+@compiled_sum
+def _stays(arrival: Floats, start: Floats, departure: Floats) -> tuple[float, float]:
+    in_system = in_queue = 0.0
+    for i in range(len(arrival)):
+        in_system += departure[i] - arrival[i]
+        in_queue += start[i] - arrival[i]
+    return in_system, in_queue
+
+
+class Outcomes(Part):
+    """The shares of customers who are lost or give up."""
+
+    def __init__(self, layout: MeasurePlan) -> None:
+        self._layout = layout
+        self.reset()
+
+    def add(self, block: Block) -> None:
+        records = block.all
+        if records.outcome is not None:
+            codes = records.outcome if records.cls is None else 3 * records.cls + records.outcome
+            self._counts += np.bincount(codes, minlength=self._counts.size).reshape(-1, 3)
+
+    def sums(self, measure: Measure, duration: float) -> Sums:
+        cls = self._layout.class_index(measure)
+        counts = self._counts.sum(axis=0) if cls is None else self._counts[cls]
+        struck = counts[LOST if measure.base == "loss" else ABANDONED]
+        return sums_of(np.array([counts.sum() - struck, struck]), self._layout)
+
+    def reset(self) -> None:
+        self._counts = np.zeros((len(self._layout.model.classes), 3))
+
+
+class OneInService(Part):
+    """`in_service` where it is 0 or 1: the busy share of the time, with no walk through events."""
+
+    def __init__(self, layout: MeasurePlan) -> None:
+        self._layout = layout
+        self._left, self._busy, self._services = 0.0, 0.0, 0
+
+    def add(self, block: Block) -> None:
+        served = block.served
+        # What is left at the horizon belongs to the time after it.
+        left = float(served.departure[-1]) - block.horizon
+        self._busy += _stays(served.start, served.start, served.departure)[0] + self._left - left
+        self._left, self._services = left, self._services + len(served)
+
+    def finish(self, end: float) -> None:
+        self._busy += self._left
+
+    def sums(self, measure: Measure, duration: float) -> Sums:
+        weights = np.array([duration - self._busy, self._busy])
+        return sums_of(weights, self._layout, self._services)
+
+    def reset(self) -> None:
+        self._busy, self._services = 0.0, 0
+
+
+def _parts_by_base(layout: MeasurePlan) -> dict[str, Part]:
+    one_in_service = layout.in_order and not (
+        layout.together or layout.irregular or layout.model.queue.vacation
+    )
+    workload = ("workload",)
+    places = (OnePlaceLess,) if OnePlaceLess.applies(layout) else (InSystem, InQueue)
+    makers = (
+        (Times, Times.BASES + workload * layout.in_order),
+        (UnfinishedWork, workload * (not layout.in_order)),
+        *((place, place.BASES) for place in places),
+        (OneInService if one_in_service else InService, InService.BASES),
+        (Periods, Periods.BASES),
+        (Outcomes, tuple(FRACTIONS)),
+    )
+    parts: dict[str, Part] = {}
+    for make, bases in makers:
+        if layout.asked(*bases):
+            parts |= dict.fromkeys(bases, make(layout))
+    return parts
+
+
+class Accumulator:
+    """Takes the blocks of one run in order. Time counts from its first arrival."""
+
+    def __init__(self, layout: MeasurePlan) -> None:
+        self._layout = layout
+        self._by_base = _parts_by_base(layout)
+        self._parts = list(dict.fromkeys(self._by_base.values()))
+        self._totals = np.zeros(len(Total))
+        self._clock: float | None = None
+
+    def add(self, records: Records) -> None:
+        block = Block(records)
+        for part in self._parts:
+            part.add(block)
+        in_system, in_queue = _stays(records.arrival, records.start, records.departure)
+        if (spells := records.interruptions) is not None:
+            in_queue += float((spells.end - spells.begin).sum())
+        served = block.served
+        work = served.work
+        if self._layout.model.service.kernel and served.behind is not None:
+            work = work[served.behind == 0]
+        elapsed = block.horizon - (records.arrival[0] if self._clock is None else self._clock)
+        self._totals += (len(records), len(served), elapsed, work.sum(), in_system, in_queue)
+        self._clock = block.horizon
+
+    def finish(self, end: float) -> None:
+        """Run on to the last departure, at `end`."""
+        for part in self._parts:
+            part.finish(end)
+        self._totals[Total.TIME] += end - (self._clock or 0.0)
+
+    def tally(self) -> Tally:
+        """What was seen since the last reset."""
+        duration = float(self._totals[Total.TIME])
+        sums = {
+            str(measure): self._by_base[measure.base].sums(measure, duration)
+            for measure in self._layout.measures
+        }
+        return Tally(sums, self._totals.copy())
+
+    def reset(self) -> None:
+        for part in self._parts:
+            part.reset()
+        self._totals[:] = 0

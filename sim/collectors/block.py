@@ -1,0 +1,103 @@
+"""A block of records as the statistics see it, and what every part of the statistics offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lindley.model.definition import Model
+from lindley.model.measures import Measure
+from lindley.sim.collectors.grid import UNIT_CELLS, Grid, integer_grid, time_grid
+from lindley.sim.collectors.histogram import Histogram, RawSample
+from lindley.sim.collectors.tally import Sums
+from lindley.sim.records import ABANDONED, LOST, SERVED, Records
+
+
+class Block:
+    def __init__(self, records: Records) -> None:
+        self.all = records
+        self.horizon = float(records.arrival[-1])
+        """Nothing before this time depends on a later block."""
+
+    @cached_property
+    def served(self) -> Records:
+        if (outcome := self.all.outcome) is None or not outcome.any():
+            return self.all
+        return self.all[np.flatnonzero(outcome == SERVED)]
+
+    @cached_property
+    def admitted(self) -> Records:
+        if (outcome := self.all.outcome) is None or ABANDONED not in outcome:
+            return self.served
+        return self.all[np.flatnonzero(outcome != LOST)]
+
+
+@dataclass(frozen=True, eq=False)
+class MeasurePlan:
+    """What is measured, and on which grids."""
+
+    model: Model
+    measures: Sequence[Measure]
+    at: tuple[float, ...] = ()
+    """Points at which distribution functions must be counted exactly."""
+    raw_sample: bool = False
+    external: bool = False
+    """The records come from another simulator, so nothing about their order is taken on trust."""
+
+    @cached_property
+    def times(self) -> Grid:
+        return time_grid(self.model, self.at)
+
+    @cached_property
+    def counts(self) -> Grid:
+        return integer_grid(tuple(x for x in self.at if x > UNIT_CELLS))
+
+    def histogram(self, groups: int = 1) -> Histogram:
+        return (RawSample if self.raw_sample else Histogram)(self.times, groups)
+
+    def asked(self, *bases: str) -> list[Measure]:
+        return [measure for measure in self.measures if measure.base in bases]
+
+    def class_index(self, measure: Measure) -> int | None:
+        return None if measure.group is None else self.model.classes.index(measure.group)
+
+    @cached_property
+    def in_order(self) -> bool:
+        """Whether one FIFO server takes the customers."""
+        queue = self.model.queue
+        return queue.servers == 1 and queue.discipline == "fifo" and not queue.processes
+
+    @cached_property
+    def irregular(self) -> bool:
+        """Whether some customers may go unserved or be interrupted."""
+        queue = self.model.queue
+        interrupts = queue.processes or queue.discipline == "preemptive"
+        return bool(self.external or queue.capacity or queue.patience or interrupts)
+
+    @cached_property
+    def together(self) -> bool:
+        """Whether one service can take several customers."""
+        service = self.model.service
+        if service.bulk:
+            return service.bulk.support()[1] > 1
+        return bool(service.kernel) and self.model.largest_batch > 1
+
+
+class Part(ABC):
+    """Folds blocks into the sums of a few related measures."""
+
+    @abstractmethod
+    def add(self, block: Block) -> None: ...
+
+    @abstractmethod
+    def sums(self, measure: Measure, duration: float) -> Sums:
+        """What was seen of a measure since the last reset, which is `duration` ago."""
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Forget the sums, but not who is still in the system."""
+
+    def finish(self, end: float) -> None:  # noqa: B027
+        """No more arrivals will come: run on to the last departure, at `end`."""

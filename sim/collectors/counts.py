@@ -1,0 +1,265 @@
+"""Numbers of customers in the system, the queue and service: over time, and at epochs."""
+
+from collections import defaultdict
+from typing import Any, ClassVar
+
+import numpy as np
+
+from lindley.model.compiling import compiled
+from lindley.model.measures import JOINT, Measure
+from lindley.model.schema.numbers import Floats
+from lindley.sim.collectors.block import Block, MeasurePlan, Part
+from lindley.sim.collectors.histogram import NO_INTS
+from lindley.sim.collectors.moves import NO_MOVES, LevelChanges
+from lindley.sim.collectors.occupancy import Occupancy, Passage
+from lindley.sim.collectors.tally import Sums, added, trimmed
+from lindley.sim.records import ABANDONED, LOST, Ints, Records
+
+
+def sums_of(weights: Floats, layout: MeasurePlan, observations: float | None = None) -> Sums:
+    """The sums of an integer measure that had these weights at 0, 1, 2, ..."""
+    values = np.arange(len(weights), dtype=float)
+    above = np.cumsum(weights[:0:-1])[::-1]
+    weight = float(weights.sum())
+    powers = np.array([(weights * values**order).sum() for order in (1, 2, 3)])
+    seen = weight if observations is None else observations
+    if layout.raw_sample:
+        return Sums(weight, seen, powers, trimmed(above), values, steps=True)
+    edges = layout.counts.edges
+    return Sums(weight, seen, powers, trimmed(above[edges[edges < len(above)].astype(int)]))
+
+
+@compiled
+def _counted(values: Ints, behind: Ints) -> Floats:
+    """How often each value occurs; with `behind`, among the first of each batch alone."""
+    most = np.int32(0)
+    for i in range(len(values)):
+        most = max(most, values[i])
+    # Two rows, so that a repeated value need not wait for its own count.
+    table, first = np.zeros((2, most + 1), np.int32), True
+    for i in range(len(values)):
+        table[i & 1, np.uint32(values[i])] += first
+        if len(behind):
+            first = behind[i] == 0
+    counts: Floats = (table[0] + table[1]).astype(np.float64)
+    return counts
+
+
+@compiled
+def _still_ahead(arrival: Floats, found: Ints, starts: Floats, level: int, together: bool) -> Ints:
+    """Those found in the queue, less those of them who start at that instant."""
+    # How many start at the same time as each, counting it and those after it.
+    along = np.ones(len(starts), np.int32)
+    run = 1
+    for j in range(len(starts) - 2 if together else -1, -1, -1):
+        run = 1 + run * (starts[np.uint64(j)] == starts[np.uint64(j + 1)])
+        along[np.uint64(j)] = run
+    ahead = np.empty(len(found), np.int32)
+    for i in range(len(found)):
+        first = np.uint64(level + i - found[i])
+        ahead[i] = max(found[i] - along[first] * (starts[first] <= arrival[i]), 0)
+    return ahead
+
+
+@compiled
+def _found_by_all(
+    arrival: Floats, admitted: Any, behind: Ints, moves: tuple[Floats, Floats, bool], level: int
+) -> Ints:
+    """What each arrival found, where some are lost or some entries are not arrivals."""
+    entries, exits, exits_late = moves
+    found = np.empty(len(arrival), np.int32)
+    entered = gone = at_this_instant = 0
+    for i, now in enumerate(arrival):
+        while entered < len(entries) and entries[entered] < now:
+            entered += 1
+        while gone < len(exits) and (exits[gone] < now if exits_late else exits[gone] <= now):
+            gone += 1
+        at_this_instant = at_this_instant + admitted[i - 1] if i and arrival[i - 1] == now else 0
+        found[i] = level + entered + at_this_instant - gone
+        if i and len(behind) and behind[i - 1]:
+            found[i] = found[i - 1] + 1  # Those ahead in its own batch count, lost or not.
+    return found
+
+
+class _Place(Part):
+    """One place that customers pass through."""
+
+    BASES: ClassVar[tuple[str, ...]]
+    EXITS_LATE: ClassVar[bool]
+
+    def __init__(self, layout: MeasurePlan) -> None:
+        self._layout = layout
+        asked = layout.asked(*self.BASES)
+        joint = any(measure.base in JOINT for measure in asked)
+        by_class = joint or any(measure.group for measure in asked)
+        classes = len(layout.model.classes) if by_class else 1
+        self._occupancy = Occupancy(exits_late=self.EXITS_LATE, classes=classes, joint=joint)
+        self._epochs = {measure.epoch or measure.base for measure in asked}
+        self._ordered = layout.in_order and not layout.model.queue.patience and not layout.external
+        self._tables: dict[str, Floats] = defaultdict(lambda: np.zeros(1))
+        self._irregular = layout.irregular
+
+    def _moves(self, block: Block) -> tuple[LevelChanges, LevelChanges]:
+        """The entries and exits of the block's customers."""
+        raise NotImplementedError
+
+    def add(self, block: Block) -> None:
+        if self._occupancy.clock is None:
+            self._occupancy.clock = float(block.all.arrival[0])
+        entries, exits = self._moves(block)
+        self._observe(
+            block, self._occupancy.advance(entries, exits, block.horizon, ordered=self._ordered)
+        )
+
+    def finish(self, end: float) -> None:
+        beyond = float(np.nextafter(end, np.inf))
+        self._observe(None, self._occupancy.advance(NO_MOVES, NO_MOVES, beyond, ordered=True))
+
+    def _observe(self, block: Block | None, passage: Passage) -> None:
+        if "departure" in self._epochs and self._irregular and passage.exits.quiet is not None:
+            left = passage.left
+            self._count("quiet", left[passage.exits.quiet[: len(left)] == 1])
+        if not block:
+            return
+        records = block.all
+        batches = records.behind is not None and "batch_arrival" in self._epochs
+        if self._irregular and self._epochs & {"arrival", "batch_arrival"}:
+            found = _found_by_all(
+                records.arrival,
+                np.ones(len(records), bool) if records.outcome is None else records.outcome != LOST,
+                NO_INTS if records.behind is None else records.behind,
+                (passage.entries.times, passage.exits.times, self.EXITS_LATE),
+                passage.level,
+            )
+            self._count("arrival", found)
+        elif batches:
+            found = passage.found
+        if batches and records.behind is not None:
+            self._count("batch_arrival", found, records.behind)
+        if "queue_ahead" in self._epochs:
+            starts, together = passage.exits.times, self._layout.together
+            ahead = _still_ahead(records.arrival, passage.found, starts, passage.level, together)
+            self._count("queue_ahead", ahead)
+
+    def _count(self, epoch: str, values: Ints, behind: Ints = NO_INTS) -> None:
+        self._tables[epoch] = added(self._tables[epoch], _counted(values, behind))
+
+    def weights(self, measure: Measure) -> Floats:
+        """The time spent at each number, or how often each was seen at the measure's epoch."""
+        layout, occupancy = self._layout, self._occupancy
+        epoch = "queue_ahead" if measure.base == "queue_ahead" else measure.epoch
+        if epoch == "batch_arrival" and layout.model.largest_batch == 1:
+            epoch = "arrival"
+        if epoch == "departure":
+            return added(-self._tables["quiet"], occupancy.left())
+        if epoch == "arrival" and not self._irregular:
+            return occupancy.found()
+        if epoch:
+            return self._tables[epoch]
+        joint = measure.base in JOINT
+        times = (
+            occupancy.joint_time_at() if joint else occupancy.time_at(layout.class_index(measure))
+        )
+        # Rounding drops the last bit by which an exit was put after the entries of its instant.
+        return np.rint(times) if layout.model.discrete else times
+
+    def sums(self, measure: Measure, duration: float) -> Sums:
+        weights, moves = self.weights(measure), float(self._occupancy.found().sum())
+        if measure.base in JOINT:
+            return Sums(duration, moves, np.zeros(3), weights)
+        return sums_of(weights, self._layout, None if measure.epoch else moves)
+
+    def reset(self) -> None:
+        self._occupancy.reset()
+        self._tables.clear()
+
+
+def _admitted(block: Block) -> tuple[Records, Ints | None]:
+    """Those who were let in, and which of them leave unserved."""
+    admitted = block.admitted
+    if admitted is block.served or admitted.outcome is None:
+        return admitted, None
+    return admitted, (admitted.outcome == ABANDONED).astype(np.int32)
+
+
+def _interrupted(records: Records) -> tuple[LevelChanges, LevelChanges]:
+    """Moves from service back to the queue, and from there into service again."""
+    if (spells := records.interruptions) is None:
+        return NO_MOVES, NO_MOVES
+    cls = None if records.cls is None else spells.cls
+    quiet = np.ones(len(spells.begin), np.int32)
+    return LevelChanges(spells.begin, cls), LevelChanges(spells.end, cls, quiet)
+
+
+class InSystem(_Place):
+    BASES: ClassVar[tuple[str, ...]] = ("in_system", "joint_in_system")
+    EXITS_LATE = False
+
+    def _moves(self, block: Block) -> tuple[LevelChanges, LevelChanges]:
+        admitted, quiet = _admitted(block)
+        departure = admitted.departure
+        # Whoever gives up, or is served in no time, leaves after the arrivals of that instant.
+        late = departure == admitted.arrival
+        if quiet is not None:
+            late |= quiet == 1
+        if late.any():
+            departure = np.maximum(departure, np.nextafter(departure, np.inf) * late)
+            if self._ordered:
+                departure = np.maximum.accumulate(departure)
+        return LevelChanges(admitted.arrival, admitted.cls), LevelChanges(
+            departure, admitted.cls, quiet
+        )
+
+
+class OnePlaceLess(InSystem):
+    """The queue too, where all but one of those present wait and no two events coincide."""
+
+    BASES = ("in_system", "in_queue", "joint_in_system")
+
+    @staticmethod
+    def applies(layout: MeasurePlan) -> bool:
+        model = layout.model
+        return (
+            layout.in_order
+            and not (layout.together or layout.irregular or model.queue.vacation or model.discrete)
+            and all(model.streams)
+            and model.largest_batch == len(model.classes) == 1
+            and not layout.asked("joint_in_queue")
+        )
+
+    def weights(self, measure: Measure) -> Floats:
+        # A start follows each departure that leaves somebody, and each arrival that finds nobody.
+        weights = super().weights(measure)
+        if measure.base == "in_system":
+            return weights
+        first = weights[:1]
+        if measure.epoch == "departure":
+            first = self._occupancy.found()[:1]
+        return added(weights[1:].copy(), first)
+
+
+class InQueue(_Place):
+    BASES = ("in_queue", "joint_in_queue", "queue_ahead")
+    EXITS_LATE = True
+
+    def _moves(self, block: Block) -> tuple[LevelChanges, LevelChanges]:
+        admitted, quiet = _admitted(block)
+        preempted, resumed = _interrupted(block.all)
+        return (
+            preempted + LevelChanges(admitted.arrival, admitted.cls),
+            resumed + LevelChanges(admitted.start, admitted.cls, quiet),
+        )
+
+
+class InService(_Place):
+    BASES = ("in_service",)
+    # Entries first, so that a service of no length cannot leave before it has begun.
+    EXITS_LATE = True
+
+    def _moves(self, block: Block) -> tuple[LevelChanges, LevelChanges]:
+        preempted, resumed = _interrupted(block.all)
+        served = block.served
+        return (
+            LevelChanges(resumed.times) + LevelChanges(served.start),
+            LevelChanges(preempted.times) + LevelChanges(served.departure),
+        )

@@ -1,0 +1,95 @@
+"""The points at which distribution functions are counted exactly."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lindley.model.definition import Model
+from lindley.model.laws import Deterministic, Pmf
+from lindley.model.schema.numbers import Floats
+
+UNIT_CELLS = 4096
+"""Integer measures have a cell for each value up to here, and wider cells beyond."""
+
+ATOM_WIDTH = 1e-6
+"""An atom gets a cell of this relative width, so that a quantile can land on it."""
+
+# Three significant digits, 0.4% to 1% apart: round numbers are then edges.
+_DECADE = [*range(100, 200), *range(200, 500, 2), *range(500, 1000, 5)]
+_MOST_ATOMS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Cell `j` holds the values in (edges[j-1], edges[j]]. The edges run from 0 to infinity.
+
+    A float's leading bits, less `base`, index `guide`, which gives its cell or one just below.
+    """
+
+    edges: Floats
+    integer: bool
+    guide: NDArray[np.uint32]
+    shift: int
+    base: int
+    crowded: bool
+    """Whether the guide can be more than one cell below."""
+
+
+def _grid(points: Iterable[float], *, integer: bool) -> Grid:
+    edges = np.unique([0.0, *(x for x in points if x > 0), math.inf])
+    shift = 52 - (11 if integer else 8)
+    first, last = edges[[1, -2]].view(np.int64) >> shift
+    starts = (np.arange(first - 1, last + 1) << shift).view(np.float64)
+    guide = np.searchsorted(edges, starts).astype(np.uint32)
+    guide[0] = 0
+    return Grid(edges, integer, guide, shift, int(first - 1), bool(np.diff(guide[1:]).max() > 1))
+
+
+def _decades(first: int, last: int, digits: Iterable[int] = _DECADE) -> list[float]:
+    return [float(f"{d}e{power - 2}") for power in range(first, last) for d in digits]
+
+
+@lru_cache(maxsize=8)
+def integer_grid(at: tuple[float, ...] = ()) -> Grid:
+    wide = [x for x in _decades(3, 11) if x > UNIT_CELLS]
+    return _grid([*range(UNIT_CELLS + 1), *wide, *map(math.floor, at)], integer=True)
+
+
+@lru_cache(maxsize=8)
+def _continuous_grid(low: int, high: int, extra: tuple[float, ...]) -> Grid:
+    coarse = range(100, 1000, 100)
+    outer = _decades(low - 8, low, coarse) + _decades(high, high + 8, coarse)
+    return _grid([*outer, *_decades(low, high), *extra], integer=False)
+
+
+def time_grid(model: Model, at: tuple[float, ...] = ()) -> Grid:
+    """A grid that spans the model's time scales and has `at` among its edges."""
+    if model.discrete:
+        return integer_grid(at)
+    gap = 1 / model.arrival_rate if 0 < model.arrival_rate < math.inf else 1.0
+    scales = [gap, model.load * gap, *(law.mean() for law in model.service_laws)]
+    powers = [math.floor(math.log10(scale)) for scale in scales if 0 < scale < math.inf]
+    atoms = _atoms(model)
+    extra = (*at, *atoms, *(atom * (1 - ATOM_WIDTH) for atom in atoms))
+    return _continuous_grid(min(powers) - 2, max(powers) + 6, extra)
+
+
+def _atoms(model: Model) -> list[float]:
+    """The likeliest values at which a time can have an atom: short sums of service times."""
+    values: set[float] = set()
+    for law in model.service_laws:
+        if isinstance(law, Deterministic):
+            values.add(law.value)
+        elif isinstance(law, Pmf):
+            values.update(law.values[np.argsort(-law.p)[:_MOST_ATOMS]].tolist())
+    atoms = set(values)
+    while values and len(atoms) * len(values) <= _MOST_ATOMS and len(atoms) < 32:
+        longer = {float(f"{atom + value:.15g}") for atom in atoms for value in values}
+        if longer <= atoms:
+            break
+        atoms |= longer
+    return sorted(atoms)

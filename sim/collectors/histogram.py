@@ -1,0 +1,274 @@
+"""Histograms of durations, read either as samples or as the ends of straight stretches of a path.
+
+A path that falls from `high` to `low` at unit speed spends (high - x)+ - (low - x)+ above x. So a
+count and a sum in each cell give time averages exactly, at the cost of two samples.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lindley.model.compiling import compiled, compiled_sum, inlined
+from lindley.model.schema.numbers import Floats
+from lindley.sim.collectors.grid import UNIT_CELLS, Grid
+from lindley.sim.collectors.tally import Sums, trimmed
+from lindley.sim.records import Ints
+
+NO_INTS: Ints = np.empty(0, np.int32)
+NO_FLOATS: Floats = np.empty(0)
+
+# A duration is a difference of clock times, so an atom is blurred by a few of their last bits.
+CLOCK_BLUR = 16 * float(np.finfo(float).eps)
+
+# From the sums of x, x², x³, x⁴ to the integrals of x, x², x³ from 0.
+_INTEGRALS = np.array([[0, 1 / 2, 0, 0], [0, 0, 1 / 3, 0], [0, 0, 0, 1 / 4]])
+# In slots these are Faulhaber's sums; the half terms change sign with the end that is left out.
+_HALVES = np.eye(3, 4) / 2
+_CORRECTIONS = np.array([[0, 0, 0, 0], [1 / 6, 0, 0, 0], [0, 1 / 4, 0, 0]])
+
+
+_CHUNK = 512
+"""Values are taken so many at a time, so that each simple loop over them stays in the cache."""
+_FEW_GROUPS = 6
+
+
+@compiled_sum
+def _add_powers(x: Floats, weights: Floats, powers: Floats) -> None:
+    first = second = third = fourth = 0.0
+    for i in range(len(x)):
+        term, square = weights[i] * x[i], x[i] * x[i]
+        first += term
+        second += term * x[i]
+        third += term * square
+        fourth += term * x[i] * square
+    powers[0] += first
+    powers[1] += second
+    powers[2] += third
+    powers[3] += fourth
+
+
+@inlined
+def _add_grouped_powers(x: Floats, groups: Ints, mask: Floats, powers: Floats) -> None:
+    if len(powers) <= _FEW_GROUPS:
+        for group in range(len(powers)):
+            for i in range(len(x)):
+                mask[i] = groups[i] == group
+            _add_powers(x, mask, powers[group])
+        return
+    for i in range(len(x)):
+        term = x[i]
+        for order in range(4):
+            powers[np.uint32(groups[i]), order] += term
+            term *= x[i]
+
+
+@compiled
+def _count(
+    ends: Floats,
+    origins: Floats,
+    groups: Ints,
+    weights: Floats,
+    blur: float,
+    lookup: tuple[Floats, Any, int, int, bool],
+    cells: Any,
+    powers: Floats,
+) -> None:
+    """`cells` holds, group after group, each cell's count and sum as one complex number."""
+    edges, guide, shift, base, crowded = lookup
+    x, sharp, scratch = np.empty(_CHUNK), np.empty(_CHUNK), np.ones(_CHUNK)
+    bits, leading, offsets = (
+        sharp.view(np.int64),
+        np.empty(_CHUNK, np.uint32),
+        np.zeros(_CHUNK, np.uint32),
+    )
+    for first in range(0, len(ends), _CHUNK):
+        rows = slice(first, first + _CHUNK)
+        end, origin, group, weight = ends[rows], origins[rows], groups[rows], weights[rows]
+        n = len(end)
+        for i in range(n):
+            x[i] = end[i] - origin[i] if len(origins) else end[i]
+            sharp[i] = max(x[i] - blur, 0.0)
+        for i in range(n):
+            leading[i] = min(max((bits[i] >> shift) - base, 0), len(guide) - 1)
+        for i in range(len(group)):
+            offsets[i] = group[i] * len(edges)
+        if len(groups):
+            _add_grouped_powers(x[:n], group, scratch, powers)
+        else:
+            _add_powers(x[:n], weight if len(weights) else scratch, powers[0])
+        if not (crowded or len(weights)):
+            for i in range(n):
+                cell = np.uint64(guide[leading[i]])
+                cells[cell + np.uint64(sharp[i] > edges[cell]) + offsets[i]] += complex(1.0, x[i])
+            continue
+        for i in range(n):
+            cell = np.uint64(guide[leading[i]])
+            cell += np.uint64(sharp[i] > edges[cell])
+            while sharp[i] > edges[cell]:
+                cell += np.uint64(1)
+            share = weight[i] if len(weights) else 1.0
+            cells[cell + offsets[i]] += complex(share, share * x[i])
+
+
+@compiled
+def _count_whole(ends: Floats, origins: Floats, groups: Ints, counts: Any) -> bool:
+    """Count whole numbers by their value alone, if all have a column in `counts`."""
+    width = counts.shape[1]
+    places, most = np.empty(len(ends), np.uint32), np.uint32(0)
+    for i in range(len(ends)):
+        x = ends[i] - origins[i] if len(origins) else ends[i]
+        places[i] = np.int32(min(x, width))
+        most = max(most, places[i])
+    if most >= width:
+        return False
+    for i in range(len(groups)):
+        places[i] += np.uint32(groups[i] * width)
+    flat = counts.reshape(-1)
+    for place in places:
+        flat[place] += 1
+    return True
+
+
+@dataclass(frozen=True, eq=False)
+class _Binned:
+    counts: Floats
+    sums: Floats
+    powers: Floats
+
+
+class Histogram:
+    """Durations by group, in the cells of a grid."""
+
+    def __init__(self, grid: Grid, groups: int = 1) -> None:
+        self.grid, self.groups = grid, groups
+        self.reset()
+
+    def reset(self) -> None:
+        self._cells = np.zeros(self.groups * len(self.grid.edges), complex)
+        self._powers = np.zeros((self.groups, 4))
+        self._whole = np.zeros((self.groups, UNIT_CELLS * self.grid.integer), np.int64)
+
+    def add(
+        self,
+        ends: Floats,
+        origins: Floats = NO_FLOATS,
+        groups: Ints | None = None,
+        *,
+        clock: float,
+        weights: Floats = NO_FLOATS,
+    ) -> None:
+        """Count `ends - origins`, read off a clock at about `clock`. Weights exclude groups."""
+        grid = self.grid
+        lookup = (grid.edges, grid.guide, grid.shift, grid.base, grid.crowded)
+        blur = 0.0 if grid.integer else clock * CLOCK_BLUR
+        groups = NO_INTS if groups is None else groups
+        if grid.integer and not len(weights) and _count_whole(ends, origins, groups, self._whole):
+            return
+        _count(ends, origins, groups, weights, blur, lookup, self._cells, self._powers)
+
+    def _edges(self, group: int | None, other: "Histogram | None" = None) -> Floats:
+        return self.grid.edges
+
+    def _binned(self, group: int | None, edges: Floats) -> _Binned:
+        chosen = slice(None) if group is None else slice(group, group + 1)
+        cells = self._cells.reshape(self.groups, -1)[chosen].sum(axis=0)
+        powers = self._powers[chosen].sum(axis=0)
+        whole = self._whole[chosen].sum(axis=0)
+        values = np.flatnonzero(whole)
+        cells[values] += whole[values] * (1 + 1j * values)
+        powers += (whole[values] * values ** np.arange(1.0, 5.0)[:, None]).sum(axis=1)
+        return _Binned(cells.real, cells.imag, powers)
+
+    def samples(self, group: int | None = None) -> Sums:
+        """The durations themselves, of one group or of all."""
+        edges = self._edges(group)
+        binned = self._binned(group, edges)
+        seen = float(binned.counts.sum())
+        own = None if edges is self.grid.edges else edges
+        above = trimmed(_beyond(binned.counts))
+        return Sums(seen, seen, binned.powers[:3], above, own, steps=own is not None)
+
+    def stretches(
+        self,
+        lows: "Histogram | None",
+        group: int | None = None,
+        *,
+        rising: bool = False,
+        duration: float | None = None,
+        ends: tuple[float, float] = (0.0, 0.0),
+    ) -> Sums:
+        """The time average of a path that runs between `lows` (or 0) and these durations.
+
+        The path is at 0 for the rest of `duration`. In slots, it is seen at the end that it leaves.
+        `ends` are a falling path's heights as the window opens and as it closes.
+        """
+        edges = self._edges(group, lows)
+        high = self._binned(group, edges)
+        counts, sums, powers = high.counts, high.sums, high.powers
+        if lows:
+            low = lows._binned(group, edges)
+            counts, sums, powers = counts - low.counts, sums - low.sums, powers - low.powers
+        for height, sign in zip(ends, (1, -1), strict=True):
+            if height:
+                cell = np.arange(len(edges)) == edges.searchsorted(height)
+                counts, sums = counts + sign * cell, sums + sign * height * cell
+                powers = powers + sign * height ** np.arange(1, 5)
+        integrals = _INTEGRALS
+        if self.grid.integer:
+            integrals = integrals + _CORRECTIONS + (-_HALVES if rising else _HALVES)
+        levels = edges[:-1] + (self.grid.integer and rising)
+        above = np.minimum.accumulate(_beyond(sums) - levels * _beyond(counts))
+        weight = float(powers[0]) if duration is None else duration
+        own = None if edges is self.grid.edges else edges
+        return Sums(weight, float(high.counts.sum()), integrals @ powers, trimmed(above), own)
+
+
+def _beyond(cells: Floats) -> Floats:
+    """The sum of the cells above each finite edge."""
+    return np.cumsum(cells[:0:-1])[::-1]
+
+
+class RawSample(Histogram):
+    """Keeps every duration, so that a replay's quantiles are exact."""
+
+    def reset(self) -> None:
+        self._kept: list[tuple[Floats, Ints, Floats]] = [(NO_FLOATS, NO_INTS, NO_FLOATS)]
+
+    def add(
+        self,
+        ends: Floats,
+        origins: Floats = NO_FLOATS,
+        groups: Ints | None = None,
+        *,
+        clock: float,
+        weights: Floats = NO_FLOATS,
+    ) -> None:
+        values = ends - origins if len(origins) else ends.copy()
+        groups = np.zeros(len(ends), np.int32) if groups is None else groups
+        self._kept.append((values, groups, weights if len(weights) else np.ones(len(ends))))
+
+    def _sorted(self, group: int | None) -> tuple[Floats, Floats]:
+        if len(self._kept) > 1:
+            values, groups, weights = map(np.concatenate, zip(*self._kept, strict=True))
+            order = np.argsort(values)
+            self._kept = [(values[order], groups[order], weights[order])]
+        values, groups, weights = self._kept[0]
+        chosen = slice(None) if group is None else groups == group
+        return values[chosen], weights[chosen]
+
+    def _edges(self, group: int | None, other: Histogram | None = None) -> Floats:
+        values = [each._sorted(group)[0] for each in (self, other) if isinstance(each, RawSample)]
+        if self.grid.integer:
+            # A stretch in slots bends one slot before each of its ends too.
+            values += [np.maximum(each - 1, 0) for each in values]
+        return np.unique(np.concatenate([[0.0, np.inf], *values]))
+
+    def _binned(self, group: int | None, edges: Floats) -> _Binned:
+        values, weights = self._sorted(group)
+        cells = np.searchsorted(edges, values)
+        terms = [weights]
+        for _ in range(4):
+            terms.append(terms[-1] * values)
+        counts, sums = (np.bincount(cells, term, len(edges)).astype(float) for term in terms[:2])
+        return _Binned(counts, sums, np.array([term.sum() for term in terms[1:]]))

@@ -1,0 +1,79 @@
+"""What one replication leaves behind: sums that can be added, whatever its length."""
+
+import operator
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lindley.model.schema.numbers import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """One measure's observations, each weighted by 1 or by its duration."""
+
+    weight: float
+    observations: float
+    powers: Floats
+    """Weighted sums of the first, second and third powers."""
+    cells: Floats
+    """The weight above each edge, up to the last that has any; or a joint table."""
+    edges: Floats | None = None
+    """Given where they are not the grid's: a replay keeps every value that it saw."""
+    steps: bool = False
+    """Whether no weight lies strictly between two edges."""
+
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(
+            self.weight + other.weight,
+            self.observations + other.observations,
+            self.powers + other.powers,
+            added(self.cells.copy(), other.cells),
+        )
+
+
+def added(total: NDArray[Any], more: NDArray[Any]) -> NDArray[Any]:
+    """The sum of two tables of different sizes; in `total` itself, if that has room."""
+    if any(map(operator.lt, total.shape, more.shape)):
+        larger = np.zeros(np.maximum(total.shape, more.shape), total.dtype)
+        total = added(larger, total)
+    total[tuple(map(slice, more.shape))] += more
+    return total
+
+
+def stack(tables: list[Floats], margin: int = 0) -> Floats:
+    """Tables of different sizes, padded with zeros and stacked along a new first axis."""
+    shape = np.max([table.shape for table in tables], axis=0) + margin
+    stacked = np.zeros((len(tables), *shape))
+    for row, table in zip(stacked, tables, strict=True):
+        row[tuple(slice(size) for size in table.shape)] = table
+    return stacked
+
+
+def trimmed(above: Floats) -> Floats:
+    """A falling curve without its zeros."""
+    return above[: np.count_nonzero(above > 0)].copy()
+
+
+class Total(IntEnum):
+    """Sums over all arriving customers, as indices into `Tally.totals`."""
+
+    CUSTOMERS = 0
+    SERVED = 1
+    TIME = 2
+    WORK = 3
+    IN_SYSTEM = 4
+    IN_QUEUE = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    measures: dict[str, Sums]
+    totals: Floats
+
+    def __add__(self, other: "Tally") -> "Tally":
+        added = {name: sums + other.measures[name] for name, sums in self.measures.items()}
+        return Tally(added, self.totals + other.totals)

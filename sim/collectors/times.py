@@ -1,0 +1,162 @@
+"""Times of customers and batches, and the paths that they span: age, and FIFO workload."""
+
+import numpy as np
+
+from lindley.model.compiling import compiled
+from lindley.model.measures import Measure
+from lindley.model.schema.numbers import Floats
+from lindley.sim.collectors.block import Block, MeasurePlan, Part
+from lindley.sim.collectors.histogram import NO_INTS, Histogram
+from lindley.sim.collectors.tally import Sums
+from lindley.sim.records import SERVED, Ints, Records
+
+_NO_OUTCOMES = np.empty(0, np.int8)
+
+
+@compiled
+def _batch_spans(
+    columns: tuple[Floats, Floats, Floats], behind: Ints, kinds: Ints, outcome: Ints
+) -> tuple[Floats, Floats, Ints]:
+    """Each batch's wait, sojourn and kind, over those of it who were served."""
+    arrival, start, departure = columns
+    waits, sojourns = np.empty(len(arrival)), np.empty(len(arrival))
+    groups = np.zeros(len(arrival), np.int32)
+    done, first, last = 0, np.inf, -np.inf
+    for i in range(len(arrival)):
+        if not len(outcome) or outcome[i] == SERVED:
+            first, last = min(first, start[i]), max(last, departure[i])
+        waits[done], sojourns[done] = first - arrival[i], last - arrival[i]
+        if len(kinds):
+            groups[done] = kinds[i]
+        closes = behind[i] == 0
+        done += closes & (last >= 0)
+        first, last = (np.inf, -np.inf) if closes else (first, last)
+    return waits[:done], sojourns[:done], groups[:done]
+
+
+@compiled
+def _found(arrival: Floats, departure: Floats, groups: Ints, cleared_at: Floats) -> Floats:
+    """How long those of its group who came earlier have yet to stay, as each customer arrives."""
+    found = np.empty(len(arrival))
+    if not len(groups):
+        latest = cleared_at[0]
+        for i in range(len(arrival)):
+            found[i], latest = max(latest - arrival[i], 0.0), max(latest, departure[i])
+        cleared_at[0] = latest
+    for i in range(len(groups)):
+        group = np.uint32(groups[i])
+        found[i] = max(cleared_at[group] - arrival[i], 0.0)
+        cleared_at[group] = max(cleared_at[group], departure[i])
+    return found
+
+
+class _Spans:
+    """Waits and sojourns under one grouping."""
+
+    def __init__(self, layout: MeasurePlan, groups: int) -> None:
+        self.waits, self.sojourns = layout.histogram(groups), layout.histogram(groups)
+
+    def add(self, served: Records, groups: Ints | None, clock: float) -> None:
+        self.waits.add(served.start, served.arrival, groups, clock=clock)
+        self.sojourns.add(served.departure, served.arrival, groups, clock=clock)
+
+    def sums(self, base: str, group: int | None) -> Sums:
+        if base == "age":
+            return self.sojourns.stretches(self.waits, group, rising=True)
+        return (self.waits if base.endswith("waiting") else self.sojourns).samples(group)
+
+
+class _WorkloadFound:
+    """The lower ends of the FIFO workload's stretches, where those are not the waits."""
+
+    def __init__(self, layout: MeasurePlan, groups: int) -> None:
+        self.histogram = layout.histogram(groups)
+        self.cleared_at = np.zeros(groups)
+
+    def add(self, served: Records, groups: Ints | None, clock: float) -> None:
+        indices = NO_INTS if groups is None else groups
+        found = _found(served.arrival, served.departure, indices, self.cleared_at)
+        self.histogram.add(found, groups=groups, clock=clock)
+
+
+class Times(Part):
+    BASES = ("waiting", "sojourn", "age", "batch_waiting", "batch_sojourn")
+
+    def __init__(self, layout: MeasurePlan) -> None:
+        model = layout.model
+        self._layout = layout
+        self._by_class = _Spans(layout, len(model.classes))
+        self._by_position = self._by_batch = self._found = self._found_by_class = None
+        positions = [measure.behind for measure in layout.measures if measure.behind is not None]
+        self._positions = max(positions, default=-1) + 1
+        if positions:
+            self._by_position = _Spans(layout, self._positions + 1)
+        if model.largest_batch > 1 and layout.asked("batch_waiting", "batch_sojourn", "age"):
+            self._by_batch = _Spans(layout, len(model.batches) or 1)
+        if layout.in_order and (workloads := layout.asked("workload")):
+            if layout.together or model.queue.vacation or layout.external:
+                self._found = _WorkloadFound(layout, 1)
+            if len(model.classes) > 1 and any(measure.group for measure in workloads):
+                self._found_by_class = _WorkloadFound(layout, len(model.classes))
+
+        self._clock = self._cleared_at = 0.0
+        self._opening = self._workloads()
+
+    def _workloads(self) -> dict[int | None, float]:
+        """The workload now, overall and of each class."""
+        by_class = self._found_by_class.cleared_at if self._found_by_class else [self._cleared_at]
+        cleared: dict[int | None, float] = {None: self._cleared_at} | dict(enumerate(by_class))
+        return {group: max(at - self._clock, 0.0) for group, at in cleared.items()}
+
+    def finish(self, end: float) -> None:
+        self._clock = end
+
+    def add(self, block: Block) -> None:
+        served, clock = block.served, block.horizon
+        self._clock = clock
+        if len(served):
+            self._cleared_at = float(served.departure[-1])
+        self._by_class.add(served, served.cls, clock)
+        if self._by_position and served.behind is not None:
+            self._by_position.add(served, np.minimum(served.behind, self._positions), clock)
+        if self._by_batch and (everybody := block.all).behind is not None:
+            waits, sojourns, kinds = _batch_spans(
+                (everybody.arrival, everybody.start, everybody.departure),
+                everybody.behind,
+                NO_INTS if everybody.batch is None else everybody.batch,
+                _NO_OUTCOMES if everybody.outcome is None else everybody.outcome,  # type: ignore[arg-type]
+            )
+            self._by_batch.waits.add(waits, groups=kinds, clock=clock)
+            self._by_batch.sojourns.add(sojourns, groups=kinds, clock=clock)
+        if self._found:
+            self._found.add(served, None, clock)
+        if self._found_by_class:
+            self._found_by_class.add(served, served.cls, clock)
+
+    def sums(self, measure: Measure, duration: float) -> Sums:
+        layout, base = self._layout, measure.base
+        if base == "workload":
+            return self._workload(layout.class_index(measure), duration)
+        if measure.behind is not None and self._by_position:
+            return self._by_position.sums(base, measure.behind)
+        whole_batches = base.startswith("batch_") or (base == "age" and layout.together)
+        if whole_batches and self._by_batch:
+            kind = None if measure.group is None else layout.model.batches.index(measure.group)
+            return self._by_batch.sums(base, kind)
+        return self._by_class.sums(base, layout.class_index(measure))
+
+    def _workload(self, group: int | None, duration: float) -> Sums:
+        found = self._found if group is None else self._found_by_class or self._found
+        lows = found.histogram if found else self._by_class.waits
+        ends = self._opening[group], self._workloads()[group]
+        return self._by_class.sojourns.stretches(lows, group, duration=duration, ends=ends)
+
+    def reset(self) -> None:
+        self._opening = self._workloads()
+        histograms: list[Histogram] = []
+        for spans in filter(None, (self._by_class, self._by_position, self._by_batch)):
+            histograms += [spans.waits, spans.sojourns]
+        for found in filter(None, (self._found, self._found_by_class)):
+            histograms.append(found.histogram)
+        for histogram in histograms:
+            histogram.reset()

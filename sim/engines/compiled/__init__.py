@@ -1,0 +1,1 @@
+"""The compiled engine, which repeats the SimPy engine's records."""

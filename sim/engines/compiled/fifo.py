@@ -1,0 +1,181 @@
+"""The compiled engine: FIFO queues by recursion, one pass over each block of arrivals.
+
+Under FIFO nobody's fate depends on a later arrival, so no list of events is needed: one server
+follows Lindley's recursion and several follow Kiefer and Wolfowitz's.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lindley.model.compiling import compiled, inlined
+from lindley.model.definition import Model
+from lindley.model.schema.numbers import Floats
+from lindley.sim.laws.samplers import Reserve
+from lindley.sim.records import LOST, Ints, Records
+from lindley.sim.sampling.guide_tables import choose
+from lindley.sim.sampling.seeds import Seeds
+from lindley.sim.streams.arrivals import Arrivals
+from lindley.sim.streams.services import bulk_sizes, kernel_of, kernel_uniforms, semi_markov_times
+from lindley.sim.streams.sources import arrival_blocks
+from lindley.sim.streams.start import draw_start
+
+_NO_FLOATS, _NO_INTS = np.empty(0), np.empty(0, np.int32)
+_NO_KERNEL = (np.empty((0, 0), np.int32), _NO_FLOATS, _NO_FLOATS, _NO_INTS)
+
+
+def why_not_compiled(model: Model) -> str | None:
+    """The model's feature that the compiled engine lacks, or None if it can run the model."""
+    queue = model.queue
+    name = queue.discipline if isinstance(queue.discipline, str) else "a user's"
+    lacking = {
+        f"{name} discipline": queue.discipline != "fifo",
+        "patience": queue.patience,
+        "vacations": queue.vacation,
+        "min_bulk": model.service.min_bulk > 1,
+        "a user's processes": queue.processes,
+    }
+    return next((feature for feature, present in lacking.items() if present), None)
+
+
+def compiled_blocks(model: Model, seeds: Seeds) -> Iterator[Records]:
+    start = draw_start(model, seeds)
+    queue, service = model.queue, model.service
+    plain = queue.servers == 1 and not (queue.capacity or service.bulk or service.kernel)
+    server = (_OneServer if plain else _Servers)(model, seeds, start.service_state)
+    return map(server.serve, arrival_blocks(model, seeds, start))
+
+
+class _OneServer:
+    """One server that takes everybody, one at a time."""
+
+    def __init__(self, model: Model, seeds: Seeds, state: int) -> None:
+        self._times = semi_markov_times(model.service, seeds, state)
+        self._free = 0.0
+
+    def serve(self, block: Arrivals) -> Records:
+        work = self._times(len(block)) if self._times else block.work
+        assert work is not None
+        start, departure = _lindley(block.time, work, self._free)
+        self._free = float(departure[-1])
+        return Records(block.time, start, departure, work, block.cls, block.behind, block.batch)
+
+
+@compiled
+def _lindley(arrival: Floats, work: Floats, free: float) -> tuple[Floats, Floats]:
+    start, departure = np.empty(len(arrival)), np.empty(len(arrival))
+    for n in range(len(arrival)):
+        start[n] = begin = free if free > arrival[n] else arrival[n]
+        departure[n] = free = begin + work[n]
+    return start, departure
+
+
+class _Servers:
+    """Any number of servers and places, with services that may take several customers."""
+
+    def __init__(self, model: Model, seeds: Seeds, state: int) -> None:
+        self._model, self._state = model, state
+        self._kernel = kernel_of(model.service)
+        times = semi_markov_times(model.service, seeds, state)
+        draws = kernel_uniforms(seeds) if self._kernel else times
+        sizes = bulk_sizes(model.service, seeds)
+        self._draws, self._sizes = draws and Reserve(draws), sizes and Reserve(sizes)
+        self._servers = self._places = _NO_FLOATS
+        self._latest = np.zeros(3)
+
+    def serve(self, block: Arrivals) -> Records:
+        queue, kernel, count = self._model.queue, self._kernel, len(block)
+        self._servers = _heap(self._servers, queue.servers, block)
+        self._places = _heap(self._places, queue.capacity or 0, block)
+        start, departure, outcome = np.empty(count), np.empty(count), np.zeros(count, np.int8)
+        work = np.empty(count) if block.work is None else block.work
+        services, self._state = _serve(
+            block.time,
+            _NO_INTS if block.behind is None else block.behind,
+            self._servers,
+            self._places,
+            self._latest,
+            self._sizes.peek(count) if self._sizes else _NO_FLOATS,
+            self._draws.peek(count) if self._draws else _NO_FLOATS,
+            kernel.rows(self._model, block) if kernel else _NO_INTS,
+            (*kernel.choices, kernel.time, kernel.target) if kernel else _NO_KERNEL,
+            self._state,
+            (start, departure, work, outcome),
+        )
+        for reserve in (self._sizes, self._draws):
+            if reserve:
+                reserve.take(services)
+        labels = (block.cls, block.behind, block.batch, outcome if queue.capacity else None)
+        return Records(block.time, start, departure, work, *labels)
+
+
+def _heap(free_at: Floats, limit: int, block: Arrivals) -> Floats:
+    """When each server, or place, is free. Holds no more of them than the block could fill."""
+    if len(free_at) == limit:
+        return free_at
+    taken = np.sort(free_at[free_at > block.time[0]])
+    return np.concatenate([np.zeros(min(limit - len(taken), len(block))), taken])
+
+
+@inlined
+def _replace_least(heap: Floats, value: float) -> None:
+    hole, child = 0, 1
+    while child < len(heap):
+        if child + 1 < len(heap):
+            child += int(heap[child + 1] < heap[child])
+        if value <= heap[child]:
+            break
+        heap[hole] = heap[child]
+        hole, child = child, 2 * child + 1
+    heap[hole] = value
+
+
+@compiled
+def _serve(
+    arrival: Floats,
+    behind: Ints,
+    servers: Floats,
+    places: Floats,
+    latest: Floats,
+    sizes: Floats,
+    draws: Floats,
+    rows: Ints,
+    kernel: tuple[Ints, Floats, Floats, Ints],
+    state: int,
+    records: tuple[Floats, Floats, Floats, NDArray[np.int8]],
+) -> tuple[int, int]:
+    """Fill in the records, and return how many services began and the kernel's state.
+
+    An empty array stands for a feature that the model lacks. `latest` carries the newest service
+    from block to block: its start, its length and how many more it can take.
+    """
+    start, departure, work, outcome = records
+    guide, cumulative, times, target = kernel
+    begin, length, room = latest[0], latest[1], latest[2]
+    services = 0
+    for n in range(len(arrival)):
+        now = arrival[n]
+        if len(places) and places[0] > now:
+            start[n], departure[n], work[n], outcome[n] = now, now, 0.0, LOST
+            continue
+        if room < 1 or now > begin:
+            begin, length, room = max(now, servers[0]), work[n], 1.0
+            if len(rows):
+                move = choose(guide, cumulative, rows[n] + state, draws[services])
+                length, state = times[move], target[move]
+                room += behind[n] if len(behind) else 0
+            elif len(draws):
+                length = draws[services]
+            if len(sizes):
+                room = sizes[services]
+            services += 1
+            _replace_least(servers, begin + length)
+        room -= 1
+        end = begin + length
+        start[n], departure[n], work[n] = begin, end, length
+        if len(places):
+            # A service of no length ends after the arrivals of its instant, not before them.
+            _replace_least(places, end if end > begin else np.nextafter(end, np.inf))
+    latest[0], latest[1], latest[2] = begin, length, room
+    return services, state

@@ -1,0 +1,69 @@
+"""A discipline is a function from the line of waiting customers to the one who is served next."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import simpy
+
+from lindley.model.errors import InputError
+from lindley.sim.engines.simpy.record_log import Customer
+from lindley.sim.sampling.seeds import Seeds
+
+
+class Line(deque[Customer]):
+    """The waiting customers, oldest first; never empty when a discipline is asked."""
+
+    def __init__(self, env: simpy.Environment, seeds: Seeds) -> None:
+        super().__init__()
+        self._env = env
+        self.rng: np.random.Generator = seeds.generator()
+        """Random numbers for the discipline alone."""
+
+    @property
+    def now(self) -> float:
+        return self._env.now
+
+
+Discipline = Callable[[Line], Customer]
+
+
+def first(line: Line) -> Customer:
+    return line[0]
+
+
+def last(line: Line) -> Customer:
+    return line[-1]
+
+
+def at_random(line: Line) -> Customer:
+    return line[int(line.rng.random() * len(line))]
+
+
+# Under priorities the room keeps the line in order of rank, and of arrival within a rank.
+_NAMED: dict[str, Discipline] = {
+    "fifo": first,
+    "lifo": last,
+    "random": at_random,
+    "priority": first,
+    "preemptive": first,
+    "ps": first,
+}
+
+
+def discipline_of(given: str | Callable[..., Any]) -> Discipline:
+    if isinstance(given, str):
+        return _NAMED[given]
+
+    def checked(line: Line) -> Customer:
+        length = len(line)
+        chosen = given(line)
+        if len(line) != length:
+            raise InputError("changed the line; only return one of it", "queue.discipline")
+        if not isinstance(chosen, Customer) or chosen not in line:
+            cause = f"returned {chosen!r:.60}; return one of the customers in the line"
+            raise InputError(cause, "queue.discipline")
+        return chosen
+
+    return checked

@@ -1,0 +1,101 @@
+"""The SimPy engine, which defines how every model behaves.
+
+A source process brings customers to a `System`, and server processes take them from its line. Every
+other feature is a part that is attached here: see `patience`, `preemption`, `sharing`, `services`.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import simpy
+
+from lindley.model.definition import Model
+from lindley.model.errors import InputError
+from lindley.sim.chunks import Chunks
+from lindley.sim.engines.simpy.clock import ARRIVAL, Clock, Moment, Steps
+from lindley.sim.engines.simpy.patience import Patience
+from lindley.sim.engines.simpy.preemption import Preemption
+from lindley.sim.engines.simpy.record_log import Customer, RecordLog
+from lindley.sim.engines.simpy.servers import ServerProcess, Vacations
+from lindley.sim.engines.simpy.services import MinimumBulk, next_service
+from lindley.sim.engines.simpy.sharing import Processor, Sharing
+from lindley.sim.engines.simpy.station import Server, Station, start_process
+from lindley.sim.engines.simpy.system import System
+from lindley.sim.laws.samplers import one_by_one, sampler
+from lindley.sim.records import Records
+from lindley.sim.sampling.seeds import Purpose, Seeds
+from lindley.sim.streams.sources import arrival_blocks
+from lindley.sim.streams.start import draw_start
+
+_FEW_SERVERS = 64
+
+
+def source(clock: Clock, system: System, customers: Iterator[Customer]) -> Steps:
+    latest, arrival = -1.0, Moment(clock)
+    for customer in customers:
+        if customer.arrival > latest:
+            if system.sleepers or system.on_change:
+                system.announce()
+            latest = customer.arrival
+            if clock.wait(latest, ARRIVAL, arrival):
+                yield arrival
+        system.admit(customer)
+    system.closed = True
+    system.announce()
+
+
+def simpy_blocks(model: Model, seeds: Seeds, chunks: Sequence[int] = ()) -> Iterator[Records]:
+    start, queue = draw_start(model, seeds), model.queue
+    clock = Clock(model.discrete)
+    system, record_log = System(clock, model, seeds), RecordLog(model)
+    blocks = Chunks(arrival_blocks(model, seeds, start)).cut_after(chunks)
+    clock.process(source(clock, system, record_log.enter(blocks)))
+    if queue.patience:
+        Patience(clock, system, one_by_one(sampler(queue.patience, seeds[Purpose.PATIENCE])))
+    servers = _servers(clock, system, model, seeds, start.service_state)
+    for index, process in enumerate(queue.processes):
+        rng = seeds[Purpose.PROCESSES][index].generator()
+        start_process(
+            process, Station(clock, rng, tuple(servers), system), f"queue.processes[{index}]"
+        )
+
+    while not record_log.buffers:
+        clock.step()
+    while record_log.buffers:
+        buffer, step = record_log.buffers[0], clock.step
+        try:
+            while buffer.present:
+                step()
+        except simpy.core.EmptySchedule:
+            cause = "the trace has ended and customers still wait; resume every paused server"
+            raise InputError(cause, "queue.processes") from None
+        yield record_log.buffers.popleft().records()
+
+
+def _servers(
+    clock: Clock, system: System, model: Model, seeds: Seeds, state: int
+) -> Sequence[Server]:
+    queue, service = model.queue, model.service
+    take = next_service(system, model, seeds, state)
+    if queue.discipline == "ps":
+        sharing = Sharing(clock, system, take, queue.servers)
+        return [Processor(clock, sharing) for _ in range(queue.servers if queue.processes else 0)]
+    if service.min_bulk > 1:
+        MinimumBulk(clock, system, service.min_bulk, service.linger)
+    servers: list[ServerProcess] = []
+
+    def hire(wanted: int) -> None:
+        for number in range(len(servers), min(wanted, queue.servers)):
+            rest = system.sleep
+            if queue.vacation:
+                lengths = one_by_one(sampler(queue.vacation, seeds[Purpose.VACATIONS][number]))
+                rest = Vacations(clock, lengths).rest
+            servers.append(ServerProcess(clock, system, take, rest))
+
+    if queue.servers > _FEW_SERVERS and not (queue.vacation or queue.processes):
+        # A million servers may stand for infinitely many; only those that are needed exist.
+        system.on_change.append(lambda: hire(system.present))
+    else:
+        hire(queue.servers)
+    if queue.discipline == "preemptive":
+        Preemption(clock, system, servers)
+    return servers

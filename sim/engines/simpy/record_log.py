@@ -1,0 +1,122 @@
+"""Customers as objects while they are in the system, and as rows before and after."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, count, repeat
+from typing import Any
+
+import numpy as np
+
+from lindley.model.definition import Model
+from lindley.model.errors import InputError
+from lindley.sim.records import SERVED, Interruptions, Records
+from lindley.sim.streams.arrivals import Arrivals
+from lindley.sim.streams.services import kernel_of
+
+RANKED = ("priority", "preemptive")
+MOST_HELD = 4_000_000
+"""Records come out in order of arrival, so one who stays holds back all who came later."""
+
+
+@dataclass(eq=False, slots=True)
+class Customer:
+    """Somebody in the queue, as a discipline sees it. Read it; do not change it."""
+
+    arrival: float
+    cls: str
+    """The name of its class."""
+    work: float | None
+    """Its service time; None until service starts, under semi-Markov service or a kernel."""
+    _rank: int
+    _number: int
+    _buffer: "RecordBuffer"
+    _start: float | None = None
+    _preempted: tuple[float, float] | None = None
+    """When it was last preempted, and the work that was left."""
+
+
+class RecordBuffer:
+    """The records of one block, filled in as its customers leave."""
+
+    def __init__(self, model: Model, block: Arrivals, first: int) -> None:
+        self.block, self.first, self.present = block, first, len(block)
+        kernel = kernel_of(model.service)
+        self.kernel_rows = kernel.rows(model, block) if kernel else None
+        queue = model.queue
+        self._can_fail = bool(queue.capacity or queue.patience)
+        self._can_interrupt = queue.discipline == "preemptive" or bool(queue.processes)
+        # A memoryview takes a single item much faster than an array does.
+        self.start: Any = np.zeros(len(block)).data
+        self.departure: Any = np.zeros(len(block)).data
+        self.work: Any = np.zeros(len(block)).data
+        self._outcome = np.full(len(block), SERVED, np.int8)
+        self._spells: list[tuple[float, float, int]] = []
+
+    def not_served(self, customer: Customer, now: float, outcome: int) -> None:
+        row = customer._number - self.first
+        customer._start = self.start[row] = self.departure[row] = now
+        self._outcome[row] = outcome
+        self.present -= 1
+
+    def interrupted(self, customer: Customer, begin: float, end: float) -> None:
+        if end > begin:
+            cls = self.block.cls
+            index = 0 if cls is None else cls[customer._number - self.first]
+            self._spells.append((begin, end, index))
+
+    def records(self) -> Records:
+        begin, end, cls = np.array(self._spells, float).reshape(-1, 3).T.copy()
+        return Records(
+            self.block.time,
+            np.asarray(self.start),
+            np.asarray(self.departure),
+            np.asarray(self.work),
+            self.block.cls,
+            self.block.behind,
+            self.block.batch,
+            self._outcome if self._can_fail else None,
+            Interruptions(begin, end, cls.astype(np.int32)) if self._can_interrupt else None,
+        )
+
+
+class RecordLog:
+    """The sheets that have not been handed on yet, oldest first."""
+
+    def __init__(self, model: Model) -> None:
+        self.buffers = deque[RecordBuffer]()
+        self._model, self._entered = model, 0
+        self._names = np.array(model.classes, object)
+        queue = model.queue
+        order = queue.priority or model.classes
+        ranked = queue.discipline in RANKED
+        self._ranks = np.array([order.index(name) if ranked else 0 for name in model.classes])
+
+    def enter(self, blocks: Iterator[Arrivals]) -> Iterator[Customer]:
+        return chain.from_iterable(map(self._open, blocks))
+
+    def _open(self, block: Arrivals) -> Iterator[Customer]:
+        if self.buffers and self._entered - self.buffers[0].first > MOST_HELD:
+            self._refuse()
+        buffer = RecordBuffer(self._model, block, self._entered)
+        self.buffers.append(buffer)
+        self._entered += len(block)
+        cls = np.zeros(len(block), int) if block.cls is None else block.cls
+        return map(
+            Customer,
+            block.time.tolist(),
+            self._names[cls].tolist(),
+            repeat(None) if block.work is None else block.work.tolist(),
+            self._ranks[cls].tolist(),
+            count(buffer.first),
+            repeat(buffer),
+        )
+
+    def _refuse(self) -> None:
+        if not self._model.trace:
+            raise InputError(
+                f"a customer is still in the system after {MOST_HELD:,} later ones have arrived, "
+                "so it is starved or the queue grows without bound; lower the load or the "
+                "capacity, or set queue.patience",
+                "queue",
+            )

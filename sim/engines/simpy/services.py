@@ -1,0 +1,119 @@
+"""When a service may start, whom it takes and how long it lasts."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+from operator import attrgetter
+
+from lindley.model.definition import Model
+from lindley.sim.engines.simpy.clock import ARRIVAL, Alarm, Clock
+from lindley.sim.engines.simpy.record_log import Customer
+from lindley.sim.engines.simpy.system import System
+from lindley.sim.laws.samplers import Draw, one_by_one
+from lindley.sim.sampling.seeds import Seeds
+from lindley.sim.streams.services import (
+    Kernel,
+    bulk_sizes,
+    kernel_of,
+    kernel_uniforms,
+    semi_markov_times,
+)
+
+Take = Callable[[float], tuple[list[Customer], float]]
+"""Starts or resumes a service now. Returns its customers and the time that it still needs."""
+Company = Callable[[Customer], list[Customer]]
+Length = Callable[[Customer], float]
+
+
+def next_service(system: System, model: Model, seeds: Seeds, state: int) -> Take:
+    company: Company | None = None
+    length: Length | None = None
+    if kernel := kernel_of(model.service):
+        company, length = _own_batch(system), _by_kernel(kernel, kernel_uniforms(seeds), state)
+    if times := semi_markov_times(model.service, seeds, state):
+        length = _in_turn(times)
+    if sizes := bulk_sizes(model.service, seeds):
+        company = _up_to(system, sizes)
+
+    call_next = system.call_next
+
+    def take_one(now: float) -> tuple[list[Customer], float]:
+        customer = call_next()
+        if customer._preempted:
+            since, remaining = customer._preempted
+            customer._buffer.interrupted(customer, since, now)
+            return [customer], remaining
+        if length:
+            customer.work = length(customer)
+        customer._start = now
+        return [customer], customer.work or 0.0
+
+    def take_several(now: float) -> tuple[list[Customer], float]:
+        assert company
+        group, work = take_one(now)
+        for customer in company(group[0]):
+            customer._start, customer.work = now, work
+            group.append(customer)
+        return group, work
+
+    return take_several if company else take_one
+
+
+def _in_turn(times: Draw) -> Length:
+    following = one_by_one(times)
+    return lambda _: next(following)
+
+
+def _by_kernel(kernel: Kernel, draw: Draw, state: int) -> Length:
+    uniforms = one_by_one(draw)
+
+    def length(first: Customer) -> float:
+        nonlocal state
+        buffer = first._buffer
+        assert buffer.kernel_rows is not None
+        move = kernel.choices.one(
+            buffer.kernel_rows[first._number - buffer.first] + state, next(uniforms)
+        )
+        state = int(kernel.target[move])
+        return float(kernel.time[move])
+
+    return length
+
+
+def _up_to(system: System, draw: Draw) -> Company:
+    sizes = one_by_one(draw)
+    return lambda _: [
+        system.call_next() for _ in range(min(int(next(sizes)) - 1, len(system.line)))
+    ]
+
+
+def _own_batch(system: System) -> Company:
+    def others(first: Customer) -> list[Customer]:
+        # A kernel is in discrete time, where those who share a slot are a batch.
+        line, found = system.line, []
+        place = bisect_left(line, first.arrival, key=attrgetter("arrival"))
+        while place < len(line) and line[place].arrival == first.arrival:
+            found.append(line[place])
+            del line[place]
+        return found
+
+    return others
+
+
+class MinimumBulk:
+    """Holds services back until enough wait, the oldest has lingered, or nobody more can come."""
+
+    def __init__(self, clock: Clock, system: System, least: int, linger: float | None) -> None:
+        self._clock, self._system, self._least = clock, system, least
+        self._linger = math.inf if linger is None else linger
+        self._alarm = Alarm(clock, ARRIVAL, system.announce)
+        system.holds_back = self._too_few
+
+    def _too_few(self) -> bool:
+        line = self._system.line
+        if not line or len(line) >= self._least or self._system.closed:
+            return False
+        deadline = min(customer.arrival for customer in line) + self._linger
+        if deadline > self._clock.now:
+            self._alarm.set(deadline)
+        return deadline > self._clock.now

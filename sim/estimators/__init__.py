@@ -1,0 +1,1 @@
+"""Tallies become estimates with confidence intervals."""

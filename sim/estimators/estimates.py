@@ -1,0 +1,239 @@
+"""Estimated distributions: the solver's methods, and an interval for each number."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lindley.model.distribution import QUANTILES, Distribution, json_number
+from lindley.model.errors import InputError, suggest
+from lindley.model.measures import Measure
+from lindley.model.schema.numbers import Floats
+from lindley.sim.collectors.grid import ATOM_WIDTH, UNIT_CELLS
+from lindley.sim.collectors.tally import Sums, stack
+from lindley.sim.estimators.evidence import Evidence, interval_of, pairs
+from lindley.sim.estimators.intervals import Band
+
+_STATISTICS = ("mean", "moment", "pmf", "cdf", "sf", "quantile", "laplace")
+_TIE = 1e-9
+"""A distribution function that meets a level exactly leaves its quantile open."""
+
+
+class Estimate(Distribution):
+    """A measure as a simulation saw it. With nothing observed, every number is NaN."""
+
+    def __init__(
+        self, measure: Measure, parts: Sequence[Sums], edges: Floats, integer: bool, run: Evidence
+    ) -> None:
+        self.integer = integer
+        self._measure, self._run, self._steps = measure, run, parts[0].steps
+        self._weight = np.array([part.weight for part in parts])
+        self._powers = np.array([part.powers for part in parts])
+        self._above = stack([part.cells for part in parts], margin=1)
+        own = parts[0].edges
+        self._edges = (edges if own is None else own)[: self._above.shape[1]].copy()
+        if len(self._edges) > 1 and self._edges[-1] == math.inf:
+            self._edges[-1] = 2 * self._edges[-2]
+        self.observations = sum(part.observations for part in parts)
+
+    def _ratio(self, sums: Floats) -> Floats:
+        if not self._weight.any():
+            return np.full(sums.shape[1], np.nan)
+        return self._run.replications.ratio(sums, self._weight)
+
+    @cached_property
+    def _tail(self) -> Floats:
+        return self._ratio(self._above).clip(0, 1)
+
+    def _above_at(self, x: Floats) -> Floats:
+        """Each replication's weight above x; between two edges, by a straight line."""
+        edges = self._edges
+        x = np.floor(x) if self.integer else x
+        left = (edges.searchsorted(x, side="right") - 1).clip(0)
+        right = (left + 1).clip(max=len(edges) - 1)
+        width = edges[right] - edges[left]
+        share = np.divide(x - edges[left], width, np.zeros(len(x)), where=width > 0)
+        share *= not self._steps
+        above = self._above[:, left] * (1 - share) + self._above[:, right] * share
+        return np.where(x < 0, self._weight[:, None], above)
+
+    @cached_property
+    def _cells(self) -> Floats:
+        return -np.diff(self._above, axis=1, prepend=self._weight[:, None])
+
+    @cached_property
+    def _cell_spans(self) -> tuple[Floats, Floats]:
+        """The least and the greatest value of each cell."""
+        lows = np.concatenate([[0.0], self._edges[:-1] + self.integer])
+        return self._edges if self._steps else lows, self._edges
+
+    def _expected(self, function: Any) -> Floats:
+        """Each replication's sum of a function of the value, by Simpson's rule in each cell."""
+        low, high = self._cell_spans
+        means: Floats = (function(low) + 4 * function((low + high) / 2) + function(high)) / 6
+        return self._cells @ means
+
+    def _power_sums(self, order: int) -> Floats:
+        if order < 0 or order != int(order):
+            raise InputError(f"a moment's order is a whole number, not {order}")
+        if 1 <= order <= self._powers.shape[1]:
+            return self._powers[:, [int(order) - 1]]
+        return self._expected(lambda x: x[:, None] ** order)
+
+    def moment(self, order: int) -> float:
+        return float(self._ratio(self._power_sums(order))[0])
+
+    def _sf(self, x: Floats) -> Floats:
+        return self._ratio(self._above_at(x)).clip(0, 1)
+
+    def _quantile(self, q: Floats) -> Floats:
+        return self._crossing(self._tail, q) if self._weight.any() else np.full(len(q), np.nan)
+
+    def _crossing(self, tail: Floats, q: Floats) -> Floats:
+        """Where a falling curve on the edges first reaches 1 - q; infinite if it never does."""
+        cell = np.searchsorted(-tail, q - 1 - 1e-14)
+        j = cell.clip(max=len(tail) - 1)
+        before = (j - 1).clip(0)
+        low, high = self._edges[before], self._edges[j]
+        drop = tail[before] - tail[j]
+        share = np.divide(tail[before] - (1 - q), drop, np.ones(len(q)), where=drop > 0).clip(0, 1)
+        x = np.where(
+            self._steps | (high - low <= 2 * ATOM_WIDTH * high), high, low + share * (high - low)
+        )
+        if self.integer:
+            x = np.maximum(np.ceil(x - 1e-9), np.minimum(low + 1, high))
+        return np.where(cell < len(tail), x, np.inf)
+
+    @property
+    def largest(self) -> float:
+        """The largest value seen; rounded up to the grid, except in a replay."""
+        return float(self._edges[-1])
+
+    def landmarks(self, levels: ArrayLike) -> Floats:
+        """0 and points near these quantiles, at which the distribution was counted exactly."""
+        cells = np.searchsorted(-self._tail, np.asarray(levels) - 1)
+        return np.unique([0.0, *self._edges[cells.clip(max=len(self._edges) - 1)]])
+
+    def on_grid(self, x: Floats) -> Floats:
+        """The nearest points at or above these at which the distribution was counted exactly."""
+        return np.unique(self._edges[self._edges.searchsorted(x).clip(max=len(self._edges) - 1)])
+
+    def _table(self) -> Floats:
+        last = self.largest if self._steps else min(self.largest, UNIT_CELLS)
+        return self._pmf(np.arange(min(last, 1e6) + 1))
+
+    @cached_property
+    def cluster(self) -> float:
+        """The share of the run that one visit to a rare event may take."""
+        return self._run.cluster(self._above, self._weight, self.observations)
+
+    def no_interval(self, statistic: str = "mean", order: int = 1) -> str | None:
+        """Why the statistic has no interval, if it has none."""
+        run = self._run
+        if statistic in ("mean", "moment") and (why := run.no_moment(self._measure, order)):
+            return why
+        return run.no_interval(self._weight)
+
+    def band(self, statistic: str, at: Floats, alpha: float, *, strict: bool = False) -> Band:
+        """Estimates and intervals of one statistic at several points. See `ci`."""
+        if statistic in ("mean", "moment"):
+            sums = np.hstack([self._power_sums(int(order)) for order in at])
+            typical = max(self.largest, 1.0 if self.integer else self._run.service_time)
+            one_more = self.cluster * typical**at
+            return self._run.replications.positive(
+                sums, self._weight, alpha, one_more, strict=strict
+            )
+        if statistic == "quantile":
+            return self._quantile_band(at, alpha, strict)
+        if statistic == "laplace":
+            sums = self._expected(lambda x: np.exp(-np.outer(x, at)))
+            band = self._probability(sums, alpha, strict)
+            low, high = (np.exp(-np.outer(ends, at)) for ends in self._cell_spans)
+            blur = self._lumps @ (low - high) / 2
+            return replace(band, low=band.low - blur, high=band.high + blur)
+        if statistic == "pmf":
+            return self.between(at - 1, at, alpha, strict=strict)
+        band = self._probability(self._above_at(at), alpha, strict)
+        return band if statistic == "sf" else band.complement()
+
+    def least_moment(self, order: int, alpha: float) -> float:
+        """A lower bound that holds under any tail: that of the moment with the top 1% cut off."""
+        cut = self.quantile(0.99)
+        sums = self._expected(lambda x: np.minimum(x, cut)[:, None] ** order)
+        band = self._run.replications.positive(sums, self._weight, alpha, np.ones(1), strict=True)
+        return 0.99**order * float(band.low[0])  # A value may lie anywhere in its cell.
+
+    def between(self, low: Floats, high: Floats, alpha: float, *, strict: bool = False) -> Band:
+        """P(low < X <= high)."""
+        return self._probability(self._above_at(low) - self._above_at(high), alpha, strict)
+
+    def _probability(self, sums: Floats, alpha: float, strict: bool) -> Band:
+        return self._run.probability(sums, self._weight, alpha, self.cluster, strict=strict)
+
+    @cached_property
+    def _lumps(self) -> Floats:
+        """The mass in each cell beyond what the thinner neighbour explains: a hidden atom."""
+        low, high = self._cell_spans
+        mass, width = self._ratio(self._cells), high - low
+        density = np.pad(np.divide(mass, width, np.zeros(len(mass)), where=width > 0), 1)
+        return np.where(width > 0, mass - np.minimum(density[:-2], density[2:]) * width, 0).clip(0)
+
+    def _quantile_band(self, q: Floats, alpha: float, strict: bool) -> Band:
+        """Woodruff's interval: where the band of the distribution function crosses the level."""
+        tail = self._probability(self._above, alpha, strict)
+        value = self._quantile(q)
+        low = self._crossing(np.maximum.accumulate(tail.low[::-1])[::-1], q - _TIE)
+        high = self._crossing(np.minimum.accumulate(tail.high), q + _TIE)
+        first, last = self._cell_spans
+        mass = self._ratio(self._cells)
+        # No straight line stands for a cell that is coarse, crowded or holds an atom.
+        whole = strict | (last - first > 0.02 * last) | (mass > 0.03) | (self._lumps > mass / 3)
+        below, above = (self._edges.searchsorted(x).clip(max=len(mass) - 1) for x in (low, high))
+        low = np.minimum(np.where(whole[below], first[below], low), value)
+        high = np.maximum(np.where(whole[above], np.maximum(last[above], high), high), value)
+        error = (high - low) / (2 * self._run.replications.critical(alpha))
+        return Band(value, low, high, error, np.isfinite(high))
+
+    def ci(
+        self, statistic: str = "mean", at: ArrayLike | None = None, *, level: float = 0.95
+    ) -> tuple[Any, Any] | None:
+        """The interval (low, high) of the mean, or of `moment`, `pmf`, `cdf`, `sf`, `quantile`
+        or `laplace` at an order, value, level or argument. None where `no_interval` says why.
+        """
+        if statistic not in _STATISTICS:
+            raise InputError(f"{statistic!r} is not known; {suggest(statistic, _STATISTICS)}")
+        if at is None and statistic != "mean":
+            raise InputError(f"say where, as in ci({statistic!r}, 2)", "at")
+        if statistic in ("pmf", "quantile"):
+            getattr(self, statistic)(at)  # Raises for a continuous pmf, or a level outside (0, 1).
+        points = np.asarray(1 if statistic == "mean" else at, dtype=float)
+        if self.no_interval(statistic, int(points.max()) if statistic == "moment" else 1):
+            return None
+        return interval_of(lambda alpha: self.band(statistic, points.ravel(), alpha), points, level)
+
+    def to_dict(self, at: Sequence[float] | None = None) -> dict[str, Any]:
+        if not self._weight.any():
+            return {"mean": None, "note": "never observed"}
+        entry = super().to_dict(at)
+        if self.integer and (beyond := self.sf(len(entry["pmf"]) - 1)):
+            entry["truncated_mass"] = beyond
+        if self._run.exact:
+            return entry | {"max": self.largest}
+        if why := self.no_interval():
+            entry["note"] = why
+        if self.no_interval("cdf"):
+            return entry | {"ci": {"mean": None}}
+        moments = [self.ci("moment", order) for order in (1, 2, 3)]
+        bounds = [ends and [json_number(end) for end in ends] for ends in moments]
+        quantiles = pairs(self.band("quantile", np.array(QUANTILES), 0.05), whole=self.integer)
+        ci = {"mean": bounds[0], "moments": bounds}
+        if self.integer:
+            ci["pmf"] = pairs(self.band("pmf", np.arange(len(entry["pmf"]), dtype=float), 0.05))
+        else:
+            ci["cdf"] = pairs(self.band("cdf", np.array(entry["cdf"]["x"], dtype=float), 0.05))
+        levels = map(str, QUANTILES)
+        return entry | {"ci": ci | {"quantiles": dict(zip(levels, quantiles, strict=True))}}

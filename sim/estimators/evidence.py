@@ -1,0 +1,106 @@
+"""What all the estimates of one run share: its replications, and what it could not have seen."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lindley.model.distribution import json_number
+from lindley.model.errors import InputError
+from lindley.model.measures import Measure
+from lindley.model.schema.numbers import Floats
+from lindley.sim.collectors.histogram import CLOCK_BLUR
+from lindley.sim.estimators.intervals import Band, Replications
+from lindley.sim.laws.tail_index import InputTails
+
+EXACT = "no interval: the replay is exact"
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    replications: Replications
+    customers: float
+    service_time: float
+    input_tails: InputTails
+    relaxation: float = 1.0
+    """The number of customers over which the queue forgets its state."""
+    end_effect: float = 0.0
+    """Where arrivals run like clockwork, the error of cutting a period: no spread shows that."""
+    clock: float = 0.0
+    """About the latest time in any replication."""
+
+    @property
+    def exact(self) -> bool:
+        """A replay with nothing random in it."""
+        return self.replications.count == 1
+
+    @property
+    def blur(self) -> float:
+        """How far the rounding of a continuous clock may have moved a duration."""
+        return 2 * CLOCK_BLUR * self.clock
+
+    def no_interval(self, weight: Floats) -> str | None:
+        if self.exact:
+            return EXACT if weight.any() else "no interval: it never occurs in the replay"
+        if np.count_nonzero(weight) < self.replications.enough:
+            return "no interval: too few replications observed it"
+        return None
+
+    def no_moment(self, measure: Measure, order: int) -> str | None:
+        if self.exact:
+            return None
+        # Each further power rests on fewer and larger excursions.
+        if order > 1 and self.customers < self.relaxation * 50 * 8 ** (order - 1):
+            return f"no interval for moment {order}: the run is too short for so high a power"
+        return self.input_tails.no_interval(measure, order, self.customers)
+
+    def cluster(self, sums: Floats, weight: Floats, observations: float) -> float:
+        """One over the effective sample size, at its smallest among these events."""
+        plain = Replications(self.replications.count)
+        share = plain.ratio(sums, weight)
+        variance = plain.spread(plain.deviations(sums, weight))[0] ** 2
+        binomial = share * (1 - share)
+        inside = binomial > 1e-9 / max(observations, 1)
+        return float(np.max(variance[inside] / binomial[inside], initial=1 / max(observations, 1)))
+
+    def probability(
+        self, sums: Floats, weight: Floats, alpha: float, cluster: float, *, strict: bool
+    ) -> Band:
+        band = self.replications.probability(sums, weight, alpha, cluster, strict=strict)
+        if not self.exact:
+            # Control variates can leave no spread at all, but not rule out what was never seen.
+            floor = -math.log(alpha) / self.customers * band.common
+            low, high = (
+                np.minimum(band.low, band.value - floor),
+                np.maximum(band.high, band.value + floor),
+            )
+            band = replace(band, low=low.clip(0), high=high.clip(max=1))
+        if self.end_effect:
+            slack = self.end_effect * band.common
+            band = replace(
+                band, low=(band.low - slack).clip(0), high=(band.high + slack).clip(max=1)
+            )
+        if self.exact or (not strict and self.input_tails.tail_index > 2):
+            return band
+        unseen = self.input_tails.unseen(self.customers, alpha)
+        return replace(band, low=band.low * (1 - unseen), high=band.high + unseen * (1 - band.high))
+
+
+def interval_of(band_at: Callable[[float], Band], like: Floats, level: float) -> tuple[Any, Any]:
+    """A band's ends at a confidence level, shaped as the points that were asked for."""
+    if not 0 < level < 1:
+        raise InputError(f"is {level}; a confidence level lies between 0 and 1", "level")
+    band = band_at(1 - level)
+    if like.ndim:
+        return band.low.reshape(like.shape), band.high.reshape(like.shape)
+    return float(band.low[0]), float(band.high[0])
+
+
+def pairs(band: Band, *, whole: bool = False) -> list[Any]:
+    """A band as JSON: one [low, high] for each point."""
+    ends = np.stack([band.low, band.high], axis=-1)
+    if np.isfinite(ends).all():
+        return (ends.astype(int) if whole else ends).tolist()  # type: ignore[no-any-return]
+    return [[json_number(end) for end in pair] for pair in ends.tolist()]

@@ -1,0 +1,151 @@
+"""Confidence intervals for ratios of sums, from independent replications.
+
+Autocorrelation stays inside a replication, so the spread between replications is an honest
+standard error. `docs/statistics.md` gives the method.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from lindley.model.schema.numbers import Floats
+
+_LEAST_FOR_CONTROLS = 24
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """Estimates with their intervals."""
+
+    value: Floats
+    low: Floats
+    high: Floats
+    error: Floats
+    """The standard error."""
+    common: NDArray[np.bool_]
+    """Whether enough replications saw the event for a central limit; else the band is a bound."""
+
+    def complement(self) -> "Band":
+        return replace(self, value=1 - self.value, low=1 - self.high, high=1 - self.low)
+
+
+class Replications:
+    """How the replications are weighed: equally, or so that known input means come out exactly.
+
+    Control variates are applied as weights, the same for every measure, so that probabilities
+    still sum to one and agree with the means.
+    """
+
+    def __init__(self, count: int, controls: Floats | None = None) -> None:
+        self.count = count
+        self.weights = np.full(count, 1 / count)
+        self._basis = np.full((count, 1), count**-0.5)
+        if controls is not None and count >= _LEAST_FOR_CONTROLS:
+            self._control(controls)
+        self.controls = self._basis.shape[1] - 1
+        self.freedom = count - 1 - self.controls
+        self.enough = max(2, min(24, round(0.75 * count)))
+        """So many replications must see an event for it to count as common."""
+
+    def _control(self, controls: Floats) -> None:
+        """`controls` has a column for each relative error of an input mean."""
+        mean = controls.mean(axis=0)
+        directions, spreads, axes = np.linalg.svd(controls - mean, full_matrices=False)
+        varied = spreads > 1e-7
+        directions = directions[:, varied]
+        weights = self.weights - directions @ (axes[varied] @ mean / spreads[varied])
+        # A negative weight could give a negative probability.
+        if weights.min() > 0:
+            self.weights, self._basis = weights, np.hstack([self._basis, directions])
+
+    def ratio(self, sums: Floats, weight: Floats) -> Floats:
+        return np.asarray(self.weights @ sums / (self.weights @ weight))
+
+    def deviations(self, sums: Floats, weight: Floats) -> Floats:
+        """Each replication's error in the ratio, to first order."""
+        excess = sums - np.outer(weight, self.ratio(sums, weight))
+        return np.asarray(excess / (self.weights @ weight))
+
+    def spread(self, deviations: Floats) -> tuple[Floats, Floats]:
+        """The standard error and the skewness of the estimate."""
+        if self.count == 1:
+            return np.zeros(deviations.shape[1]), np.zeros(deviations.shape[1])
+        residuals = deviations - self._basis @ (self._basis.T @ deviations)
+        leverage = (self._basis**2).sum(axis=1)
+        # The jackknife: the replications that pull the fit most also stray the furthest.
+        scaled = residuals * (self.weights / (1 - leverage) * (1 - 1 / self.count) ** 0.5)[:, None]
+        squares = scaled * scaled
+        variance = squares.sum(axis=0)
+        error = np.sqrt(variance)
+        third = (squares * scaled).sum(axis=0)
+        return error, np.divide(third, variance * error, np.zeros_like(error), where=error > 1e-100)
+
+    def critical(self, alpha: float) -> float:
+        return float(-special.stdtrit(max(self.freedom, 1), alpha / 2))
+
+    def band(self, value: Floats, deviations: Floats, alpha: float, *, strict: bool) -> Band:
+        """Student's interval, bent for skewness as Willink does.
+
+        A `strict` one, for tests far out in the tails, also covers the unbent interval and the
+        one on a log scale: a run that missed its large excursions looks less skewed than it is.
+        """
+        error, skewness = self.spread(deviations)
+        t = self.critical(alpha)
+        below, above = _bent(t, skewness / 6) * error, -_bent(-t, skewness / 6) * error
+        if strict:
+            relative = np.divide(t * error, value, np.zeros_like(value), where=value > 0)
+            below = np.maximum(below, t * error)
+            above = np.maximum.reduce([above, t * error, value * np.expm1(relative.clip(max=3))])
+        rounding = _ROUNDING * np.abs(value)
+        common = np.ones(len(value), dtype=bool)
+        return Band(value, value - below - rounding, value + above + rounding, error, common)
+
+    def positive(
+        self, sums: Floats, weight: Floats, alpha: float, cluster: Floats, *, strict: bool
+    ) -> Band:
+        """Bands for ratios that cannot be negative. `cluster` is what one more event would add."""
+        value = self.ratio(sums, weight)
+        band = self.band(value, self.deviations(sums, weight), alpha, strict=strict)
+        common = np.count_nonzero(sums > 1e-9 * weight[:, None], axis=0) >= self.enough
+        common |= self.count == 1  # An exact replay has seen all that there is.
+        low, high = np.maximum(band.low, 0), band.high
+        rare = ~common
+        low[rare], high[rare] = _gamma_bounds(value[rare], band.error[rare], cluster[rare], alpha)
+        return Band(value, low, high, band.error, common)
+
+    def probability(
+        self, sums: Floats, weight: Floats, alpha: float, cluster: float, *, strict: bool
+    ) -> Band:
+        """Bands for shares of the weight, each worked out from its rarer side."""
+        flipped = self.ratio(sums, weight) > 0.5
+        rarer = np.where(flipped, weight[:, None] - sums, sums)
+        band = self.positive(rarer, weight, alpha, np.full(len(flipped), cluster), strict=strict)
+        other = band.complement()
+        value, low, high = (
+            np.where(flipped, getattr(other, name), getattr(band, name)).clip(0, 1)
+            for name in ("value", "low", "high")
+        )
+        return Band(value, low, high, band.error, band.common)
+
+
+def _bent(t: float, a: Floats) -> Floats:
+    """The inverse of Hall's cubic transformation, which takes the skewness out of a t ratio."""
+    root = np.cbrt(1 + 6 * a * (t - a))
+    return np.asarray(3 * (t - a) / (root * root + root + 1))
+
+
+def _gamma_bounds(
+    value: Floats, error: Floats, cluster: Floats, alpha: float
+) -> tuple[Floats, Floats]:
+    """Fay and Feuer's interval for a sum of few clusters, which allows for one more unseen."""
+    value = np.maximum(value, 0)
+    variance = np.maximum(error**2, value * cluster)
+    seen = value > 0
+    low = np.zeros_like(value)
+    scale = variance[seen] / value[seen]
+    low[seen] = scale * special.gammaincinv(value[seen] / scale, alpha / 2)
+    scale = (variance + cluster**2) / (value + cluster)
+    return low, scale * special.gammainccinv((value + cluster) / scale, alpha / 2)

@@ -1,0 +1,1 @@
+"""Each law's sampler, moments and exponential twist."""

@@ -1,0 +1,1 @@
+"""Where replications run, and how finished ones are kept."""

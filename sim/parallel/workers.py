@@ -1,0 +1,105 @@
+"""Where independent tasks run: here, on the local cores, or on a Dask cluster."""
+
+import math
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from types import TracebackType
+from typing import Any, Self, TypeVar
+
+from lindley.model.errors import InputError
+
+Result = TypeVar("Result")
+
+_HELPERS_PAY_FROM_SECONDS = 1.0
+_MOST_JOBS = 64
+"""A round has no more replications."""
+_CONNECT_SECONDS = 10
+
+
+class Workers:
+    """`jobs` local cores (all by default), or the cluster of a scheduler address or client."""
+
+    def __init__(self, jobs: int | None = None, scheduler: Any = None) -> None:
+        if jobs is not None and (jobs != int(jobs) or jobs < 1):
+            raise InputError(f"is {jobs}; give a whole number from 1", "jobs")
+        self._jobs, self._scheduler = jobs, scheduler
+        self._client: Any = None
+        self._pool: Any = None
+        self._helpers = 0
+        self._stack = ExitStack()
+
+    def __enter__(self) -> Self:
+        self._client = self._scheduler
+        if isinstance(self._scheduler, str):
+            self._client = self._stack.enter_context(_connect(self._scheduler))
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        at: TracebackType | None,
+    ) -> None:
+        if error:
+            self.dismiss()
+        self._stack.close()
+
+    def dismiss(self) -> None:
+        """End the local helpers. Otherwise they wait a little for the next run."""
+        if self._pool:
+            from lindley.sim.parallel.local_cores import end
+
+            end(self._pool)
+
+    def expect(self, seconds: float) -> None:
+        """Start the local helpers, if work that takes about so long on one core pays for them."""
+        if self._client is not None or self._jobs == 1 or seconds < _HELPERS_PAY_FROM_SECONDS:
+            return
+        import joblib
+
+        from lindley.sim.parallel.local_cores import helpers
+
+        self._helpers = min(self._jobs or joblib.cpu_count(), _MOST_JOBS) - 1
+        self._pool = helpers(self._helpers) if self._helpers else None
+
+    def run(
+        self, tasks: Sequence[Callable[[], Result]], seconds: float
+    ) -> Iterator[tuple[int, Result]]:
+        """Each task's index and result, as it finishes. `seconds` guesses their total time."""
+        if self._client is not None:
+            return self._on_cluster(tasks)
+        if len(tasks) > 1:
+            # A pool that has lost a process is replaced when it is asked for again.
+            self.expect(math.inf if self._pool else seconds)
+        if len(tasks) <= 1 or not self._pool:
+            return ((index, task()) for index, task in enumerate(tasks))
+        from lindley.sim.parallel.local_cores import share
+
+        return share(tasks, self._pool, self._helpers)
+
+    def _on_cluster(self, tasks: Sequence[Callable[[], Result]]) -> Iterator[tuple[int, Result]]:
+        from distributed import as_completed
+
+        # The scheduler runs the tasks of a lost worker again, and their seeds travel with them.
+        futures = self._client.map(operator.call, tasks, pure=False)
+        indices = {future.key: index for index, future in enumerate(futures)}
+        try:
+            for future in as_completed(futures, loop=self._client.loop):
+                yield indices[future.key], future.result()
+                future.release()
+        finally:
+            self._client.cancel(futures)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "needs Dask: install Lindley with its `cluster` extra", "scheduler"
+        ) from None
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}", "scheduler") from None

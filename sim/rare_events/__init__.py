@@ -1,0 +1,1 @@
+"""Very small tail probabilities, by importance sampling."""

@@ -1,0 +1,1 @@
+"""Seeds, variates and random walks: the sampling that knows no law and no queue."""

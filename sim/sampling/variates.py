@@ -1,0 +1,97 @@
+"""Uniform, exponential and gamma variates, on which nearly all of a simulation's time is spent.
+
+NumPy calls its generator through a pointer for each number and rejects by branching. Here the
+generator is stepped in place and the transforms have no branch, so they use vector instructions.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lindley.model.compiling import compiled, inlined
+from lindley.model.schema.numbers import Floats
+from lindley.sim.sampling.seeds import Seeds
+
+_SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_LOG_TWO = math.log(2)
+_NORMAL_WIDTH = math.sqrt(8 / math.e)
+
+
+class Variates:
+    """One stream of random numbers. Use it for one of the three laws only."""
+
+    def __init__(self, seeds: Seeds) -> None:
+        self._state = np.array(seeds.bits().state["state"]["state"], np.uint64)
+
+    def uniform(self, n: int) -> Floats:
+        """The very numbers that `seeds.generator().random(n)` gives."""
+        return _sfc64(self._state, n)
+
+    def exponential(self, n: int, mean: float = 1.0) -> Floats:
+        return _exponentials(self.uniform(n), mean)
+
+    def gamma(self, about: int, shape: float, scale: float) -> Floats:
+        """Usually a few more than `about` values. The shape must be at least 1."""
+        return _gammas(self.uniform(2 * (about + about // 2 + 8)), shape, scale)
+
+
+@compiled
+def _sfc64(state: NDArray[np.uint64], n: int) -> Floats:
+    """Doty-Humphrey's small fast chaotic generator."""
+    a, b, c, counter = state[0], state[1], state[2], state[3]
+    uniforms = np.empty(n)
+    for index in range(n):
+        bits = a + b + counter
+        counter += np.uint64(1)
+        a = b ^ (b >> np.uint64(11))
+        b = c + (c << np.uint64(3))
+        c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + bits
+        uniforms[index] = np.int64(bits >> np.uint64(11)) * 2.0**-53
+    state[0], state[1], state[2], state[3] = a, b, c, counter
+    return uniforms
+
+
+@inlined
+def _log(x: float) -> float:
+    """For a normal x > 0, within a few roundings. A call to libm would stop vectorization."""
+    bits = np.float64(x).view(np.int64)
+    exponent = (bits - _SQRT_HALF_BITS) >> 52
+    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
+    # The mantissa is within a factor √2 of 1, and its log is 2 atanh(s).
+    s = (mantissa - 1) / (mantissa + 1)
+    s2 = s * s
+    s4 = s2 * s2
+    even = 2 + s4 * (2 / 5 + s4 * (2 / 9 + s4 * (2 / 13 + s4 * (2 / 17))))
+    odd = 2 / 3 + s4 * (2 / 7 + s4 * (2 / 11 + s4 * (2 / 15 + s4 * (2 / 19))))
+    return np.int32(exponent) * _LOG_TWO + s * (even + s2 * odd)
+
+
+@compiled
+def _exponentials(uniforms: Floats, mean: float) -> Floats:
+    for n in range(len(uniforms)):
+        uniforms[n] = 0.0 - mean * _log(1 - uniforms[n])
+    return uniforms
+
+
+@compiled
+def _gammas(uniforms: Floats, shape: float, scale: float) -> Floats:
+    """Marsaglia and Tsang's cube of a nearly normal z, with z drawn by a ratio of uniforms.
+
+    The density of z lies under the normal's, so the normal's rectangle holds its region.
+    """
+    d = shape - 1 / 3
+    c = 1 / math.sqrt(9 * d)
+    tries = np.empty(len(uniforms) // 2)
+    for n in range(len(tries)):
+        u = 1 - uniforms[2 * n]
+        root = 1 + c * _NORMAL_WIDTH * (uniforms[2 * n + 1] - 0.5) / u
+        cube = root * root * root
+        accepted = (root > 0) & (2 * _log(u) < d * (_log(cube) - cube + 1))
+        tries[n] = d * cube * scale if accepted else -1.0
+    count = 0
+    for n in range(len(tries)):
+        value = tries[n]
+        tries[np.uint32(count)] = value
+        count += int(value >= 0)
+    return tries[:count]

@@ -1,0 +1,112 @@
+"""A walk on phases whose marked moves are events: arrivals, absorptions or changes of state."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lindley.model.compiling import compiled
+from lindley.model.schema.numbers import Floats
+from lindley.model.schema.phase_chain import stationary_phases
+from lindley.sim.records import Ints
+from lindley.sim.sampling.guide_tables import Choices, choose
+from lindley.sim.sampling.seeds import Seeds
+from lindley.sim.sampling.variates import Variates
+
+SILENT = -1
+_MOST_MOVES = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseTransitions:
+    """Each phase's moves, with the phase that each leads to and its mark, or SILENT."""
+
+    choices: Choices
+    target: Ints
+    mark: Ints
+    stay: Floats
+    """What turns a unit exponential into the time in a phase; see `_walk`."""
+    discrete: bool
+    per_event: float
+
+    @classmethod
+    def of(cls, D0: Floats, marked: Sequence[Floats], discrete: bool) -> "PhaseTransitions":
+        silent = D0 - np.diag(D0.diagonal())
+        rows, targets, marks = [], [], []
+        for phase in range(len(D0)):
+            weights = np.array([silent[phase], *(matrix[phase] for matrix in marked)])
+            mark, target = np.nonzero(weights > 0)
+            rows.append(weights[mark, target])
+            targets.append(target)
+            marks.append(mark + SILENT)
+        leaving = np.array([row.sum() for row in rows])
+        with np.errstate(divide="ignore"):
+            stay = -1 / np.log1p(-np.minimum(leaving, 1)) if discrete else 1 / leaving
+        events = sum(marked, np.zeros_like(D0))
+        shares = stationary_phases(silent + events)
+        return cls(
+            Choices.of(rows),
+            np.concatenate(targets).astype(np.int32),
+            np.concatenate(marks).astype(np.int32),
+            stay,
+            discrete,
+            float(shares @ leaving / (shares @ events.sum(axis=1))),
+        )
+
+
+class Walk:
+    """The events of one path. They do not depend on how many are asked for at a time."""
+
+    def __init__(self, moves: PhaseTransitions, phase: int, seeds: Seeds) -> None:
+        self._moves, self._phase, self._elapsed = moves, phase, 0.0
+        self._stays, self._turns = Variates(seeds[0]), Variates(seeds[1])
+
+    def events(self, about: int) -> tuple[Floats, Ints]:
+        """The gaps before the next events, and their marks. There may be none."""
+        moves = self._moves
+        steps = min(round(about * moves.per_event), _MOST_MOVES)
+        gaps, marks = self._stays.exponential(steps), np.empty(steps, np.int32)
+        count, self._phase, self._elapsed = _walk(
+            *moves.choices,
+            moves.target,
+            moves.mark,
+            moves.stay,
+            moves.discrete,
+            self._phase,
+            self._elapsed,
+            self._turns.uniform(steps),
+            gaps,
+            marks,
+        )
+        return gaps[:count], marks[:count]
+
+
+@compiled
+def _walk(
+    guide: Ints,
+    cumulative: Floats,
+    target: Ints,
+    mark: Ints,
+    stay: Floats,
+    discrete: bool,
+    phase: int,
+    elapsed: float,
+    uniforms: Floats,
+    gaps: Floats,
+    marks: Ints,
+) -> tuple[int, int, float]:
+    """`gaps` comes in holding unit exponentials, one per move."""
+    count = 0
+    for step in range(len(uniforms)):
+        held = gaps[step] * stay[np.uint32(phase)]
+        # An exponential, rounded up, is geometric.
+        elapsed += np.floor(held) + 1.0 if discrete else held
+        move = choose(guide, cumulative, phase, uniforms[step])
+        phase = target[move]
+        # Write always and advance only on an event: a branch here would be mispredicted.
+        gaps[np.uint32(count)] = elapsed
+        marks[np.uint32(count)] = mark[move]
+        event = mark[move] != SILENT
+        count += event
+        elapsed *= 1.0 - event
+    return count, phase, elapsed

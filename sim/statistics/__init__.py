@@ -1,1 +1,0 @@
-"""Records are folded into tallies, and tallies become estimates with intervals."""

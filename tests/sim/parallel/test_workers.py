@@ -1,0 +1,111 @@
+"""Runs on a cluster and in several processes, and runs that are cut short."""
+
+import json
+import os
+import signal
+import time
+from functools import partial
+
+import pytest
+
+import lindley
+from lindley.sim.parallel.local_cores import helpers
+from lindley.sim.parallel.workers import Workers
+from lindley.sim.replication import Replication
+
+psutil = pytest.importorskip("psutil", reason="the cluster extra brings psutil")
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+
+
+def test_a_cluster_gives_the_local_result_even_if_a_worker_is_killed(command, monkeypatch):
+    distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
+    options = {"seed": 3, "customers": 200_000, "measures": ["waiting"]}
+    local = lindley.simulate("mm1", jobs=1, **options).to_dict()
+    cluster = distributed.LocalCluster(
+        host="127.0.0.1", n_workers=2, threads_per_worker=1, dashboard_address="127.0.0.1:0"
+    )
+    with cluster, distributed.Client(cluster, set_as_default=False) as client:
+        victim, done = next(iter(client.run(os.getpid).values())), []
+
+        def kill_a_worker_midway(checkpoint, key, tally):
+            done.append(key)
+            if len(done) == 5:
+                os.kill(victim, signal.SIGKILL)
+
+        with monkeypatch.context() as patch:
+            patch.setattr("lindley.sim.parallel.checkpoint.Checkpoint.keep", kill_a_worker_midway)
+            assert (
+                lindley.simulate("mm1", scheduler=client, engine="simpy", **options).to_dict()[
+                    "measures"
+                ]
+                == local["measures"]
+            )
+        assert victim not in client.run(os.getpid).values()
+        line = "sweep mm1 --vary load=0.3,0.6 --json --seed 1 --customers 20000"
+        assert (
+            command(line, "--scheduler", cluster.scheduler_address).document
+            == command(line).document
+        )
+
+
+def test_the_jobs_do_not_change_a_result_even_if_a_helper_dies():
+    helpers(1).submit(os.getpid).result()
+    parent = os.getpid()
+
+    def slowly(fatal):
+        time.sleep(0.05)
+        if fatal and os.getpid() != parent:
+            os._exit(1)
+        return os.getpid()
+
+    options = {"seed": 3, "customers": 25_000_000, "measures": ["waiting"]}
+    one, two = (lindley.simulate("mm1", jobs=jobs, **options).to_dict() for jobs in (1, 2))
+    assert one == two
+    for fatal, processes in ((False, 2), (True, 1)):
+        with Workers(2) as workers:
+            found = dict(workers.run([partial(slowly, fatal)] * 20, seconds=10))
+        assert (sorted(found), len(set(found.values()))) == (list(range(20)), processes)
+
+
+@pytest.mark.parametrize("function", [lindley.simulate, lindley.sweep])
+def test_an_interrupted_run_resumes_where_it_stopped(folder, monkeypatch, function):
+    arguments = ("mm1", {"load": [0.3, 0.5]}) if function is lindley.sweep else ("mm1",)
+    options = {"customers": 100_000, "jobs": 1, "measures": ["waiting"]}
+    honest, calls = Replication.__call__, []
+    stop = 40 if function is lindley.sweep else 20
+
+    def counted(replication):
+        calls.append(replication)
+        if len(calls) == stop:
+            raise KeyboardInterrupt
+        return honest(replication)
+
+    monkeypatch.setattr(Replication, "__call__", counted)
+    with pytest.raises(KeyboardInterrupt):
+        function(*arguments, checkpoint="kept", **options)
+    if function is lindley.simulate:
+        next((folder / "kept").glob("*-*.part")).write_bytes(b"damaged")
+    resumed = function(*arguments, checkpoint="kept", **options)
+    # A second point of 32 replications; or the 13 that were left, and the damaged one.
+    assert len(calls) - stop == (32 if function is lindley.sweep else 14)
+    assert resumed.to_dict() == function(*arguments, seed=resumed.seed, **options).to_dict()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends a signal to a process group")
+def test_ctrl_c_leaves_no_process_and_keeps_the_finished_work(spawn, folder):
+    line = "simulate call-centre --customers 1000000 --jobs 2 --checkpoint kept --measure waiting"
+    run = spawn("-m", "lindley", *line.split())
+    wait_until(lambda: len(list(folder.glob("kept/*-*.part"))) >= 1)
+    children = psutil.Process(run.pid).children(recursive=True)
+    os.killpg(run.pid, signal.SIGINT)
+    errors = run.communicate(timeout=60)[1]
+    assert (run.returncode, "resume" in errors, "Traceback" in errors) == (130, True, False), errors
+    assert len(children) >= 2
+    wait_until(lambda: not any(c.is_running() and c.status() != "zombie" for c in children), 15)
+    assert json.loads((folder / "kept/seed.part").read_text())["seed"] >= 0

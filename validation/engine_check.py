@@ -1,0 +1,36 @@
+"""The compiled engine is trusted only as far as it repeats SimPy, record for record."""
+
+from dataclasses import fields
+
+import numpy as np
+
+from lindley.model.definition import Model
+from lindley.sim.engines import record_blocks
+from lindley.sim.replication import SeedUse, seed_for
+
+_FIRST_STRETCH = 5000
+
+
+class EngineMismatchError(RuntimeError):
+    """The two engines gave different records. This is a fault in Lindley, not in the model."""
+
+
+def check_engines(model: Model, seed: int) -> int:
+    """Run the start of the first replication in both engines; return how many customers matched."""
+    first = seed_for(seed, SeedUse.REPLICATION)
+    seen = 0
+    both = (record_blocks(model, first, "simpy"), record_blocks(model, first, "compiled"))
+    for defined, fast in zip(*both, strict=True):
+        for name in (field.name for field in fields(defined)):
+            expected, got = getattr(defined, name), getattr(fast, name)
+            if not np.array_equal(expected, got):
+                alike = np.shape(expected) == np.shape(got)
+                row = seen + (int(np.argmax(expected != got)) if alike else 0)
+                raise EngineMismatchError(
+                    f"the compiled engine differs from SimPy in `{name}` from customer {row} "
+                    f"(seed {seed}); use --engine simpy, and report this with the model"
+                )
+        seen += len(defined)
+        if seen >= _FIRST_STRETCH:
+            break
+    return seen
