@@ -1,13 +1,25 @@
-"""Numba for hot loops: cached on disk, free of the GIL, and never silent about compiling."""
+"""Numba for hot loops: cached on disk, free of the GIL, and never silent about compiling.
 
+Every use of Numba's private names is in this file.
+"""
+
+import hashlib
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from inspect import ismodule
+from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.dispatcher import Dispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_LIBRARIES = ("numpy", "numba", "math", "cmath")
 
 
 class _FirstCompilation(event.Listener):  # type: ignore[misc]
@@ -28,13 +40,63 @@ class _FirstCompilation(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _FirstCompilation())
 
 
+def _ingredients(function: Any, seen: set[int]) -> Iterator[Any]:
+    """The code and the constants that Numba builds into a function, those of its callees too."""
+    if id(function) in seen:
+        return
+    seen.add(id(function))
+    codes, names = [function.__code__], list[str]()
+    for code in codes:
+        codes += [each for each in code.co_consts if isinstance(each, CodeType)]
+        names += code.co_names
+        yield code.co_code, code.co_names, code.co_varnames
+        yield from (each for each in code.co_consts if not isinstance(each, CodeType))
+    used = [function.__globals__.get(name) for name in names]
+    used += [*(function.__defaults__ or ()), *(c.cell_contents for c in function.__closure__ or ())]
+    for value in used:
+        if isinstance(value, Dispatcher):
+            yield sorted(value.targetoptions.items())
+            yield from _ingredients(value.py_func, seen)
+        elif isinstance(value, ModuleType) and not value.__name__.startswith(_LIBRARIES):
+            used += [each for name in names if not ismodule(each := vars(value).get(name))]
+        elif isinstance(value, np.ndarray):
+            yield value.dtype, value.shape, value.tobytes()
+        elif isinstance(value, tuple):
+            used += value
+        elif isinstance(value, int | float | complex | str | np.generic | np.dtype):
+            yield value
+        elif isinstance(value, type):
+            yield value.__name__, getattr(value, "_fields", ())
+
+
+def _spelt(ingredient: Any) -> str:
+    """The same text in every process, although the order of a set is not."""
+    if isinstance(ingredient, set | frozenset):
+        return repr(sorted(map(repr, ingredient)))
+    if isinstance(ingredient, list | tuple):
+        return repr(list(map(_spelt, ingredient)))
+    return repr(ingredient)
+
+
+class _WholeCache(FunctionCache):  # type: ignore[misc]
+    """Numba's own key misses a change to a callee or a constant in another file."""
+
+    def __init__(self, dispatcher: Any) -> None:
+        super().__init__(dispatcher.py_func)
+        self._options = sorted(dispatcher.targetoptions.items())
+
+    def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
+        recipe = _spelt([self._options, *_ingredients(self._py_func, set())])
+        return (*super()._index_key(sig, codegen), hashlib.sha256(recipe.encode()).hexdigest())
+
+
 def _jit(function: Function, **options: Any) -> Function:
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        # Neither the package's folder nor the user's cache can be written.
-        return cast(Function, numba.njit(**options)(function))
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    # This fails if neither the package's folder nor the user's cache can be written.
+    with suppress(RuntimeError):
+        if isinstance(dispatcher, Dispatcher):
+            dispatcher._cache = _WholeCache(dispatcher)
+    return cast(Function, dispatcher)
 
 
 def compiled(function: Function) -> Function:
