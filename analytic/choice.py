@@ -1,32 +1,49 @@
-"""The solver is chosen from the model's structure; the user never names one."""
+"""The solver is chosen from the table by the model's structure; the user never names one."""
 
+from pkgutil import resolve_name
+
+from lindley.analytic.assumptions import OF_EVERY_FORMULA, Assumption
 from lindley.analytic.solver import Solver
+from lindley.analytic.table import FORMULAS, Formula
 from lindley.model.definition import Model
 from lindley.model.errors import NoMethodError
 
+_MOST_NAMED = 5
+
 
 def solver_for(model: Model) -> Solver:
-    """The model's solver, or a `NoMethodError` that names each assumption that fails."""
-    queue = model.queue
-    discipline = queue.discipline if isinstance(queue.discipline, str) else "a function"
-    assumptions = (
-        (model.trace is None, "arrivals from a stochastic process, but these replay a trace"),
-        (queue.servers == 1, f"one server, but queue.servers is {queue.servers}"),
-        (discipline == "fifo", f"FIFO order, but queue.discipline is {discipline}"),
-        (queue.patience is None, "that nobody gives up, but queue.patience is set"),
-        (queue.vacation is None, "a server without vacations, but queue.vacation is set"),
-        (not queue.processes, "an undisturbed server, but queue.processes is set"),
-        (
-            model.service.min_bulk == 1,
-            "a server that never holds back, but service.min_bulk is set",
-        ),
-    )
-    if failed := [assumption for holds, assumption in assumptions if not holds]:
+    """The model's solver, or a `NoMethodError` that says what the nearest formulas assume."""
+    if failed := [each.failure(model) for each in OF_EVERY_FORMULA if not each.holds(model)]:
         raise NoMethodError("the formulas assume " + "; and ".join(failed))
-    if model.discrete:
-        from lindley.analytic.queues.discrete_choice import discrete_solver
+    refusals = []
+    for formula in FORMULAS:
+        if all(each.holds(model) for each in formula.assumptions):
+            try:
+                solver: Solver = resolve_name(formula.solver)(model)
+            except NoMethodError as refusal:
+                refusals.append(refusal)
+            else:
+                return solver
+    raise refusals[0] if refusals else NoMethodError(_nearest(model))
 
-        return discrete_solver(model)
-    from lindley.analytic.queues.continuous_choice import continuous_solver
 
-    return continuous_solver(model)
+def _nearest(model: Model) -> str:
+    """The formulas that the model is nearest to, each with the assumptions that fail."""
+    by_failures: dict[tuple[Assumption, ...], list[Formula]] = {}
+    for formula in FORMULAS:
+        failed = tuple(each for each in formula.assumptions if not each.holds(model))
+        by_failures.setdefault(failed, []).append(formula)
+    distances = {failed: sum(each.distance for each in failed) for failed in by_failures}
+    nearest = [failed for failed in distances if distances[failed] == min(distances.values())]
+    sentences = [
+        f"{_named(by_failures[failed][0])}, which assumes "
+        + "; and ".join(each.failure(model) for each in failed)
+        for failed in nearest[:_MOST_NAMED]
+    ]
+    if len(sentences) == 1:
+        return f"the nearest formula is for {sentences[0]}"
+    return "the nearest formulas are for" + "".join(f"\n- {each}" for each in sentences)
+
+
+def _named(formula: Formula) -> str:
+    return formula.kendall + (f" (such as {formula.includes[0]})" if formula.includes else "")

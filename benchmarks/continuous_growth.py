@@ -7,7 +7,7 @@ from scipy import special
 
 from benchmarks.mas_peers import Work
 from benchmarks.rows import Point, best_time
-from lindley.analytic.queues.continuous_choice import continuous_solver
+from lindley.analytic.choice import solver_for
 from lindley.model.definition import Model
 from lindley.model.measures import Measure
 
@@ -28,7 +28,7 @@ def _brumelle(work: Work) -> Check:
 
     def error() -> float:
         model = work.model
-        solver, parts = continuous_solver(model), []
+        solver, parts = solver_for(model), []
         for name, mean, (rate, _) in zip(model.classes, work.means, model.flows, strict=True):
             waiting = solver.answer(Measure("waiting", group=name))
             waiting.moment(3), waiting.cdf(work.x)
@@ -62,7 +62,7 @@ def capacity() -> list[Point]:
             service={"time": {"dist": "exponential", "rate": 1}},
             queue={"capacity": places},
         )
-        solver, levels = continuous_solver(model), np.arange(places + 1)
+        solver, levels = solver_for(model), np.arange(places + 1)
         right = special.softmax(levels * np.log(1.001))
         table = solver.answer(Measure("in_system")).pmf(levels)
         loss = solver.answer(Measure("loss")).mean()

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.rows import Point, best_time
 from lindley.analytic.chains import stationary_vector
-from lindley.analytic.queues.discrete_choice import discrete_solver
+from lindley.analytic.choice import solver_for
 from lindley.model.definition import Model
 from lindley.model.measures import Measure
 
@@ -51,7 +51,7 @@ def _point(study: str, size: int, model: Model) -> Point:
     means: dict[str, float] = {}
 
     def solve() -> None:
-        solver = discrete_solver(model)
+        solver = solver_for(model)
         for name in MEASURES:
             found = solver.answer(Measure(name))
             means[name] = found.mean()

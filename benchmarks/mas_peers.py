@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from benchmarks.rows import Row, best_time
-from lindley.analytic.queues.continuous_choice import continuous_solver
+from lindley.analytic.choice import solver_for
 from lindley.model.definition import Model
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
@@ -53,7 +53,7 @@ class Work:
         )
 
     def ours(self, base: str) -> Answers:
-        solver = continuous_solver(self.model)
+        solver = solver_for(self.model)
         found = [solver.answer(Measure(base, group=name)) for name in self.model.classes]
         moments = [[each.moment(order) for order in (1, 2, 3)] for each in found]
         return np.array(moments), np.array([each.cdf(self.x) for each in found])

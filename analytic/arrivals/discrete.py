@@ -7,7 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 from numpy.typing import NDArray
 
-from lindley.analytic.laws.pmfs import Pmfs
+from lindley.analytic.laws.pmfs import Pmfs, phase_type
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.counting import composed, renewals
 from lindley.analytic.numerics.series.division import divided, fundamental_matrix
@@ -24,6 +24,8 @@ from lindley.model.schema.numbers import Floats
 from lindley.model.schema.phase_chain import closed_classes, reachable
 
 MAX_KINDS = 4096
+FEW_PHASES = 24
+"""Beyond this, a renewal stream is cheaper as a table of interarrival times than as phases."""
 
 
 class SlottedArrivals(ABC):
@@ -115,6 +117,16 @@ class RenewalArrivals(SlottedArrivals):
         later = renewals(ages, self.gaps, ends)
         size = batches.customers(self.marks[0].runs, self.tables, name)
         return composed(later, poly.scalar(size) * np.eye(2))
+
+
+def slotted_arrivals(model: Model) -> SlottedArrivals:
+    """The model's arrivals, in the form in which they are cheapest."""
+    tables, (stream, *others) = Pmfs(), model.arrivals
+    if isinstance(stream, Renewal) and not others and not model.service.by_transition:
+        form = phase_type(stream.interarrival)
+        if (len(form.T) if form else len(tables[stream.interarrival]) - 1) > FEW_PHASES:
+            return RenewalArrivals(model, stream, tables)
+    return MarkovArrivals(model, tables)
 
 
 def recurrent(

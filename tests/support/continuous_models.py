@@ -1,6 +1,6 @@
 """Short ways to write and solve continuous-time models in tests."""
 
-from lindley.analytic.queues.continuous_choice import continuous_solver
+from lindley.analytic.choice import solver_for
 from lindley.model.definition import Model
 from lindley.model.measures import Measure
 
@@ -34,7 +34,7 @@ class Solved:
     def __init__(self, arrivals, time=None, *, capacity=None, **service):
         service |= {} if time is None else {"time": time}
         self.model = Model(arrivals=arrivals, service=service, queue={"capacity": capacity})
-        self.solver = continuous_solver(self.model)
+        self.solver = solver_for(self.model)
 
     def __getitem__(self, name):
         return self.solver.answer(Measure.parse(name))

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lindley.analytic.arrivals.continuous import Traffic
+from lindley.analytic.arrivals.continuous import traffic_of
 from lindley.analytic.arrivals.phase_vectors import (
     LazyMatrices,
     Makers,
@@ -19,6 +19,7 @@ from lindley.analytic.distributions.inverted import ErrorBudget
 from lindley.analytic.queues.bmap_finite.embedded_chain import FiniteChain, convolve
 from lindley.analytic.queues.bmap_finite.waiting_times import FiniteTimes
 from lindley.analytic.solver import Solver
+from lindley.model.definition import Model
 from lindley.model.distribution import Answer, Fraction
 from lindley.model.errors import AccuracyWarning, NoMethodError
 from lindley.model.measures import JOINT, TIMES, Measure
@@ -31,12 +32,9 @@ MAX_ENTRIES = 20_000_000
 class FiniteSolver(Solver):
     method = "BMAP/G/1/N by the chain at departures and the epoch relations (Kim, Chae and Lee)"
 
-    def __init__(self, traffic: Traffic, capacity: int, classes: tuple[str, ...]) -> None:
-        if traffic.switch is not None or len(traffic.laws) > 1:
-            raise NoMethodError(
-                "with a capacity the formulas assume one service law for everybody, but here it "
-                "depends on the class, the phase transition or the service state"
-            )
+    def __init__(self, model: Model) -> None:
+        traffic, capacity = traffic_of(model), model.queue.capacity
+        assert capacity
         self._tables = size_tables(traffic)
         entries = max(capacity, *map(len, self._tables)) * traffic.D0.size
         if capacity > MAX_CAPACITY or entries > MAX_ENTRIES:
@@ -44,7 +42,7 @@ class FiniteSolver(Solver):
                 f"the solver takes a capacity up to {MAX_CAPACITY:,}, and a capacity or batch size "
                 f"× phases² up to {MAX_ENTRIES:,}; this model has {capacity:,} and {entries:,}"
             )
-        self._traffic, self._capacity, self._classes = traffic, capacity, classes
+        self._traffic, self._capacity, self._classes = traffic, capacity, model.classes
         self._chain = FiniteChain(bmap_of(traffic), traffic.laws[0], capacity)
         self._budget = ErrorBudget(self._chain.residual)
         self._times = FiniteTimes(traffic, self._chain, self._budget)

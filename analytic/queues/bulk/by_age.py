@@ -18,7 +18,7 @@ from lindley.analytic.numerics.series.convolution import convolve
 from lindley.analytic.numerics.series.division import divided, fundamental_matrix, inverse
 from lindley.analytic.numerics.series.geometric import Series
 from lindley.analytic.numerics.series.truncation import MAX_ENTRIES, check_entries
-from lindley.analytic.queues.bulk.solver import BulkSolver
+from lindley.analytic.queues.bulk.measures import BulkSolver
 from lindley.analytic.queues.slotted.ladder import Ladder, felt
 from lindley.analytic.queues.slotted.queue_length import Counted
 from lindley.analytic.queues.slotted.work import Stage, slots

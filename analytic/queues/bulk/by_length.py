@@ -10,7 +10,7 @@ from lindley.analytic.chains.gth import gth
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.counting import composed, renewals
 from lindley.analytic.numerics.series.geometric import Series
-from lindley.analytic.queues.bulk.solver import BulkSolver
+from lindley.analytic.queues.bulk.measures import BulkSolver
 from lindley.analytic.queues.bulk.spans import Span, span_of
 from lindley.analytic.queues.slotted.ladder import Ladder
 from lindley.analytic.queues.slotted.queue_length import Counted

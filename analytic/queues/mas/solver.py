@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lindley.analytic.arrivals.continuous import Traffic
+from lindley.analytic.arrivals.continuous import traffic_of
 from lindley.analytic.arrivals.phase_vectors import LazyMatrices, Makers, phase_vectors
 from lindley.analytic.distributions.continuous import IdleAge, Tabulated
 from lindley.analytic.queues.mas.busy_period import MasBusyPeriod, busy_microseconds
@@ -14,6 +14,7 @@ from lindley.analytic.queues.mas.queue_length import MAX_JOINT_CLASSES, Counts
 from lindley.analytic.queues.mas.waiting_times import time_distribution
 from lindley.analytic.queues.mas.workload import MasWorkload
 from lindley.analytic.solver import Solver
+from lindley.model.definition import Model
 from lindley.model.distribution import Answer
 from lindley.model.errors import AccuracyWarning
 from lindley.model.measures import JOINT, Measure
@@ -24,8 +25,9 @@ _PATIENCE = 5e6
 
 
 class MasSolver(Solver):
-    def __init__(self, traffic: Traffic, classes: tuple[str, ...]) -> None:
-        self._traffic, self._classes = traffic, classes
+    def __init__(self, model: Model) -> None:
+        traffic = traffic_of(model)
+        self._traffic, self._classes = traffic, model.classes
         self._workload = MasWorkload(traffic)
         self.method = "MAS FIFO queue through its workload (Takine)"
         if traffic.switch is not None:

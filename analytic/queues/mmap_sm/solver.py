@@ -11,12 +11,19 @@ from itertools import chain
 
 import numpy as np
 
-from lindley.analytic.arrivals.discrete import MarkovArrivals, RenewalArrivals, SlottedArrivals
+from lindley.analytic.arrivals.discrete import (
+    MarkovArrivals,
+    RenewalArrivals,
+    SlottedArrivals,
+    slotted_arrivals,
+)
+from lindley.analytic.assumptions import ONE_SERVICE_LAW
 from lindley.analytic.chains.newton import horner
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.division import fundamental_matrix
 from lindley.analytic.numerics.series.geometric import Series
 from lindley.analytic.numerics.series.truncation import MAX_ENTRIES, check_entries
+from lindley.analytic.queues.bulk.by_length import BulkByLength
 from lindley.analytic.queues.mmap_sm.busy_period import SlottedBusyPeriod
 from lindley.analytic.queues.mmap_sm.joint import Behind, joint_table
 from lindley.analytic.queues.mmap_sm.workload import (
@@ -40,6 +47,8 @@ STAGES = {
     "age": Stage.ANY,
 }
 COUNTS = ("in_system", "in_queue", "queue_ahead")
+SMALL_BATCH = 24
+"""Beyond this, the queue length is cheaper as a chain of its own."""
 
 # A mark's index, and a polynomial in the slots after its batch starts, by service state.
 Delay = tuple[int, Floats]
@@ -250,3 +259,11 @@ class MmapSmSolver(SlottedSolver):
             terms.append(Behind(ages, piece.taken[0].name, others))
         marginals = {name: self.weights(Measure(base, group=name)) for name in self.model.classes}
         return joint_table(self.arrivals, terms, float(self.idle.head.sum()), marginals)
+
+
+def mmap_sm_solver(model: Model) -> MmapSmSolver:
+    arrivals = slotted_arrivals(model)
+    alike = ONE_SERVICE_LAW.holds(model) and len(model.classes) == 1
+    if alike and arrivals.largest_batch > SMALL_BATCH and isinstance(arrivals, MarkovArrivals):
+        return MmapSmSolver(model, arrivals, BulkByLength(model, arrivals))
+    return MmapSmSolver(model, arrivals)

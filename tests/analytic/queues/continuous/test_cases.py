@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from lindley.analytic.queues.continuous_choice import continuous_solver
+from lindley.analytic.choice import solver_for
 from lindley.model.io.model_files import read_model
 from lindley.model.measures import Measure, measures_of
 
@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 )
 def test_case(case):
     model = read_model(CASES / f"{case}.toml")
-    solver = continuous_solver(model)
+    solver = solver_for(model)
     for name, right in json.loads((CASES / f"{case}.json").read_text())["measures"].items():
         ours = solver.answer(Measure.parse(name))
         if "classes" in right:

@@ -5,10 +5,9 @@ import pytest
 from slot_by_slot import BruteForce
 
 from lindley.analytic.arrivals.discrete import RenewalArrivals
+from lindley.analytic.choice import solver_for
 from lindley.analytic.laws.pmfs import Pmfs
-from lindley.analytic.queues import discrete_choice as choice
 from lindley.analytic.queues.bulk.by_age import BulkByAge
-from lindley.analytic.queues.discrete_choice import discrete_solver
 from lindley.model.definition import Model
 from lindley.model.measures import JOINT, measures_of
 
@@ -77,7 +76,7 @@ MODELS = {
 
 
 def assert_agrees(model, not_offered=(), solver=None):
-    solver, expected = solver or discrete_solver(model), BruteForce(model)
+    solver, expected = solver or solver_for(model), BruteForce(model)
     skipped = set()
     for measure in measures_of(model, optional=True):
         # With many phases the busy period takes seconds.
@@ -108,7 +107,7 @@ def test_every_measure(name):
 
 
 def test_renewal_arrivals_without_phases(monkeypatch):
-    monkeypatch.setattr(choice, "FEW_PHASES", 0)
+    monkeypatch.setattr("lindley.analytic.arrivals.discrete.FEW_PHASES", 0)
     arrivals, service = MODELS["renewal"]
     assert_agrees(Model(time="discrete", arrivals=arrivals, service=service))
 
@@ -133,5 +132,5 @@ def test_bulk_service_by_age_and_by_length(arrivals, service, not_offered):
 
 
 def test_numbers_of_customers_from_their_own_chain(monkeypatch):
-    monkeypatch.setattr(choice, "SMALL_BATCH", 0)
+    monkeypatch.setattr("lindley.analytic.queues.mmap_sm.solver.SMALL_BATCH", 0)
     assert_agrees(Model(time="discrete", arrivals=SINGLE, service={"time": pmf(1, 0.5, 2, 0.5)}))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lindley.analytic.queues.discrete_choice import discrete_solver
+from lindley.analytic.choice import solver_for
 from lindley.model.definition import Model
 from lindley.model.errors import AccuracyWarning, NoMethodError
 from lindley.model.laws import Sampler
@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 def solver_of(arrivals, **service):
-    return discrete_solver(Model(time="discrete", arrivals=arrivals, service=service))
+    return solver_for(Model(time="discrete", arrivals=arrivals, service=service))
 
 
 def answer(name, arrivals, **service):
@@ -174,7 +174,7 @@ def test_a_bulk_queue_that_never_empties_has_no_idle_age():
     ("keys", "message"),
     [
         ({"queue": {"capacity": 3}}, "queue.capacity"),
-        ({"service": {"switch": [[1]], "states": [1], "bulk": 2}}, "one law"),
+        ({"service": {"switch": [[1]], "states": [1], "bulk": 2}}, "one service law"),
         ({"service": {"time": Sampler(draw=print, expected=1, whole=True)}}, "sampler"),
         (
             {
@@ -188,4 +188,4 @@ def test_a_bulk_queue_that_never_empties_has_no_idle_age():
 def test_what_has_no_method_is_refused_by_name(keys, message):
     model = {"time": "discrete", "arrivals": bernoulli(0.1), "service": {"time": 2}} | keys
     with pytest.raises(NoMethodError, match=message):
-        discrete_solver(Model(**model))
+        solver_for(Model(**model))

@@ -6,13 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lindley.analytic.arrivals.discrete import MarkovArrivals, RenewalArrivals
+from lindley.analytic.choice import solver_for
 from lindley.analytic.laws.pmfs import Pmfs
 from lindley.analytic.numerics.series.convolution import convolve
 from lindley.analytic.numerics.series.counting import renewals
 from lindley.analytic.numerics.series.geometric import Series
 from lindley.analytic.queues.bulk.by_age import BulkByAge
 from lindley.analytic.queues.bulk.by_length import BulkByLength
-from lindley.analytic.queues.discrete_choice import discrete_solver
 from lindley.analytic.queues.mmap_sm.solver import MmapSmSolver
 from lindley.model.definition import Model
 from lindley.model.measures import Measure, measures_of
@@ -48,7 +48,7 @@ def marked_model(rng, batches, service):
 
 
 def assert_consistent(model):
-    solver = discrete_solver(model)
+    solver = solver_for(model)
     wanted = [m for m in measures_of(model) if m.base != "busy_period" and solver.offers(m)]
     found = {str(m): solver.answer(m) for m in wanted if not m.base.startswith("joint")}
     for name, answer in found.items():

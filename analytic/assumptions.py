@@ -1,0 +1,88 @@
+"""What a solver may assume of a model. Each test reads the model's keys and computes nothing."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from lindley.model.definition import Model
+
+
+@dataclass(frozen=True)
+class Assumption:
+    """One condition of a formula. A refusal reads "... assumes `words`, but `otherwise`"."""
+
+    words: str
+    holds: Callable[[Model], object]
+    otherwise: str | Callable[[Model], str]
+    distance: float = 1
+    """How far from the formula a model is that breaks this; a refusal names the nearest."""
+
+    def failure(self, model: Model) -> str:
+        found = self.otherwise if isinstance(self.otherwise, str) else self.otherwise(model)
+        return f"{self.words}, but {found}"
+
+
+def discipline(words: str, *names: str) -> Assumption:
+    """The queue has one of these disciplines."""
+
+    def otherwise(model: Model) -> str:
+        given = model.queue.discipline
+        return f"queue.discipline is {given if isinstance(given, str) else 'a function'}"
+
+    return Assumption(words, lambda model: model.queue.discipline in names, otherwise)
+
+
+def _one_service_law(model: Model) -> bool:
+    return len(model.service_laws) == 1 and not model.service.states and not model.service.kernel
+
+
+CONTINUOUS = Assumption("continuous time", lambda m: not m.discrete, "time is discrete", 10)
+DISCRETE = Assumption("discrete time", lambda m: m.discrete, "time is continuous", 10)
+
+STOCHASTIC_ARRIVALS = Assumption(
+    "arrivals from a stochastic process", lambda m: m.trace is None, "these replay a trace"
+)
+MARKOVIAN_ARRIVALS = Assumption(
+    "Markovian arrivals of a workable size",
+    lambda m: m.marked is not None,
+    "an interarrival law is not phase-type, or the streams have too many phases together",
+)
+SINGLE_ARRIVALS = Assumption(
+    "arrivals one at a time", lambda m: m.largest_batch == 1, "these come in batches"
+)
+
+ONE_SERVICE_LAW = Assumption(
+    "one service law for everybody",
+    _one_service_law,
+    "it depends on the class, the phase transition or the service state",
+)
+SINGLE_SERVICE = Assumption(
+    "one customer per service",
+    lambda m: not m.service.bulk or m.service.bulk.support()[1] <= 1,
+    "service.bulk is set",
+)
+BULK_SERVICE = Assumption(
+    "bulk service", lambda m: not SINGLE_SERVICE.holds(m), "a service takes one customer"
+)
+NO_MINIMUM_BULK = Assumption(
+    "a server that never holds back", lambda m: m.service.min_bulk == 1, "service.min_bulk is set"
+)
+
+ONE_SERVER = Assumption(
+    "one server", lambda m: m.queue.servers == 1, lambda m: f"queue.servers is {m.queue.servers}"
+)
+FIFO = discipline("FIFO order", "fifo")
+NO_CAPACITY = Assumption(
+    "an unlimited buffer", lambda m: not m.queue.capacity, "queue.capacity is set"
+)
+CAPACITY = Assumption("a finite buffer", lambda m: m.queue.capacity, "queue.capacity is not set")
+NO_PATIENCE = Assumption(
+    "that nobody abandons", lambda m: m.queue.patience is None, "queue.patience is set"
+)
+NO_VACATIONS = Assumption(
+    "a server without vacations", lambda m: m.queue.vacation is None, "queue.vacation is set"
+)
+NO_PROCESSES = Assumption(
+    "an undisturbed server", lambda m: not m.queue.processes, "queue.processes is set"
+)
+
+OF_EVERY_FORMULA = (STOCHASTIC_ARRIVALS, NO_PROCESSES)

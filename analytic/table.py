@@ -1,0 +1,77 @@
+"""The table of solvers: each one's queue, in Kendall's notation, and what it assumes.
+
+A model gets the first row whose assumptions hold and that does not refuse it as too large.
+A solver's code is imported only when it is chosen.
+"""
+
+from dataclasses import dataclass
+
+from lindley.analytic import assumptions as assume
+from lindley.analytic.assumptions import Assumption
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A row of the table."""
+
+    kendall: str
+    solver: str
+    """`module:name` of a callable from a model to a `Solver`, which may raise `NoMethodError`."""
+    assumptions: tuple[Assumption, ...]
+    includes: tuple[str, ...] = ()
+    """Better-known special cases, by which a refusal also names it."""
+
+
+_QUEUES = "lindley.analytic.queues"
+_ONE_FIFO_SERVER = (
+    assume.ONE_SERVER,
+    assume.FIFO,
+    assume.NO_PATIENCE,
+    assume.NO_VACATIONS,
+    assume.NO_MINIMUM_BULK,
+)
+
+FORMULAS = [
+    Formula(
+        "MMAP[K]/G[K]/1",
+        f"{_QUEUES}.mas.solver:MasSolver",
+        (
+            assume.CONTINUOUS,
+            *_ONE_FIFO_SERVER,
+            assume.NO_CAPACITY,
+            assume.SINGLE_SERVICE,
+            assume.MARKOVIAN_ARRIVALS,
+        ),
+        includes=("M/G/1", "BMAP/G/1", "MAP/SM/1"),
+    ),
+    Formula(
+        "BMAP/G/1/N",
+        f"{_QUEUES}.bmap_finite.solver:FiniteSolver",
+        (
+            assume.CONTINUOUS,
+            *_ONE_FIFO_SERVER,
+            assume.CAPACITY,
+            assume.SINGLE_SERVICE,
+            assume.MARKOVIAN_ARRIVALS,
+            assume.ONE_SERVICE_LAW,
+        ),
+        includes=("M/G/1/N",),
+    ),
+    Formula(
+        "discrete MMAP[K]/SM[K]/1",
+        f"{_QUEUES}.mmap_sm.solver:mmap_sm_solver",
+        (assume.DISCRETE, *_ONE_FIFO_SERVER, assume.NO_CAPACITY, assume.SINGLE_SERVICE),
+        includes=("Geo/G/1", "GI/G/1"),
+    ),
+    Formula(
+        "discrete GI^X/G^Y/1",
+        f"{_QUEUES}.bulk.solver:bulk_solver",
+        (
+            assume.DISCRETE,
+            *_ONE_FIFO_SERVER,
+            assume.NO_CAPACITY,
+            assume.BULK_SERVICE,
+            assume.ONE_SERVICE_LAW,
+        ),
+    ),
+]
