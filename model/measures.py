@@ -13,6 +13,7 @@ TIMES = frozenset(("workload", "waiting", "sojourn", "batch_waiting", "batch_soj
     ("age", "idle_age", "busy_period")
 )
 FRACTIONS = frozenset(("loss", "abandonment"))
+SERVICE_LEVEL = "service_level"
 JOINT = frozenset(("joint_in_system", "joint_in_queue"))
 DEFAULT_POSITIONS = 3
 MAX_POSITIONS = 64
@@ -54,8 +55,8 @@ class Measure:
     @property
     def headline(self) -> bool:
         """Whether it belongs in a short table."""
-        main = ("workload", "waiting", "sojourn", "in_system", "in_queue", *FRACTIONS)
         by_class = ("waiting", "sojourn", "in_system", *FRACTIONS)
+        main = (*by_class, "workload", "in_queue", SERVICE_LEVEL)
         return (
             self.base in (by_class if self.group else main)
             and not self.epoch
@@ -63,7 +64,8 @@ class Measure:
         )
 
     def integer(self, model: Model) -> bool:
-        return self.base not in FRACTIONS and (model.discrete or self.base not in TIMES)
+        share = self.base in FRACTIONS or self.base == SERVICE_LEVEL
+        return not share and (model.discrete or self.base not in TIMES)
 
 
 def measures_of(model: Model, *, optional: bool = False) -> list[Measure]:
@@ -92,6 +94,8 @@ def measures_of(model: Model, *, optional: bool = False) -> list[Measure]:
     for base, present in (("loss", queue.capacity), ("abandonment", queue.patience)):
         if present:
             add(base, named)
+    if queue.capacity or queue.patience or optional:
+        add(SERVICE_LEVEL, named)
     for base in ("batch_waiting", "batch_sojourn"):
         add(base, model.batches)
     found += [Measure(base, epoch) for base in ("in_system", "in_queue") for epoch in EPOCHS]

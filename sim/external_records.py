@@ -20,7 +20,16 @@ from lindley.sim.warm_up import WARM_UP_RELAXATIONS, relaxation_time
 
 _FEWEST_BATCHES, _MOST_BATCHES = 10, 32
 _BATCH_RELAXATIONS = 20
-_USUAL = ("waiting", "sojourn", "in_system", "in_queue", "in_service", "loss", "abandonment")
+_USUAL = (
+    "waiting",
+    "sojourn",
+    "in_system",
+    "in_queue",
+    "in_service",
+    "loss",
+    "abandonment",
+    "service_level",
+)
 
 
 class ExternalRecords:
@@ -75,7 +84,8 @@ class ExternalRecords:
             measure.base in ("in_service", "workload") and (interrupted or queue.discipline == "ps")
         ):
             return "the interruptions of each service"
-        everybody = measure.base in ("loss", "abandonment") or "arrival" in (measure.epoch or "")
+        shares = ("loss", "abandonment", "service_level")
+        everybody = measure.base in shares or "arrival" in (measure.epoch or "")
         if (everybody or queue.patience) and self.omits_unserved and "in_" in measure.base:
             return "the customers who were not served"
         return "the customers who were not served" if everybody and self.omits_unserved else None

@@ -9,17 +9,18 @@ import numpy as np
 from lindley.model.arrivals import Renewal
 from lindley.model.definition import Model
 from lindley.model.laws import Sampler
-from lindley.model.measures import FRACTIONS, JOINT, TIMES, Measure
+from lindley.model.measures import FRACTIONS, JOINT, SERVICE_LEVEL, TIMES, Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.block import MeasurePlan
 from lindley.sim.collectors.tally import Tally, Total
 from lindley.sim.estimators.estimates import Estimate
 from lindley.sim.estimators.evidence import Evidence
 from lindley.sim.estimators.intervals import Replications
+from lindley.sim.estimators.service_level import ServiceLevelEstimate
 from lindley.sim.estimators.shares import FractionEstimate, JointEstimate, Shares
 from lindley.sim.laws.tail_index import InputTails
 
-AnyEstimate = Estimate | FractionEstimate | JointEstimate
+AnyEstimate = Estimate | FractionEstimate | JointEstimate | ServiceLevelEstimate
 
 
 def _like_clockwork(model: Model) -> bool:
@@ -107,6 +108,8 @@ class SimulationRun:
         if measure.base in FRACTIONS:
             shares = Shares([part.powers[:1] for part in parts], parts, run)
             return FractionEstimate(float(shares.table()[0]), shares)
+        if measure.base == SERVICE_LEVEL:
+            return ServiceLevelEstimate.of(measure, parts, layout.times, run)
         if measure.base in JOINT:
             shares = Shares([part.cells for part in parts], parts, run)
             table = shares.table()

@@ -10,13 +10,19 @@ import numpy as np
 from lindley.model.definition import Model
 from lindley.model.distribution import Distribution, Fraction, JointDistribution, json_number
 from lindley.model.errors import InputError, suggest
-from lindley.model.measures import FRACTIONS, JOINT, Measure, find_measure
+from lindley.model.measures import FRACTIONS, JOINT, SERVICE_LEVEL, Measure, find_measure
 from lindley.model.schema import places
 from lindley.model.schema.numbers import Floats, number
+from lindley.model.service_level import ServiceLevel
 
 Function = Callable[[Any], Any]
 
 _KEYS = ("mean", "moments", "quantiles", "pmf", "cdf", "sf", "laplace")
+_FEWER_KEYS: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(FRACTIONS, ("mean",)),
+    **dict.fromkeys(JOINT, ("pmf",)),
+    SERVICE_LEVEL: ("mean", "cdf", "sf"),
+}
 # What a `solve` or `simulate` document holds beside its claims.
 _REMARKS = ("classes", "ci", "tail", "truncated_mass", "note", "max", "source")
 
@@ -122,6 +128,8 @@ def _as_table(entry: Any, measure: Measure, model: Model, at: list[float] | None
     tabulated = measure.integer(model)
     if isinstance(entry, Mapping):
         return entry
+    if isinstance(entry, ServiceLevel):
+        return {"mean": entry.mean(), "cdf": entry.cdf}
     if isinstance(entry, Fraction | JointDistribution):
         return entry.to_dict()
     if isinstance(entry, Distribution) or hasattr(entry, "rvs"):
@@ -139,9 +147,7 @@ def _as_table(entry: Any, measure: Measure, model: Model, at: list[float] | None
 
 def _claim(entry: Any, measure: Measure, model: Model, at: list[float] | None) -> Claim:
     table = {str(k).strip().casefold(): v for k, v in _as_table(entry, measure, model, at).items()}
-    allowed = (
-        ("mean",) if measure.base in FRACTIONS else ("pmf",) if measure.base in JOINT else _KEYS
-    )
+    allowed = _FEWER_KEYS.get(measure.base, _KEYS)
     claim = Claim(asymptote="tail" in table)
     for key, value in table.items():
         if key in _REMARKS:

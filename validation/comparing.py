@@ -13,10 +13,12 @@ from lindley.model.distribution import QUANTILES, Answer, Distribution, JointDis
 from lindley.model.errors import InputError
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
+from lindley.model.service_level import ServiceLevel
 from lindley.sim.collectors.grid import UNIT_CELLS
 from lindley.sim.estimators.estimates import Estimate
 from lindley.sim.estimators.evidence import EXACT, Evidence
 from lindley.sim.estimators.intervals import Band
+from lindley.sim.estimators.service_level import ServiceLevelEstimate
 from lindley.sim.estimators.shares import FractionEstimate, JointEstimate
 from lindley.sim.run import AnyEstimate
 from lindley.validation.claims import Claim, ClaimedPoints, Function
@@ -36,6 +38,8 @@ def claim_of(answer: Answer, estimate: AnyEstimate) -> Claim:
     if isinstance(answer, JointDistribution):
         side = max(2, int(_SOLVER_JOINT_CELLS ** (1 / answer.table.ndim)))
         return Claim(pmf=answer.table[(slice(side),) * answer.table.ndim])
+    if isinstance(answer, ServiceLevel):
+        return Claim(mean=answer.mean(), curves={"cdf": answer.cdf})
     if not isinstance(answer, Distribution) or not isinstance(estimate, Estimate):
         return Claim(mean=answer.mean())
     higher = [order for order in (2, 3) if not estimate.no_interval("moment", order)]
@@ -50,7 +54,7 @@ def claim_of(answer: Answer, estimate: AnyEstimate) -> Claim:
 
 def evaluate(function: Function, points: Sequence[Any], place: str) -> Floats:
     """A claimed function's values. Users' own need not take arrays."""
-    if isinstance(getattr(function, "__self__", None), Distribution):
+    if isinstance(getattr(function, "__self__", None), Distribution | ServiceLevel):
         return np.asarray(function(points), dtype=float)
     values = []
     for point in points:
@@ -89,6 +93,11 @@ class Comparer:
     def comparisons(self, claim: Claim, estimate: AnyEstimate) -> Iterator[Comparison]:
         if isinstance(estimate, JointEstimate):
             yield from self._joint(claim, estimate)
+        elif isinstance(estimate, ServiceLevelEstimate):
+            if claim.mean is not None:
+                yield from self.comparisons(claim, estimate.served)
+            for statistic, curve in claim.curves.items():
+                yield self._curve(statistic, curve, estimate.starts)
         elif isinstance(estimate, FractionEstimate):
             shares = estimate.shares
             yield self._make(

@@ -1,9 +1,11 @@
 """Times of customers and batches, and the paths that they span: age, and FIFO workload."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lindley.model.compiling import compiled
-from lindley.model.measures import Measure
+from lindley.model.measures import SERVICE_LEVEL, Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.block import Block, MeasurePlan, Part
 from lindley.sim.collectors.histogram import NO_INTS, Histogram
@@ -80,12 +82,13 @@ class _WorkloadFound:
 
 
 class Times(Part):
-    BASES = ("waiting", "sojourn", "age", "batch_waiting", "batch_sojourn")
+    BASES = ("waiting", "sojourn", "age", "batch_waiting", "batch_sojourn", SERVICE_LEVEL)
 
     def __init__(self, layout: MeasurePlan) -> None:
         model = layout.model
         self._layout = layout
         self._by_class = _Spans(layout, len(model.classes))
+        self._arrivals = np.zeros(len(model.classes)) if layout.asked(SERVICE_LEVEL) else None
         self._by_position = self._by_batch = self._found = self._found_by_class = None
         positions = [measure.behind for measure in layout.measures if measure.behind is not None]
         self._positions = max(positions, default=-1) + 1
@@ -117,6 +120,11 @@ class Times(Part):
         if len(served):
             self._cleared_at = float(served.departure[-1])
         self._by_class.add(served, served.cls, clock)
+        if self._arrivals is not None:
+            classes, count = block.all.cls, len(self._arrivals)
+            self._arrivals += (
+                len(block.all) if classes is None else np.bincount(classes, None, count)
+            )
         if self._by_position and served.behind is not None:
             self._by_position.add(served, np.minimum(served.behind, self._positions), clock)
         if self._by_batch and (everybody := block.all).behind is not None:
@@ -137,6 +145,10 @@ class Times(Part):
         layout, base = self._layout, measure.base
         if base == "workload":
             return self._workload(layout.class_index(measure), duration)
+        if base == SERVICE_LEVEL and self._arrivals is not None:
+            group = layout.class_index(measure)
+            arrivals = self._arrivals.sum() if group is None else self._arrivals[group]
+            return replace(self._by_class.sums("waiting", group), weight=float(arrivals))
         if measure.behind is not None and self._by_position:
             return self._by_position.sums(base, measure.behind)
         whole_batches = base.startswith("batch_") or (base == "age" and layout.together)
@@ -153,6 +165,8 @@ class Times(Part):
 
     def reset(self) -> None:
         self._opening = self._workloads()
+        if self._arrivals is not None:
+            self._arrivals[:] = 0
         histograms: list[Histogram] = []
         for spans in filter(None, (self._by_class, self._by_position, self._by_batch)):
             histograms += [spans.waits, spans.sojourns]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-from lindley.model.measures import Measure
+from lindley.model.measures import FRACTIONS, SERVICE_LEVEL, Measure
 
 if TYPE_CHECKING:
     from lindley.validation.verdict import Check
@@ -108,7 +108,21 @@ def summary_table(
     ]
     header = ["measure", "mean", *["95% interval"] * intervals, *others]
     more = [f"{hidden} more measures: --all, --json or to_frame()"] * (hidden > 0)
-    return Table(title_of(facts), header, rows, [*notes, *more])
+    return Table(title_of(facts), header, rows, [*who_counts(list(summaries)), *notes, *more])
+
+
+def who_counts(names: Sequence[str]) -> list[str]:
+    """Where some customers are not served, whom the rows of a table count."""
+    bases = {Measure.parse(name).base for name in names}
+    times = [base for base in ("waiting", "sojourn") if base in bases]
+    notes = []
+    if times and bases & {*FRACTIONS, SERVICE_LEVEL}:
+        notes.append(f"{', '.join(times)}: of the served customers only")
+    if SERVICE_LEVEL in bases:
+        notes.append(
+            "service_level: of all arrivals; its mean is the share served, --at X within X"
+        )
+    return notes
 
 
 def reasons(by_name: Mapping[str, str]) -> list[str]:
@@ -195,6 +209,7 @@ def checks_by_measure(
         rows.append(["laws of any queue", "", "", "", str(len(laws)), worst_of(laws)])
     failed = sorted((c for c in checks if c.verdict == "disagree"), key=lambda c: -c.severity)
     notes = [f"fails: {check}" for check in failed[: None if everything else _MOST_FAILURES]]
+    notes += who_counts([*names, *unjudged])
     notes += [f"far tail: {check}" for check in checks if check.statistic == "tail"]
     notes += reasons({c.measure: c.note for c in checks if c.note and c.measure in names})
     notes += [f"No formula: {facts['no_method']}"] if facts["no_method"] else []

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lindley.model.definition import Model
-from lindley.model.measures import JOINT, measures_of
+from lindley.model.measures import JOINT, Measure, measures_of
 from lindley.sim.chunks import Chunks
 from lindley.sim.collectors.accumulator import Accumulator
 from lindley.sim.collectors.block import MeasurePlan
@@ -176,6 +176,13 @@ def test_each_measure_is_its_definition(name, seed, cut, raw_sample):
             expected = np.zeros(estimate.table.shape)
             np.add.at(expected, tuple(counts), 1 / len(counts[0]))
             assert estimate.table == pytest.approx(expected, abs=1e-9), measure
+            continue
+        if measure.base == "service_level":
+            waits = np.array(slow.values(Measure("waiting", group=measure.group)))
+            arrivals, x = len(slow.values(Measure("loss", group=measure.group))), np.arange(9)
+            if arrivals:
+                expected = (waits[:, None] <= x).sum(axis=0) / arrivals
+                assert estimate(x) == pytest.approx(expected, abs=1e-9), measure
             continue
         if str(measure) == "in_queue@departure" and name in ("preemptive", "patience"):
             continue  # Which of a start and a return to the queue is first in a slot is open.

@@ -24,7 +24,7 @@ def mmap(D0, batches):
 def compare(solved, chain, tolerance=1e-9):
     model, solver = solved.model, solved.solver
     for measure in filter(solver.offers, measures_of(model, optional=True)):
-        if (measure.behind or 0) > 3 or measure.base in ("idle_age", "in_service"):
+        if (measure.behind or 0) > 3 or measure.base in ("idle_age", "in_service", "service_level"):
             continue
         ours, base, name = solver.answer(measure), measure.base, str(measure)
         if base == "age":

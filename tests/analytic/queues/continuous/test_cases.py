@@ -36,6 +36,8 @@ def test_case(case):
             assert ours.cdf(right["cdf"]["x"]) == pytest.approx(right["cdf"]["p"], abs=tolerance)
 
     for measure in filter(solver.offers, measures_of(model)):
+        if measure.base == "service_level":
+            continue  # No solver knows of it.
         assert not solver.costly(measure)
         entry = json.loads(json.dumps(solver.answer(measure).to_dict(), allow_nan=False))
         if "pmf" in entry:

@@ -79,6 +79,8 @@ def assert_agrees(model, not_offered=(), solver=None):
     solver, expected = solver or solver_for(model), BruteForce(model)
     skipped = set()
     for measure in measures_of(model, optional=True):
+        if measure.base == "service_level":
+            continue  # No solver knows of it.
         # With many phases the busy period takes seconds.
         if measure.base == "busy_period" and model.marked.phases > 4:
             continue
