@@ -7,13 +7,13 @@ from functools import cached_property, reduce
 import numpy as np
 from numpy.typing import NDArray
 
+from lindley.analytic.arrivals import batches
 from lindley.analytic.laws.pmfs import Pmfs, phase_type
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.counting import composed, renewals
 from lindley.analytic.numerics.series.division import divided, fundamental_matrix
 from lindley.analytic.numerics.series.geometric import Series
 from lindley.analytic.numerics.series.truncation import check_entries
-from lindley.analytic.queues.slotted import batches
 from lindley.model import laws
 from lindley.model.arrivals import MAX_PHASES, Renewal, Stream
 from lindley.model.definition import Model
@@ -96,12 +96,12 @@ class MarkovArrivals(SlottedArrivals):
 
 
 class RenewalArrivals(SlottedArrivals):
-    """One stream with tabulated gaps. Its two phases say whether the next slot brings a batch."""
+    """One tabulated renewal stream. Its two phases say whether the next slot brings a batch."""
 
     def __init__(self, model: Model, stream: Renewal, tables: Pmfs) -> None:
         run = Run(stream.class_, stream.batch_size or ONE, model.service.law_of(stream.class_))
         super().__init__((Mark((run,), np.ones((1, 1))),), tables)
-        self.gaps = tables[stream.interarrival]
+        self.interarrival = tables[stream.interarrival]
 
     def due(self, mark: Mark) -> Floats:
         return np.array([0.0, 1.0])
@@ -113,8 +113,10 @@ class RenewalArrivals(SlottedArrivals):
         return Series(np.concatenate((outlasted, lengths), axis=2))
 
     def count(self, ages: Series, name: str | None) -> Series:
-        ends = np.column_stack((np.append(poly.at_least(self.gaps)[2:], 0), self.gaps[1:]))
-        later = renewals(ages, self.gaps, ends)
+        ends = np.column_stack(
+            (np.append(poly.at_least(self.interarrival)[2:], 0), self.interarrival[1:])
+        )
+        later = renewals(ages, self.interarrival, ends)
         size = batches.customers(self.marks[0].runs, self.tables, name)
         return composed(later, poly.scalar(size) * np.eye(2))
 
@@ -132,12 +134,14 @@ def slotted_arrivals(model: Model) -> SlottedArrivals:
 def recurrent(
     transitions: Floats, what: str, start: NDArray[np.bool_] | int = 0
 ) -> NDArray[np.intp]:
-    """The states that recur, from `start`. They must be one class, or no single long run exists."""
+    """The states that recur, from `start`. A unique stationary law needs them in one class."""
     seen = np.flatnonzero(reachable(transitions, start))
     classes = [seen[each] for each in closed_classes(transitions[np.ix_(seen, seen)])]
     if len(classes) > 1:
         named = " and ".join(str(each[:8].tolist()) for each in classes[:4])
-        raise NoMethodError(f"the formulas assume one long run, but the {what} may end in {named}")
+        raise NoMethodError(
+            f"the formulas assume one closed class of states, but the {what} may end in {named}"
+        )
     return classes[0]
 
 
@@ -153,8 +157,8 @@ def _tabulated(model: Model, tables: Pmfs) -> MarkedProcess:
     def marked(stream: Stream) -> MarkedProcess:
         assert isinstance(stream, Renewal)
         table = tables[stream.interarrival]
-        gaps = laws.Pmf(values=np.flatnonzero(table), p=table[table > 0])
-        process = stream.model_copy(update={"interarrival": gaps}).marked(discrete=True)
+        interarrival = laws.Pmf(values=np.flatnonzero(table), p=table[table > 0])
+        process = stream.model_copy(update={"interarrival": interarrival}).marked(discrete=True)
         assert process
         return model.service.attach(process)
 

@@ -96,7 +96,7 @@ class Domain(ABC):
             self.select(joint, lambda stack: stack[:, kept]) if self.traffic.restricted else joint
         )
 
-    def jumps(self) -> Element:
+    def D_star(self) -> Element:
         """D*(s)."""
         traffic = self.traffic
         return self.matrix([self.prefixes(b)[-1] for b in traffic.batches], traffic.matrices)
@@ -161,7 +161,7 @@ class PointValues(Domain):
         s, traffic = self.s, self.traffic
         if np.isinf(s).all():
             return np.tile(idle, (len(s), 1, 1))
-        system = self.jumps()
+        system = self.D_star()
         system += traffic.C
         diagonal = np.arange(len(idle))
         system[:, diagonal, diagonal] += s[:, None]
@@ -220,7 +220,7 @@ class Expansions(Domain):
         return first + (-matrix @ first).over_s()
 
     def workload(self, idle: Floats) -> Element:
-        step = ((self.jumps() + self.traffic.C) * -1).over_s()
+        step = ((self.D_star() + self.traffic.C) * -1).over_s()
         first = idle[None] @ step
         return idle[None] + first + first @ step
 

@@ -23,19 +23,19 @@ def horner(A: Floats, X: Floats) -> Floats:
         for j in range(len(A) - 2, -1, -1):
             sums[j] += sums[j + 1] @ X
         return sums
-    # Many small blocks: all stretches are summed at once, and then carried into one another.
+    # Many small blocks: all sections are summed at once, and then carried into one another.
     stride = math.isqrt(len(A))
     sums = np.zeros((-(-len(A) // stride) * stride, *A.shape[1:]))
     sums[: len(A)] = A
-    stretches = sums.reshape(-1, stride, *A.shape[1:]).swapaxes(0, 1).reshape(stride, -1, len(X))
+    sections = sums.reshape(-1, stride, *A.shape[1:]).swapaxes(0, 1).reshape(stride, -1, len(X))
     for j in range(stride - 2, -1, -1):
-        stretches[j] += stretches[j + 1] @ X
-    starts = horner(stretches[0].reshape(-1, *A.shape[1:]), np.linalg.matrix_power(X, stride))
+        sections[j] += sections[j + 1] @ X
+    starts = horner(sections[0].reshape(-1, *A.shape[1:]), np.linalg.matrix_power(X, stride))
     carried = np.concatenate((starts[1:], 0 * starts[:1])).reshape(-1, len(X))
     for j in range(stride - 1, -1, -1):
         carried = carried @ X
-        stretches[j] += carried
-    return stretches.reshape(stride, -1, *A.shape[1:]).swapaxes(0, 1).reshape(sums.shape)[: len(A)]
+        sections[j] += carried
+    return sections.reshape(stride, -1, *A.shape[1:]).swapaxes(0, 1).reshape(sums.shape)[: len(A)]
 
 
 def newton(A: Floats, X: Floats, most: int, *, warm_up: bool = False) -> tuple[Floats, int]:

@@ -1,4 +1,8 @@
-"""Stationary distributions of chains of M/G/1 type, GI/M/1 type and QBDs, with any boundary."""
+"""Stationary distributions of chains of M/G/1 type, GI/M/1 type and QBDs, with any boundary.
+
+Neuts (1981), "Matrix-geometric solutions in stochastic models", and Ramaswami (1988), "A stable
+recursion for the steady state vector in Markov chains of M/G/1 type".
+"""
 
 import warnings
 
@@ -39,16 +43,16 @@ def mg1_stationary(
     G = solve_g(blocks)
     A_plus, B_plus = horner(blocks, G.matrix)[1:], horner(leave, G.matrix)
     identity = np.eye(blocks.shape[1])
-    visits = np.maximum(np.linalg.inv(identity - A_plus[0]), 0)
-    rises, entries = A_plus[1:] @ visits, B_plus @ visits
+    fundamental = np.maximum(np.linalg.inv(identity - A_plus[0]), 0)
+    upward, entries = A_plus[1:] @ fundamental, B_plus @ fundamental
     x0 = gth(stay + entries[0] @ back)
 
-    # With x(z) = Σ x_k z^k over k >= 1, x(z) = x0 entries(z) + x(z) rises(z).
-    renewals = np.linalg.inv(identity - rises.sum(axis=0))
+    # With x(z) = Σ x_k z^k over k >= 1, x(z) = x0 entries(z) + x(z) upward(z).
+    renewals = np.linalg.inv(identity - upward.sum(axis=0))
     above = x0 @ entries.sum(axis=0) @ renewals
     x0, above = x0 / (1 + above.sum()), above / (1 + above.sum())
-    mean = ((x0 @ _weighted(entries) + above @ _weighted(rises)) @ renewals).sum()
-    levels, left = _ramaswami(x0 @ entries, rises, renewals.sum(axis=1), tolerance, most)
+    mean = ((x0 @ _weighted(entries) + above @ _weighted(upward)) @ renewals).sum()
+    levels, left = _ramaswami(x0 @ entries, upward, renewals.sum(axis=1), tolerance, most)
     _warn_if_cut(left, tolerance, len(levels))
     return Stationary(x0, levels, above, float(mean), G.matrix, G.residual, left)
 
@@ -67,17 +71,21 @@ def gim1_stationary(
     level 0, which may have its own number of phases, to level 1; it is `A[0]` unless given.
     Levels are listed until less than `tolerance` is left, or up to `max_levels`.
     """
-    blocks, stay, falls, enter, rate = _checked(A, B, up, "up")
+    blocks, stay, to_boundary, enter, rate = _checked(A, B, up, "up")
     checks.check_sums(stay.sum(axis=1) + enter.sum(axis=1), rate, "B[0] with up")
     kept = np.cumsum(blocks.sum(axis=2), axis=0)
-    for k in range(1, max(len(blocks), len(falls) + 1)):
-        fallen = falls[k - 1].sum(axis=1) if k <= len(falls) else 0
-        checks.check_sums(kept[min(k, len(kept) - 1)] + fallen, rate, f"B[{k}] with A[:{k + 1}]")
+    for k in range(1, max(len(blocks), len(to_boundary) + 1)):
+        at_boundary = to_boundary[k - 1].sum(axis=1) if k <= len(to_boundary) else 0
+        checks.check_sums(
+            kept[min(k, len(kept) - 1)] + at_boundary, rate, f"B[{k}] with A[:{k + 1}]"
+        )
     _check_drift(blocks, -1)
     most = _most_levels(blocks, tolerance, max_levels)
     found = solve_r(blocks)
     R, identity = found.matrix, np.eye(blocks.shape[1])
-    returns, exits = (horner(each.transpose(0, 2, 1), R.T)[0].T for each in (blocks[1:], falls))
+    returns, exits = (
+        horner(each.transpose(0, 2, 1), R.T)[0].T for each in (blocks[1:], to_boundary)
+    )
     first = np.maximum(enter @ np.linalg.inv(identity - returns), 0)
     x0 = gth(stay + first @ exits)
     renewals = np.linalg.inv(identity - R)
@@ -154,9 +162,9 @@ def _checked(
 
 
 def _check_drift(A: Floats, direction: int) -> None:
-    total, jumps = A.sum(axis=0), np.arange(len(A)) @ A.sum(axis=2)
+    total, steps = A.sum(axis=0), np.arange(len(A)) @ A.sum(axis=2)
     for phases in closed_classes(total):
-        mean = float(gth(total[np.ix_(phases, phases)]) @ jumps[phases])
+        mean = float(gth(total[np.ix_(phases, phases)]) @ steps[phases])
         if direction * (mean - 1) > -1e-14:
             error = UnstableError(
                 f"the level drifts by {direction * (mean - 1):+.6g} a step, so there is no "
@@ -180,11 +188,11 @@ def _weighted(blocks: Floats) -> Floats:
 
 
 def _ramaswami(
-    entered: Floats, rises: Floats, onward: Floats, tolerance: float, most: int
+    entered: Floats, upward: Floats, onward: Floats, tolerance: float, most: int
 ) -> tuple[Floats, float]:
     """Each finished level adds its share to those above, so what is left is a sum, too."""
-    reach, m = len(rises), len(onward)
-    wide = rises.transpose(1, 0, 2).reshape(m, -1)
+    reach, m = len(upward), len(onward)
+    wide = upward.transpose(1, 0, 2).reshape(m, -1)
     levels = np.vstack((entered, np.zeros((reach + 64, m))))
     done, left = 0, 1.0
     while done < most and left >= tolerance:

@@ -44,8 +44,8 @@ class Source:
     name: str
     laplace: ScalarTransform
     """E exp(-s X). A continuous measure's also takes an infinite s, and gives P(X = 0)."""
-    circle: Callable[[int], CauchyContour | None]
-    """The circle that gives the moment of an order; None if that moment is infinite."""
+    contour: Callable[[int], CauchyContour | None]
+    """The contour that gives the moment of an order; None if that moment is infinite."""
     scale: float
     """A typical value."""
     decay: float
@@ -58,18 +58,18 @@ class Source:
     tolerance: float = 1e-8
     singular: Callable[[], Singular] | None = None
     ripples_from: float = math.inf
-    """From here on, the density may have ripples too fast for a stretch's first terms."""
+    """From here on, the density may have ripples too fast for an interval's first terms."""
     bandwidth: Callable[[float], float] = lambda _: 0.0
-    """An angular frequency that the series must reach in the stretch that begins at this x."""
+    """An angular frequency that the series must reach in the interval that begins at this x."""
     tail: Callable[[], Tail | None] = lambda: None
 
 
 class Inverted(ExactDistribution):
-    """A distribution known by its transform. Each stretch is inverted when it is first needed."""
+    """A distribution known by its transform. Each interval is inverted when it is first needed."""
 
     def __init__(self, source: Source) -> None:
         self.source, self.integer = source, source.integer
-        self._stretches: dict[int, InversionInterval] = {}
+        self._intervals: dict[int, InversionInterval] = {}
         self._moments: dict[int, float] = {}
         self._lowest = 3 if self.integer else _power_of(source.scale) - 60
         self._highest = _power_of(source.scale) + 140
@@ -83,8 +83,8 @@ class Inverted(ExactDistribution):
         if not self.source.support[1]:
             return 0.0
         if order not in self._moments:
-            circle = self.source.circle(order)
-            value, error = circle.moment(order) if circle else (math.inf, 0.0)
+            contour = self.source.contour(order)
+            value, error = contour.moment(order) if contour else (math.inf, 0.0)
             # A measure that is nearly always 0 has its moments to an absolute accuracy only.
             if error > 1e-8 and (positive := self.sf(0)) < 1e-5:
                 value, error = value if positive > 1e-15 else 0.0, 0.0
@@ -112,38 +112,38 @@ class Inverted(ExactDistribution):
         with np.errstate(all="ignore"):
             return np.asarray(np.log(self.source.laplace(-self.source.decay * _SHIFTS + 0j).real))
 
-    def _stretch(self, power: int) -> InversionInterval:
-        if power not in self._stretches:
+    def _interval(self, power: int) -> InversionInterval:
+        if power not in self._intervals:
             source, top = self.source, 4.0**power
             bottom = 0 if power == self._lowest else top / 4
             found = None
             if source.decay * top < (1 if source.singular else 12):
                 found = self._inverted(BromwichContour(top, 0.0), bottom)
             if not found or (source.decay * top > 1 and not found.relatively_accurate):
-                # Chernoff's bound says how far the line can move before aliasing shows.
+                # Chernoff's bound says how far the contour can move before aliasing shows.
                 shifts = source.decay * _SHIFTS
                 shift = float(shifts[self._log_mgf - shifts * bottom < 5].max(initial=0))
                 found = self._inverted(BromwichContour(top, shift), bottom)
-            self._stretches[power] = found
-        return self._stretches[power]
+            self._intervals[power] = found
+        return self._intervals[power]
 
-    def _inverted(self, line: BromwichContour, bottom: float) -> InversionInterval:
+    def _inverted(self, contour: BromwichContour, bottom: float) -> InversionInterval:
         source = self.source
-        corners = Corners(self._singular, line) if self._singular else None
+        corners = Corners(self._singular, contour) if self._singular else None
         return InversionInterval(
             source.laplace,
-            line,
+            contour,
             integer=self.integer,
             corners=corners if corners and len(corners.positions) else None,
             tolerance=source.tolerance,
-            relative=bool(line.shift or (source.decay and source.singular)),
-            fewest=math.ceil(source.bandwidth(bottom) * line.period / math.pi),
+            relative=bool(contour.shift or (source.decay and source.singular)),
+            fewest=math.ceil(source.bandwidth(bottom) * contour.period / math.pi),
             most=source.most_terms,
-            before=self._stretch(_power_of(bottom)) if bottom >= source.ripples_from else None,
+            before=self._interval(_power_of(bottom)) if bottom >= source.ripples_from else None,
         )
 
-    def _checked(self, stretch: InversionInterval, x: Floats, tail: Floats) -> Floats:
-        errors, tolerance = stretch.errors(x), self.source.tolerance
+    def _checked(self, interval: InversionInterval, x: Floats, tail: Floats) -> Floats:
+        errors, tolerance = interval.errors(x), self.source.tolerance
         missed = ~(errors <= tolerance) | np.isnan(tail)
         if self.source.decay:
             missed |= (tail > SMALLEST) & (errors > 1e-4 * tail)
@@ -172,9 +172,9 @@ class Inverted(ExactDistribution):
             elif power > self._highest:
                 tail[here] = self.tail(x[here]) if self.tail else 0
             else:
-                stretch = self._stretch(int(power))
+                interval = self._interval(int(power))
                 points = x[here] if self.integer else np.maximum(x[here], smallest / 4)
-                tail[here] = self._checked(stretch, points, stretch.values(points))
+                tail[here] = self._checked(interval, points, interval.values(points))
         tail[x < low] = 1
         return tail
 
@@ -188,10 +188,10 @@ class Inverted(ExactDistribution):
         return found
 
     def _crossing(self, target: float, power: int) -> float:
-        """The least x with P(X > x) <= target, searching from the stretch `power`."""
+        """The least x with P(X > x) <= target, searching from the interval `power`."""
 
         def excess(x: float) -> float:
-            return float(self._stretch(power).values(np.array([x]))[0]) - target * (1 + 1e-11)
+            return float(self._interval(power).values(np.array([x]))[0]) - target * (1 + 1e-11)
 
         if excess(4.0**power) > 0:
             while excess(4.0**power) > 0:
@@ -209,7 +209,7 @@ class Inverted(ExactDistribution):
         if excess(low) <= 0 or excess(high) > 0:
             return low if excess(low) <= 0 else high
         x = float(optimize.brentq(excess, low, high, xtol=1e-13 * low, maxiter=200))
-        if corners := self._stretch(power).corners:
+        if corners := self._interval(power).corners:
             atom = float(corners.positions[np.abs(corners.positions - x).argmin()])
             return atom if abs(atom - x) < 1e-10 * x else x
         return x
@@ -220,10 +220,10 @@ class Inverted(ExactDistribution):
         tails, power = np.ones(0), self._lowest
         longest = LONGEST_TABLE if self.source.decay else LONGEST_HEAVY_TABLE
         while not len(tails) or (tails[-1] > SMALLEST / 2 and len(tails) < longest):
-            stretch = self._stretch(power)
-            new = stretch.whole_numbers()[len(tails) :]
+            interval = self._interval(power)
+            new = interval.whole_numbers()[len(tails) :]
             x = np.arange(len(tails), len(tails) + len(new), dtype=float)
-            tails, power = np.r_[tails, self._checked(stretch, x, new)], power + 1
+            tails, power = np.r_[tails, self._checked(interval, x, new)], power + 1
             if len(tails) > longest == LONGEST_HEAVY_TABLE and self.sf(4 * longest) < SMALLEST / 2:
                 longest *= 4
         tails = np.minimum.accumulate(tails)
@@ -244,5 +244,5 @@ class Inverted(ExactDistribution):
 
 
 def _power_of(x: float) -> int:
-    """The stretch that holds x."""
+    """The interval that holds x."""
     return math.ceil(math.log2(min(max(x, 1e-300), 1e300)) / 2)

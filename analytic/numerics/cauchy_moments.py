@@ -1,7 +1,10 @@
 """Moments of any order as Taylor coefficients of a transform, by Cauchy's integral around 0.
 
-Takine's recursion (Appendix A.3) divides by the phases' switching rate once per order, and loses
-that many digits when they switch slowly. The integral does not.
+Lyness and Moler (1967), "Numerical differentiation of analytic functions", and Choudhury and
+Lucantoni (1996), "Numerical computation of the moments of a probability distribution from its
+transform".
+
+Unlike a recursion on derivatives, the integral loses no more digits with each order.
 """
 
 import math
@@ -17,7 +20,7 @@ from lindley.model.schema.numbers import Floats
 class CauchyContour:
     """The moments up to `highest` of a transform that is analytic near 0.
 
-    The circle shrinks from `radius` until the coefficients of the negative powers, which would
+    The contour shrinks from `radius` until the coefficients of the negative powers, which would
     betray a singularity inside it, are rounding noise. They also measure that noise.
     """
 
@@ -62,7 +65,7 @@ def _roots_of_unity(count: int) -> tuple[Complexes, Complexes]:
 
 
 def tier(order: int) -> int:
-    """Orders share a circle up to 4, then up to 8, 16 and so on."""
+    """Orders share a contour up to 4, then up to 8, 16 and so on."""
     return max(4, 1 << (order - 1).bit_length())
 
 
@@ -72,12 +75,12 @@ def within(singularity: float, highest: int) -> float:
 
 
 def cauchy_contours(make: Callable[[int], CauchyContour]) -> Callable[[int], CauchyContour]:
-    """Circles that are made once for each tier of orders."""
+    """Contours that are made once for each tier of orders."""
     made: dict[int, CauchyContour] = {}
 
-    def circle(order: int) -> CauchyContour:
+    def contour(order: int) -> CauchyContour:
         if tier(order) not in made:
             made[tier(order)] = make(tier(order))
         return made[tier(order)]
 
-    return circle
+    return contour

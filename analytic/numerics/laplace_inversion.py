@@ -1,12 +1,16 @@
-"""Numerical inversion of a Laplace transform, one stretch (T/4, T] of the axis at a time.
+"""Numerical inversion of a Laplace transform, one interval (T/4, T] of the axis at a time.
+
+Abate and Whitt (1992), "The Fourier-series method for inverting transforms of probability
+distributions", with a filter as in Gottlieb and Shu (1997), "On the Gibbs phenomenon and its
+resolution".
 
 The tail P(X > x), damped by exp(-a x), is a Fourier series of period 4T whose coefficients are
 values of the transform on the line Re s = a. A smooth filter cuts the series off, so it converges
 fast wherever the tail is smooth; known jumps and kinks are taken out first. For a light tail the
-line moves left of 0, which keeps the relative accuracy of small probabilities. The same series
+contour moves left of 0, which keeps the relative accuracy of small probabilities. The same series
 serves for whole numbers, where it is exact once it has 2T terms.
 
-Lines depend on T alone wherever they can, so that measures share the work of evaluating them.
+Contours depend on T alone wherever they can, so that measures share the work of evaluating them.
 """
 
 import math
@@ -38,7 +42,7 @@ _OVERLAP = 1 + (np.arange(24) / 24) ** 1.5 / 16
 
 @dataclass(frozen=True)
 class BromwichContour:
-    """Where the transform is taken for the stretch that ends at `top`."""
+    """Where the transform is taken for the interval that ends at `top`."""
 
     top: float
     shift: float
@@ -57,12 +61,12 @@ class BromwichContour:
 
 
 class Corners:
-    """Damped powers that have a tail's jumps and kinks near one stretch, and a known transform."""
+    """Damped powers that have a tail's jumps and kinks near one interval, and a known transform."""
 
-    def __init__(self, singular: Singular, line: BromwichContour) -> None:
+    def __init__(self, singular: Singular, contour: BromwichContour) -> None:
         x = singular.positions
-        near = singular.pick((x > line.top / 64) & (x < 2 * line.top))
-        self.damping = b = line.shift + max(4 / line.top, 0.01 / singular.unit)
+        near = singular.pick((x > contour.top / 64) & (x < 2 * contour.top))
+        self.damping = b = contour.shift + max(4 / contour.top, 0.01 / singular.unit)
         self.positions, where = np.unique(near.positions, return_inverse=True)
         by_order = np.zeros((len(self.positions), 3))
         np.add.at(by_order, (where, near.orders), -near.weights[:, 0, 0])
@@ -92,13 +96,13 @@ class InversionInterval:
 
     Terms are doubled from `fewest` until the estimate is under `tolerance`, and if `relative`
     under 1e-4 of the tail, or up to `most`. A ripple too fast for the series escapes that
-    estimate, so the result must also continue the stretch `before`, which resolves finer ones.
+    estimate, so the result must also continue the interval `before`, which resolves finer ones.
     """
 
     def __init__(
         self,
         laplace: ScalarTransform,
-        line: BromwichContour,
+        contour: BromwichContour,
         *,
         integer: bool,
         corners: Corners | None,
@@ -108,17 +112,22 @@ class InversionInterval:
         most: int,
         before: "InversionInterval | None",
     ) -> None:
-        self.line, self.corners, self._relative, self._before = line, corners, relative, before
+        self.contour, self.corners, self._relative, self._before = (
+            contour,
+            corners,
+            relative,
+            before,
+        )
         self._integer = integer
-        exact = round(line.period / 2) if integer else math.inf
+        exact = round(contour.period / 2) if integer else math.inf
         terms, count = np.zeros(0, dtype=complex), FIRST_TERMS
         while count < min(fewest, most):
             count *= 2
         while True:
-            s = line.points(len(terms), int(min(count, exact)))
+            s = contour.points(len(terms), int(min(count, exact)))
             new = (1 - laplace(s)) / (-np.expm1(-s) if integer else s)
             new = new - corners.transform(s) if corners else new
-            terms = np.concatenate((terms, new * (2 / line.period)))
+            terms = np.concatenate((terms, new * (2 / contour.period)))
             self._errors = np.zeros(_CELLS)
             if len(terms) == exact:
                 self._keep(terms)
@@ -134,12 +143,14 @@ class InversionInterval:
     @property
     def relatively_accurate(self) -> bool:
         """Whether the error, rounding included, is small beside the tail at `top`."""
-        line, terms = self.line, self._terms
+        contour, terms = self.contour, self._terms
         # At a quarter of the period each term turns by a right angle.
         turned = terms.reshape(-1, 4).sum(axis=0) @ _RIGHT_ANGLES
-        corners = self.corners.values(np.array([line.top]))[0] if self.corners else 0
-        tail = turned.real * math.exp(line.abscissa * line.top) + corners
-        return bool(self._errors.max() + 1e-12 * math.exp(-line.shift * line.top) <= 5e-5 * tail)
+        corners = self.corners.values(np.array([contour.top]))[0] if self.corners else 0
+        tail = turned.real * math.exp(contour.abscissa * contour.top) + corners
+        return bool(
+            self._errors.max() + 1e-12 * math.exp(-contour.shift * contour.top) <= 5e-5 * tail
+        )
 
     def _keep(self, terms: Complexes) -> None:
         # As a square, so that a point needs two short lists of exponentials and not one long one.
@@ -149,18 +160,22 @@ class InversionInterval:
 
     def _accurate(self, difference: Complexes, tolerance: float) -> bool:
         """Estimate the error in each cell of [0, top] from what a shorter filter changes."""
-        line, size = self.line, 4 * _CELLS * (len(difference) // (4 * _CELLS) + 1)
+        contour, size = self.contour, 4 * _CELLS * (len(difference) // (4 * _CELLS) + 1)
         # The modulus is the envelope of the change, which a coarse grid can follow.
         change = np.abs(np.fft.ifft(difference, size, norm="forward")[: size // 4 + 1])
-        change *= 3 * np.exp(line.abscissa * line.period / size * np.arange(len(change)))
+        change *= 3 * np.exp(contour.abscissa * contour.period / size * np.arange(len(change)))
         self._errors = np.maximum(change[1:], change[:-1]).reshape(_CELLS, -1).max(axis=1)
         self._errors[: _CELLS // 4] = self._errors[_CELLS // 4]
         if before := self._before:
-            x = np.floor(line.top / 4 * _OVERLAP) if self._integer else line.top / 4 * _OVERLAP
+            x = (
+                np.floor(contour.top / 4 * _OVERLAP)
+                if self._integer
+                else contour.top / 4 * _OVERLAP
+            )
             apart = np.abs(self.values(x) - before.values(x)).max() - 2 * before._errors[-4:].max()
             # A ripple is taken to fall no more slowly than the tail's bound.
             onward = np.maximum(np.arange(_CELLS) / _CELLS - _OVERLAP[-1] / 4, 0)
-            falling = np.exp(-line.shift * line.top * onward)
+            falling = np.exp(-contour.shift * contour.top * onward)
             self._errors = np.maximum(self._errors, apart * falling)
         if not self._errors.max() <= tolerance / 4:
             return False
@@ -172,28 +187,28 @@ class InversionInterval:
 
     def _on_grid(self, size: int) -> tuple[Floats, Floats]:
         """The series at the multiples of period / size that lie in [0, top]."""
-        x: Floats = np.arange(size // 4 + 1, dtype=float) * (self.line.period / size)
+        x: Floats = np.arange(size // 4 + 1, dtype=float) * (self.contour.period / size)
         sums = np.fft.ifft(self._terms, size, norm="forward")[: len(x)]
-        return x, (sums * np.exp(self.line.points(0, 1) * x)).real
+        return x, (sums * np.exp(self.contour.points(0, 1) * x)).real
 
     def whole_numbers(self) -> Floats:
         """The tail at 0, 1, ..., top."""
-        return self._on_grid(round(self.line.period))[1]
+        return self._on_grid(round(self.contour.period))[1]
 
     def values(self, x: Floats) -> Floats:
         side, rows = self._square.shape
 
         def summed(part: Floats) -> Array:
-            turn = 2j * np.pi / self.line.period * part[:, None]
+            turn = 2j * np.pi / self.contour.period * part[:, None]
             inner = np.exp(turn * (np.arange(side) + 0.5)) @ self._square
             sums = (inner * np.exp(turn * side * np.arange(rows))).sum(axis=1)
-            return np.asarray(sums.real * np.exp(self.line.abscissa * part))
+            return np.asarray(sums.real * np.exp(self.contour.abscissa * part))
 
         smooth = in_chunks(summed, x, side)
         return smooth + self.corners.values(x) if self.corners else smooth
 
     def errors(self, x: Floats) -> Floats:
-        cells = np.minimum(x / self.line.top * _CELLS, _CELLS - 1).astype(int)
+        cells = np.minimum(x / self.contour.top * _CELLS, _CELLS - 1).astype(int)
         return np.asarray(self._errors[cells])
 
 
@@ -206,5 +221,5 @@ def _filters(count: int) -> tuple[Floats, Floats]:
 
 
 def most_terms(microseconds: float) -> int:
-    """The terms that one stretch may have, at this cost each: about a second's worth."""
+    """The terms that one interval may have, at this cost each: about a second's worth."""
     return int(min(max(1e6 / microseconds, 8 * FIRST_TERMS), 512 * FIRST_TERMS))

@@ -1,5 +1,8 @@
 """Functions of matrices through their eigenvalues, so that a law needs only a scalar transform.
 
+Higham (2008), "Functions of matrices", section 4.5, and for the perturbation Davies (2007),
+"Approximate diagonalization".
+
 A matrix that is defective, or nearly so, is replaced by several well-conditioned ones on a small
 circle around it. An analytic function's mean over them is its value at the centre, to the fifth
 power of the radius.

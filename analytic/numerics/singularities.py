@@ -1,5 +1,8 @@
 """The jumps and kinks of a distribution, as the leading terms of its transform at large s.
 
+Eckhoff (1993), "Accurate and efficient reconstruction of discontinuous functions from truncated
+series expansions".
+
 A term W exp(-s d) / s^k is a jump at d for k = 0, a kink for k = 1 and a jump of the second
 derivative for k = 2. Sums and products of transforms carry over to these terms, so a formula
 written for arrays of transform values also gives the singularities of its result. Inversion takes

@@ -42,7 +42,7 @@ def departure_from_random(y: ArrayLike, D: ArrayLike, *, capacity: int | None = 
     if capacity is None:
         return _probabilities(flow / _customer_rate(blocks), "y")
     if flow[:-1].sum() <= 0:
-        raise InputError("has no room below the capacity, so nobody is accepted", "y")
+        raise InputError("has no probability below the capacity, so nobody is accepted", "y")
     return _probabilities(flow[:-1] / flow[:-1].sum(), "y")
 
 

@@ -1,5 +1,7 @@
 """Products of matrix polynomials, by whichever of several methods costs least.
 
+Wilson and Keich (2016), "Accurate pairwise convolutions of non-negative vectors via FFT".
+
 An FFT is accurate only beside the largest term. So it is repeated on exponentially tilted copies,
 and each term is taken from the pass whose rounding error is least.
 """

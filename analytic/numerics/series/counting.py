@@ -1,4 +1,8 @@
-"""How much arrives within a random time: Σ_n x_n X(z)^n, and the same for a renewal process."""
+"""The count of a Markov or a renewal process within a random time: Σ_n x_n X(z)^n.
+
+Both are compositions of power series, by the schemes of Horner and Estrin: Knuth, "The art of
+computer programming", volume 2, section 4.6.4.
+"""
 
 import math
 
@@ -39,17 +43,18 @@ def _horner(parts: Floats, X: Floats) -> Floats:
     return result
 
 
-def renewals(times: Series, gaps: Floats, ends: Floats | None = None) -> Series:
+def renewals(times: Series, interarrival: Floats, ends: Floats | None = None) -> Series:
     """Term j weighs each term n of `times`, a column, by P(j renewals in (0, n]).
 
-    `gaps` is the law between renewals. Column e of `ends` is a weight on the time since the last
-    renewal, and gives column e of the result; by default it is the chance that no other follows.
+    `interarrival` is the law of the time between renewals. Column e of `ends` is a weight on the
+    time since the last renewal, and gives column e of the result; by default it is the chance that
+    no other follows.
     """
     if ends is None:
-        ends = poly.at_least(gaps)[1:, None]
-    steps = len(times.head) / poly.mean(gaps)
-    if steps > 1000 and len(gaps) <= 64 and times.head.shape[1] < 8:
-        return _renewals_by_phase(times, gaps, ends)
+        ends = poly.at_least(interarrival)[1:, None]
+    steps = len(times.head) / poly.mean(interarrival)
+    if steps > 1000 and len(interarrival) <= 64 and times.head.shape[1] < 8:
+        return _renewals_by_phase(times, interarrival, ends)
     times = times.lowered(ends[:, None])
     flat, settled = times.head.reshape(len(times.head), -1), len(times.head) - times.period
     # The law of the j-th renewal, and what is left of `times` from each place on.
@@ -63,9 +68,9 @@ def renewals(times: Series, gaps: Floats, ends: Floats | None = None) -> Series:
         if shares.sum() <= NEGLIGIBLE * left[0]:
             return Series(poly.trimmed(np.array(found)))
         geometric += not times.ends and shares[:settled].sum() <= 1e-14 * shares.sum()
-        epoch = _folded(times, poly.scaled_by(epoch, gaps))
-    lost = float(gaps @ -np.expm1(-times.decay * np.arange(len(gaps))))
-    kept = float(gaps @ np.exp(-times.decay * np.arange(len(gaps))))
+        epoch = _folded(times, poly.scaled_by(epoch, interarrival))
+    lost = float(interarrival @ -np.expm1(-times.decay * np.arange(len(interarrival))))
+    kept = float(interarrival @ np.exp(-times.decay * np.arange(len(interarrival))))
     decay = -math.log1p(-lost) if lost < 0.5 else -math.log(max(kept, 1e-300))
     return Series(np.array(found), decay, times.period).settled()
 
@@ -83,12 +88,12 @@ def _folded(times: Series, weights: Floats) -> Floats:
     return result
 
 
-def _renewals_by_phase(times: Series, gaps: Floats, ends: Floats) -> Series:
+def _renewals_by_phase(times: Series, interarrival: Floats, ends: Floats) -> Series:
     """The same, with the time since the last renewal as the phase of a Markov chain."""
-    gaps = poly.trimmed(gaps, 0)
-    lasts = poly.at_least(gaps)[1:]
+    interarrival = poly.trimmed(interarrival, 0)
+    lasts = poly.at_least(interarrival)[1:]
     X = np.zeros((2, len(lasts), len(lasts)))
-    X[0], X[1, :, 0] = np.diag(lasts[1:] / lasts[:-1], 1), gaps[1:] / lasts
+    X[0], X[1, :, 0] = np.diag(lasts[1:] / lasts[:-1], 1), interarrival[1:] / lasts
     closing = poly.padded(ends, len(lasts)) / lasts[:, None]
     rows = aligned(
         [

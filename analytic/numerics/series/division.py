@@ -1,6 +1,8 @@
 """The renewal equation x(z) = b(z) + x(z) K(z), solved without subtraction.
 
-This is Ramaswami's recursion, taken in blocks whose length doubles, until x is geometric.
+Ramaswami (1988), "A stable recursion for the steady state vector in Markov chains of M/G/1 type".
+
+The recursion is taken in blocks whose length doubles, until x is geometric.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""Polynomials with matrix coefficients, held as arrays (terms, rows, columns)."""
+"""Polynomials with matrix coefficients, held as arrays (terms, rows, columns).
+
+Substitution follows Paterson and Stockmeyer (1973), "On the number of nonscalar multiplications
+necessary to evaluate polynomials".
+"""
 
 import math
 from collections.abc import Sequence

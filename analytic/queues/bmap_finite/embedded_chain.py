@@ -149,7 +149,7 @@ def _stationary(A: Floats, B: Floats, count: int) -> tuple[Floats, Floats]:
     # `row` leads from the lowest level that is left, and x[n] = x[n + 1] down[n].
     row, onward, down = side_by_side(B), side_by_side(A[1:]), np.empty((count - 1, phases, phases))
     for n in range(count - 1):
-        down[n] = A[0] @ _visits(row[:, :phases], row[:, phases:].sum(axis=1))
+        down[n] = A[0] @ _fundamental_matrix(row[:, :phases], row[:, phases:].sum(axis=1))
         last, row = row, onward.copy()
         row[:, :-phases] += down[n] @ last[:, phases:]
         if n % 32 == 0 and (np.abs(row - last) <= 1e-15 * row).all():
@@ -169,7 +169,7 @@ def _stationary(A: Floats, B: Floats, count: int) -> tuple[Floats, Floats]:
     return x * (weights / weights.sum())[:, None], x[0]
 
 
-def _visits(stay: Floats, leave: Floats) -> Floats:
+def _fundamental_matrix(stay: Floats, leave: Floats) -> Floats:
     """(I - stay)^-1, where `leave` is what the rows of `stay` lack of 1."""
     moves = stay * (1 - np.eye(len(stay)))
     if leave.min() > 1e-3:

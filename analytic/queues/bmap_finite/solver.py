@@ -1,4 +1,8 @@
-"""The solver of BMAP/G/1/N with partial rejection, at any load (Kim, Chae and Lee, section 4)."""
+"""BMAP/G/1/N with partial rejection, at any load.
+
+Kim, Chae and Lee (2003), "A note on the relationships among the queue lengths at various epochs of
+a queue with BMAP arrivals", section 4.
+"""
 
 import warnings
 from collections.abc import Mapping
@@ -7,17 +11,17 @@ from functools import cached_property
 import numpy as np
 
 from lindley.analytic.arrivals.continuous import traffic_of
-from lindley.analytic.arrivals.phase_vectors import (
+from lindley.analytic.distributions.continuous import IdleAge, Tabulated
+from lindley.analytic.distributions.inverted import ErrorBudget
+from lindley.analytic.queues.bmap_finite.embedded_chain import FiniteChain, convolve
+from lindley.analytic.queues.bmap_finite.waiting_times import FiniteTimes
+from lindley.analytic.queues.phase_vectors import (
     LazyMatrices,
     Makers,
     bmap_of,
     phase_vectors,
     size_tables,
 )
-from lindley.analytic.distributions.continuous import IdleAge, Tabulated
-from lindley.analytic.distributions.inverted import ErrorBudget
-from lindley.analytic.queues.bmap_finite.embedded_chain import FiniteChain, convolve
-from lindley.analytic.queues.bmap_finite.waiting_times import FiniteTimes
 from lindley.analytic.solver import Solver
 from lindley.model.definition import Model
 from lindley.model.distribution import Answer, Fraction
@@ -60,8 +64,8 @@ class FiniteSolver(Solver):
         if measure.base not in TIMES:
             return True
         # Customers so far back in their batches that they never fit have no times.
-        room = self._capacity - self._times.lowest
-        fit = measure.base == "batch_sojourn" or self._seen(measure)[:room].any()
+        places = self._capacity - self._times.lowest
+        fit = measure.base == "batch_sojourn" or self._seen(measure)[:places].any()
         return self._times.feasible and bool(fit)
 
     def costly(self, measure: Measure) -> bool:

@@ -1,5 +1,7 @@
 """Workload, waiting, sojourn and age in a BMAP/G/1/N queue.
 
+The method of supplementary variables (Cox, 1955), with the uniformization of Takine (2001), A.1.
+
 Each is the rest of the running service plus some whole services. The rest is joint with the
 number in the system through m, the uniformized steps that the service has had. With
 c_m(s) = E ∫_0^S Poisson(m; θ u) exp(-s (S - u)) du, a measure's transform is
@@ -161,7 +163,7 @@ class FiniteTimes:
         source = Source(
             name=str(measure),
             laplace=lambda s: self._laplace(mixture, law, s) / mass,
-            circle=cauchy_contours(light) if law.abscissa else heavy,
+            contour=cauchy_contours(light) if law.abscissa else heavy,
             scale=scale,
             decay=0.0,
             most_terms=most_terms(law.microseconds + 0.03 * self.chain.steps + 2e-4 * self.entries),
@@ -201,12 +203,14 @@ class FiniteTimes:
         """The leading terms of h, of g, and of the first powers of h."""
         domain = Expansions(self.traffic, most=100_000 if len(self.law.terms()[0]) == 1 else 20_000)
         h, g = domain.law(self.law)
-        powers, room = [h.like(np.ones((1, 1)))], _EXPANDED_TERMS * (len(h.orders) > 1)
+        powers, terms_left = [h.like(np.ones((1, 1)))], _EXPANDED_TERMS * (len(h.orders) > 1)
         while (
-            room > 0 and len(powers) <= self.highest + len(self.chain.D) and len(powers[-1].orders)
+            terms_left > 0
+            and len(powers) <= self.highest + len(self.chain.D)
+            and len(powers[-1].orders)
         ):
             powers.append(powers[-1] @ h)
-            room -= len(powers[-1].orders)
+            terms_left -= len(powers[-1].orders)
         return h, g, powers
 
     def _singular(self, mixture: ServiceWeights) -> Singular:

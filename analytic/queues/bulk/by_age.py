@@ -1,8 +1,8 @@
-"""Bulk service with long tabulated gaps, by the age of the first customer whom a service leaves.
+"""Bulk service with long interarrival times, by the age of the first customer left waiting.
 
 The phase is the number behind that customer in its batch, as in Alfa and He's section 5. From one
-start to the next the age rises by a service time and falls by the gaps that the service's
-customers span. When it would fall below 0, the queue is empty and the next batch is u slots away.
+start to the next the age grows by a service time and drops by the interarrival times of those
+taken. When it would drop below 0, the queue is empty and the next batch is u slots away.
 """
 
 import warnings
@@ -13,13 +13,13 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from lindley.analytic.arrivals.discrete import RenewalArrivals
+from lindley.analytic.chains.ladder_heights import LadderHeights, significant
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.convolution import convolve
 from lindley.analytic.numerics.series.division import divided, fundamental_matrix, inverse
 from lindley.analytic.numerics.series.geometric import Series
 from lindley.analytic.numerics.series.truncation import MAX_ENTRIES, check_entries
 from lindley.analytic.queues.bulk.measures import BulkSolver
-from lindley.analytic.queues.slotted.ladder import Ladder, felt
 from lindley.analytic.queues.slotted.queue_length import Counted
 from lindley.analytic.queues.slotted.work import Stage, slots
 from lindley.model.definition import Model
@@ -38,36 +38,40 @@ class BulkByAge(BulkSolver):
 
     def __init__(self, model: Model, arrivals: RenewalArrivals) -> None:
         super().__init__(model, arrivals)
-        self._renewal, self._gaps = arrivals, arrivals.gaps
+        self._renewal, self._interarrival = arrivals, arrivals.interarrival
         self._fresh = self.tables[arrivals.marks[0].runs[0].size][1:]
         self._service = poly.scalar(self.durations)
         size = len(self._fresh)
-        check_entries(3 * (len(self._gaps) + len(self.durations)) * size**2, "the age's blocks")
+        check_entries(
+            3 * (len(self._interarrival) + len(self.durations)) * size**2, "the age's blocks"
+        )
         # From one customer's arrival to the next one's.
-        self._next = poly.padded(np.eye(size, k=-1)[None], len(self._gaps))
-        self._next[:, 0] = np.outer(self._gaps, self._fresh)
+        self._next = poly.padded(np.eye(size, k=-1)[None], len(self._interarrival))
+        self._next[:, 0] = np.outer(self._interarrival, self._fresh)
 
     def _spanned(self, weights: Floats) -> Floats:
         """Σ_i weights[i] × the time from a customer's arrival to that of the i-th after it."""
-        return felt(poly.substituted(weights[:, None], self._next))
+        return significant(poly.substituted(weights[:, None], self._next))
 
     @cached_property
     def _to_first_left(self) -> Floats:
-        return self._spanned(self.room)
+        return self._spanned(self.bulk)
 
     @cached_property
     def _to_each_taken(self) -> Floats:
-        return self._spanned(poly.at_least(self.room)[1:])
+        return self._spanned(poly.at_least(self.bulk)[1:])
 
     @cached_property
-    def _ladder(self) -> Ladder:
-        # A ladder's gaps are at least 1, so both sides get one slot more.
-        jumps, gaps = self._service * np.eye(len(self._fresh)), self._to_first_left
-        return Ladder(*(np.concatenate((0 * each[:1], each)) for each in (jumps, gaps)))
+    def _ladder(self) -> LadderHeights:
+        # The walk's decrements are at least 1, so both sides get one slot more.
+        increments, decrements = self._service * np.eye(len(self._fresh)), self._to_first_left
+        return LadderHeights(
+            *(np.concatenate((0 * each[:1], each)) for each in (increments, decrements))
+        )
 
     @cached_property
     def _descents(self) -> Floats:
-        return inverse(self._ladder.falls, len(self.durations))
+        return inverse(self._ladder.descending, len(self.durations))
 
     def _first_wait(self, away: Floats, *, signed: bool = False) -> Floats:
         """The wait of the batch that was `away[u - 1]` slots away when a service began."""
@@ -84,17 +88,22 @@ class BulkByAge(BulkSolver):
     @cached_property
     def _onward(self) -> Floats:
         """From a record low to the ages before later starts, as far as a service can empty them."""
-        rises, reach = felt(self._ladder.rises), len(self._gaps) + len(self._to_each_taken)
-        stay = fundamental_matrix(rises[0])
-        ascents = stay @ inverse(poly.added(0 * rises[:1], rises[1:] @ stay), reach)
+        ascending, reach = (
+            significant(self._ladder.ascending),
+            len(self._interarrival) + len(self._to_each_taken),
+        )
+        stay = fundamental_matrix(ascending[0])
+        ascents = stay @ inverse(poly.added(0 * ascending[:1], ascending[1:] @ stay), reach)
         return poly.scaled_by(ascents, self.durations)[:reach]
 
     def _next_away(self, first: Floats, *, signed: bool = False) -> Floats:
         """The law of u when the queue is next left empty, from the wait of its first batch."""
-        lows, longest = self._lows(first, signed=signed), len(self._gaps) - 1
+        lows, longest = self._lows(first, signed=signed), len(self._interarrival) - 1
         present = poly.added(first, convolve(lows, self._onward, len(self._onward), signed=signed))
         last = poly.overlap(present, self._to_each_taken[:, :, :1], longest, signed=signed)
-        return poly.correlated(last, poly.scalar(self._gaps[1:]), longest, signed=signed)[:, 0, 0]
+        return poly.correlated(last, poly.scalar(self._interarrival[1:]), longest, signed=signed)[
+            :, 0, 0
+        ]
 
     @cached_property
     def _away(self) -> tuple[Floats, float]:
@@ -126,7 +135,7 @@ class BulkByAge(BulkSolver):
     @cached_property
     def _left(self) -> Series:
         """The age of the first in the queue just after a start."""
-        return divided(self._lows(self._first_wait(self._away[0])), self._ladder.rises)
+        return divided(self._lows(self._first_wait(self._away[0])), self._ladder.ascending)
 
     @cached_property
     def _present(self) -> Series:
@@ -182,14 +191,14 @@ class BulkByAge(BulkSolver):
 
         def after_a_last(weights: Floats) -> Series:
             last = self._present.lowered(self._spanned(weights)[:, :, :1])
-            return last.lowered(poly.scalar(self._gaps))
+            return last.lowered(poly.scalar(self._interarrival))
 
-        together = after_a_last(poly.at_least(self.room)[2:])
-        next_time = after_a_last(self.room[1:]).times(self._service)
+        together = after_a_last(poly.at_least(self.bulk)[2:])
+        next_time = after_a_last(self.bulk[1:]).times(self._service)
         return together + next_time + Series(self._first_wait(self._away[0])).summed()
 
     def _workload(self) -> Series:
         """What is left of the sojourn of the latest customer, until the next batch comes."""
         sojourn = self._waiting(Measure("batch_sojourn")).times(self._service)
-        busy = sojourn.shifted(-1).lowered(poly.scalar(poly.at_least(self._gaps)[1:]))
+        busy = sojourn.shifted(-1).lowered(poly.scalar(poly.at_least(self._interarrival)[1:]))
         return busy.shifted(1) + self.idle.summed()

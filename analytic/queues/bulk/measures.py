@@ -9,10 +9,10 @@ from abc import abstractmethod
 
 import numpy as np
 
+from lindley.analytic.arrivals import batches
 from lindley.analytic.arrivals.discrete import SlottedArrivals
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.geometric import Series
-from lindley.analytic.queues.slotted import batches
 from lindley.analytic.queues.slotted.queue_length import Counted, SlottedSolver, check_identity
 from lindley.analytic.queues.slotted.work import Stage
 from lindley.model.definition import Model
@@ -22,7 +22,7 @@ from lindley.model.schema.numbers import Floats
 
 
 class BulkSolver(SlottedSolver):
-    """`durations` is the law of a service's length, and `room` that of the most it takes."""
+    """`durations` is the law of a service's length, and `bulk` that of the most it takes."""
 
     least_idle: float
     """Below this weight, the empty slots are not known well enough to give their ages."""
@@ -30,7 +30,7 @@ class BulkSolver(SlottedSolver):
     def __init__(self, model: Model, arrivals: SlottedArrivals) -> None:
         super().__init__(model, arrivals)
         self.durations = self.tables[model.service_laws[0]]
-        self.room = self.tables[model.service.bulk or ONE]
+        self.bulk = self.tables[model.service.bulk or ONE]
 
     @abstractmethod
     def _waiting(self, measure: Measure) -> Series:
@@ -68,15 +68,15 @@ class BulkSolver(SlottedSolver):
     def _taken(self, present: Series) -> Floats:
         """The number that a service takes, from the number who are present."""
         law = present.summed()
-        counts = law.terms(len(self.room))[:, 0, 0]
+        counts = law.terms(len(self.bulk))[:, 0, 0]
         more = poly.at_least(np.append(counts[1:], law.shifted(-len(counts)).total()))
-        return np.asarray(self.room * more + poly.at_least(self.room) * counts)
+        return np.asarray(self.bulk * more + poly.at_least(self.bulk) * counts)
 
     def _queue_ahead(self) -> Series:
         """Alfa and He's (3.4) to (3.6), but all who fit into a starting service enter it."""
         ahead = self.arrivals.ahead(batches.EVERYBODY)
         at_a_start = (self.count(Stage.LAST, Counted.QUEUE) + self.idle).times(ahead)
-        none_left = poly.at_least(self.room) @ at_a_start.terms(len(self.room))[:, 0]
-        some_left = at_a_start.shifted(-1).lowered(poly.scalar(self.room)).shifted(1)
+        none_left = poly.at_least(self.bulk) @ at_a_start.terms(len(self.bulk))[:, 0]
+        some_left = at_a_start.shifted(-1).lowered(poly.scalar(self.bulk)).shifted(1)
         behind_a_service = self.count(Stage.NOT_LAST, Counted.QUEUE).times(ahead)
         return behind_a_service + some_left + Series(poly.scalar(none_left))

@@ -19,11 +19,11 @@ def bulk_solver(model: Model) -> Solver:
         return BulkByLength(model, arrivals)
     assert isinstance(arrivals, RenewalArrivals)
     tables, size = arrivals.tables, arrivals.largest_batch
-    room, slots = (len(tables[law]) for law in (model.service.bulk or ONE, *model.service_laws))
-    phases = model.marked.phases if model.marked else len(arrivals.gaps)
-    batches_taken = min(room, 3 + 2 * room / arrivals.marks[0].runs[0].size.mean())
-    batches_coming = 2 + 2 * slots / poly.mean(arrivals.gaps)
-    by_age = 3 * (slots + len(arrivals.gaps) * batches_taken) * size**2
-    if by_age < (room + size * batches_coming) * phases**2:
+    bulk, slots = (len(tables[law]) for law in (model.service.bulk or ONE, *model.service_laws))
+    phases = model.marked.phases if model.marked else len(arrivals.interarrival)
+    batches_taken = min(bulk, 3 + 2 * bulk / arrivals.marks[0].runs[0].size.mean())
+    batches_coming = 2 + 2 * slots / poly.mean(arrivals.interarrival)
+    by_age = 3 * (slots + len(arrivals.interarrival) * batches_taken) * size**2
+    if by_age < (bulk + size * batches_coming) * phases**2:
         return BulkByAge(model, arrivals)
     return BulkByLength(model, MarkovArrivals(model, tables))

@@ -95,7 +95,7 @@ class MasBusyPeriod(ExactDistribution):
 
         def at(s: Complexes) -> Array:
             if np.isinf(s).all():
-                K = traffic.C + PointValues(traffic, s).jumps()
+                K = traffic.C + PointValues(traffic, s).D_star()
             else:
                 K = self._exponents(traffic, s, workload.Q, floor)
                 if (near := np.abs(s) * traffic.mean_service < 1e-5).any():
@@ -108,11 +108,11 @@ class MasBusyPeriod(ExactDistribution):
     def _inverse(self) -> Inverted:
         """The distribution; in steps of the lattice, if the service times lie on one."""
         workload, traffic, unit = self._workload, self._traffic, self._span or 1.0
-        laplace, pace = self._laplace(workload.transforms), 1 / (1 - workload.load)
+        laplace, scaling = self._laplace(workload.transforms), 1 / (1 - workload.load)
         source = Source(
             name="busy_period",
             laplace=lambda s: laplace(s / unit if self._span else s),
-            circle=workload.cauchy_contours(self._laplace, self._decay, pace=pace, extra=0),
+            contour=workload.cauchy_contours(self._laplace, self._decay, scaling=scaling, extra=0),
             scale=self.mean() / unit,
             decay=self._decay * unit,
             most_terms=most_terms(busy_microseconds(traffic)),
@@ -128,17 +128,17 @@ class MasBusyPeriod(ExactDistribution):
         """Jumps and kinks, by iterating the equation of K(s) on its leading terms."""
         traffic, theta = self._traffic, self._traffic.theta
         domain = Expansions(traffic, most=min(1500 + traffic.terms, 20_000))
-        jumps, one = domain.jumps(), np.eye(len(traffic.C))
-        jumps = jumps.pick((theta * jumps.positions < 200) & (jumps.sizes() > 1e-10 * theta))
+        D_star, one = domain.D_star(), np.eye(len(traffic.C))
+        D_star = D_star.pick((theta * D_star.positions < 200) & (D_star.sizes() > 1e-10 * theta))
         # Uniformization: exp(K x) = Σ_m Poisson(m; theta x) P^m, with P = I + K / theta.
-        longest = theta * jumps.positions.max(initial=0)
-        weights = poisson_pmf(int(longest + 6 * math.sqrt(longest)) + 9, theta * jumps.positions)
-        slopes = -theta * np.diff(weights, axis=1, prepend=0) * (jumps.orders == 1)[:, None]
+        longest = theta * D_star.positions.max(initial=0)
+        weights = poisson_pmf(int(longest + 6 * math.sqrt(longest)) + 9, theta * D_star.positions)
+        slopes = -theta * np.diff(weights, axis=1, prepend=0) * (D_star.orders == 1)[:, None]
         blocks = [
-            total([_weighted(jumps, weight), _weighted(jumps, slope).over_s()])
+            total([_weighted(D_star, weight), _weighted(D_star, slope).over_s()])
             for weight, slope in zip(weights.T, slopes.T, strict=True)
         ]
-        found = _weighted(jumps, np.zeros(len(weights))).tidy()
+        found = _weighted(D_star, np.zeros(len(weights))).tidy()
         for _ in range(max(2, 40_000 // domain.blank.most)):
             P, new = found * (1 / theta) + (one + traffic.C / theta), blocks[-1]
             for block in blocks[-2::-1]:
@@ -188,7 +188,7 @@ def _span(traffic: Traffic) -> float:
     """The step of a coarse lattice that holds the work of every batch; 0 if there is none."""
     if not all(law.atomic for law in traffic.laws):
         return 0.0
-    values = np.unique(Expansions(traffic).jumps().positions)
+    values = np.unique(Expansions(traffic).D_star().positions)
     values = values[values > 0]
     span = float(values[0])
     while traffic.mean_service / span <= _FINEST_LATTICE:

@@ -1,5 +1,7 @@
 """The phase at the end of a busy period, by Newton's method.
 
+Takine (2001), (15), and Machihara, "The fundamental period of a G/SM/1 queue", (2).
+
 K(s) = C + ∫ dD(x) exp((K(s) - s I) x) is Takine's (15) at s = 0, where K is his Q, and
 Machihara's (2) otherwise. In the eigenvectors of K, Newton's linear system falls apart into one
 system of M equations per eigenvalue, whose entries are divided differences of D*.
@@ -60,7 +62,7 @@ def polished(traffic: Traffic, s: Complexes, K: Complexes) -> Complexes:
 
     def excess(sigma: Complexes) -> Array:
         points = PointValues(traffic, sigma)
-        values, vectors = np.linalg.eig((traffic.C + points.jumps()).transpose(0, 2, 1))
+        values, vectors = np.linalg.eig((traffic.C + points.D_star()).transpose(0, 2, 1))
         left = vectors[n, :, np.abs(values - value[:, None]).argmin(axis=1)]
         work = (left * points.customers("age")[:, :, 0]).sum(axis=1) / left.sum(axis=1)
         return np.asarray(sigma * (1 - work) - s)
@@ -123,7 +125,7 @@ def _images(traffic: Traffic, sigma: Complexes, vectors: Complexes) -> Complexes
     """D*(sigma[j]) vectors[j] for each j."""
 
     def images(j: Array) -> Array:
-        return np.asarray((PointValues(traffic, sigma[j]).jumps() @ vectors[j, :, None])[:, :, 0])
+        return np.asarray((PointValues(traffic, sigma[j]).D_star() @ vectors[j, :, None])[:, :, 0])
 
     return in_chunks(images, np.arange(len(sigma)), entries_per_point(traffic))
 
@@ -147,9 +149,9 @@ def _newton_step(
 
     def columns(flat: Array) -> Array:
         n, j = np.divmod(flat, size)
-        nearby = PointValues(traffic, sigma[n, j] + offset[n, j]).jumps() @ V[n]
-        gaps = values[n] - (values[n, j] - offset[n, j])[:, None]
-        system = V[n] - (mapped[n] - nearby) / gaps[:, None, :]
+        nearby = PointValues(traffic, sigma[n, j] + offset[n, j]).D_star() @ V[n]
+        differences = values[n] - (values[n, j] - offset[n, j])[:, None]
+        system = V[n] - (mapped[n] - nearby) / differences[:, None, :]
         return np.linalg.solve(system, known[n, :, j, None])[:, :, 0]
 
     solved = in_chunks(columns, np.arange(sigma.size), 4 * entries_per_point(traffic))

@@ -119,8 +119,8 @@ class Counts:
         def excess(u: float) -> float:
             with np.errstate(all="ignore"):
                 D = self._arrivals(self._by_class(np.exp(self._counted(name, np.array([u])))))[0]
-            jumps = D - self.traffic.D0
-            return perron(D)[0] / eta - 1 if 0 <= jumps.min() <= jumps.max() < 1e100 else math.inf
+            marked = D - self.traffic.D0
+            return perron(D)[0] / eta - 1 if 0 <= marked.min() <= marked.max() < 1e100 else math.inf
 
         # Beyond this the table is over at once, and powers of z would overflow.
         return crossing(excess, min(eta / self.traffic.law_rates.sum(), 1), 20, ROUGHLY)[0]
@@ -149,7 +149,7 @@ class Counts:
         source = Source(
             name=str(measure),
             laplace=laplace(workload.transforms),
-            circle=workload.cauchy_contours(laplace, decay, pace=rate, widest=1.0),
+            contour=workload.cauchy_contours(laplace, decay, scaling=rate, widest=1.0),
             scale=1 / decay if decay else rate * workload.scale,
             decay=decay,
             most_terms=most_terms(self.microseconds),
@@ -173,8 +173,8 @@ class Counts:
         """The number in the system at a random instant: [level, arrival phase]."""
         length, left = self._length(None, MAX_LEVELS)
         self._note_truncation("the list of phase vectors by level", left)
-        line = BromwichContour(float(length), 0.0)
-        s = line.points(0, 2 * length)
+        contour = BromwichContour(float(length), 0.0)
+        s = contour.points(0, 2 * length)
         values = self._marginal(self.workload.transforms, None, s.tobytes())[
             :, _PLACES["in_system"]
         ]

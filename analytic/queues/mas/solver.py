@@ -1,4 +1,8 @@
-"""The solver of the FIFO queue with Markovian arrival streams and unlimited room."""
+"""MMAP[K]/G[K]/1: the FIFO queue with Markovian arrival streams (MAS) and an unlimited buffer.
+
+Takine (2001), "A recent progress in algorithmic analysis of FIFO queues with Markovian arrival
+streams", and for semi-Markov service Machihara, "The fundamental period of a G/SM/1 queue".
+"""
 
 import warnings
 from collections.abc import Mapping
@@ -7,12 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from lindley.analytic.arrivals.continuous import traffic_of
-from lindley.analytic.arrivals.phase_vectors import LazyMatrices, Makers, phase_vectors
 from lindley.analytic.distributions.continuous import IdleAge, Tabulated
 from lindley.analytic.queues.mas.busy_period import MasBusyPeriod, busy_microseconds
 from lindley.analytic.queues.mas.queue_length import MAX_JOINT_CLASSES, Counts
 from lindley.analytic.queues.mas.waiting_times import time_distribution
 from lindley.analytic.queues.mas.workload import MasWorkload
+from lindley.analytic.queues.phase_vectors import LazyMatrices, Makers, phase_vectors
 from lindley.analytic.solver import Solver
 from lindley.model.definition import Model
 from lindley.model.distribution import Answer
@@ -20,7 +24,7 @@ from lindley.model.errors import AccuracyWarning
 from lindley.model.measures import JOINT, Measure
 from lindley.model.schema.numbers import Floats
 
-_PATIENCE = 5e6
+_TIME_LIMIT = 5e6
 """Microseconds. A measure that would take longer is given on request."""
 
 
@@ -52,9 +56,9 @@ class MasSolver(Solver):
 
     def costly(self, measure: Measure) -> bool:
         if measure.base == "busy_period":
-            return 1500 * busy_microseconds(self._traffic) > _PATIENCE
+            return 1500 * busy_microseconds(self._traffic) > _TIME_LIMIT
         counted = measure.base in ("in_system", "in_queue") or measure.base in JOINT
-        return counted and 800 * self._counts.microseconds > _PATIENCE
+        return counted and 800 * self._counts.microseconds > _TIME_LIMIT
 
     def answer(self, measure: Measure) -> Answer:
         workload = self._workload

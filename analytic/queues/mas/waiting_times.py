@@ -39,7 +39,7 @@ def time_distribution(workload: MasWorkload, measure: Measure) -> Inverted:
     source = Source(
         name=str(measure),
         laplace=laplace(workload.transforms),
-        circle=workload.cauchy_contours(laplace, workload.decay, eigenvalues=eigenvalues),
+        contour=workload.cauchy_contours(laplace, workload.decay, eigenvalues=eigenvalues),
         scale=workload.scale,
         decay=workload.decay,
         most_terms=most_terms(traffic.microseconds),

@@ -22,7 +22,7 @@ ROUGHLY = 1e-2
 
 
 class Transforms:
-    """v*(s) for one input. Recent lines of points are kept, since every measure asks for them."""
+    """v*(s) for one input. Recent sets of points are kept, since every measure asks for them."""
 
     def __init__(self, traffic: Traffic, idle: Floats) -> None:
         self.traffic, self.idle = traffic, idle
@@ -74,10 +74,10 @@ class MasWorkload:
             return self.load
         with np.errstate(all="ignore"):
             points = PointValues(self.traffic, np.array([-theta]))
-            jumps, work = points.jumps()[0].real, points.customers("age")[0, :, 0].real
-        if not (jumps.max() < 1e100 * theta and jumps.min() > -1e-9 * theta and work.min() >= 0):
+            D_star, work = points.D_star()[0].real, points.customers("age")[0, :, 0].real
+        if not (D_star.max() < 1e100 * theta and D_star.min() > -1e-9 * theta and work.min() >= 0):
             return math.inf
-        return float(perron(self.traffic.C.T + jumps.T)[1] @ work)
+        return float(perron(self.traffic.C.T + D_star.T)[1] @ work)
 
     def _root(self, precision: float) -> tuple[float, bool]:
         if not (limit := self.traffic.abscissa):
@@ -98,10 +98,10 @@ class MasWorkload:
             return None
         # A complex step gives the derivative to full precision; panels need a longer one.
         step = 1e-6 * min(eta, self.traffic.abscissa - eta)
-        jumps = PointValues(self.traffic, np.array([-eta, -eta - 1j * step])).jumps()
-        matrix = self.traffic.C + jumps[0].real
+        D_star = PointValues(self.traffic, np.array([-eta, -eta - 1j * step])).D_star()
+        matrix = self.traffic.C + D_star[0].real
         left, right = perron(matrix.T)[1], perron(matrix)[1]
-        slope = left @ jumps[1].imag @ right / step
+        slope = left @ D_star[1].imag @ right / step
         return eta, self.idle @ right / (slope - left @ right) * left
 
     @cached_property
@@ -133,9 +133,9 @@ class MasWorkload:
             if spare and math.isinf(reach):
                 break
             inside = (np.minimum(eigenvalues * reach, 1) ** (spare + 1) < 1e-9) & bool(spare)
-            gap = float(eigenvalues[~inside].min(initial=math.inf))
-            options.append((min(gap / 3, 0.3 / reach), degree + spare, gap / 2))
-            if gap * reach > 0.1:
+            distance = float(eigenvalues[~inside].min(initial=math.inf))
+            options.append((min(distance / 3, 0.3 / reach), degree + spare, distance / 2))
+            if distance * reach > 0.1:
                 break
         radius, degree, disc = max(options)
         if (degree, disc) not in self._stand_ins:
@@ -148,15 +148,15 @@ class MasWorkload:
         laplace: Callable[[Transforms], ScalarTransform],
         decay: float,
         *,
-        pace: float = 1.0,
+        scaling: float = 1.0,
         eigenvalues: Floats | None = None,
         extra: int = 1,
         widest: float = math.inf,
     ) -> Callable[[int], CauchyContour | None]:
-        """The circles for a measure's moments, of radius at most `widest` per order.
+        """The contours for a measure's moments, of radius at most `widest` per order.
 
         With a heavy tail, its moment of order n needs the service time's up to n + `extra`, and
-        its transform at s takes theirs at about `pace` s, and at its own `eigenvalues`.
+        its transform at s takes theirs at about `scaling` s, and at its own `eigenvalues`.
         """
         if decay:
             whole = laplace(self.transforms)
@@ -164,14 +164,14 @@ class MasWorkload:
                 lambda n: CauchyContour(whole, min(within(decay, n), n * widest), n)
             )
 
-        def circle(order: int) -> CauchyContour | None:
+        def contour(order: int) -> CauchyContour | None:
             if not self.traffic.has_moment(order + extra):
                 return None
             own = np.zeros(0) if eigenvalues is None else eigenvalues
             radius, transforms = self._taylor_disc(order + extra, np.r_[self._eigenvalues, own])
-            return CauchyContour(laplace(transforms), min(radius / pace, widest), max(order, 3))
+            return CauchyContour(laplace(transforms), min(radius / scaling, widest), max(order, 3))
 
-        return circle
+        return contour
 
 
 def perron(matrix: Floats) -> tuple[float, Floats]:

@@ -1,5 +1,7 @@
 """The busy period of He's queue, by inverting its generating function.
 
+Neuts (1989), "Structured stochastic matrices of M/G/1 type and their applications", chapter 2.
+
 The time to fall one level has the transform G(z) = z Σ A[k] G(z)^k. On a circle inside its branch
 point that is smooth except near a few points, so it is solved at few and interpolated.
 """
@@ -57,13 +59,13 @@ class SlottedBusyPeriod:
         return max(-float(best.fun), 1e-300), float(best.x)
 
     @cached_property
-    def _felt(self) -> Floats:
+    def _significant(self) -> Floats:
         weights = self._A.sum(axis=(1, 2)) * np.exp(self._branch[1] * np.arange(len(self._A)) / 2)
         return self._A[: max(len(poly.trimmed(weights, 1e-18)), 2)]
 
     @property
     def costly(self) -> bool:
-        points, (blocks, m, _) = SPAN / self._branch[0], self._felt.shape
+        points, (blocks, m, _) = SPAN / self._branch[0], self._significant.shape
         work = self._A[1:].sum(axis=(1, 2))
         solves = min(points / 2, 300 + 30 * float(np.arange(len(work)) @ work / work.sum()))
         return points > 2e6 or solves * (blocks * (500 + m**4) + m**6) > 2e8
@@ -110,14 +112,14 @@ class SlottedBusyPeriod:
         return values
 
     def _transform(self, angles: Floats) -> Complexes:
-        blocks, m, _ = self._felt.shape
+        blocks, m, _ = self._significant.shape
         parts = math.ceil(8 * len(angles) * m * m * max(blocks, m * m) / MAX_ENTRIES)
         z = np.exp(self._branch[0] / 2 + 1j * angles)
         return np.concatenate([self._newton(each) for each in np.array_split(z, parts)])
 
     def _newton(self, z: Complexes) -> Complexes:
         """From zero, where the real iteration at |z| bounds this one."""
-        A, m = self._felt, len(self._idle)
+        A, m = self._significant, len(self._idle)
         G = np.zeros((len(z), m, m), dtype=complex)
         values, active = np.zeros(len(z), dtype=complex), np.arange(len(z))
         for _ in range(60):

@@ -1,4 +1,7 @@
-"""The joint numbers of customers by class, from their generating function on a grid."""
+"""The joint numbers of customers by class, from their generating function on a grid.
+
+The argument is that of Takine (2001), section 5, in discrete time.
+"""
 
 import math
 from dataclasses import dataclass

@@ -11,6 +11,7 @@ from itertools import chain
 
 import numpy as np
 
+from lindley.analytic.arrivals import batches
 from lindley.analytic.arrivals.discrete import (
     MarkovArrivals,
     RenewalArrivals,
@@ -31,7 +32,6 @@ from lindley.analytic.queues.mmap_sm.workload import (
     WorkloadChain,
     renewal_workload,
 )
-from lindley.analytic.queues.slotted import batches
 from lindley.analytic.queues.slotted.queue_length import Counted, SlottedSolver, check_identity
 from lindley.analytic.queues.slotted.work import Stage, Work, slots
 from lindley.model.definition import Model
@@ -191,17 +191,17 @@ class MmapSmSolver(SlottedSolver):
             for index, weights in batches.chosen(mark, measure, self.tables):
                 if self._work.by_batch:
                     index, weights = 0, weights.sum(keepdims=True)
-                yield j, self._work.pieces[j][index].stretch.reach(weights[:, None], stage)
+                yield j, self._work.pieces[j][index].services.reach(weights[:, None], stage)
 
     def _ages(self, stage: Stage, counted: Counted, name: str | None) -> Series:
         """Slots by age of the service's batch; a row per count from that batch, by phase."""
         delays = []
         for piece in chain(*self._work.pieces):
             size, later = piece.size(name), batches.customers(piece.later, self.tables, name)
-            behind = piece.stretch.behind(apart=size > 0)
+            behind = piece.services.behind(apart=size > 0)
             others = batches.sum_law(later, counted.of(size))
             weights = poly.scaled_by(behind.T, others).T
-            delays.append((piece.mark, piece.stretch.reach(weights, stage)))
+            delays.append((piece.mark, piece.services.reach(weights, stage)))
         return self._after_waiting(delays, phased=True).transposed()
 
     def _count(self, stage: Stage, counted: Counted, name: str | None) -> Series:
@@ -212,7 +212,7 @@ class MmapSmSolver(SlottedSolver):
     def _in_service(self) -> Series:
         delays = []
         for piece in chain(*self._work.pieces):
-            busy = piece.stretch.reach(piece.stretch.behind(apart=False), Stage.ANY)
+            busy = piece.services.reach(piece.services.behind(apart=False), Stage.ANY)
             delays.append(
                 (piece.mark, busy.sum(axis=0)[None] * Counted.SYSTEM.of(piece.size(None)))
             )
@@ -235,8 +235,8 @@ class MmapSmSolver(SlottedSolver):
         delays = []
         for j, pieces in enumerate(self._work.pieces):
             if last := next((piece for piece in reversed(pieces) if piece.size(name)), None):
-                stretch = last.stretch
-                delays.append((j, stretch.reach(stretch.repeats[1:, None], Stage.AFTER)))
+                services = last.services
+                delays.append((j, services.reach(services.repeats[1:, None], Stage.AFTER)))
         sojourn, quiet = self._after_waiting(delays, phased=True), self.arrivals.counting(name)[0]
         rows, period = poly.transposed(sojourn.head), sojourn.period
         cycle = np.linalg.matrix_power(math.exp(-sojourn.decay) * quiet, period)
@@ -253,7 +253,7 @@ class MmapSmSolver(SlottedSolver):
         assert isinstance(self.arrivals, MarkovArrivals)
         base, terms = measure.base.removeprefix("joint_"), []
         for piece in chain(*self._work.pieces):
-            delay = piece.stretch.reach(piece.stretch.behind(apart=True), Stage.ANY)
+            delay = piece.services.reach(piece.services.behind(apart=True), Stage.ANY)
             ages = self._after_waiting([(piece.mark, delay)], phased=True)
             others = piece.later + (piece.taken if base == "in_system" else ())
             terms.append(Behind(ages, piece.taken[0].name, others))

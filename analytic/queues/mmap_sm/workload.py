@@ -7,12 +7,12 @@ import numpy as np
 from lindley.analytic.arrivals.discrete import MarkovArrivals, RenewalArrivals, recurrent
 from lindley.analytic.chains.fundamental import solve_g
 from lindley.analytic.chains.gth import gth
+from lindley.analytic.chains.ladder_heights import LadderHeights, significant
 from lindley.analytic.chains.newton import horner
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.division import divided
 from lindley.analytic.numerics.series.geometric import Series
 from lindley.analytic.numerics.series.truncation import MAX_ENTRIES, check_entries
-from lindley.analytic.queues.slotted.ladder import Ladder, felt
 from lindley.analytic.queues.slotted.work import Work
 from lindley.model.schema.numbers import Floats
 
@@ -57,7 +57,7 @@ class WorkloadChain:
         self.A = A if len(self._kept) == size else A[:, self._kept][:, :, self._kept]
 
     def solve(self) -> ArrivalWorkload:
-        G = solve_g(felt(self.A))
+        G = solve_g(significant(self.A))
         g = gth(G.matrix)
         # Ramaswami's recursion (4.9), with the levels 0 and 1 as one: both mean no wait.
         A_bar = horner(self.A, G.matrix)[1:]
@@ -79,12 +79,12 @@ class WorkloadChain:
 def renewal_workload(arrivals: RenewalArrivals, work: Work) -> ArrivalWorkload:
     """He's (3.1) itself, which needs no arrival phase."""
     kept = recurrent(work.total[0].sum(axis=0), "service states")
-    jumps, gaps = work.total[0][:, kept][:, :, kept], poly.scalar(arrivals.gaps)
-    ladder = Ladder(jumps, gaps)
-    rises, back = ladder.from_zero()
-    found = ladder.stationary(gth(back), rises)
-    sojourn = found.times(jumps.sum(axis=2, keepdims=True)).terms(len(gaps))
-    idle_age = arrivals.silence(poly.overlap(gaps[1:], sojourn, len(gaps)))
+    service, interarrival = work.total[0][:, kept][:, :, kept], poly.scalar(arrivals.interarrival)
+    ladder = LadderHeights(service, interarrival)
+    ascending, back = ladder.from_zero()
+    found = ladder.stationary(gth(back), ascending)
+    sojourn = found.times(service.sum(axis=2, keepdims=True)).terms(len(interarrival))
+    idle_age = arrivals.silence(poly.overlap(interarrival[1:], sojourn, len(interarrival)))
     matrices = {**ladder.matrices, "theta": found.total()[0]}
     found = found.with_head(found.head @ np.eye(work.states)[kept])
     return ArrivalWorkload(found, idle_age, idle_age.total()[0], ladder.residual, matrices)

@@ -7,10 +7,10 @@ from enum import Enum, auto
 
 import numpy as np
 
+from lindley.analytic.arrivals import batches
 from lindley.analytic.arrivals.discrete import SlottedArrivals
 from lindley.analytic.distributions.integer import SeriesDistribution
 from lindley.analytic.numerics.series.geometric import Series
-from lindley.analytic.queues.slotted import batches
 from lindley.analytic.queues.slotted.work import Stage
 from lindley.analytic.solver import Solver
 from lindley.model.arrivals import Renewal
@@ -119,9 +119,11 @@ class SlottedSolver(Solver):
     def _infinite_from(self, measure: Measure) -> float:
         """The order from which a heavy-tailed law makes the measure's moments infinite."""
         if measure.base == "idle_age":
-            gaps = [s.interarrival for s in self.model.arrivals if isinstance(s, Renewal)]
+            interarrival = [s.interarrival for s in self.model.arrivals if isinstance(s, Renewal)]
             return (
-                gaps[0].tail_index - 1 if len(gaps) == len(self.model.arrivals) == 1 else math.inf
+                interarrival[0].tail_index - 1
+                if len(interarrival) == len(self.model.arrivals) == 1
+                else math.inf
             )
         sizes = [run.size for mark in self.arrivals.marks for run in mark.runs]
         index = min(law.tail_index for law in (*self.model.service_laws, *sizes))

@@ -71,10 +71,10 @@ class ServiceSequence:
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """A stretch of the batch `mark`, each of whose services takes `taken`; `later` follow it."""
+    """Consecutive services of the batch `mark`, each of which takes `taken`; `later` follow it."""
 
     mark: int
-    stretch: ServiceSequence
+    services: ServiceSequence
     taken: tuple[Run, ...]
     later: tuple[Run, ...]
 
@@ -88,30 +88,30 @@ class Work:
 
     def __init__(self, service: Service, marks: tuple[Mark, ...], tables: Pmfs) -> None:
         self._service, self._tables = service, tables
-        # Batches of superposed streams begin alike, and share those stretches.
-        self._stretches: dict[tuple[ServiceSequence | None, Law | None, Law], ServiceSequence] = {}
+        # Batches of superposed streams begin alike, and share those sequences.
+        self._sequences: dict[tuple[ServiceSequence | None, Law | None, Law], ServiceSequence] = {}
         self.by_batch = bool(service.kernel)
         split = self._whole if self.by_batch else self._by_run
         self.pieces = [split(index, mark) for index, mark in enumerate(marks)]
-        self.total = [pieces[-1].stretch.done for pieces in self.pieces]
+        self.total = [pieces[-1].services.done for pieces in self.pieces]
         self.states: int = self.total[0].shape[1]
 
     def _whole(self, index: int, mark: Mark) -> list[Piece]:
         assert self._service.kernel
         C = np.array(self._service.kernel[mark.batch or ""])
-        stretch = ServiceSequence(
+        services = ServiceSequence(
             np.concatenate((0 * C[:1], C)), self._tables[ONE], np.eye(len(C[0]))[None]
         )
-        return [Piece(index, stretch, mark.runs, ())]
+        return [Piece(index, services, mark.runs, ())]
 
     def _by_run(self, index: int, mark: Mark) -> list[Piece]:
         pieces, last = [], None
         for place, run in enumerate(mark.runs):
-            if (key := (last, run.law, run.size)) not in self._stretches:
+            if (key := (last, run.law, run.size)) not in self._sequences:
                 kernel = self._kernel(run)
                 before = last.done if last else np.eye(kernel.shape[1])[None]
-                self._stretches[key] = ServiceSequence(kernel, self._tables[run.size], before)
-            last = self._stretches[key]
+                self._sequences[key] = ServiceSequence(kernel, self._tables[run.size], before)
+            last = self._sequences[key]
             pieces.append(Piece(index, last, (Run(run.name),), mark.runs[place + 1 :]))
         return pieces
 

@@ -20,7 +20,7 @@ from lindley.model.schema.numbers import Floats
 MAX_JOINT_PHASES = 600
 
 
-class Span(ABC):
+class ArrivalsInService(ABC):
     """`queue` is a series of rows: the queue that a service's start leaves, by arrival phase."""
 
     @property
@@ -37,30 +37,32 @@ class Span(ABC):
         """From a row per state of the service to a row per number of slots left after this one."""
 
 
-def span_of(law: Law, D: Floats, tables: Pmfs) -> Span:
+def arrivals_in_service(law: Law, D: Floats, tables: Pmfs) -> ArrivalsInService:
     form = phase_type(law)
     if form and len(form.T) * D.shape[1] <= min(MAX_JOINT_PHASES, 4 * len(tables[law])):
-        return _PhaseSpan(form, D, len(tables[law]))
-    return _TableSpan(tables[law], D)
+        return _ByPhase(form, D, len(tables[law]))
+    return _BySlot(tables[law], D)
 
 
-class _PhaseSpan(Span):
+class _ByPhase(ArrivalsInService):
     """The state of the service is its phase."""
 
     def __init__(self, law: PhaseType, D: Floats, longest: int) -> None:
         self._law, self._longest, m = law, longest, D.shape[1]
         start = kron(law.alpha, np.eye(m))[None]
         step = np.array([np.kron(law.T, each) for each in D])
-        self._visits = divided(start, step).polynomial().reshape(-1, m, len(law.T), m)
+        self._fundamental = divided(start, step).polynomial().reshape(-1, m, len(law.T), m)
 
     @cached_property
     def by_stage(self) -> dict[Stage, Floats]:
         chances = {Stage.LAST: self._law.exit, Stage.NOT_LAST: self._law.T.sum(axis=1)}
-        return {stage: chance @ self._visits for stage, chance in chances.items()}
+        return {stage: chance @ self._fundamental for stage, chance in chances.items()}
 
     def seen(self, queue: Series, columns: Floats) -> Series:
-        terms, m, states, _ = self._visits.shape
-        kernel = poly.product(self._visits.reshape(terms, -1, m), columns).reshape(-1, m, states)
+        terms, m, states, _ = self._fundamental.shape
+        kernel = poly.product(self._fundamental.reshape(terms, -1, m), columns).reshape(
+            -1, m, states
+        )
         return queue.times(kernel).transposed()
 
     def remaining(self, seen: Series) -> Series:
@@ -71,7 +73,7 @@ class _PhaseSpan(Span):
         return seen.with_head((seen.head[:, :, 0] @ left[: self._longest].T)[:, :, None])
 
 
-class _TableSpan(Span):
+class _BySlot(ArrivalsInService):
     """The state of the service is the number of slots since its start."""
 
     def __init__(self, table: Floats, D: Floats) -> None:
