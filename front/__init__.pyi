@@ -1,11 +1,11 @@
 from . import chains as chains
 from . import epochs as epochs
-from .api.functions import assert_agrees as assert_agrees
-from .api.functions import load as load
-from .api.functions import records as records
-from .api.functions import simulate as simulate
-from .api.functions import solve as solve
-from .api.functions import validate as validate
+from .api.loading import load as load
+from .api.recording import records as records
+from .api.simulating import simulate as simulate
+from .api.solving import solve as solve
+from .api.validating import assert_agrees as assert_agrees
+from .api.validating import validate as validate
 from .catalogue import examples as examples
 from .model.arrivals import BMAP as BMAP
 from .model.arrivals import MAP as MAP

@@ -3,7 +3,7 @@
 from functools import cache
 
 import lindley
-from lindley.studies.varying import varied
+from lindley.api.changes import varied
 
 _SLOW = {"kind": "mmpp", "Q": [[-1e-3, 1e-3], [2e-3, -2e-3]], "rates": [0.4, 1.0]}
 _EXPONENTIAL = {"dist": "exponential", "mean": 1}

@@ -3,7 +3,7 @@
 import numpy as np
 
 import lindley
-from lindley.studies.varying import varied
+from lindley.api.changes import varied
 
 
 def _pick(rng, *choices):

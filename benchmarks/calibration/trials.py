@@ -14,7 +14,7 @@ import lindley
 from benchmarks.calibration.models import model_at, solution_at
 from benchmarks.calibration.random_models import random_model
 from lindley.api.request import Request
-from lindley.api.validating import Plan
+from lindley.api.validation_plan import Plan
 from lindley.sim.engines import why_not_compiled
 from lindley.sim.parallel.workers import Workers
 from lindley.sim.settings import Settings

@@ -2,14 +2,20 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from os import PathLike
+from typing import Any, Unpack
 
-from lindley.api.request import Request, repeatable
+from numpy.typing import ArrayLike
+
+from lindley.api.loading import ModelLike
+from lindley.api.parameters import RunOptions, documented
+from lindley.api.request import Request, points_of
+from lindley.api.running import about_to_write, repeatable, running
 from lindley.model.errors import AccuracyWarning
 from lindley.model.measures import Measure, MeasureError, find_measure, measures_of
 from lindley.results.documents import Document, provenance, run_facts, simulate_document
 from lindley.results.types import Answers, Simulation
-from lindley.sim.experiment import simulate
+from lindley.sim.experiment import simulate as run_experiment
 from lindley.sim.rare_events.requests import Tails, rare_event_tails, tail_entry
 from lindley.sim.run import SimulationRun
 from lindley.sim.settings import Settings
@@ -19,11 +25,68 @@ Far = tuple[list[float], list[float]]
 """The probabilities and the points at which far tails are wanted."""
 
 
+@documented
+def simulate(
+    model: ModelLike,
+    *,
+    measures: Sequence[str] | None = None,
+    at: ArrayLike | None = None,
+    tail: ArrayLike | None = None,
+    tail_at: ArrayLike | None = None,
+    report: str | PathLike[str] | None = None,
+    **options: Unpack[RunOptions],
+) -> Simulation:
+    """The simulated distributions of any queue, with confidence intervals.
+
+    Parameters
+    ----------
+    {model}
+    {measures}
+    {at}
+    {tail}
+    {report}
+    {run_options}
+
+    Returns
+    -------
+    Simulation
+        A mapping from measure names to estimated distributions.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the run was too short for its intervals, or for the precision that was asked for.
+
+    References
+    ----------
+    The intervals come from independent replications; docs/statistics.md has the method.
+
+    Examples
+    --------
+    >>> import lindley
+    >>> wait = lindley.simulate("mm1", customers=400_000, seed=1)["waiting"]
+    >>> low, high = wait.ci(level=0.999)
+    >>> low < 4 < high
+    True
+    """
+    with about_to_write(report):
+        request, far = Request.of(model, measures, at), tail_request(tail, tail_at)
+    with running(options, "Simulating") as settings:
+        result = run_simulation(request, far, settings)
+    if report:
+        result.report(report)
+    return result
+
+
+def tail_request(tail: ArrayLike | None, tail_at: ArrayLike | None) -> Far:
+    return points_of(tail, "tail") or [], points_of(tail_at, "tail_at") or []
+
+
 def run_simulation(request: Request, far: Far, settings: Settings) -> Simulation:
     model = request.model
     measures = request.measures or measures_of(model)
     tails = rare_event_tails(model, *far, settings)
-    run = simulate(model, measures, request.at or (), settings)
+    run = run_experiment(model, measures, request.at or (), settings)
     doubts = warn_of(run, tails, settings)
     options = request.options() | repeatable(settings) | {"tail": far[0], "tail_at": far[1]}
     return simulation_of(request, run, measures, tails, doubts, options)

@@ -2,11 +2,59 @@
 
 from collections.abc import Sequence
 
+from numpy.typing import ArrayLike
+
 from lindley.analytic.exact import Exact
+from lindley.api.loading import ModelLike
+from lindley.api.parameters import documented
 from lindley.api.request import Request
 from lindley.model.measures import Measure, find_measure
 from lindley.results.documents import Document, noting, provenance, solve_document
 from lindley.results.types import Answers, Solution
+
+
+@documented
+def solve(
+    model: ModelLike, *, measures: Sequence[str] | None = None, at: ArrayLike | None = None
+) -> Solution:
+    """The exact stationary distributions of a queue.
+
+    The method is chosen from the model, and each measure is computed when it is first read.
+
+    Parameters
+    ----------
+    {model}
+    {measures}
+    {at}
+
+    Returns
+    -------
+    Solution
+        A mapping from measure names to distributions.
+
+    Raises
+    ------
+    NoMethodError
+        If no formula covers the model. It names the assumption that fails.
+
+    Warns
+    -----
+    AccuracyWarning
+        If a number did not converge, was truncated or lost accuracy.
+
+    References
+    ----------
+    ``Solution.method`` names the published source of the method used, and docs/papers.md lists
+    them all.
+
+    Examples
+    --------
+    >>> import lindley
+    >>> round(lindley.solve("mm1")["sojourn"].cdf(5.0), 6)
+    0.632121
+    """
+    request = Request.of(model, measures, at)
+    return solution_of(request, Exact(request.model))
 
 
 def solution_of(request: Request, exact: Exact, measures: Sequence[Measure] = ()) -> Solution:

@@ -1,215 +1,116 @@
-"""From a request to a `Validation`. Whatever can be refused is refused before the run."""
+"""`validate`, and its form for test suites."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from os import PathLike, fspath
-from typing import Any
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Unpack
 
-from lindley.analytic.exact import Exact
-from lindley.api.request import Request, repeatable
-from lindley.api.simulating import Far, simulation_of, trace_entry, warn_of
-from lindley.api.solving import solution_of
-from lindley.model.errors import InputError, NoMethodError
-from lindley.model.io.documents import read_document
-from lindley.model.measures import Measure, measures_of
-from lindley.results.documents import (
-    FORMAT,
-    Document,
-    noting,
-    provenance,
-    run_facts,
-    simulate_document,
-    solve_document,
-)
+from numpy.typing import ArrayLike
+
+from lindley.api.loading import ModelLike
+from lindley.api.parameters import RunOptions, documented
+from lindley.api.request import Request
+from lindley.api.running import about_to_write, running
+from lindley.api.simulating import tail_request
+from lindley.api.validation_plan import Plan
 from lindley.results.types import Validation
-from lindley.sim.experiment import simulate
-from lindley.sim.external_records import ExternalRecords
-from lindley.sim.rare_events.requests import Tails, rare_event_tails
-from lindley.sim.run import SimulationRun
-from lindley.sim.settings import Settings
-from lindley.validation.claims import ClaimedPoints, Claims, parse_claims
-from lindley.validation.comparing import claim_of
-from lindley.validation.curves import run_curves
-from lindley.validation.engine_check import check_engines
-from lindley.validation.identities import measures_for_identities, phase_checks
-from lindley.validation.trial import Trial
-from lindley.validation.verdict import FALSE_ALARM_RATE, detectable_error
 
-_FAR = 1e-4
-"""A claimed tail probability below this is left to importance sampling, where that is on."""
+if TYPE_CHECKING:
+    import pandas as pd
+
+Path = str | PathLike[str]
 
 
-def _named(given: Any, stand_in: str) -> str | None:
-    return (
-        fspath(given) if isinstance(given, str | PathLike) else None if given is None else stand_in
-    )
+@documented
+def validate(
+    model: ModelLike,
+    *,
+    claims: Path | Mapping[str, Any] | None = None,
+    records: "Path | pd.DataFrame | None" = None,
+    measures: Sequence[str] | None = None,
+    at: ArrayLike | None = None,
+    tail: ArrayLike | None = None,
+    tail_at: ArrayLike | None = None,
+    report: Path | None = None,
+    **options: Unpack[RunOptions],
+) -> Validation:
+    """Judge the solver's answer, your numbers or your simulator, and give one verdict.
+
+    Parameters
+    ----------
+    {model}
+    claims : mapping or path, optional
+        Numbers to judge in place of the solver's, by measure, as in ``{"waiting": 4.0}``.
+    records : path or pandas.DataFrame, optional
+        Another simulator's records, to judge in place of Lindley's simulation.
+    {measures}
+    {at}
+    {tail}
+    {report}
+    {run_options}
+
+    Returns
+    -------
+    Validation
+        The verdict, its reason, and the checks behind it.
+
+    References
+    ----------
+    All checks share one false-alarm rate of 1%; docs/statistics.md has the method.
+
+    Examples
+    --------
+    >>> import lindley
+    >>> lindley.validate("mm1", claims={"waiting": 5.0}, customers=400_000, seed=1).verdict
+    'disagree'
+    """
+    with about_to_write(report):
+        plan = Plan(Request.of(model, measures, at), claims, records, tail_request(tail, tail_at))
+    with running(options, "Validating") as settings:
+        result = plan.carry_out(settings)
+    if report:
+        result.report(report)
+    return result
 
 
-class Plan:
-    """What is to be judged against what."""
+@documented
+def assert_agrees(
+    model: ModelLike,
+    claims: Path | Mapping[str, Any] | None = None,
+    *,
+    records: "Path | pd.DataFrame | None" = None,
+    at: ArrayLike | None = None,
+    **options: Unpack[RunOptions],
+) -> Validation:
+    """For test suites: `validate`, and fail unless the verdict is "agree".
 
-    def __init__(self, request: Request, claims: Any, records: Any, far: Far) -> None:
-        self._request, self._far, model = request, far, request.model
-        self._notes: list[str] = []
-        self._options = request.options() | {
-            "claims": _named(claims, "claims.json"),
-            "records": _named(records, "records.csv"),
-            "tail": far[0],
-            "tail_at": far[1],
-        }
-        self._claims = None if claims is None else self._read_claims(claims)
-        self._external = None if records is None else self._read_records(records)
-        self._exact: Exact | None = None
-        self._no_method: str | None = None
-        usual = self._external.usual_measures() if self._external else measures_of(model)
-        self._simulated = request.measures or usual
-        self._judged: list[Measure] = []
-        if self._claims:
-            said = self._claims.measures
-            for measure in request.measures or ():
-                if measure not in said:
-                    raise InputError("is asked for, but nothing is claimed of it", str(measure))
-            self._judged = self._simulated = request.measures or list(said)
-            self._claims = replace(self._claims, measures={m: said[m] for m in self._judged})
-        else:
-            self._solve()
-        self._remarks = self._unjudged()
-        for measure in self._simulated:
-            if self._external and (lacking := self._external.lacks(measure)):
-                raise InputError(f"the records do not show it: they lack {lacking}", str(measure))
+    The seed is 0 unless one is given, so that a test does not flicker.
 
-    def _unjudged(self) -> list[str]:
-        """What the user asked for or claimed, and will not find among the checks."""
-        if self._claims:
-            names = [str(m) for m, claim in self._claims.measures.items() if claim.asymptote]
-            return (
-                [f"the claimed `tail` of {names[0]} is not judged, nor any other asymptote"]
-                if names
-                else []
-            )
-        left = [m for m in self._request.measures or () if self._exact and m not in self._judged]
-        return [f"{measure} is simulated but not judged: no formula gives it" for measure in left]
+    Parameters
+    ----------
+    {model}
+    claims, records : optional
+        What to judge, as in `validate`.
+    {at}
+    {run_options}
 
-    def _read_claims(self, claims: Any) -> Claims:
-        if not isinstance(claims, Mapping | str | PathLike):
-            raise InputError('give a file, or a table such as {"waiting": 4.0}', "claims")
-        try:
-            table = claims if isinstance(claims, Mapping) else read_document(claims)
-            return parse_claims(table, self._request.model, self._request.at)
-        except InputError as error:
-            error.file = error.file or _named(claims, "") or ""
-            raise
+    Returns
+    -------
+    Validation
 
-    def _read_records(self, records: Any) -> ExternalRecords:
-        from lindley.model.io.record_files import read_records
+    Raises
+    ------
+    AssertionError
+        With the table of checks, on any other verdict.
 
-        if any(self._far):
-            raise InputError(
-                "far tails come from Lindley's own simulation, not from records", "tail"
-            )
-        try:
-            return ExternalRecords(self._request.model, read_records(records))
-        except InputError as error:
-            error.file = error.file or _named(records, "") or ""
-            raise
-
-    def _solve(self) -> None:
-        with noting(self._notes):
-            try:
-                exact = Exact(self._request.model)
-                usual = self._request.measures or exact.default_measures()
-                shared = [m for m in usual if m in self._simulated and exact.solver.offers(m)]
-                if not shared:
-                    exact.require(self._simulated[0])
-                self._judged, self._exact = exact.within_reach(shared), exact
-            except NoMethodError as error:
-                self._no_method = str(error)
-
-    def carry_out(self, settings: Settings) -> Validation:
-        request, model, external = self._request, self._request.model, self._external
-        claimed = self._claims.measures if self._claims else {}
-        at = [*(request.at or ()), *(x for claim in claimed.values() for x in claim.points())]
-        for_identities = [
-            m for m in measures_for_identities(model) if not (external and external.lacks(m))
-        ]
-        measures = list(dict.fromkeys([*self._simulated, *for_identities]))
-        engine, matched = settings.engine_for(model), None
-        tails = self._tails(settings)
-        if external:
-            run = external.run(measures, at, settings)
-        else:
-            matched = check_engines(model, settings.seed) if engine == "compiled" else None
-            run = simulate(model, measures, at, settings)
-        self._notes += warn_of(run, tails, settings)
-        with noting(self._notes):
-            trial = Trial(
-                run,
-                self._claims or self._solver_claims(run),
-                from_solver=bool(self._exact),
-                laws=not (external and external.omits_unserved),
-                phase_checks=() if external else tuple(phase_checks(run, engine, settings)),
-                tails=tails,
-                rounding=external.resolution if external else 0.0,
-            )
-            facts = {
-                "format": FORMAT,
-                "verdict": trial.verdict,
-                "summary": trial.summary,
-                "detectable": detectable_error(trial.checks),
-                "false_alarm_rate": FALSE_ALARM_RATE,
-                "against": "claimed" if self._claims else "exact" if self._exact else "laws",
-                "no_method": self._no_method,
-                "matched_in_simpy": matched,
-            }
-        return self._result(trial, facts, self._options | repeatable(settings))
-
-    def _tails(self, settings: Settings) -> Tails:
-        probabilities, points = self._far
-        if self._claims and any(self._far):
-            for measure, claim in self._claims.measures.items():
-                given = claim.curves.get("sf")
-                if measure.base == "waiting" and isinstance(given, ClaimedPoints):
-                    points = [*points, *given.x[given.p < _FAR].tolist()]
-        return rare_event_tails(self._request.model, probabilities, points, settings)
-
-    def _solver_claims(self, run: SimulationRun) -> Claims | None:
-        if not (exact := self._exact):
-            return None
-        return Claims({m: claim_of(exact.answer(m), run.estimate(m)) for m in self._judged})
-
-    def _result(self, trial: Trial, facts: Document, options: dict[str, Any]) -> Validation:
-        request, run, tails = self._request, trial.run, trial.tails or {}
-        solution = solution_of(request, self._exact, self._judged) if self._exact else None
-        plain = {
-            name: value for name, value in options.items() if name not in ("claims", "records")
-        }
-        simulation = simulation_of(request, run, self._simulated, tails, self._notes, plain)
-
-        def document() -> Document:
-            with noting(self._notes):
-                analytic = self._analytic_document()
-                curves = run_curves(run, self._simulated, trial.claims, tails)
-            points = {m: self._points(m, analytic) for m in self._simulated}
-            return (
-                facts
-                | {"analytic": analytic}
-                | {"simulated": simulate_document(run, self._simulated, points, tails)}
-                | {"checks": [check.to_dict() for check in trial.checks], "curves": curves}
-                | {"notes": shown["notes"], "warnings": self._notes}
-                | trace_entry(run)
-                | provenance("validate", request.model, request.source, options)
-            )
-
-        notes = [note for note in run.notes if note not in self._notes] + self._remarks
-        shown = facts | run_facts(run) | {"name": request.model.name, "notes": notes}
-        return Validation(shown, trial.checks, (solution, simulation), document)
-
-    def _analytic_document(self) -> Document | None:
-        if self._exact:
-            return solve_document(self._exact, self._judged, self._request.at)
-        return self._claims.to_dict() if self._claims else None
-
-    def _points(self, measure: Measure, analytic: Document | None) -> Sequence[float] | None:
-        """Both sides give their distribution functions at the same points."""
-        entry = analytic["measures"].get(str(measure), {}) if analytic else {}
-        return self._request.at or entry.get("cdf", {}).get("x")
+    Examples
+    --------
+    >>> import lindley
+    >>> lindley.assert_agrees("mm1", {"waiting": 4.0}, customers=1_000_000).verdict
+    'agree'
+    """
+    __tracebackhide__ = True
+    options.setdefault("seed", 0)
+    result = validate(model, claims=claims, records=records, at=at, **options)
+    if result.verdict != "agree":
+        raise AssertionError(repr(result))
+    return result

@@ -1,136 +1,19 @@
-"""What all commands share: exit statuses, output files, and resuming after an interruption."""
+"""The options of a command that simulates, and resuming after an interruption."""
 
-import io
 import math
 import os
-import signal
-import sys
-import traceback
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import typer
-
+from lindley.cli.exits import say
 from lindley.cli.values import number, numbers
-from lindley.model.errors import AccuracyWarning, InputError, NoMethodError, Notice
-from lindley.model.io.writing import check_writable, write_atomically
-from lindley.model.schema.places import reserved
-
-BAD_INPUT, NO_METHOD, FAULT, INTERRUPTED, BROKEN_PIPE = 2, 4, 70, 130, 141
+from lindley.model.errors import InputError
+from lindley.model.io.writing import check_writable
 
 _KEEP_AFTER_SECONDS = 10
 _LONG_RUN = 20_000_000
-_FIGURES = (".png", ".svg", ".pdf")
-
-
-def say(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
-
-
-def _show_warning(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
-    say(f"{'notice' if issubclass(category, Notice) else 'warning'}: {message}")
-
-
-def _interrupt(signal_number: int, frame: Any) -> None:
-    raise KeyboardInterrupt
-
-
-@contextmanager
-def exiting(source: str) -> Iterator[None]:
-    """Turn each failure into a few lines and its exit status. A crash must not read as 1."""
-    with suppress(ValueError):  # Only the main thread may.
-        signal.signal(signal.SIGTERM, _interrupt)
-    with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
-        for category in (Notice, AccuracyWarning):
-            warnings.simplefilter("once", category)
-        try:
-            yield
-            sys.stdout.flush()
-            return
-        except InputError as error:
-            if error.place.partition(".")[0] in ("arrivals", "service", "queue"):
-                error.file = error.file or source
-            status, message = BAD_INPUT, f"error: {error}"
-        except NoMethodError as error:
-            status = NO_METHOD
-            message = f"{source}: no exact method: {error}.\n`lindley simulate` runs any model."
-        except KeyboardInterrupt as error:
-            status, message = (
-                INTERRUPTED,
-                " ".join(["Interrupted.", *getattr(error, "__notes__", ())]),
-            )
-        except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            status, message = BROKEN_PIPE, ""
-        except MemoryError:
-            status, message = FAULT, f"error: {source}: out of memory; ask for fewer measures"
-        except Exception:
-            status, message = FAULT, f"{traceback.format_exc()}error: this is a fault in Lindley"
-    if message:
-        say(message)
-    raise typer.Exit(status)
-
-
-@dataclass(frozen=True)
-class Outputs:
-    """Where a result goes. Every path is tried before the run."""
-
-    as_json: bool = False
-    everything: bool = False
-    output: str | None = None
-    report: str | None = None
-    csv: str | None = None
-    plot: str | None = None
-
-    @property
-    def _names(self) -> list[str]:
-        return [name for name in (self.output, self.csv, self.report, self.plot) if name]
-
-    @contextmanager
-    def guarded(self) -> Iterator["Outputs"]:
-        taken = []
-        for name in self._names:
-            check_writable(name)
-            if Path(name).resolve() in taken:
-                raise InputError(
-                    "is named twice, and would be overwritten; choose another", file=name
-                )
-            taken.append(Path(name).resolve())
-        if self.plot and Path(self.plot).suffix.lower() not in _FIGURES:
-            raise InputError(
-                f"a figure's name ends in one of {', '.join(_FIGURES)}", file=self.plot
-            )
-        with reserved(self._names):
-            yield self
-
-    def give(self, result: Any, plotted: Sequence[str] = ()) -> None:
-        from lindley.results.documents import as_json
-        from lindley.results.terminal import show
-
-        if self.output:
-            result.save(self.output)
-        if self.csv:
-            result.to_csv(self.csv)
-        if self.report:
-            result.report(self.report)
-        if self.plot:
-            import matplotlib
-
-            matplotlib.use("agg")
-            image = io.BytesIO()
-            result.plot(*plotted).savefig(image, format=Path(self.plot).suffix[1:].lower(), dpi=150)
-            write_atomically(self.plot, image.getvalue())
-        if self.as_json:
-            sys.stdout.write(as_json(result.to_dict()))
-        else:
-            show(result._table(everything=self.everything))
-        for name in self._names:
-            say(f"Wrote {name}")
 
 
 def _default_folder() -> Path | None:
@@ -152,15 +35,11 @@ def run_options(given: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
             options[name] = parse(given[name], "--" + name.replace("_", "-"))
     from lindley.sim.parallel.workers import Workers
 
-    # A long run's helpers load their libraries while this process loads its own.
-    early = Workers(options["jobs"])
-    try:
-        if not options["scheduler"]:
-            early.expect(math.inf if (options["customers"] or math.inf) >= _LONG_RUN else 0)
+    with closing(Workers(options["jobs"], options["scheduler"])) as workers:
+        # A long run's helpers load their libraries while this process loads its own.
+        workers.expect(math.inf if (options["customers"] or math.inf) >= _LONG_RUN else 0)
         with _resumable(options):
-            yield options | {"progress": True}
-    finally:
-        early.dismiss()
+            yield options | {"jobs": workers, "progress": True}
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -41,7 +42,7 @@ def split_values(text: str) -> list[str]:
     return [part.strip() for part in parts]
 
 
-def _value(text: str) -> Any:
+def value_of(text: str) -> Any:
     """A number, a TOML or JSON value, or else a word."""
     with suppress(InputError):
         return number(text, "--vary")
@@ -58,4 +59,14 @@ def vary_option(given: list[str]) -> dict[str, list[Any]]:
     key, _, listed = given[0].partition("=")
     if not key.strip() or not all(parts := split_values(listed)):
         raise InputError("write it as KEY=V1,V2,..., as in load=0.5,0.7,0.9", "--vary")
-    return {key.strip(): [_value(part) for part in parts]}
+    return {key.strip(): [value_of(part) for part in parts]}
+
+
+def set_option(given: Iterable[str]) -> dict[str, Any]:
+    changes = {}
+    for each in given:
+        key, _, text = (part.strip() for part in each.partition("="))
+        if not key or not text:
+            raise InputError("write it as KEY=VALUE, as in queue.servers=3", "--set")
+        changes[key] = value_of(text)
+    return changes

@@ -88,10 +88,12 @@ def simulate_document(
     return run_facts(run) | {"measures": entries} | far
 
 
-def provenance(command: str, model: Model, source: str, options: Mapping[str, Any]) -> Document:
+def provenance(
+    command: str, model: Model, source: Sequence[str], options: Mapping[str, Any]
+) -> Document:
     """What it takes to repeat a result."""
     packages = {name: version(name) for name in ("numpy", "scipy", "simpy", "numba")}
-    words = ["lindley", command, source]
+    words = ["lindley", command, *source]
     for name, value in options.items():
         flag = "--" + name.replace("_", "-")
         if name == "measures":

@@ -1,15 +1,17 @@
 """Sweeps: one model at several values of a key, with common random numbers."""
 
-import json
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from os import PathLike, fspath
 from typing import Any, Unpack
 
 from lindley.analytic.exact import Exact
-from lindley.api.request import ModelLike, RunOptions, model_of, repeatable, running
+from lindley.api.changes import varied
+from lindley.api.loading import ModelLike, as_typed, model_of, words_for
+from lindley.api.parameters import RunOptions, documented
+from lindley.api.running import repeatable, running
+from lindley.model.arrivals.load_scaling import TooFastError
 from lindley.model.definition import Model
 from lindley.model.distribution import QUANTILES, Answer, Distribution, json_number
 from lindley.model.errors import AccuracyWarning, InputError, NoMethodError, UnstableError
@@ -30,8 +32,6 @@ from lindley.sim.experiment import simulate
 from lindley.sim.parallel.checkpoint import Checkpoint, key_of
 from lindley.sim.parallel.workers import Workers
 from lindley.sim.settings import CUSTOMERS_A_SECOND, Settings, no_progress
-from lindley.studies.load_scaling import TooFastError
-from lindley.studies.varying import varied
 
 DEFAULT_CUSTOMERS = {True: 2_000_000, False: 200_000}
 """For each point, by whether the compiled engine can run them all."""
@@ -40,6 +40,7 @@ _BETWEEN = 24
 """About so many exact points make a smooth curve."""
 
 
+@documented
 def sweep(
     model: ModelLike,
     vary: Mapping[str, Iterable[Any]],
@@ -73,14 +74,11 @@ def sweep(
     ]
     for doubt in doubts:
         warnings.warn(doubt, AccuracyWarning, stacklevel=2)
-    source = fspath(model) if isinstance(model, str | PathLike) else "model.json"
-    listed = f"{key}=" + ",".join(
-        json.dumps(plain(value), separators=(",", ":")) for value in values
-    )
+    listed = f"{key}=" + ",".join(map(as_typed, values))
     named = {"vary": listed, "measures": list(map(str, chosen)) if measures else None}
     document = {"format": FORMAT, "key": key, "seed": settings.seed, "rows": rows}
     document |= {"measures": list(map(str, chosen)), "warnings": doubts}
-    document |= provenance("sweep", base, source, named | repeat)
+    document |= provenance("sweep", base, words_for(model), named | repeat)
     return Sweep(document, lambda measure: _exact_curve(base, key, rows, measure))
 
 

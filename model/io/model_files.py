@@ -16,8 +16,12 @@ from lindley.model.schema.spec import table
 def read_model(path: str | PathLike[str], *, stable: bool = True) -> Model:
     """The model in a file. The files that it names are found relative to it."""
     with reading(Path(path)):
-        document = parse_document(read_text(Path(path), limits.MODEL_BYTES))
-        return build_model(document, stable=stable)
+        return build_model(read_model_table(Path(path)), stable=stable)
+
+
+def read_model_table(path: Path) -> dict[str, Any]:
+    """The file's keys, not yet checked."""
+    return table(parse_document(read_text(path, limits.MODEL_BYTES)))
 
 
 def build_model(keys: Mapping[str, Any], *, stable: bool = True) -> Model:

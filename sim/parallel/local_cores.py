@@ -11,13 +11,13 @@ import queue
 import signal
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar
 
-from joblib.externals.loky import get_reusable_executor
+from joblib.externals.loky import ProcessPoolExecutor
 
 Result = TypeVar("Result")
 
@@ -33,18 +33,27 @@ def _prepare() -> None:
 
 
 def helpers(count: int) -> Any:
-    """The pool of that many processes; started now, if it is not running."""
+    """A pool of our own: loky's reusable one belongs to the user's `joblib.Parallel`."""
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    pool = get_reusable_executor(count, timeout=_IDLE_SECONDS, initializer=_prepare, env=one_thread)
+    pool = ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, initializer=_prepare, env=one_thread)
     pool.submit(os.getpid)
     return pool
 
 
-def end(pool: Any) -> None:
+def is_broken(pool: Any) -> bool:
+    try:
+        pool.submit(os.getpid)
+    except RuntimeError:
+        return True
+    return False
+
+
+def end(pool: Any, others: Collection[threading.Thread]) -> None:
+    """`others` are the threads that ran before the pool did."""
     pool.shutdown(kill_workers=True)
     # This thread frees the pool's semaphores. An exit that cut it short would report them leaked.
     for thread in threading.enumerate():
-        if thread.name == "QueueFeederThread":
+        if thread.name == "QueueFeederThread" and thread not in others:
             thread.join(0.5)
 
 
@@ -69,8 +78,9 @@ def share(
 
     # A helper gets work only once it has answered, which shows that it has started. It has a second
     # task in hand, so as not to wait between two, until few are left.
-    for spare in [0] * count + [2 * count + 1] * count:
-        pool.submit(os.getpid).add_done_callback(partial(feed, spare, None))
+    with suppress(RuntimeError):  # A pool that has just lost a process takes no more work.
+        for spare in [0] * count + [2 * count + 1] * count:
+            pool.submit(os.getpid).add_done_callback(partial(feed, spare, None))
     try:
         for _ in tasks:
             own = None

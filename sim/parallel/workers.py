@@ -1,7 +1,9 @@
 """Where independent tasks run: here, on the local cores, or on a Dask cluster."""
 
-import math
+import multiprocessing
 import operator
+import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from types import TracebackType
@@ -41,27 +43,33 @@ class Workers:
         error: BaseException | None,
         at: TracebackType | None,
     ) -> None:
-        if error:
-            self.dismiss()
+        self.close()
+
+    def close(self) -> None:
+        """End the local helpers, and a connection that was opened here."""
+        self._pool = None
         self._stack.close()
-
-    def dismiss(self) -> None:
-        """End the local helpers. Otherwise they wait a little for the next run."""
-        if self._pool:
-            from lindley.sim.parallel.local_cores import end
-
-            end(self._pool)
 
     def expect(self, seconds: float) -> None:
         """Start the local helpers, if work that takes about so long on one core pays for them."""
-        if self._client is not None or self._jobs == 1 or seconds < _HELPERS_PAY_FROM_SECONDS:
+        alone = self._scheduler is not None or self._jobs == 1 or self._in_another_pool()
+        if alone or (seconds < _HELPERS_PAY_FROM_SECONDS and not self._pool):
             return
         import joblib
 
-        from lindley.sim.parallel.local_cores import helpers
+        from lindley.sim.parallel.local_cores import end, helpers, is_broken
 
         self._helpers = min(self._jobs or joblib.cpu_count(), _MOST_JOBS) - 1
-        self._pool = helpers(self._helpers) if self._helpers else None
+        if self._helpers and (not self._pool or is_broken(self._pool)):
+            others = threading.enumerate()
+            self._pool = helpers(self._helpers)
+            self._stack.callback(end, self._pool, others)
+
+    def _in_another_pool(self) -> bool:
+        """A daemon may have no children, and any other worker has its share of the cores."""
+        if multiprocessing.current_process().daemon:
+            return True
+        return self._jobs is None and (bool(multiprocessing.parent_process()) or _in_dask_task())
 
     def run(
         self, tasks: Sequence[Callable[[], Result]], seconds: float
@@ -70,8 +78,7 @@ class Workers:
         if self._client is not None:
             return self._on_cluster(tasks)
         if len(tasks) > 1:
-            # A pool that has lost a process is replaced when it is asked for again.
-            self.expect(math.inf if self._pool else seconds)
+            self.expect(seconds)
         if len(tasks) <= 1 or not self._pool:
             return ((index, task()) for index, task in enumerate(tasks))
         from lindley.sim.parallel.local_cores import share
@@ -90,6 +97,15 @@ class Workers:
                 future.release()
         finally:
             self._client.cancel(futures)
+
+
+def _in_dask_task() -> bool:
+    if not (distributed := sys.modules.get("distributed")):
+        return False
+    try:
+        return bool(distributed.get_worker())
+    except ValueError:
+        return False
 
 
 def _connect(address: str) -> Any:

@@ -97,7 +97,7 @@ def test_exit_statuses_and_messages(command, folder, line, status, text):
 
 
 def test_a_fault_of_ours_does_not_exit_as_a_disagreement(command, monkeypatch):
-    monkeypatch.setattr("lindley.api.validating.check_engines", lambda *_: 1 / 0)
+    monkeypatch.setattr("lindley.api.validation_plan.check_engines", lambda *_: 1 / 0)
     assert command("validate mm1").exit_code == 70
 
 

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lindley
+from lindley.api.changes import varied
 from lindley.cli.values import split_values, vary_option
-from lindley.studies.varying import varied
 
 RUN = {"seed": 1, "customers": 100_000}
 

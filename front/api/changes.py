@@ -1,0 +1,93 @@
+"""A model with some of its keys, or its load, changed."""
+
+import copy
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from lindley.model.arrivals.load_scaling import quickened
+from lindley.model.definition import Model
+from lindley.model.errors import InputError, suggest
+from lindley.model.io.model_files import build_model
+from lindley.model.schema.names import folded
+from lindley.model.schema.numbers import positive
+from lindley.model.schema.places import at
+from lindley.model.schema.spec import plain
+
+Table = dict[str, Any]
+
+# Each of these keys gives way to the other.
+_EITHER = {"mean": "rate", "rate": "mean"}
+_MADE_IF_ABSENT = ("queue", "service", "classes")
+
+
+def varied(model: Model, key: str, value: Any) -> Model:
+    """The model with one key changed. Raises `UnstableError` if it is so."""
+    return changed(model, {key: value})
+
+
+def changed(given: Model | Table, changes: Mapping[str, Any], *, stable: bool = True) -> Model:
+    """Only the outcome is checked, so the changes may come in any order. `load` is met last."""
+    keys = {key: value for key, value in changes.items() if folded(key) != "load"}
+    loads = [value for key, value in changes.items() if key not in keys]
+    model = given
+    if keys or not isinstance(model, Model):
+        model = build_model(_with_keys(given, keys), stable=stable and not loads)
+    return _at_load(model, loads[-1], stable) if loads else model
+
+
+def _with_keys(given: Model | Table, keys: Mapping[str, Any]) -> Table:
+    table = given.to_dict() if isinstance(given, Model) else dict(given)
+    try:
+        for key, value in keys.items():
+            table = _put(table, re.sub(r"\[(\d+)\]", r".\1", key).split("."), plain(value), key)
+    except InputError:
+        if isinstance(given, Model):
+            raise
+        # The file may abbreviate what the key leads into: a law as a number, a matrix as a name.
+        return _with_keys(build_model(given, stable=False), keys)
+    return table
+
+
+def _at_load(model: Model, load: Any, stable: bool) -> Model:
+    if not model.load or (model.trace and not model.trace.times[-1]):
+        raise InputError("cannot be varied in a trace that has no work or takes no time", "load")
+    with at("load"):
+        factor = positive(load) / model.load
+    streams = [quickened(stream, factor, model.discrete) for stream in model.arrivals]
+    return build_model(model.to_dict() | {"arrivals": streams}, stable=stable)
+
+
+def _put(here: Any, steps: list[str], value: Any, key: str) -> Any:
+    """A copy with the value at the end of the path. None takes a key out of its table."""
+    step, *rest = steps
+    if isinstance(here, list) and len(here) == 1 and not step.isdecimal():
+        return [_put(here[0], steps, value, key)]
+    if isinstance(here, dict) and step == "0" and "kind" in here and rest:
+        return _put(here, rest, value, key)
+    here, place = copy.copy(here), _place(here, step, key)
+    if rest:
+        if isinstance(here, dict) and place not in here:
+            if place not in _MADE_IF_ABSENT:
+                raise InputError(f"the model has no {step!r} there; {suggest(step, here)}", key)
+            here[place] = {}
+        here[place] = _put(here[place], rest, value, key)
+    elif value is None and isinstance(here, dict) and place in here:
+        del here[place]
+    else:
+        if isinstance(here, dict) and "dist" in map(folded, here) and folded(step) in _EITHER:
+            here.pop(_place(here, _EITHER[folded(step)], key), None)
+        here[place] = value
+    return here
+
+
+def _place(here: Any, step: str, key: str) -> Any:
+    if isinstance(here, dict):
+        alike = [name for name in here if folded(name) == folded(step)]
+        return alike[0] if alike and step not in here else step.strip()
+    if not isinstance(here, list):
+        raise InputError(f"goes on to {step!r} after a plain value; stop one step sooner", key)
+    if not step.isdecimal() or int(step) >= len(here):
+        hint = f"put a position from 0 to {len(here) - 1} there, as in arrivals.0.rate"
+        raise InputError(f"has {step!r} where the model has a list; {hint}", key)
+    return int(step)

@@ -1,0 +1,73 @@
+"""Where a command's result goes: the terminal, and files."""
+
+import io
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from lindley.cli.exits import say
+from lindley.model.errors import InputError
+from lindley.model.io.writing import check_writable, write_atomically
+from lindley.model.schema.places import reserved
+
+_FIGURES = (".png", ".svg", ".pdf")
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Where a result goes. Every path is tried before the run."""
+
+    as_json: bool = False
+    everything: bool = False
+    output: str | None = None
+    report: str | None = None
+    csv: str | None = None
+    plot: str | None = None
+
+    @property
+    def _names(self) -> list[str]:
+        return [name for name in (self.output, self.csv, self.report, self.plot) if name]
+
+    @contextmanager
+    def guarded(self) -> Iterator["Outputs"]:
+        taken = []
+        for name in self._names:
+            check_writable(name)
+            if Path(name).resolve() in taken:
+                raise InputError(
+                    "is named twice, and would be overwritten; choose another", file=name
+                )
+            taken.append(Path(name).resolve())
+        if self.plot and Path(self.plot).suffix.lower() not in _FIGURES:
+            raise InputError(
+                f"a figure's name ends in one of {', '.join(_FIGURES)}", file=self.plot
+            )
+        with reserved(self._names):
+            yield self
+
+    def give(self, result: Any, plotted: Sequence[str] = ()) -> None:
+        from lindley.results.documents import as_json
+        from lindley.results.terminal import show
+
+        if self.output:
+            result.save(self.output)
+        if self.csv:
+            result.to_csv(self.csv)
+        if self.report:
+            result.report(self.report)
+        if self.plot:
+            from matplotlib.figure import Figure
+
+            image = io.BytesIO()
+            figure = result._figure(plotted, Figure)
+            figure.savefig(image, format=Path(self.plot).suffix[1:].lower(), dpi=150)
+            write_atomically(self.plot, image.getvalue())
+        if self.as_json:
+            sys.stdout.write(as_json(result.to_dict()))
+        else:
+            show(result._table(everything=self.everything))
+        for name in self._names:
+            say(f"Wrote {name}")
