@@ -1,4 +1,4 @@
-"""Exact queueing distributions, their simulated twins, and a verdict on whether they agree.
+"""Exact queueing distributions, a simulation of the same queue, and a verdict on the two.
 
 >>> import lindley
 >>> round(lindley.solve("mm1")["waiting"].mean(), 9)

@@ -18,7 +18,24 @@ def examples() -> dict[str, str]: ...
 @overload
 def examples(name: str) -> str: ...
 def examples(name: str | None = None) -> dict[str, str] | str:
-    """The bundled models' names and titles; or, with a name, that model's file."""
+    """The bundled models.
+
+    Parameters
+    ----------
+    name : str, optional
+        One of them.
+
+    Returns
+    -------
+    dict or str
+        Each name with its title; or, given a name, the text of that model's file.
+
+    Examples
+    --------
+    >>> import lindley
+    >>> "mm1" in lindley.examples(), "[arrivals]" in lindley.examples("mm1")
+    (True, True)
+    """
     paths = bundled()
     if name is None:
         return {key: tomllib.loads(examples(key))["name"] for key in paths}

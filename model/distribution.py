@@ -15,6 +15,7 @@ from lindley.model.schema.numbers import Floats
 QUANTILES = (0.5, 0.9, 0.99)
 # Without `at`, a continuous distribution function is given at these quantiles, rounded.
 CDF_LEVELS = (0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999)
+_SMALL_TAIL = 1e-4
 
 
 def json_number(value: float) -> float | str | None:
@@ -25,9 +26,22 @@ def json_number(value: float) -> float | str | None:
 
 
 class Distribution(ABC):
-    """The law of one measure, with the methods of `scipy.stats`.
+    """The distribution of one measure, with the methods of `scipy.stats`.
 
-    Each takes a number or an array and answers in kind. Subclasses work on flat arrays.
+    Results give these; there is no need to make one. Each method takes a number or an array, and
+    answers in kind.
+
+    Attributes
+    ----------
+    integer : bool
+        Whether the measure takes whole values only, and so has a `pmf`.
+
+    Examples
+    --------
+    >>> import lindley
+    >>> sojourn = lindley.solve("mm1")["sojourn"]  # exponential, with mean 5
+    >>> round(sojourn.median(), 4), round(sojourn.isf(1e-9), 2)
+    (3.4657, 103.62)
     """
 
     integer: bool
@@ -53,13 +67,16 @@ class Distribution(ABC):
         return np.asarray(self.sf(x - 1) - self.sf(x)).clip(0)
 
     def mean(self) -> float:
+        """The mean; infinite if it does not exist."""
         return self.moment(1)
 
     def var(self) -> float:
+        """The variance."""
         second = self.moment(2)
         return second if math.isinf(second) else max(second - self.mean() ** 2, 0.0)
 
     def std(self) -> float:
+        """The standard deviation."""
         return math.sqrt(self.var())
 
     def sf(self, x: ArrayLike) -> Any:
@@ -93,6 +110,36 @@ class Distribution(ABC):
             raise InputError("a quantile's level lies strictly between 0 and 1")
         found = self._quantile(levels.ravel()).reshape(levels.shape)
         return found if found.ndim else float(found)
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """`quantile`, under SciPy's name."""
+        return self.quantile(q)
+
+    def median(self) -> float:
+        """The least x with P(X <= x) >= 1/2."""
+        return float(self.quantile(0.5))
+
+    def isf(self, p: ArrayLike) -> Any:
+        """The least x with P(X > x) <= p. Unlike `ppf(1 - p)`, it keeps the digits of a small p."""
+        levels = np.asarray(p, dtype=float)
+        if not ((levels > 0) & (levels < 1)).all():
+            raise InputError("a tail probability lies strictly between 0 and 1")
+        found = np.array(self.quantile(1 - np.maximum(levels.ravel(), _SMALL_TAIL)))
+        for index in np.flatnonzero(levels < _SMALL_TAIL):
+            found[index] = self._beyond(found[index], levels.flat[index])
+        return found.reshape(levels.shape) if levels.ndim else float(found[0])
+
+    def _beyond(self, low: float, p: float) -> float:
+        """Bisect the tail, from a point that is not past the answer."""
+        if not self.sf(low) > p:
+            return low
+        high = 2 * low or (1.0 if self.integer else min(self.mean() / self.sf(0), 1e100))
+        while self.sf(high) > p:
+            low, high = high, 2 * high
+        while high - low > (1 if self.integer else 0) + 1e-13 * high:
+            middle = (low + high) // 2 if self.integer else (low + high) / 2
+            low, high = (middle, high) if self.sf(middle) > p else (low, middle)
+        return float(high)
 
     def default_points(self) -> list[float]:
         """Round points that span a continuous measure."""

@@ -6,7 +6,26 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Bad input: where it is (`file`, then the dotted key `place`) and what is wrong."""
+    """Bad input: where it is, and what is wrong.
+
+    Parameters
+    ----------
+    cause : str
+        What is wrong, and how to put it right.
+    place : str, optional
+        The dotted key, or the line and column.
+    file : str, optional
+        The file that holds it.
+
+    Examples
+    --------
+    >>> import lindley
+    >>> try:
+    ...     lindley.load("mm1", set={"arrivals.rate": -1})
+    ... except lindley.InputError as error:
+    ...     print(error.place)
+    arrivals.rate
+    """
 
     def __init__(self, cause: str, place: str = "", file: str = "") -> None:
         super().__init__(cause, place, file)
@@ -23,21 +42,66 @@ class InputError(ValueError):
 
 
 class UnstableError(InputError):
-    """The queue grows without bound; `load` says how far it is over."""
+    """The queue grows without bound. It is an `InputError`.
+
+    Attributes
+    ----------
+    load : float
+        The model's load.
+
+    Examples
+    --------
+    >>> import lindley
+    >>> try:
+    ...     lindley.load("mm1", set={"arrivals.rate": 1.25})
+    ... except lindley.UnstableError as error:
+    ...     print(error.load)
+    1.25
+    """
 
     load: float = float("nan")
 
 
 class NoMethodError(Exception):
-    """No formula covers the model; the message names the assumption that fails."""
+    """No formula covers the model or the measure. The message names the assumption that fails.
+
+    Examples
+    --------
+    >>> import lindley
+    >>> try:
+    ...     lindley.solve(lindley.load("mas-gamma", set={"queue.servers": 2}))
+    ... except lindley.NoMethodError:
+    ...     print("simulate it")
+    simulate it
+    """
 
 
 class Notice(UserWarning):
-    """Something was repaired, or is worth knowing; the result stands."""
+    """A warning that input was repaired, or that something is worth knowing. The result stands.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import lindley
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     law = lindley.Pmf(values=[1, 2, 3], p=[0.3333, 0.3333, 0.3333])
+    >>> caught[0].category is lindley.Notice
+    True
+    """
 
 
 class AccuracyWarning(UserWarning):
-    """A number did not converge, was truncated or lost accuracy."""
+    """A warning that a number did not converge, was truncated or lost accuracy.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import lindley
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     run = lindley.simulate("mm1", customers=100, seed=1)  # far too short
+    >>> caught[0].category is lindley.AccuracyWarning
+    True
+    """
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -152,7 +152,25 @@ def _not_a_result(path: Path, error: Exception) -> InputError:
 
 
 def load_result(path: Path) -> Solution | Simulation | Validation | Sweep:
-    """Read what `save`, `--output` or `--json` wrote."""
+    """Read what `save`, ``--output`` or ``--json`` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : path
+        The JSON document.
+
+    Returns
+    -------
+    Solution, Simulation, Validation or Sweep
+        It answers from the numbers that were saved, and raises `InputError` for any other.
+
+    Examples
+    --------
+    >>> import lindley
+    >>> lindley.solve("mm1", measures=["waiting"]).save("mm1.json")
+    >>> round(lindley.load_result("mm1.json")["waiting"].mean(), 9)
+    4.0
+    """
     document = read_document(path)
     if document.get("format", FORMAT) != FORMAT:
         cause = f"is {document['format']!r}, but this release reads {FORMAT}; upgrade Lindley"
@@ -164,7 +182,25 @@ def load_result(path: Path) -> Solution | Simulation | Validation | Sweep:
 
 
 def report(saved: Path, report: Path) -> None:
-    """Write the HTML report of a saved simulation or validation."""
+    """Write the HTML report of a saved result.
+
+    Parameters
+    ----------
+    saved : path
+        The JSON document of a simulation or a validation.
+    report : path
+        The self-contained page to write.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> import lindley
+    >>> lindley.simulate("mm1", measures=["waiting"], customers=400_000, seed=1).save("run.json")
+    >>> lindley.report("run.json", "run.html")
+    """
     result = load_result(saved)
     if not isinstance(result, Simulation | Validation):
         raise InputError("only `simulate` and `validate` have reports", file=fspath(saved))

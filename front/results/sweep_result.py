@@ -101,6 +101,18 @@ class Sweep(Result):
         self, *measures: str, x: Sequence[float] | None = None, xlabel: str | None = None
     ) -> "Figure":
         """The exact mean with simulated intervals. `x` places the rows by something else."""
+        import matplotlib.pyplot as plt
+
+        return self._figure(measures, plt.figure, x, xlabel)
+
+    def _figure(
+        self,
+        measures: Sequence[str],
+        new_figure: Callable[..., "Figure"],
+        x: Sequence[float] | None = None,
+        xlabel: str | None = None,
+    ) -> "Figure":
+        """A figure that is only saved does without pyplot, which would choose a back end."""
         from lindley.validation.report.sweep_figure import plot_sweep
 
         names = measures or self._measures[:1]
@@ -113,4 +125,5 @@ class Sweep(Result):
             [row["status"] for row in self.rows],
             {name: [self._means(row, name) for row in self.rows] for name in names},
             {name: self._between(name) if x is None else [] for name in names},
+            new_figure,
         )

@@ -146,7 +146,26 @@ class _Measures(Result, Mapping[str, Any]):
 
 
 class Solution(_Measures):
-    """Exact distributions by measure name, each computed when it is first asked for."""
+    """What `solve` returns: exact distributions by measure name, each computed when first read.
+
+    Attributes
+    ----------
+    load : float
+        The model's load.
+    method : str
+        The method and its published source.
+    residual, truncated_mass : float
+        What the numbers computed so far have cost in accuracy.
+    matrices : mapping
+        The method's matrices and phase vectors, by the paper's symbols.
+
+    Examples
+    --------
+    >>> import lindley
+    >>> solution = lindley.solve("mm1")
+    >>> solution.load, round(solution["in_system"].pmf(0), 9)
+    (0.8, 0.2)
+    """
 
     def __init__(
         self, answers: Answers, document: Callable[[], Document], solver: "Solver | None" = None
@@ -190,7 +209,28 @@ class _Reported(Result):
 
 
 class Simulation(_Measures, _Reported):
-    """Estimated distributions by measure name. Each has `ci` beside the solver's methods."""
+    """What `simulate` returns: estimated distributions by measure name, each with `ci`.
+
+    Attributes
+    ----------
+    load : float
+        The model's load.
+    seed, customers : int
+        The seed that repeats the run, and how many customers it observed.
+    engine : str
+        The engine that ran.
+    settled : bool
+        False if the run was too short for its intervals to be trusted.
+    tails : mapping
+        The small tail probabilities that were asked for: ``x``, ``p`` and ``ci`` by measure.
+
+    Examples
+    --------
+    >>> import lindley
+    >>> run = lindley.simulate("mm1", customers=400_000, seed=1)
+    >>> run.settled, round(run["in_system"].pmf(0), 1)
+    (True, 0.2)
+    """
 
     def __init__(self, answers: Answers, document: Callable[[], Document]) -> None:
         super().__init__(answers, document)
@@ -224,7 +264,30 @@ class Simulation(_Measures, _Reported):
 
 
 class Validation(_Reported):
-    """A verdict and the checks behind it. Indexing by measure gives that measure's checks."""
+    """What `validate` returns: a verdict, and its checks by measure name.
+
+    Attributes
+    ----------
+    verdict : {"agree", "disagree", "inconclusive", "laws-only"}
+        The last means that no formula applies, and that the identities of every queue hold.
+    summary : str
+        The reason, in a sentence.
+    detectable : mapping or None
+        The smallest error in a mean that this run would have seen.
+    checks, failures : sequence of Check
+        Every comparison, and those that disagree.
+    analytic : Solution or None
+        The exact side, if the solver gave it.
+    simulated : Simulation
+        The estimated side.
+
+    Examples
+    --------
+    >>> import lindley
+    >>> result = lindley.validate("mm1", claims={"waiting": 5.0}, customers=400_000, seed=1)
+    >>> result.verdict, result.failures[0].measure
+    ('disagree', 'waiting')
+    """
 
     def __init__(
         self,

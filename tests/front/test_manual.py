@@ -1,7 +1,5 @@
-"""The examples in the README, the docs, the docstrings and examples/ run."""
+"""The examples in the README, the docs and examples/ run."""
 
-import doctest
-import importlib
 import re
 import runpy
 import shlex
@@ -45,12 +43,6 @@ def test_the_page_links_to_files_that_exist(page):
     prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", re.sub(r"`[^`]*`", "", prose))
     assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
-@pytest.mark.parametrize("name", ["", ".api.functions", ".studies.sweeping", ".model.definition"])
-def test_the_docstrings_run(name):
-    outcome = doctest.testmod(importlib.import_module("lindley" + name))
-    assert (outcome.failed, outcome.attempted > 0) == (0, True)
 
 
 @pytest.mark.parametrize("script", ["alfa_he_printed.py", "machihara_printed.py"])

@@ -1,6 +1,6 @@
 """The figure of a sweep: the exact curve, simulated intervals, and where the formula stops."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,15 +19,15 @@ def plot_sweep(
     statuses: Sequence[str],
     means: Mapping[str, Sequence[Sequence[float]]],
     between: Mapping[str, Sequence[tuple[float, float]]],
+    new_figure: Callable[..., Figure],
 ) -> Figure:
     """`means` gives each measure's rows: exact, simulated, low, high."""
-    import matplotlib.pyplot as plt
-
     numeric = all(isinstance(value, int | float) for value in values)
     x = np.array(values if numeric else range(len(values)), dtype=float)
     with styled():
         size = (6.4, 0.8 + 2.8 * len(means))
-        figure, grid = plt.subplots(len(means), figsize=size, layout="constrained", squeeze=False)
+        figure = new_figure(figsize=size, layout="constrained")
+        grid = figure.subplots(len(means), squeeze=False)
         for axes, (name, rows) in zip(grid[:, 0], means.items(), strict=True):
             exact, simulated, low, high = np.array(rows, dtype=float).T
             _shade(axes, x, statuses)

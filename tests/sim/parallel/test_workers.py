@@ -9,7 +9,6 @@ from functools import partial
 import pytest
 
 import lindley
-from lindley.sim.parallel.local_cores import helpers
 from lindley.sim.parallel.workers import Workers
 from lindley.sim.replication import Replication
 
@@ -55,7 +54,6 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_is_killed(command, mo
 
 
 def test_the_jobs_do_not_change_a_result_even_if_a_helper_dies():
-    helpers(1).submit(os.getpid).result()
     parent = os.getpid()
 
     def slowly(fatal):
@@ -69,6 +67,8 @@ def test_the_jobs_do_not_change_a_result_even_if_a_helper_dies():
     assert one == two
     for fatal, processes in ((False, 2), (True, 1)):
         with Workers(2) as workers:
+            workers.expect(10)
+            workers._pool.submit(os.getpid).result()
             found = dict(workers.run([partial(slowly, fatal)] * 20, seconds=10))
         assert (sorted(found), len(set(found.values()))) == (list(range(20)), processes)
 
