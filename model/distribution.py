@@ -4,12 +4,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lindley.model.errors import InputError
+from lindley.model.errors import InputError, NoMethodError
 from lindley.model.schema.numbers import Floats
 
 QUANTILES = (0.5, 0.9, 0.99)
@@ -177,6 +177,36 @@ class Fraction:
         return {"mean": self.value}
 
 
+@dataclass(frozen=True)
+class MeanOnly:
+    """A measure whose mean is exact, and whose distribution has no formula.
+
+    Every other method of a distribution raises `NoMethodError`.
+    """
+
+    name: str
+    value: float
+
+    NOTE = "only the mean has a formula; simulate for the rest"
+
+    def mean(self) -> float:
+        return self.value
+
+    def moment(self, order: int) -> float:
+        return self.value**order if order in (0, 1) else self._refuse()
+
+    def _refuse(self, *_: Any) -> NoReturn:
+        raise NoMethodError(f"{self.name}: {self.NOTE}")
+
+    var = std = sf = cdf = pmf = quantile = ppf = isf = median = _refuse
+
+    def to_dict(self, at: Sequence[float] | None = None) -> dict[str, Any]:
+        return {"mean": json_number(self.value), "note": self.NOTE}
+
+    def __repr__(self) -> str:
+        return f"<mean {self.value:.6g}; {self.NOTE}>"
+
+
 @dataclass(frozen=True, eq=False)
 class JointDistribution:
     """Numbers of customers by class. `table[n1, n2, ...]` omits the mass `truncated`."""
@@ -200,4 +230,4 @@ class JointDistribution:
         }
 
 
-Answer = Distribution | Fraction | JointDistribution
+Answer = Distribution | Fraction | MeanOnly | JointDistribution

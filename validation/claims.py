@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 
 from lindley.model.definition import Model
-from lindley.model.distribution import Distribution, Fraction, JointDistribution, json_number
+from lindley.model.distribution import (
+    Distribution,
+    Fraction,
+    JointDistribution,
+    MeanOnly,
+    json_number,
+)
 from lindley.model.errors import InputError, suggest
 from lindley.model.measures import FRACTIONS, JOINT, SERVICE_LEVEL, Measure, find_measure
 from lindley.model.schema import places
@@ -130,7 +136,7 @@ def _as_table(entry: Any, measure: Measure, model: Model, at: list[float] | None
         return entry
     if isinstance(entry, ServiceLevel):
         return {"mean": entry.mean(), "cdf": entry.cdf}
-    if isinstance(entry, Fraction | JointDistribution):
+    if isinstance(entry, Fraction | MeanOnly | JointDistribution):
         return entry.to_dict()
     if isinstance(entry, Distribution) or hasattr(entry, "rvs"):
         return {"mean": entry.mean(), "cdf": entry.cdf} | ({"pmf": entry.pmf} if tabulated else {})

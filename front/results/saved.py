@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lindley.model.distribution import Distribution, Fraction, JointDistribution
+from lindley.model.distribution import Distribution, Fraction, JointDistribution, MeanOnly
 from lindley.model.errors import InputError, suggest
 from lindley.model.io.documents import read_document
 from lindley.model.measures import MeasureError
@@ -113,6 +113,8 @@ def _answers(document: Document, top: Document) -> Answers:
         if "classes" in entry:
             table = np.array(entry.get("pmf", math.nan), dtype=float)
             return JointDistribution(tuple(entry["classes"]), table, entry.get("truncated_mass", 0))
+        if entry.get("note") == MeanOnly.NOTE:
+            return MeanOnly(name, float(entry["mean"]))
         is_fraction = name.partition("[")[0] in ("loss", "abandonment")
         return _SavedFraction(entry) if is_fraction else SavedDistribution(entry)
 

@@ -8,7 +8,7 @@ from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from lindley.model.distribution import QUANTILES, Distribution, JointDistribution
+from lindley.model.distribution import QUANTILES, Distribution, JointDistribution, MeanOnly
 from lindley.model.errors import InputError, NoMethodError, suggest
 from lindley.model.io.writing import write_atomically
 from lindley.model.measures import Measure, MeasureError
@@ -131,7 +131,9 @@ class _Measures(Result, Mapping[str, Any]):
 
     def _table(self, *, everything: bool = False) -> Table:
         rows = self._summaries(list(self) if everything else self._headlines())
-        return summary_table(self._answers.facts, rows, self._footnotes(), len(self) - len(rows))
+        means = ", ".join(name for name in rows if isinstance(self[name], MeanOnly))
+        notes = [f"{means}: {MeanOnly.NOTE}"] * bool(means) + self._footnotes()
+        return summary_table(self._answers.facts, rows, notes, len(self) - len(rows))
 
     @abstractmethod
     def _footnotes(self) -> list[str]: ...
