@@ -8,7 +8,7 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from inspect import ismodule
-from types import CodeType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,10 +16,13 @@ import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _LIBRARIES = ("numpy", "numba", "math", "cmath")
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_PARTS: set[Callable[..., Any]] = set()
 
 
 class _FirstCompilation(event.Listener):  # type: ignore[misc]
@@ -57,6 +60,8 @@ def _ingredients(function: Any, seen: set[int]) -> Iterator[Any]:
         if isinstance(value, Dispatcher):
             yield sorted(value.targetoptions.items())
             yield from _ingredients(value.py_func, seen)
+        elif isinstance(value, FunctionType) and value in _PARTS:
+            yield from _ingredients(value, seen)
         elif isinstance(value, ModuleType) and not value.__name__.startswith(_LIBRARIES):
             used += [each for name in names if not ismodule(each := vars(value).get(name))]
         elif isinstance(value, np.ndarray):
@@ -91,7 +96,7 @@ class _WholeCache(FunctionCache):  # type: ignore[misc]
 
 
 def _jit(function: Function, **options: Any) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    dispatcher = numba.njit(nogil=True, **_OPTIONS, **options)(function)
     # This fails if neither the package's folder nor the user's cache can be written.
     with suppress(RuntimeError):
         if isinstance(dispatcher, Dispatcher):
@@ -107,6 +112,20 @@ def compiled(function: Function) -> Function:
 def compiled_sum(function: Function) -> Function:
     """Compile a loop whose sums may be regrouped, so that it can use vector instructions."""
     return _jit(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def in_place(function: Function) -> Function:
+    """As `compiled`, for a loop that makes and returns no array, and so counts no references."""
+    return _jit(function, _nrt=False)
+
+
+def part(function: Function) -> Function:
+    """Let compiled loops call a function that makes no array. From Python it runs as Python.
+
+    It is compiled once however often it is called, which `inlined` is not.
+    """
+    _PARTS.add(function)
+    return cast(Function, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:

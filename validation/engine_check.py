@@ -1,11 +1,13 @@
 """The compiled engine is trusted only as far as it repeats SimPy, record for record."""
 
-from dataclasses import fields
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from lindley.model.definition import Model
 from lindley.sim.engines import record_blocks
+from lindley.sim.records import Interruptions, Records
 from lindley.sim.replication import SeedUse, seed_for
 
 _FIRST_STRETCH = 5000
@@ -15,16 +17,20 @@ class EngineMismatchError(RuntimeError):
     """The two engines gave different records. This is a fault in Lindley, not in the model."""
 
 
+def _columns(records: Records) -> Iterator[tuple[str, Any]]:
+    for name, column in vars(records).items():
+        yield name, list(vars(column).values()) if isinstance(column, Interruptions) else column
+
+
 def check_engines(model: Model, seed: int) -> int:
     """Run the start of the first replication in both engines; return how many customers matched."""
     first = seed_for(seed, SeedUse.REPLICATION)
     seen = 0
     both = (record_blocks(model, first, "simpy"), record_blocks(model, first, "compiled"))
     for defined, fast in zip(*both, strict=True):
-        for name in (field.name for field in fields(defined)):
-            expected, got = getattr(defined, name), getattr(fast, name)
+        for (name, expected), (_, got) in zip(_columns(defined), _columns(fast), strict=True):
             if not np.array_equal(expected, got):
-                alike = np.shape(expected) == np.shape(got)
+                alike = np.shape(expected) == np.shape(got) and name != "interruptions"
                 row = seen + (int(np.argmax(expected != got)) if alike else 0)
                 raise EngineMismatchError(
                     f"the compiled engine differs from SimPy in `{name}` from customer {row} "

@@ -7,7 +7,8 @@ import numpy as np
 
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
-from lindley.sim.engines.compiled.fifo import compiled_blocks, why_not_compiled
+from lindley.sim.engines.compiled.engine import compiled_blocks, why_not_compiled
+from lindley.sim.engines.inputs import EngineInputs
 from lindley.sim.engines.simpy.engine import simpy_blocks
 from lindley.sim.records import Records
 from lindley.sim.sampling.seeds import Seeds
@@ -23,12 +24,12 @@ def record_blocks(
     """One replication from an empty system at time 0. Endless, except for a trace.
 
     Both engines give the same blocks, bit for bit, and `seed` is left as it was. A caller who
-    will take only these `portions` of customers spares SimPy the rest of the last block.
+    will take only these `chunks` of customers spares SimPy the rest of the last block.
     """
     if engine == "simpy":
-        return simpy_blocks(model, Seeds(seed), chunks)
+        return simpy_blocks(model, EngineInputs(model, Seeds(seed)), chunks)
     if engine != "compiled":
         raise InputError(f"{engine!r} is not known; {suggest(engine, get_args(Engine))}", "engine")
     if lacking := why_not_compiled(model):
         raise InputError(f"the compiled engine cannot run {lacking}; use simpy or auto", "engine")
-    return compiled_blocks(model, Seeds(seed))
+    return compiled_blocks(model, EngineInputs(model, Seeds(seed)))

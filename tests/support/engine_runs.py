@@ -9,8 +9,9 @@ from scipy import stats
 
 from lindley.model.definition import Model
 from lindley.model.io.model_files import read_model
-from lindley.sim.engines import record_blocks
+from lindley.sim.engines import record_blocks, why_not_compiled
 from lindley.sim.records import SERVED
+from lindley.validation.engine_check import check_engines
 
 CASES = Path(__file__).parents[1] / "cases"
 
@@ -60,12 +61,18 @@ def run(model, customers, engine="simpy", seed=1):
 
 
 def replay(folder, rows, *, service=None, time="continuous", **queue):
-    """The records of a trace whose rows are (arrival, service time) or (..., class)."""
+    """The records of a trace whose rows are (arrival, service time) or (..., class).
+
+    Both engines must give them.
+    """
     lines = ["at,work,kind", *(",".join(map(str, (*row, "a")[:3])) for row in rows)]
     (path := folder / "trace.csv").write_text("\n".join(lines))
     arrivals = {"kind": "trace", "file": str(path), "timestamp": "at", "class_column": "kind"}
     service = service or {"time": {"column": "work"}}
-    return run(Model(time=time, arrivals=arrivals, service=service, queue=queue), np.inf)
+    model = Model(time=time, arrivals=arrivals, service=service, queue=queue)
+    if not why_not_compiled(model):
+        check_engines(model, 1)
+    return run(model, np.inf)
 
 
 def assert_mean(values, exact, within=0.1):

@@ -1,7 +1,8 @@
-"""The compiled engine: FIFO queues by recursion, one pass over each block of arrivals.
+"""FIFO queues by recursion, in one pass over each block of arrivals.
 
-Under FIFO nobody's fate depends on a later arrival, so no list of events is needed: one server
-follows Lindley's recursion and several follow Kiefer and Wolfowitz's.
+Without patience, vacations or a least bulk, nobody's fate depends on a later arrival, so no list of
+events is needed. One server follows Lindley (The theory of queues with a single server, 1952), and
+several follow Kiefer and Wolfowitz (On the theory of queues with many servers, 1955).
 """
 
 from collections.abc import Iterator
@@ -9,77 +10,55 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from lindley.model.compiling import compiled, inlined
+from lindley.model.compiling import in_place, inlined
 from lindley.model.definition import Model
 from lindley.model.schema.numbers import Floats
+from lindley.sim.engines.inputs import EngineInputs
 from lindley.sim.laws.samplers import Reserve
 from lindley.sim.records import LOST, Ints, Records
 from lindley.sim.sampling.guide_tables import choose
-from lindley.sim.sampling.seeds import Seeds
 from lindley.sim.streams.arrivals import Arrivals
-from lindley.sim.streams.services import bulk_sizes, kernel_of, kernel_uniforms, semi_markov_times
-from lindley.sim.streams.sources import arrival_blocks
-from lindley.sim.streams.start import draw_start
 
 _NO_FLOATS, _NO_INTS = np.empty(0), np.empty(0, np.int32)
 _NO_KERNEL = (np.empty((0, 0), np.int32), _NO_FLOATS, _NO_FLOATS, _NO_INTS)
 
 
-def why_not_compiled(model: Model) -> str | None:
-    """The model's feature that the compiled engine lacks, or None if it can run the model."""
-    queue = model.queue
-    name = queue.discipline if isinstance(queue.discipline, str) else "a user's"
-    lacking = {
-        f"{name} discipline": queue.discipline != "fifo",
-        "patience": queue.patience,
-        "vacations": queue.vacation,
-        "min_bulk": model.service.min_bulk > 1,
-        "a user's processes": queue.processes,
-    }
-    return next((feature for feature, present in lacking.items() if present), None)
-
-
-def compiled_blocks(model: Model, seeds: Seeds) -> Iterator[Records]:
-    start = draw_start(model, seeds)
+def fifo_blocks(model: Model, inputs: EngineInputs) -> Iterator[Records]:
     queue, service = model.queue, model.service
     plain = queue.servers == 1 and not (queue.capacity or service.bulk or service.kernel)
-    server = (_OneServer if plain else _Servers)(model, seeds, start.service_state)
-    return map(server.serve, arrival_blocks(model, seeds, start))
+    server = _OneServer(inputs) if plain else _Servers(model, inputs)
+    return map(server.serve, inputs.arrivals)
 
 
 class _OneServer:
     """One server that takes everybody, one at a time."""
 
-    def __init__(self, model: Model, seeds: Seeds, state: int) -> None:
-        self._times = semi_markov_times(model.service, seeds, state)
+    def __init__(self, inputs: EngineInputs) -> None:
+        self._times = inputs.lengths
         self._free = 0.0
 
     def serve(self, block: Arrivals) -> Records:
         work = self._times(len(block)) if self._times else block.work
         assert work is not None
-        start, departure = _lindley(block.time, work, self._free)
+        start, departure = np.empty(len(block)), np.empty(len(block))
+        _lindley(block.time, work, self._free, start, departure)
         self._free = float(departure[-1])
         return Records(block.time, start, departure, work, block.cls, block.behind, block.batch)
 
 
-@compiled
-def _lindley(arrival: Floats, work: Floats, free: float) -> tuple[Floats, Floats]:
-    start, departure = np.empty(len(arrival)), np.empty(len(arrival))
+@in_place
+def _lindley(arrival: Floats, work: Floats, free: float, start: Floats, departure: Floats) -> None:
     for n in range(len(arrival)):
         start[n] = begin = free if free > arrival[n] else arrival[n]
         departure[n] = free = begin + work[n]
-    return start, departure
 
 
 class _Servers:
     """Any number of servers and places, with services that may take several customers."""
 
-    def __init__(self, model: Model, seeds: Seeds, state: int) -> None:
-        self._model, self._state = model, state
-        self._kernel = kernel_of(model.service)
-        times = semi_markov_times(model.service, seeds, state)
-        draws = kernel_uniforms(seeds) if self._kernel else times
-        sizes = bulk_sizes(model.service, seeds)
+    def __init__(self, model: Model, inputs: EngineInputs) -> None:
+        self._model, self._state, self._kernel = model, inputs.service_state, inputs.kernel
+        draws, sizes = inputs.lengths, inputs.bulks
         self._draws, self._sizes = draws and Reserve(draws), sizes and Reserve(sizes)
         self._servers = self._places = _NO_FLOATS
         self._latest = np.zeros(3)
@@ -131,7 +110,7 @@ def _replace_least(heap: Floats, value: float) -> None:
     heap[hole] = value
 
 
-@compiled
+@in_place
 def _serve(
     arrival: Floats,
     behind: Ints,

@@ -1,4 +1,4 @@
-"""A discipline is a function from the line of waiting customers to the one who is served next."""
+"""A discipline is a function from the queue of waiting customers to the one who is served next."""
 
 from collections import deque
 from collections.abc import Callable
@@ -29,19 +29,19 @@ class Line(deque[Customer]):
 Discipline = Callable[[Line], Customer]
 
 
-def first(line: Line) -> Customer:
-    return line[0]
+def first(queue: Line) -> Customer:
+    return queue[0]
 
 
-def last(line: Line) -> Customer:
-    return line[-1]
+def last(queue: Line) -> Customer:
+    return queue[-1]
 
 
-def at_random(line: Line) -> Customer:
-    return line[int(line.rng.random() * len(line))]
+def at_random(queue: Line) -> Customer:
+    return queue[int(queue.rng.random() * len(queue))]
 
 
-# Under priorities the room keeps the line in order of rank, and of arrival within a rank.
+# Under priorities the system keeps the queue in order of rank, and of arrival within a rank.
 _NAMED: dict[str, Discipline] = {
     "fifo": first,
     "lifo": last,
@@ -56,13 +56,13 @@ def discipline_of(given: str | Callable[..., Any]) -> Discipline:
     if isinstance(given, str):
         return _NAMED[given]
 
-    def checked(line: Line) -> Customer:
-        length = len(line)
-        chosen = given(line)
-        if len(line) != length:
-            raise InputError("changed the line; only return one of it", "queue.discipline")
-        if not isinstance(chosen, Customer) or chosen not in line:
-            cause = f"returned {chosen!r:.60}; return one of the customers in the line"
+    def checked(queue: Line) -> Customer:
+        length = len(queue)
+        chosen = given(queue)
+        if len(queue) != length:
+            raise InputError("changed the queue; only return one of it", "queue.discipline")
+        if not isinstance(chosen, Customer) or chosen not in queue:
+            cause = f"returned {chosen!r:.60}; return one of the customers in the queue"
             raise InputError(cause, "queue.discipline")
         return chosen
 

@@ -1,6 +1,6 @@
 """The SimPy engine, which defines how every model behaves.
 
-A source process brings customers to a `System`, and server processes take them from its line. Every
+A source process brings customers to a `System`, and server processes take them from its queue. Any
 other feature is a part that is attached here: see `patience`, `preemption`, `sharing`, `services`.
 """
 
@@ -11,6 +11,7 @@ import simpy
 from lindley.model.definition import Model
 from lindley.model.errors import InputError
 from lindley.sim.chunks import Chunks
+from lindley.sim.engines.inputs import EngineInputs
 from lindley.sim.engines.simpy.clock import ARRIVAL, Clock, Moment, Steps
 from lindley.sim.engines.simpy.patience import Patience
 from lindley.sim.engines.simpy.preemption import Preemption
@@ -20,11 +21,9 @@ from lindley.sim.engines.simpy.services import MinimumBulk, next_service
 from lindley.sim.engines.simpy.sharing import Processor, Sharing
 from lindley.sim.engines.simpy.station import Server, Station, start_process
 from lindley.sim.engines.simpy.system import System
-from lindley.sim.laws.samplers import one_by_one, sampler
+from lindley.sim.laws.samplers import one_by_one
 from lindley.sim.records import Records
-from lindley.sim.sampling.seeds import Purpose, Seeds
-from lindley.sim.streams.sources import arrival_blocks
-from lindley.sim.streams.start import draw_start
+from lindley.sim.sampling.seeds import Purpose
 
 _FEW_SERVERS = 64
 
@@ -43,15 +42,17 @@ def source(clock: Clock, system: System, customers: Iterator[Customer]) -> Steps
     system.announce()
 
 
-def simpy_blocks(model: Model, seeds: Seeds, chunks: Sequence[int] = ()) -> Iterator[Records]:
-    start, queue = draw_start(model, seeds), model.queue
+def simpy_blocks(
+    model: Model, inputs: EngineInputs, chunks: Sequence[int] = ()
+) -> Iterator[Records]:
+    seeds, queue = inputs.seeds, model.queue
     clock = Clock(model.discrete)
     system, record_log = System(clock, model, seeds), RecordLog(model)
-    blocks = Chunks(arrival_blocks(model, seeds, start)).cut_after(chunks)
+    blocks = Chunks(inputs.arrivals).cut_after(chunks)
     clock.process(source(clock, system, record_log.enter(blocks)))
-    if queue.patience:
-        Patience(clock, system, one_by_one(sampler(queue.patience, seeds[Purpose.PATIENCE])))
-    servers = _servers(clock, system, model, seeds, start.service_state)
+    if inputs.patience:
+        Patience(clock, system, one_by_one(inputs.patience))
+    servers = _servers(clock, system, model, inputs)
     for index, process in enumerate(queue.processes):
         rng = seeds[Purpose.PROCESSES][index].generator()
         start_process(
@@ -71,31 +72,28 @@ def simpy_blocks(model: Model, seeds: Seeds, chunks: Sequence[int] = ()) -> Iter
         yield record_log.buffers.popleft().records()
 
 
-def _servers(
-    clock: Clock, system: System, model: Model, seeds: Seeds, state: int
-) -> Sequence[Server]:
+def _servers(clock: Clock, system: System, model: Model, inputs: EngineInputs) -> Sequence[Server]:
     queue, service = model.queue, model.service
-    take = next_service(system, model, seeds, state)
+    take = next_service(system, inputs)
     if queue.discipline == "ps":
         sharing = Sharing(clock, system, take, queue.servers)
         return [Processor(clock, sharing) for _ in range(queue.servers if queue.processes else 0)]
     if service.min_bulk > 1:
-        MinimumBulk(clock, system, service.min_bulk, service.linger)
+        MinimumBulk(clock, system, service.min_bulk, inputs.linger)
     servers: list[ServerProcess] = []
 
-    def hire(wanted: int) -> None:
+    def add_servers(wanted: int) -> None:
         for number in range(len(servers), min(wanted, queue.servers)):
             rest = system.sleep
             if queue.vacation:
-                lengths = one_by_one(sampler(queue.vacation, seeds[Purpose.VACATIONS][number]))
-                rest = Vacations(clock, lengths).rest
+                rest = Vacations(clock, one_by_one(inputs.vacations(number))).rest
             servers.append(ServerProcess(clock, system, take, rest))
 
     if queue.servers > _FEW_SERVERS and not (queue.vacation or queue.processes):
         # A million servers may stand for infinitely many; only those that are needed exist.
-        system.on_change.append(lambda: hire(system.present))
+        system.on_change.append(lambda: add_servers(system.present))
     else:
-        hire(queue.servers)
+        add_servers(queue.servers)
     if queue.discipline == "preemptive":
         Preemption(clock, system, servers)
     return servers

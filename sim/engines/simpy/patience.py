@@ -17,7 +17,7 @@ class Patience:
 
     def _note(self, customer: Customer) -> None:
         deadlines = self._deadlines
-        if len(deadlines) > 2 * len(self._system.line) + 64:
+        if len(deadlines) > 2 * len(self._system.queue) + 64:
             deadlines[:] = [entry for entry in deadlines if entry[2]._start is None]
             heapify(deadlines)
         deadline = customer.arrival + next(self._limits)

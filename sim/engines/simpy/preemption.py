@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from lindley.sim.engines.simpy.clock import PREEMPTION, Alarm, Clock
 from lindley.sim.engines.simpy.servers import ServerProcess
-from lindley.sim.engines.simpy.system import System, place_in_line
+from lindley.sim.engines.simpy.system import System, place_in_queue
 
 
 class Preemption:
@@ -15,10 +15,10 @@ class Preemption:
         system.on_change.append(Alarm(clock, PREEMPTION, self._preempt).set_now)
 
     def _preempt(self) -> None:
-        line = self._system.line
-        if line and (busy := [server for server in self._servers if server.serving]):
-            lowest = max(busy, key=lambda server: place_in_line(server.serving[0]))
-            if line[0]._rank < lowest.serving[0]._rank:
+        queue = self._system.queue
+        if queue and (busy := [server for server in self._servers if server.serving]):
+            lowest = max(busy, key=lambda server: place_in_queue(server.serving[0]))
+            if queue[0]._rank < lowest.serving[0]._rank:
                 lowest.interrupt(preempted=True)
                 # Look again when that server has made its new choice.
                 self._system.announce()

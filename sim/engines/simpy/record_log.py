@@ -9,14 +9,11 @@ from typing import Any
 import numpy as np
 
 from lindley.model.definition import Model
-from lindley.model.errors import InputError
+from lindley.sim.engines.backlog import check_backlog
+from lindley.sim.engines.inputs import class_ranks
 from lindley.sim.records import SERVED, Interruptions, Records
 from lindley.sim.streams.arrivals import Arrivals
 from lindley.sim.streams.services import kernel_of
-
-RANKED = ("priority", "preemptive")
-MOST_HELD = 4_000_000
-"""Records come out in order of arrival, so one who stays holds back all who came later."""
 
 
 @dataclass(eq=False, slots=True)
@@ -81,23 +78,20 @@ class RecordBuffer:
 
 
 class RecordLog:
-    """The sheets that have not been handed on yet, oldest first."""
+    """The buffers that have not been handed on yet, oldest first."""
 
     def __init__(self, model: Model) -> None:
         self.buffers = deque[RecordBuffer]()
         self._model, self._entered = model, 0
         self._names = np.array(model.classes, object)
-        queue = model.queue
-        order = queue.priority or model.classes
-        ranked = queue.discipline in RANKED
-        self._ranks = np.array([order.index(name) if ranked else 0 for name in model.classes])
+        self._ranks = class_ranks(model)
 
     def enter(self, blocks: Iterator[Arrivals]) -> Iterator[Customer]:
         return chain.from_iterable(map(self._open, blocks))
 
     def _open(self, block: Arrivals) -> Iterator[Customer]:
-        if self.buffers and self._entered - self.buffers[0].first > MOST_HELD:
-            self._refuse()
+        if self.buffers:
+            check_backlog(self._model, self._entered - self.buffers[0].first)
         buffer = RecordBuffer(self._model, block, self._entered)
         self.buffers.append(buffer)
         self._entered += len(block)
@@ -111,12 +105,3 @@ class RecordLog:
             count(buffer.first),
             repeat(buffer),
         )
-
-    def _refuse(self) -> None:
-        if not self._model.trace:
-            raise InputError(
-                f"a customer is still in the system after {MOST_HELD:,} later ones have arrived, "
-                "so it is starved or the queue grows without bound; lower the load or the "
-                "capacity, or set queue.patience",
-                "queue",
-            )

@@ -30,7 +30,7 @@ class ServerProcess(Server):
                 system.announce()
                 yield from self._until_resumed()
                 yield clock.at(clock.now, START)
-            elif not system.line or (system.holds_back and system.holds_back()):
+            elif not system.queue or (system.holds_back and system.holds_back()):
                 yield rest()
             else:
                 now = clock.now

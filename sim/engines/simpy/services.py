@@ -1,22 +1,16 @@
 """When a service may start, whom it takes and how long it lasts."""
 
-import math
 from bisect import bisect_left
 from collections.abc import Callable
 from operator import attrgetter
 
-from lindley.model.definition import Model
+from lindley.sim.engines.inputs import EngineInputs
 from lindley.sim.engines.simpy.clock import ARRIVAL, Alarm, Clock
 from lindley.sim.engines.simpy.record_log import Customer
 from lindley.sim.engines.simpy.system import System
 from lindley.sim.laws.samplers import Draw, one_by_one
-from lindley.sim.sampling.seeds import Seeds
 from lindley.sim.streams.services import (
     Kernel,
-    bulk_sizes,
-    kernel_of,
-    kernel_uniforms,
-    semi_markov_times,
 )
 
 Take = Callable[[float], tuple[list[Customer], float]]
@@ -25,15 +19,16 @@ Company = Callable[[Customer], list[Customer]]
 Length = Callable[[Customer], float]
 
 
-def next_service(system: System, model: Model, seeds: Seeds, state: int) -> Take:
+def next_service(system: System, inputs: EngineInputs) -> Take:
     company: Company | None = None
     length: Length | None = None
-    if kernel := kernel_of(model.service):
-        company, length = _own_batch(system), _by_kernel(kernel, kernel_uniforms(seeds), state)
-    if times := semi_markov_times(model.service, seeds, state):
-        length = _in_turn(times)
-    if sizes := bulk_sizes(model.service, seeds):
-        company = _up_to(system, sizes)
+    if inputs.kernel and inputs.lengths:
+        company = _own_batch(system)
+        length = _by_kernel(inputs.kernel, inputs.lengths, inputs.service_state)
+    elif inputs.lengths:
+        length = _in_turn(inputs.lengths)
+    if inputs.bulks:
+        company = _up_to(system, inputs.bulks)
 
     call_next = system.call_next
 
@@ -83,18 +78,18 @@ def _by_kernel(kernel: Kernel, draw: Draw, state: int) -> Length:
 def _up_to(system: System, draw: Draw) -> Company:
     sizes = one_by_one(draw)
     return lambda _: [
-        system.call_next() for _ in range(min(int(next(sizes)) - 1, len(system.line)))
+        system.call_next() for _ in range(min(int(next(sizes)) - 1, len(system.queue)))
     ]
 
 
 def _own_batch(system: System) -> Company:
     def others(first: Customer) -> list[Customer]:
         # A kernel is in discrete time, where those who share a slot are a batch.
-        line, found = system.line, []
-        place = bisect_left(line, first.arrival, key=attrgetter("arrival"))
-        while place < len(line) and line[place].arrival == first.arrival:
-            found.append(line[place])
-            del line[place]
+        queue, found = system.queue, []
+        place = bisect_left(queue, first.arrival, key=attrgetter("arrival"))
+        while place < len(queue) and queue[place].arrival == first.arrival:
+            found.append(queue[place])
+            del queue[place]
         return found
 
     return others
@@ -103,17 +98,17 @@ def _own_batch(system: System) -> Company:
 class MinimumBulk:
     """Holds services back until enough wait, the oldest has lingered, or nobody more can come."""
 
-    def __init__(self, clock: Clock, system: System, least: int, linger: float | None) -> None:
+    def __init__(self, clock: Clock, system: System, least: int, linger: float) -> None:
         self._clock, self._system, self._least = clock, system, least
-        self._linger = math.inf if linger is None else linger
+        self._linger = linger
         self._alarm = Alarm(clock, ARRIVAL, system.announce)
         system.holds_back = self._too_few
 
     def _too_few(self) -> bool:
-        line = self._system.line
-        if not line or len(line) >= self._least or self._system.closed:
+        queue = self._system.queue
+        if not queue or len(queue) >= self._least or self._system.closed:
             return False
-        deadline = min(customer.arrival for customer in line) + self._linger
+        deadline = min(customer.arrival for customer in queue) + self._linger
         if deadline > self._clock.now:
             self._alarm.set(deadline)
         return deadline > self._clock.now

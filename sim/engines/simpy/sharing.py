@@ -27,9 +27,9 @@ class Sharing:
         self._plan()
 
     def _start(self) -> None:
-        if self._system.line:
+        if self._system.queue:
             self._catch_up()
-            while self._system.line:
+            while self._system.queue:
                 group, work = self._take(self._since)
                 heappush(self._targets, (self._given + work, group[0]._number, group))
             self._plan()

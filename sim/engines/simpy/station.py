@@ -73,8 +73,8 @@ class Station:
 
     @property
     def waiting(self) -> int:
-        """How many are in the line, with no server."""
-        return len(self._system.line)
+        """How many are in the queue, with no server."""
+        return len(self._system.queue)
 
 
 def start_process(process: Callable[..., Any], station: Station, place: str) -> None:

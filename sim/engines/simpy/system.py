@@ -1,4 +1,4 @@
-"""The room: who is in the system, who waits, and who is turned away."""
+"""The system: who is present, who waits, and who is turned away."""
 
 from bisect import bisect_left, insort
 from collections import deque
@@ -8,16 +8,16 @@ from operator import attrgetter
 from lindley.model.definition import Model
 from lindley.sim.engines.simpy.clock import START, Clock, Moment
 from lindley.sim.engines.simpy.disciplines import Line, discipline_of, first
-from lindley.sim.engines.simpy.record_log import RANKED, Customer
+from lindley.sim.engines.simpy.record_log import Customer
 from lindley.sim.records import ABANDONED, LOST
 from lindley.sim.sampling.seeds import Purpose, Seeds
 
-place_in_line = attrgetter("_rank", "_number")
+place_in_queue = attrgetter("_rank", "_number")
 
 
 class System:
     def __init__(self, clock: Clock, model: Model, seeds: Seeds) -> None:
-        self.line = Line(clock, seeds[Purpose.DISCIPLINE])
+        self.queue = Line(clock, seeds[Purpose.DISCIPLINE])
         self.present = 0
         self.closed = False
         """Whether the last row of a trace has arrived."""
@@ -32,9 +32,9 @@ class System:
         self._clock = clock
         self._capacity = model.queue.capacity
         self._choose = discipline_of(model.queue.discipline)
-        self._join = self.put_in_place if model.queue.discipline in RANKED else self.line.append
-        self.call_next = self.line.popleft if self._choose is first else self._call_chosen
-        """Takes the discipline's choice out of the line."""
+        self._join = self.put_in_place if model.queue.ranked else self.queue.append
+        self.call_next = self.queue.popleft if self._choose is first else self._call_chosen
+        """Takes the discipline's choice out of the queue."""
 
     def admit(self, customer: Customer) -> None:
         if self._capacity and self.present >= self._capacity:
@@ -50,7 +50,7 @@ class System:
             tell()
         sleepers = self.sleepers
         if sleepers and not (self.holds_back and self.holds_back()):
-            clock, needed = self._clock, len(self.line)
+            clock, needed = self._clock, len(self.queue)
             while sleepers and needed:
                 clock.at(clock.now, START, sleepers.popleft())
                 needed -= 1
@@ -61,19 +61,19 @@ class System:
         return woken
 
     def put_in_place(self, customer: Customer) -> None:
-        insort(self.line, customer, key=place_in_line)
+        insort(self.queue, customer, key=place_in_queue)
 
     def _call_chosen(self) -> Customer:
-        customer = self._choose(self.line)
+        customer = self._choose(self.queue)
         self.take_out(customer)
         return customer
 
     def take_out(self, customer: Customer) -> None:
-        line = self.line
-        if customer is line[-1]:
-            line.pop()
+        queue = self.queue
+        if customer is queue[-1]:
+            queue.pop()
         else:
-            del line[bisect_left(line, place_in_line(customer), key=place_in_line)]
+            del queue[bisect_left(queue, place_in_queue(customer), key=place_in_queue)]
 
     def depart(self, customers: list[Customer], now: float) -> None:
         for customer in customers:

@@ -7,7 +7,7 @@ from engine_runs import assert_mean, markovian, poisson, replay, run
 from lindley.model.definition import Model
 from lindley.model.errors import InputError
 from lindley.model.laws import Sampler
-from lindley.sim.engines.simpy import record_log as record_log
+from lindley.sim.engines import backlog
 
 
 def outage(begin, end, server=0):
@@ -109,7 +109,7 @@ def test_wrong_processes_are_named(tmp_path):
 
 
 def test_starvation_stops_the_run(monkeypatch):
-    monkeypatch.setattr(record_log, "MOST_HELD", 5000)
+    monkeypatch.setattr(backlog, "MOST_HELD", 5000)
     for model in (
         markovian(3, capacity=60, discipline="lifo"),
         markovian(0.5, processes=[never_mended]),

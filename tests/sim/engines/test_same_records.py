@@ -12,13 +12,16 @@ from hypothesis import strategies as st
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, UnstableError
 from lindley.sim.engines import record_blocks, why_not_compiled
-from lindley.sim.records import Records
+from lindley.sim.engines.compiled import any_queue
+from lindley.sim.records import Interruptions, Records
 
 
 def assert_same(ours, theirs):
     for one, other in zip(ours, theirs, strict=True):
         for field in fields(Records):
             first, second = getattr(one, field.name), getattr(other, field.name)
+            if isinstance(first, Interruptions):
+                first, second = (np.array([*vars(each).values()]) for each in (first, second))
             np.testing.assert_array_equal(first, second, field.name, strict=True)
 
 
@@ -44,7 +47,7 @@ KERNEL = [[[0.5, 0.2], [0.1, 0.3]], [[0, 0.3], [0.6, 0]]]
 
 
 @st.composite
-def fifo_models(draw):
+def models(draw, fifo):
     discrete = draw(st.booleans())
     times = WHOLE if discrete else REAL
     simple = {"kind": "bernoulli", "p": 0.2} if discrete else poisson(0.3)
@@ -58,8 +61,8 @@ def fifo_models(draw):
             WHOLE,
         ),
     )
-    drawn = draw(st.lists(streams, min_size=1, max_size=2))
-    arrivals = [stream | {"class": name} for stream, name in zip(drawn, "ab", strict=False)]
+    drawn = draw(st.lists(streams, min_size=1, max_size=3))
+    arrivals = [stream | {"class": name} for stream, name in zip(drawn, "abc", strict=False)]
     servers = draw(st.sampled_from([1, 1, 2, 5, 1000]))
     places = draw(st.sampled_from([None, None, 0, 2, 7, 2000]))
     queue = {"servers": servers, "capacity": None if places is None else servers + places}
@@ -75,6 +78,8 @@ def fifo_models(draw):
         arrivals = [simple | {"class": "a"}, simple | {"class": "b"}]
         service = {"kernel": {"a": KERNEL, "b": KERNEL[::-1], "a+b": KERNEL}}
         del queue["capacity"]
+    if not fifo:
+        add_features(draw, times, [stream["class"] for stream in arrivals], service, queue)
     try:
         time = "discrete" if discrete else "continuous"
         return Model(time=time, arrivals=arrivals, service=service, queue=queue)
@@ -82,9 +87,51 @@ def fifo_models(draw):
         reject()
 
 
-@given(fifo_models())
+def add_features(draw, times, classes, service, queue):
+    disciplines = ["fifo", "lifo", "random"]
+    if "kernel" not in service:
+        disciplines += ["priority", "preemptive", "preemptive"] + ["ps"] * (times is REAL)
+    discipline = queue["discipline"] = draw(st.sampled_from(disciplines))
+    if discipline in ("priority", "preemptive"):
+        queue["priority"] = draw(st.permutations(classes))
+    if discipline in ("preemptive", "ps"):
+        service.pop("bulk", None)
+    if discipline == "ps":
+        return
+    if "kernel" not in service:
+        queue["patience"] = draw(st.none() | times | st.sampled_from([0, 4, 500]))
+    if queue["servers"] < 10:
+        queue["vacation"] = draw(st.none() | times)
+    if service.get("bulk") and draw(st.booleans()):
+        least = draw(st.integers(2, 3))
+        lingers = [0, 1, 3] + [None] * (least <= (queue["capacity"] or least))
+        service |= {"bulk": pmf(1, 3, 4), "min_bulk": least}
+        service["linger"] = draw(st.sampled_from(lingers))
+
+
+@given(models(fifo=False))
+@settings(derandomize=True, max_examples=250, deadline=None, suppress_health_check=[*HealthCheck])
+def test_drawn_combinations_of_features(model):
+    assert_engines_agree(model, 300)
+
+
+@pytest.mark.parametrize("discipline", ["lifo", "random", "preemptive", "ps"])
+def test_queues_that_outgrow_the_arrays(discipline, monkeypatch):
+    monkeypatch.setattr(any_queue, "_FIRST_ROOM", 2)
+    monkeypatch.setattr(any_queue, "_VACATIONS_AT_ONCE", 1)
+    queue = {"discipline": discipline, "servers": 2, "capacity": 700}
+    if discipline != "ps":
+        queue |= {"patience": exponential(900), "vacation": exponential(5)}
+    if discipline == "preemptive":
+        queue["priority"] = ["b", "c", "a"]
+    arrivals = [poisson(0.8, name) for name in "abc"]
+    model = Model(arrivals=arrivals, service={"time": exponential(1)}, queue=queue)
+    assert_engines_agree(model, 3000)
+
+
+@given(models(fifo=True))
 @settings(derandomize=True, max_examples=80, deadline=None, suppress_health_check=[*HealthCheck])
-def test_drawn_models(model):
+def test_drawn_fifo_models(model):
     assert_engines_agree(model, 700)
 
 
@@ -122,8 +169,8 @@ def test_blocks_grow_and_split_no_batch():
 
 def test_the_compiled_engine_names_what_it_lacks():
     assert why_not_compiled(markovian(0.5, servers=2, capacity=4)) is None
-    assert why_not_compiled(markovian(0.5, patience=1)) == "patience"
-    with pytest.raises(InputError, match="lifo"):
-        blocks(markovian(0.5, discipline="lifo"), 1, "compiled")
+    assert why_not_compiled(markovian(0.5, patience=1, vacation=2, discipline="lifo")) is None
+    with pytest.raises(InputError, match="a user's discipline"):
+        blocks(markovian(0.5, discipline=lambda queue: queue[0]), 1, "compiled")
     with pytest.raises(InputError, match="simpy"):
         blocks(markovian(0.5), 1, "simply")

@@ -1,0 +1,224 @@
+"""Feed the event loop with arrivals and random numbers, and cut its customers into blocks."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from lindley.model.definition import Model
+from lindley.model.errors import InputError
+from lindley.sim.engines.backlog import check_backlog
+from lindley.sim.engines.compiled import event_loop
+from lindley.sim.engines.compiled.heaps import empty_heap
+from lindley.sim.engines.compiled.patience import SPARE_DEADLINES
+from lindley.sim.engines.compiled.state import (
+    AT_RANDOM,
+    CUSTOMER,
+    FIRST,
+    INTERRUPTION,
+    LAST,
+    NOBODY,
+    STATE,
+    ArrivalArrays,
+    Draws,
+    SystemArrays,
+    Table,
+)
+from lindley.sim.engines.inputs import EngineInputs, class_ranks
+from lindley.sim.laws.samplers import Reserve
+from lindley.sim.records import Interruptions, Records
+from lindley.sim.streams.arrivals import Arrivals
+
+CHOICES = {
+    "fifo": FIRST,
+    "lifo": LAST,
+    "random": AT_RANDOM,
+    "priority": FIRST,
+    "preemptive": FIRST,
+    "ps": FIRST,
+}
+"""The disciplines that are compiled."""
+
+_FIRST_ROOM = 4096
+_VACATIONS_AT_ONCE = 1 << 14
+_NO_FLOATS, _NO_INTS = np.empty(0), np.empty(0, np.int32)
+_NO_KERNEL = (np.empty((0, 0), np.int32), _NO_FLOATS, _NO_FLOATS, _NO_INTS)
+
+
+class AnyQueue:
+    """One replication of a model with any of the built-in features."""
+
+    def __init__(self, model: Model, inputs: EngineInputs) -> None:
+        self._model, self._inputs = model, inputs
+        self._ranks = class_ranks(model) if model.queue.ranked else None
+        self._states = _first_state(model, inputs)
+        self._state: Any = self._states[0]
+        on_vacation = model.queue.servers if model.queue.vacation else 0
+        self._system = _empty_system(on_vacation)
+        self._vacation_draws = [inputs.vacations(server) for server in range(on_vacation)]
+        depth = max(_VACATIONS_AT_ONCE // (on_vacation or 1), 16)
+        self._vacations = np.empty((on_vacation, depth))
+        self._vacations_left = np.zeros(on_vacation, np.int32)
+
+        kernel = inputs.kernel
+        self._kernel = (*kernel.choices, kernel.time, kernel.target) if kernel else _NO_KERNEL
+        draws = (inputs.lengths, inputs.bulks, inputs.choices)
+        self._reserves = [draw and Reserve(draw) for draw in draws]
+        self._draws = Draws(_NO_FLOATS, _NO_FLOATS, _NO_FLOATS, *self._kernel)
+        self._block = ArrivalArrays(_NO_FLOATS, _NO_FLOATS, _NO_INTS, _NO_FLOATS, _NO_INTS)
+        self._open = deque[Arrivals]()
+
+    def __iter__(self) -> Iterator[Records]:
+        state = self._state
+        while state["oldest_kept"] != state["trace_end"]:
+            if not self._open:
+                self._open_block()
+            oldest = self._open[0]
+            begin = int(state["oldest_kept"])
+            state["awaited_end"], state["awaited"] = begin + len(oldest), -1
+            self._run()
+            state["oldest_kept"] = begin + len(oldest)
+            yield self._records(self._open.popleft(), begin)
+
+    def _run(self) -> None:
+        while True:
+            need = event_loop.run_events(
+                self._states,
+                self._system,
+                self._block,
+                self._draws,
+                self._vacations,
+                self._vacations_left,
+            )
+            if need == event_loop.BLOCK_DONE:
+                return
+            if need == event_loop.NEEDS_ARRIVALS:
+                self._open_block()
+            elif need == event_loop.NEEDS_ROOM:
+                self._system = _doubled(self._system)
+            elif need == event_loop.OUT_OF_TIME:
+                raise InputError("a time that was drawn is too large for a float", "service")
+            else:
+                depth = self._vacations_left[need] = self._vacations.shape[1]
+                self._vacations[need, ::-1] = self._vacation_draws[need](depth)
+
+    def _open_block(self) -> None:
+        inputs, state = self._inputs, self._state
+        check_backlog(self._model, int(state["arrived"] - state["oldest_kept"]))
+        self._open.append(block := next(inputs.arrivals))
+        state["block_begin"] = state["arrived"]
+        self._block = ArrivalArrays(
+            block.time,
+            _NO_FLOATS if block.work is None else block.work,
+            _NO_INTS if self._ranks is None or block.cls is None else self._ranks.take(block.cls),
+            inputs.patience(len(block)) if inputs.patience else _NO_FLOATS,
+            inputs.kernel.rows(self._model, block) if inputs.kernel else _NO_INTS,
+        )
+        if any(self._reserves):
+            self._draw_ahead(int(state["tail"] - state["head"]) + len(block))
+
+    def _draw_ahead(self, customers: int) -> None:
+        """Each customer who has yet to start uses at most one number of each kind."""
+        state, ahead = self._state, []
+        used = (state["services_drawn"], state["services_drawn"], state["choices_drawn"])
+        for reserve, count in zip(self._reserves, used, strict=True):
+            if reserve:
+                reserve.take(int(count))
+            ahead.append(reserve.peek(customers) if reserve else _NO_FLOATS)
+        state["services_drawn"] = state["choices_drawn"] = 0
+        self._draws = self._draws._replace(lengths=ahead[0], bulks=ahead[1], choices=ahead[2])
+
+    def _records(self, block: Arrivals, begin: int) -> Records:
+        ring, queue = self._system.customers, self._model.queue
+        rows = ring[begin % len(ring) :][: len(block)]
+        wrapped = ring[: len(block) - len(rows)]
+
+        def column(name: str) -> Any:
+            return (
+                np.concatenate((rows[name], wrapped[name])) if len(wrapped) else rows[name].copy()
+            )
+
+        return Records(
+            block.time,
+            column("start"),
+            column("departure"),
+            column("work"),
+            block.cls,
+            block.behind,
+            block.batch,
+            column("status") if queue.capacity or queue.patience else None,
+            self._interruptions(block, begin) if queue.discipline == "preemptive" else None,
+        )
+
+    def _interruptions(self, block: Arrivals, begin: int) -> Interruptions:
+        spells = self._system.interruptions[: self._state["interruptions"]]
+        own = spells["customer"] < begin + len(block)
+        rows = spells["customer"][own] - begin
+        cls = np.zeros(len(rows), np.int32) if block.cls is None else block.cls[rows]
+        found = Interruptions(spells["begin"][own], spells["end"][own], cls)
+        self._state["interruptions"] = later = len(spells) - len(rows)
+        if later:
+            spells[:later] = spells[~own]
+        return found
+
+
+def _first_state(model: Model, inputs: EngineInputs) -> Table:
+    queue, states = model.queue, np.zeros(1, STATE)
+    values = {
+        "servers": queue.servers,
+        "capacity": queue.capacity or np.iinfo(np.int64).max,
+        "choice": CHOICES[str(queue.discipline)],
+        "preemptive": queue.discipline == "preemptive",
+        "shared": queue.discipline == "ps",
+        "min_bulk": model.service.min_bulk,
+        "linger": inputs.linger,
+        "trace_end": len(model.trace.times) if model.trace else NOBODY,
+        "next_departure": math.inf,
+        "idle": 0 if queue.vacation else queue.servers,
+        "service_state": inputs.service_state,
+    }
+    for name, value in values.items():
+        states[name] = value
+    return states
+
+
+def _empty_system(on_vacation: int) -> SystemArrays:
+    """No customer causes more than one interruption, so those of the ring's customers fit too."""
+    returns = empty_heap(on_vacation)
+    if on_vacation:
+        servers = returns[1:-1]
+        returns["order"][0], servers["time"] = on_vacation, 0.0
+        servers["order"], servers["server"] = np.arange(-on_vacation, 0), np.arange(on_vacation)
+    return SystemArrays(
+        customers=np.empty(_FIRST_ROOM, CUSTOMER),
+        followers=np.empty(_FIRST_ROOM, np.int64),
+        queue=np.empty(_FIRST_ROOM, np.int64),
+        services=empty_heap(_FIRST_ROOM),
+        deadlines=empty_heap(2 * _FIRST_ROOM + SPARE_DEADLINES),
+        returns=returns,
+        interruptions=np.empty(_FIRST_ROOM, INTERRUPTION),
+    )
+
+
+def _doubled(system: SystemArrays) -> SystemArrays:
+    """A ring that is followed by a copy of itself still has each number in its place."""
+
+    def ring(old: Table) -> Table:
+        return np.tile(old.view(np.uint8), 2).view(old.dtype)
+
+    def longer(old: Table, used: int) -> Table:
+        new = np.empty(2 * len(old), old.dtype)
+        new[:used] = old[:used]
+        return new
+
+    return SystemArrays(
+        ring(system.customers),
+        ring(system.followers),
+        ring(system.queue),
+        longer(system.services, system.services["order"][0] + 2),
+        longer(system.deadlines, system.deadlines["order"][0] + 2),
+        system.returns,
+        longer(system.interruptions, len(system.interruptions)),
+    )

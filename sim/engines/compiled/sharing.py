@@ -1,0 +1,29 @@
+"""Processor sharing: with n present and c servers, each is served at the rate min(1, c / n).
+
+All are served at one rate, so one running total of attained service tells when each is done. The
+heap of services holds the totals at which they end.
+"""
+
+import math
+from typing import Any
+
+from lindley.model.compiling import part
+from lindley.sim.engines.compiled.state import Table
+
+
+@part
+def catch_up(state: Any) -> None:
+    state.attained += (state.now - state.since) * state.rate
+    state.since = state.now
+
+
+@part
+def next_shared_departure(state: Any, services: Table) -> Any:
+    """Set the rate for those now in service, and return when the first of them is done."""
+    present = services[0].order
+    if not present:
+        state.rate = state.attained = 0.0
+        return math.inf
+    state.rate = 1.0 if present <= state.servers else state.servers / present
+    left = services[1].time - state.attained
+    return state.since + (left if left > 0 else 0.0) / state.rate
