@@ -77,7 +77,7 @@ def test_the_printed_command_repeats_a_run_that_had_no_seed(command):
         ("solve he-6.4", 2, "did you mean 'he-6"),
         ("solve mm1 --at 1,x", 2, "--at"),
         ("simulate mm1 --customers many", 2, "--customers"),
-        ("simulate call-centre --engine compiled", 2, "cannot run"),
+        ("simulate call-centre --engine compiled --customers 1000", 0, "waiting"),
         ("simulate heavy-tail --tail 1e-9", 2, "tail"),
         ("validate mm1 --claims lacking.json", 2, "lacking.json: loss: this model has no such"),
         ("validate mm1 --customers 1e12 --report no/such/folder.html", 2, "cannot be written"),

@@ -100,7 +100,7 @@ def test_an_interrupted_run_resumes_where_it_stopped(folder, monkeypatch, functi
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal to a process group")
 def test_ctrl_c_leaves_no_process_and_keeps_the_finished_work(spawn, folder):
     line = "simulate call-centre --customers 1000000 --jobs 2 --checkpoint kept --measure waiting"
-    run = spawn("-m", "lindley", *line.split())
+    run = spawn("-m", "lindley", *line.split(), "--engine", "simpy")
     wait_until(lambda: len(list(folder.glob("kept/*-*.part"))) >= 1)
     children = psutil.Process(run.pid).children(recursive=True)
     os.killpg(run.pid, signal.SIGINT)
