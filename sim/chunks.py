@@ -17,7 +17,7 @@ Block = TypeVar("Block", bound=_Block)
 
 
 class Chunks(Generic[Block]):
-    """No batch is split, so a portion may hold a few more than were wanted."""
+    """No batch is split, so a chunk may hold a few more than were wanted."""
 
     def __init__(self, blocks: Iterator[Block]) -> None:
         self._blocks = blocks
@@ -34,6 +34,6 @@ class Chunks(Generic[Block]):
             yield block
 
     def cut_after(self, lengths: Iterable[float]) -> Iterator[Block]:
-        """All the blocks, with a boundary at the end of each of these portions."""
+        """All the blocks, with a boundary at the end of each of these chunks."""
         for wanted in (*lengths, float("inf")):
             yield from self.take(wanted)

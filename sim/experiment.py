@@ -11,11 +11,11 @@ import numpy as np
 
 from lindley.model.definition import Model
 from lindley.model.errors import InputError
-from lindley.model.laws import Law
 from lindley.model.measures import Measure
 from lindley.sim.collectors.block import MeasurePlan
 from lindley.sim.collectors.tally import Tally
 from lindley.sim.engines import why_not_compiled
+from lindley.sim.estimators.certainties import fixed_service
 from lindley.sim.laws.tail_index import InputTails
 from lindley.sim.parallel.checkpoint import key_of
 from lindley.sim.replication import Replication, SeedUse, seed_for
@@ -42,16 +42,6 @@ def simulate(
     if settings.customers:
         return experiment.of_length(settings.customers)
     return experiment.to_precision()
-
-
-def _is_deterministic(model: Model) -> bool:
-    """Whether the model leaves nothing to chance once its arrivals are given."""
-    queue, service = model.queue, model.service
-    laws: list[Law | None] = [*model.service_laws, service.bulk, queue.patience, queue.vacation]
-    switches = service.switch is not None and not np.isin(service.switch, (0, 1)).all()
-    ordered = isinstance(queue.discipline, str) and queue.discipline != "random"
-    fixed = all(law.support()[0] == law.support()[1] for law in laws if law)
-    return fixed and ordered and not (switches or service.kernel or queue.processes)
 
 
 def relative_half_width(run: SimulationRun) -> tuple[float, str]:
@@ -89,7 +79,7 @@ class _Experiment:
             for name in ("customers", "precision", "max_customers", "warm_up")
             if getattr(self._settings, name)
         )
-        exact = _is_deterministic(self._model)
+        exact = fixed_service(self._model)
         self._layout = replace(self._layout, raw_sample=exact)
         self._extend([rows] * (1 if exact else _FEW), 0)
         return replace(self._run(0), notes=notes)
@@ -145,7 +135,7 @@ class _Experiment:
     def _warm_up(self, relaxation: RelaxationTime, length: float, most: float) -> int:
         if self._settings.warm_up is not None:
             return self._settings.warm_up
-        # A hundredth of a replication is cheap, and covers a memory that the pilot underrated.
+        # A hundredth of a replication is cheap, and covers what the pilots underrated.
         wanted = max(WARM_UP_RELAXATIONS * relaxation.customers, length / 100, 64)
         if InputTails(self._model).tail_index <= 3:
             wanted = max(wanted, length / 4)

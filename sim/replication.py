@@ -43,17 +43,17 @@ class Replication:
         seed = seed_for(self.seed, SeedUse.REPLICATION, self.index)
         chunks = () if self.model.trace else (self.warm_up, self.customers)
         customers = Chunks(record_blocks(self.model, seed, self.engine, chunks))
-        folder = Accumulator(MeasurePlan(self.model, self.measures, self.at, self.raw_sample))
+        accumulator = Accumulator(MeasurePlan(self.model, self.measures, self.at, self.raw_sample))
         if self.model.trace:
             end = 0.0
             for block in customers.take(np.inf):
-                folder.add(block)
+                accumulator.add(block)
                 end = max(end, float(block.departure.max()))
-            folder.finish(end)
-            return folder.tally()
+            accumulator.finish(end)
+            return accumulator.tally()
         for block in customers.take(self.warm_up):
-            folder.add(block)
-        folder.reset()
+            accumulator.add(block)
+        accumulator.reset()
         for block in customers.take(self.customers):
-            folder.add(block)
-        return folder.tally()
+            accumulator.add(block)
+        return accumulator.tally()

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from lindley.model.arrivals import Renewal
-from lindley.model.definition import Model
 from lindley.model.laws import Sampler
 from lindley.model.measures import FRACTIONS, JOINT, SERVICE_LEVEL, TIMES, Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.block import MeasurePlan
 from lindley.sim.collectors.tally import Tally, Total
+from lindley.sim.estimators.certainties import periodic_arrivals
 from lindley.sim.estimators.estimates import Estimate
 from lindley.sim.estimators.evidence import Evidence
 from lindley.sim.estimators.intervals import Replications
@@ -23,21 +23,11 @@ from lindley.sim.laws.tail_index import InputTails
 AnyEstimate = Estimate | FractionEstimate | JointEstimate | ServiceLevelEstimate
 
 
-def _like_clockwork(model: Model) -> bool:
-    """Whether the times of arrivals leave nothing to chance, once the first is given."""
-    return all(
-        len(set(given.interarrival.support())) == 1
-        if isinstance(given, Renewal)
-        else process is not None and process.discrete and np.isin(process.D0, (0, 1)).all()
-        for given, process in zip(model.arrivals, model.streams, strict=True)
-    )
-
-
 @dataclass(frozen=True, eq=False)
 class SimulationRun:
     layout: MeasurePlan
     tallies: Sequence[Tally]
-    """One for each independent replication, or for each batch of foreign records."""
+    """One for each independent replication, or for each batch of external records."""
     seed: int
     engine: str
     warm_up: int = 0
@@ -63,19 +53,20 @@ class SimulationRun:
         periods = 16 * min(model.largest_batch, 1e5) * len(self.tallies) / self.customers
         longest = self.totals[:, Total.TIME].max() + 2 * self.warm_up / model.arrival_rate
         return Evidence(
+            model,
             Replications(len(self.tallies), self._controls()),
             self.customers,
             model.load * model.queue.servers / model.arrival_rate,
             InputTails(model),
             self.relaxation,
-            end_effect=periods if _like_clockwork(model) else 0.0,
+            end_effect=periods if periodic_arrivals(model) else 0.0,
             clock=0.0 if model.discrete else float(longest),
         )
 
     def _controls(self) -> Floats | None:
         """How far each replication's arrival rate and work were from the model's own."""
         model = self.layout.model
-        # Foreign inputs are on trial too: correcting for them would hide their faults.
+        # External inputs are on trial too: correcting for them would hide their faults.
         if model.trace or self.layout.external or self.unsettled:
             return None
         sizes = [run.size for _, batch in model.flows for run in batch]

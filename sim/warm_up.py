@@ -1,4 +1,8 @@
-"""How long a queue remembers its state, which sets the warm-up and the shortest honest run."""
+"""The relaxation time, which sets the warm-up and the shortest honest run.
+
+Pilot runs grow until their batch means are nearly uncorrelated, after Law and Carson, "A sequential
+procedure for determining the length of a steady-state simulation" (1979).
+"""
 
 import math
 from dataclasses import dataclass
@@ -46,7 +50,7 @@ def _lag_one(means: Floats, noise: float) -> float:
     return float((centred[:, 1:] * centred[:, :-1]).mean()) / variance
 
 
-def _forgetting_length(means: Floats, noise: float) -> int | None:
+def _uncorrelated_length(means: Floats, noise: float) -> int | None:
     """How many of these batches must be joined for their means to be nearly uncorrelated."""
     found, joined = None, 1
     while means.shape[1] >= _COARSEST:
@@ -90,38 +94,38 @@ def _from_pilots(model: Model, seed: int, budget: float, least: float) -> tuple[
         least = max(least, model.arrival_rate * float(means.mean()))
         noise = CLOCK_BLUR * _FINEST * width / model.arrival_rate + 1e-9 * float(means.mean())
         # An exponential mode of time t leaves batches of 4t with this correlation.
-        if joined := _forgetting_length(means, noise):
+        if joined := _uncorrelated_length(means, noise):
             return max(joined * width / 4, least), True
         if 2 * _PILOTS * _FINEST * width > budget:
             return max(_FINEST * width / _COARSEST / 2, least), False
         means, width = (means[:, ::2] + means[:, 1::2]) / 2, 2 * width
 
 
-def _slow_phases(transitions: Floats, pace: Floats, rate: float) -> tuple[float, float]:
+def _slow_phases(transitions: Floats, intensity: Floats, rate: float) -> tuple[float, float]:
     """The longest stay in a phase that matters, and the run that visits all such often enough.
 
-    Both in customers, who come at `rate` overall. `pace` is how fast they come, or how much work
-    they bring, in each phase relative to the mean. A pilot can miss a rare phase altogether.
+    Both in customers, who come at `rate` overall. `intensity` is how fast they come, or how much
+    work they bring, in each phase relative to the mean. A pilot can miss a rare phase altogether.
     """
     shares = stationary_phases(transitions)
     generator = transitions - np.diag(transitions.sum(axis=1))
     stays = rate * (np.linalg.inv(shares - generator).diagonal() - shares)
-    burst = stays * np.maximum(pace, 1)
-    matters = (burst > 20) & (shares * np.maximum(pace, 1) * burst > 1e-3)
+    burst = stays * np.maximum(intensity, 1)
+    matters = (burst > 20) & (shares * np.maximum(intensity, 1) * burst > 1e-3)
     visits = 2 * _PHASE_VISITS * stays[matters] / shares[matters]
     return float(stays[matters].max(initial=0)), float(visits.max(initial=0))
 
 
-def _from_phases(model: Model) -> tuple[float, float]:
+def phase_relaxation(model: Model) -> tuple[float, float]:
     rate, service = model.arrival_rate, model.service
     found = [(0.0, 0.0)]
     for given, process in zip(model.arrivals, model.streams, strict=True):
         if process and process.phases > 1 and not isinstance(given, Renewal):
-            pace = sum(
+            intensity = sum(
                 mark.matrix.sum(axis=1) * sum(run.size.mean() for run in mark.runs)
                 for mark in process.marks
             )
-            found.append(_slow_phases(process.D, np.asarray(pace) / rate, rate))
+            found.append(_slow_phases(process.D, np.asarray(intensity) / rate, rate))
     if service.states and service.switch is not None:
         means = np.array([state.mean() for state in service.states])
         found.append(
@@ -131,15 +135,15 @@ def _from_phases(model: Model) -> tuple[float, float]:
 
 
 def relaxation_time(model: Model, seed: int, budget: float) -> RelaxationTime:
-    """Measure the memory in pilot runs of at most `budget` customers, and in the model's phases."""
+    """From pilot runs of at most `budget` customers, and from the model's phases."""
     input_tails = InputTails(model)
-    # With a power tail the memory has no end; the intervals allow for that in another way.
+    # With a power tail relaxation has no end; the intervals allow for that in another way.
     endless = input_tails.tail_index <= 3
     # While many servers fill, the stays look settled although the numbers present are not.
     filling = model.arrival_rate * input_tails.long_service()
     budget = min(budget, max(2**20, 1000 * filling)) if endless else budget
     piloted, found = _from_pilots(model, seed, budget, filling)
-    stay, phase_run = _from_phases(model)
+    stay, phase_run = phase_relaxation(model)
     least_run, cause = max(
         (RUN_RELAXATIONS * piloted, "the queue forgets its state slowly"),
         (phase_run, "a phase is rare or switches slowly"),

@@ -30,6 +30,8 @@ PROBABILITIES = ("pmf", "cdf", "sf", "laplace")
 _LEVELS = (0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97, 0.99, 0.999, 1 - 1e-4, 1 - 1e-5)
 _TRANSFORM_AT = (0.1, 0.3, 1.0, 3.0)
 """Arguments of a Laplace transform, over the mean."""
+_QUANTILE_RESOLUTION = 0.05
+"""As a share of the mean."""
 _SOLVER_CELLS, _SOLVER_JOINT_CELLS = 12, 36
 
 
@@ -88,7 +90,7 @@ class Comparer:
     """Whether the numbers may have been rounded for print."""
     run: Evidence
     rounding: float = 0.0
-    """How far a duration may be off because foreign records were rounded."""
+    """How far a duration may be off because external records were rounded."""
 
     def comparisons(self, claim: Claim, estimate: AnyEstimate) -> Iterator[Comparison]:
         if isinstance(estimate, JointEstimate):
@@ -120,7 +122,9 @@ class Comparer:
         band: Callable[[float], Band],
         no_interval: str | None,
         allowance: Floats | float | None = None,
+        unit: float = 1.0,
     ) -> Comparison:
+        """`unit` is a typical size of such numbers, so that no tolerance is absolute."""
         claimed = np.array(values, dtype=float)
         relative = statistic not in PROBABILITIES
         size = np.abs(np.nan_to_num(claimed, posinf=0))
@@ -128,7 +132,7 @@ class Comparer:
         accuracy: Any = 1e-9 if self.printed or statistic == "pmf" else 1e-6
         if relative:
             never_seen = 0 if self.run.exact else 10 / self.run.customers
-            accuracy = (1e-7 + self.run.end_effect + never_seen) * size + 1e-10
+            accuracy = (1e-7 + self.run.end_effect + never_seen) * size + 1e-10 * unit
         if allowance is None:
             allowance = rounding_of(claimed, relative=relative) * self.printed
         allowance = allowance + accuracy
@@ -138,7 +142,8 @@ class Comparer:
         if statistic == "mean":
             kind = Kind.MEAN_WAIT if self.measure == Measure("waiting") else Kind.MEAN
         return Comparison(
-            str(self.measure), statistic, at, claimed, allowance, band, kind, no_interval
+            *(str(self.measure), statistic, at, claimed, allowance, band, kind, no_interval),
+            impossible=self.run.sees_all(self.measure),
         )
 
     def _of(
@@ -155,7 +160,12 @@ class Comparer:
             lambda alpha: estimate.band(statistic, points, alpha, strict=True),
             estimate.no_interval(statistic, order),
             allowance,
+            estimate.unit**order,
         )
+        if statistic == "quantile":
+            # Next to the atom at 0 a quantile has no relative precision.
+            typical = _QUANTILE_RESOLUTION * np.nan_to_num(estimate.mean(), posinf=0)
+            return replace(comparison, resolution=max(typical, 0.51 * estimate.integer))
         if statistic not in ("mean", "moment"):
             return comparison
         blur = 0.0 if estimate.integer else self.run.blur
@@ -187,7 +197,7 @@ class Comparer:
         if isinstance(curve, ClaimedPoints):
             x, values = curve.x, curve.p
         elif statistic == "laplace":
-            scale = estimate.mean() if estimate.mean() > 0 else 1.0
+            scale = estimate.mean() if 0 < estimate.mean() < math.inf else estimate.unit
             x = np.array([float(f"{s / scale:.2g}") for s in _TRANSFORM_AT])
             values = evaluate(curve, x.tolist(), place)
         else:

@@ -14,7 +14,7 @@ class Kind(Enum):
 
     MEAN_WAIT = 0.30
     MEAN = 0.20
-    LAW = 0.10
+    IDENTITY = 0.10
     TAIL = 0.15
     SHAPE = 0.40
 
@@ -35,3 +35,7 @@ class Comparison:
     no_interval: str | None = None
     least: Callable[[float], float] | None = None
     """A lower bound at a false-alarm rate, for a moment that has no interval."""
+    resolution: float = 0.0
+    """An interval of this half-width is sharp, however small the number."""
+    impossible: bool = False
+    """Whether the model itself rules out any value but 0 that the run never saw."""

@@ -1,4 +1,7 @@
-"""Laws that hold for any queue, checked on the simulation alone."""
+"""Identities that hold in any queue, checked on the simulation alone.
+
+Little, "A proof for the queuing formula L = λW" (1961), for the system, the queue and the servers.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -37,7 +40,7 @@ def class_rate(model: Model, name: str) -> float:
     return sum(rate * run.size.mean() for rate, run in runs if run.name == name)
 
 
-def _law(measure: str, name: str, left: Ratio, right: Ratio, slack: float) -> Comparison:
+def _identity(measure: str, name: str, left: Ratio, right: Ratio, slack: float) -> Comparison:
     """The left side is shown as simulated and the right as claimed; the interval is their gap's."""
     # Control variates would make some of these hold by construction.
     plain = Replications(len(left[0]))
@@ -50,8 +53,8 @@ def _law(measure: str, name: str, left: Ratio, right: Ratio, slack: float) -> Co
         gaps = plain.deviations(*sides[0]) - plain.deviations(*sides[1])
         return plain.band(simulated, gaps, alpha, strict=True)
 
-    allowance = (1e-9 + slack) * np.abs(claimed) + 1e-12
-    return Comparison(measure, name, [None], claimed, allowance, band, Kind.LAW)
+    allowance = (1e-9 + slack) * np.abs(claimed) + 1e-12  # Both sides are free of any unit.
+    return Comparison(measure, name, [None], claimed, allowance, band, Kind.IDENTITY)
 
 
 def conservation_identities(run: SimulationRun) -> Iterator[Comparison]:
@@ -72,9 +75,9 @@ def conservation_identities(run: SimulationRun) -> Iterator[Comparison]:
 
     def little(name: str, stays: Floats, rate: float, count: Floats) -> Iterator[Comparison]:
         if (left := area(name)) and np.count_nonzero(stays) >= min(len(stays), 8):
-            # A replay starts and ends empty, so there the law holds exactly, with its own rate.
+            # A replay starts and ends empty, so there it holds exactly, with its own rate.
             right = (stays, time) if model.trace else (rate * stays, count)
-            yield _law(name, "Little's law", left, right, end_effect)
+            yield _identity(name, "Little's law", left, right, end_effect)
 
     yield from little("in_system", totals[:, Total.IN_SYSTEM], model.arrival_rate, customers)
     yield from little("in_queue", totals[:, Total.IN_QUEUE], model.arrival_rate, customers)
@@ -86,7 +89,7 @@ def conservation_identities(run: SimulationRun) -> Iterator[Comparison]:
                 yield from little(f"in_system[{name}]", stays, class_rate(model, name), count)
     busy = area("in_service")
     if busy and (right := _utilization(run)):
-        yield _law("in_service", "utilization law", busy, right, end_effect)
+        yield _identity("in_service", "utilization law", busy, right, end_effect)
 
 
 def _utilization(run: SimulationRun) -> Ratio | None:
@@ -123,11 +126,13 @@ def phase_checks(run: SimulationRun, engine: Engine, settings: Settings) -> Iter
     found = dict(settings.workers.run(tasks, seconds))
     for name in found[0]:
         left, right, time = np.array([found[index][name] for index in range(_SIDE_RUNS)]).T
-        law = _law(
+        identity = _identity(
             "in_queue" if "queue" in name else "in_system", name, (left, time), (right, time), 0
         )
         if np.count_nonzero(np.abs(left - right) > 1e-9 * np.abs(left)) in range(
             1, _SIDE_RUNS // 2
         ):
-            law = replace(law, no_interval="no interval: too few replications observed it")
-        yield law
+            identity = replace(
+                identity, no_interval="no interval: too few replications observed it"
+            )
+        yield identity

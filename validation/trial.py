@@ -1,6 +1,6 @@
 """One validation: which comparisons are made, and what they come to."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -19,10 +19,11 @@ from lindley.validation.comparing import Comparer, evaluate_tail
 from lindley.validation.comparison import Comparison, Kind
 from lindley.validation.identities import class_rate, conservation_identities
 from lindley.validation.rounding import rounding_of
-from lindley.validation.verdict import Check, Verdict, detectable_error, judge, verdict_on
+from lindley.validation.verdict import Check, Verdict, detectable_error, judge, untested, verdict_on
 
 _SOLVER_TAIL_ACCURACY = 1e-4
 _FEWEST_OF_A_CLASS = 1000
+_MOST_NAMED = 5
 
 
 def _normal_band(value: Floats, error: Floats, alpha: float) -> Band:
@@ -34,16 +35,21 @@ def _normal_band(value: Floats, error: Floats, alpha: float) -> Band:
 class Trial:
     run: SimulationRun
     claims: Claims | None
-    """None if there is nothing to judge but the laws."""
+    """None if there is nothing to judge but the identities."""
     from_solver: bool = False
-    laws: bool = True
+    identities: bool = True
     phase_checks: tuple[Comparison, ...] = ()
     tails: Tails | None = None
     rounding: float = 0.0
+    share: float = 1.0
+    """The part of the false-alarm rate that this trial may spend."""
+    adjust: Callable[[Comparison], Comparison] | None = None
+    """Applied to each comparison of a claim, before it is judged."""
 
     @cached_property
     def checks(self) -> list[Check]:
-        checks = judge([*self._comparisons(), *self.phase_checks], settled=not self.run.unsettled)
+        comparisons = [*self._comparisons(), *self.phase_checks]
+        checks = judge(comparisons, settled=not self.run.unsettled, share=self.share)
         return checks + list(self._load_check())
 
     @cached_property
@@ -61,13 +67,14 @@ class Trial:
             comparer = Comparer(measure, not self.from_solver, run.evidence, self.rounding)
             too_few = self._too_few(measure)
             for comparison in comparer.comparisons(claim, run.estimate(measure)):
-                yield (
-                    replace(comparison, no_interval=too_few, least=None) if too_few else comparison
-                )
+                if too_few:
+                    yield replace(comparison, no_interval=too_few, least=None)
+                else:
+                    yield self.adjust(comparison) if self.adjust else comparison
         for measure, tail in (self.tails or {}).items():
             if measure in said:
                 yield from self._tail(measure, said[measure], tail.x, tail.p, tail.standard_error)
-        if self.laws:
+        if self.identities:
             yield from conservation_identities(run)
 
     def _too_few(self, measure: Measure) -> str | None:
@@ -121,26 +128,35 @@ class Trial:
             return self.run.unsettled[0].upper() + self.run.unsettled[1:] + "."
         own = [check for check in checks if not check.law]
         passed = sum(check.verdict == "agree" for check in own)
-        laws = sum(check.verdict == "agree" for check in checks if check.law)
+        held = sum(check.verdict == "agree" for check in checks if check.law)
         if not self.claims:
             found = (
-                f"The run obeys the {laws} laws that were checked"
-                if laws
-                else "No law can be checked"
+                f"The run obeys the {held} identities that were checked"
+                if held
+                else "No identity can be checked"
             )
             return f"No formula applies. {found}."
         reach = "" if self.run.evidence.exact else _reach_in_words(detectable_error(checks))
+        left_out = _untested_in_words(untested(checks))
         if verdict == "agree":
             rest = f"; {len(own) - passed} more cannot tell" * (len(own) > passed)
             agree = "checks agree" if passed > 1 else "check agrees"
-            return f"{passed} {agree} and none fails{rest}.{reach}"
+            return f"{passed} {agree} and none fails{rest}.{reach}{left_out}"
         why = next(
-            (check.note for check in own if check.note and check.statistic != "moment"), None
+            (c.note for c in (*untested(own), *own) if c.note and c.verdict != "agree"), None
         )
         far = any(c.statistic == "sf" and c.verdict != "agree" for c in own) and not self.tails
         hint = "Run more customers" + ", or ask for the far tail" * far
         hint = f"There is {why}" if why else hint
-        return f"No check fails, but the run cannot confirm the numbers.{reach} {hint}."
+        return f"No check fails, but the run cannot confirm the numbers.{reach}{left_out} {hint}."
+
+
+def _untested_in_words(checks: Sequence[Check]) -> str:
+    """Means first, and each measure's own before those of its classes."""
+    ordered = sorted(checks, key=lambda check: (check.statistic != "mean", "[" in check.measure))
+    names = list(dict.fromkeys(f"{check.what} of {check.measure}" for check in ordered))
+    more = f", and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+    return f" Not tested: {', '.join(names[:_MOST_NAMED])}{more}." if names else ""
 
 
 def _reach_in_words(seen: Mapping[str, Any] | None) -> str:

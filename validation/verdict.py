@@ -1,4 +1,8 @@
-"""From comparisons to checks and one verdict, under one false-alarm rate."""
+"""From comparisons to checks and one verdict, under one false-alarm rate.
+
+The rate is shared out by Bonferroni's inequality, as in Dunn, "Multiple comparisons among means"
+(1961).
+"""
 
 import math
 from collections import Counter
@@ -21,22 +25,59 @@ SHARP = 0.2
 """Agreement counts only if an error of this share of the value would have been outside."""
 _SHARP_PROBABILITY = 0.02
 _POWER_95 = 1.645
+_NUMBERS = ("mean", "moment", "quantile")
 
 
 @dataclass(frozen=True)
 class Check:
-    """One number against one interval. All the intervals of a validation hold together."""
+    """One number against one interval. All the intervals of a validation hold together.
+
+    Attributes
+    ----------
+    measure : str
+        The measure's name, such as ``"waiting"``.
+    statistic : str
+        ``"mean"``, ``"moment"``, ``"quantile"``, ``"pmf"``, ``"cdf"``, ``"sf"``, ``"laplace"``,
+        ``"tail"``, or the name of an identity.
+    at : number, list or None
+        The order, level or point; [first, last] for pooled cells, or a cell of a joint table.
+    analytic, simulated : float
+        The exact or claimed number, and the simulation's estimate of it.
+    ci : (float, float) or None
+        The values that the run cannot reject. None if the estimate has no interval.
+    verdict : {"agree", "disagree", "inconclusive"}
+        ``"inconclusive"`` if the run could not have told the number from a very different one.
+    detectable : float
+        An error of this size would have been found 95 times in 100.
+    law : bool
+        Whether this checks an identity, such as Little's law, and not a formula or a claim.
+    note : str or None
+        Why there is no interval, if there is none.
+
+    References
+    ----------
+    Dunn (1961), "Multiple comparisons among means", for intervals that hold together.
+
+    Examples
+    --------
+    The mean wait of this queue is 4.
+
+    >>> result = lindley.validate("mm1", claims={"waiting": 5}, customers=200_000, seed=1)
+    >>> check = result["waiting"][0]
+    >>> check.what, check.analytic, check.verdict
+    ('mean', 5.0, 'disagree')
+    >>> check.ci[0] < 4 < check.ci[1]
+    True
+    """
 
     measure: str
     statistic: str
     at: Any
-    """The order, level or point; [first, last] for pooled cells, or a cell of a joint table."""
     analytic: float
     simulated: float
     ci: tuple[float, float] | None
     verdict: Verdict
     detectable: float = math.inf
-    """An error of this size would have been found 95 times in 100."""
     law: bool = False
     note: str | None = None
 
@@ -91,6 +132,8 @@ class Check:
     def severity(self) -> float:
         """The gap, in units of what could be seen."""
         gap = abs(self.difference)
+        if gap == math.inf and self.verdict == "disagree":
+            return gap
         return 0.0 if math.isnan(gap) or not self.ci else gap / max(self.detectable, 1e-300)
 
     def __str__(self) -> str:
@@ -103,8 +146,8 @@ class Check:
         )
 
 
-def judge(comparisons: Sequence[Comparison], *, settled: bool) -> list[Check]:
-    """Bonferroni's inequality, with more of the rate for the checks that matter most."""
+def judge(comparisons: Sequence[Comparison], *, settled: bool, share: float = 1.0) -> list[Check]:
+    """Spend this `share` of the false-alarm rate, and most on the checks that matter most."""
     sizes: Counter[Kind] = Counter()
     for comparison in comparisons:
         sizes[comparison.kind] += len(comparison.at) * bool(
@@ -115,13 +158,13 @@ def judge(comparisons: Sequence[Comparison], *, settled: bool) -> list[Check]:
     return [
         check
         for comparison in comparisons
-        for check in _checks(comparison, rates.get(comparison.kind, _SPENT), settled)
+        for check in _checks(comparison, share * rates.get(comparison.kind, _SPENT), settled)
     ]
 
 
 def _checks(comparison: Comparison, alpha: float, settled: bool) -> Iterator[Check]:
     measure, statistic, claimed = comparison.measure, comparison.statistic, comparison.claimed
-    law = comparison.kind is Kind.LAW
+    law = comparison.kind is Kind.IDENTITY
     with np.errstate(invalid="ignore", divide="ignore"):
         band = comparison.band(alpha)
     if note := comparison.no_interval:
@@ -129,7 +172,10 @@ def _checks(comparison: Comparison, alpha: float, settled: bool) -> Iterator[Che
         for at, said, seen in zip(
             comparison.at, claimed.tolist(), band.value.tolist(), strict=True
         ):
-            if said < least:
+            if seen == math.inf:
+                word: Any = "agree" if said == seen else "disagree"
+                yield Check(measure, statistic, at, said, seen, None, word, note=note)
+            elif said < least:
                 yield Check(measure, statistic, at, said, seen, (least, math.inf), "disagree")
             else:
                 yield Check(
@@ -138,8 +184,11 @@ def _checks(comparison: Comparison, alpha: float, settled: bool) -> Iterator[Che
         return
     low, high = band.low - comparison.allowance, band.high + comparison.allowance
     reach = (high - low) / 2
-    sharp = reach <= SHARP * np.abs(band.value)
-    # Something that never happens, and is said never to, agrees as well as it ever could.
+    order = comparison.at[0] if statistic == "moment" else 1
+    sharp = reach <= np.maximum(
+        ((1 + SHARP) ** order - 1) * np.abs(band.value), comparison.resolution
+    )
+    # What was never seen, and is said never to happen, agrees if it is one cell of a curve.
     never = np.abs(claimed - band.value) <= 1e-9 * np.abs(band.value)
     if statistic in PROBABILITIES:
         low, high = low.clip(-1e-9), high.clip(max=1 + 1e-9)
@@ -147,41 +196,53 @@ def _checks(comparison: Comparison, alpha: float, settled: bool) -> Iterator[Che
         sharp = reach <= np.maximum(SHARP * rarer, _SHARP_PROBABILITY * band.common)
         never &= (reach <= _SHARP_PROBABILITY) & (np.minimum(claimed, 1 - claimed) <= 1e-15)
     elif statistic == "quantile":
-        never &= band.common
-        sharp |= (
-            (reach <= 0.51) & (band.low % 1 == 0) & (np.nan_to_num(band.high, posinf=0.5) % 1 == 0)
-        )
+        never &= band.low == band.high
+    elif comparison.impossible:
+        never = np.abs(claimed - band.value) <= comparison.allowance
+    else:
+        never &= False
     inside = (low <= claimed) & (claimed <= high)
     conclusive = sharp | (never & (reach < math.inf)) | law
     words = np.where(inside, np.where(conclusive, "agree", "inconclusive"), "disagree")
     detectable = reach + _POWER_95 * band.error
     for k, at in enumerate(comparison.at):
-        word: Any = words[k].item() if settled else "inconclusive"
+        word = words[k].item() if settled else "inconclusive"
         numbers = float(claimed[k]), float(band.value[k]), (float(low[k]), float(high[k]))
         yield Check(measure, statistic, at, *numbers, word, float(detectable[k]), law)
+
+
+def untested(checks: Iterable[Check]) -> list[Check]:
+    """The means, moments and quantiles that the run could not tell from very different values."""
+    numbers = (check for check in checks if check.statistic in _NUMBERS and not check.law)
+    return [check for check in numbers if check.verdict == "inconclusive"]
 
 
 def confirmed(checks: Iterable[Check], measure: str, *, in_full: bool) -> bool:
     """Whether the measure's mean agrees; or, where that has no interval, its distribution.
 
-    `in_full` also asks for an agreement in each kind of probability that was claimed.
+    `in_full` also asks it of every moment and quantile, and of a point on each claimed curve.
     """
     own = [check for check in checks if check.measure == measure and not check.law]
     agreed = [check for check in own if check.verdict == "agree"]
     shown = {check.statistic for check in agreed}
     shown |= {"sf", "cdf"} if "tail" in shown else set()
-    if in_full and any(c.statistic in PROBABILITIES and c.statistic not in shown for c in own):
+    if in_full and (
+        untested(own)
+        or any(check.statistic not in shown for check in own if check.statistic in PROBABILITIES)
+    ):
         return False
     means = [check for check in own if check.statistic == "mean"]
     if any(check.ci for check in means):
         return "mean" in shown
-    telling = [check for check in agreed if 1e-15 < abs(check.analytic) != 1]
+    telling = [
+        check for check in agreed if check.statistic in _NUMBERS or 1e-15 < check.analytic < 1
+    ]
     # One easy probability must not carry a mean that nothing could judge.
-    return len(telling) >= 3 if means else bool(telling) or len(agreed) == len(own) > 0
+    return len(telling) >= (3 if untested(means) else 1) or len(agreed) == len(own) > 0
 
 
 def verdict_on(checks: Sequence[Check], measures: Sequence[str], *, claimed: bool) -> Verdict:
-    """All `claimed` measures must be confirmed, or one of the solver's. With none, the laws."""
+    """All `claimed` measures must be confirmed, or one of the solver's. With none, identities."""
     if any(check.verdict == "disagree" for check in checks):
         return "disagree"
     if not measures:

@@ -147,7 +147,7 @@ class Plan:
                 run,
                 self._claims or self._solver_claims(run),
                 from_solver=bool(self._exact),
-                laws=not (external and external.omits_unserved),
+                identities=not (external and external.omits_unserved),
                 phase_checks=() if external else tuple(phase_checks(run, engine, settings)),
                 tails=tails,
                 rounding=external.resolution if external else 0.0,

@@ -1,4 +1,4 @@
-"""Fold blocks of records into a tally, so that memory does not grow with the run."""
+"""Accumulate blocks of records in a tally, so that memory does not grow with the run."""
 
 import numpy as np
 

@@ -86,7 +86,7 @@ class MeasurePlan:
 
 
 class Part(ABC):
-    """Folds blocks into the sums of a few related measures."""
+    """Accumulates from blocks the sums of a few related measures."""
 
     @abstractmethod
     def add(self, block: Block) -> None: ...

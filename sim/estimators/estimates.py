@@ -1,4 +1,8 @@
-"""Estimated distributions: the solver's methods, and an interval for each number."""
+"""Estimated distributions: the solver's methods, and an interval for each number.
+
+Quantiles take the interval of Woodruff, "Confidence intervals for medians and other position
+measures" (1952).
+"""
 
 import math
 from collections.abc import Sequence
@@ -39,6 +43,8 @@ class Estimate(Distribution):
         if len(self._edges) > 1 and self._edges[-1] == math.inf:
             self._edges[-1] = 2 * self._edges[-2]
         self.observations = sum(part.observations for part in parts)
+        self.unit = 1.0 if integer else run.service_time
+        """A typical value, against which another counts as negligible."""
 
     def _ratio(self, sums: Floats) -> Floats:
         if not self._weight.any():
@@ -142,10 +148,9 @@ class Estimate(Distribution):
         """Estimates and intervals of one statistic at several points. See `ci`."""
         if statistic in ("mean", "moment"):
             sums = np.hstack([self._power_sums(int(order)) for order in at])
-            typical = max(self.largest, 1.0 if self.integer else self._run.service_time)
-            one_more = self.cluster * typical**at
+            one_more = self.cluster * max(self.largest, self.unit) ** at
             return self._run.replications.positive(
-                sums, self._weight, alpha, one_more, strict=strict
+                sums, self._weight, alpha, one_more, strict=strict, unit=self.unit**at
             )
         if statistic == "quantile":
             return self._quantile_band(at, alpha, strict)
@@ -164,7 +169,10 @@ class Estimate(Distribution):
         """A lower bound that holds under any tail: that of the moment with the top 1% cut off."""
         cut = self.quantile(0.99)
         sums = self._expected(lambda x: np.minimum(x, cut)[:, None] ** order)
-        band = self._run.replications.positive(sums, self._weight, alpha, np.ones(1), strict=True)
+        unit = np.array([self.unit**order])
+        band = self._run.replications.positive(
+            sums, self._weight, alpha, unit, strict=True, unit=unit
+        )
         return 0.99**order * float(band.low[0])  # A value may lie anywhere in its cell.
 
     def between(self, low: Floats, high: Floats, alpha: float, *, strict: bool = False) -> Band:

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from lindley.model.definition import Model
 from lindley.model.distribution import json_number
 from lindley.model.errors import InputError
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.histogram import CLOCK_BLUR
+from lindley.sim.estimators.certainties import always_zero
 from lindley.sim.estimators.intervals import Band, Replications
 from lindley.sim.laws.tail_index import InputTails
 
@@ -20,6 +22,7 @@ EXACT = "no interval: the replay is exact"
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
+    model: Model
     replications: Replications
     customers: float
     service_time: float
@@ -27,7 +30,7 @@ class Evidence:
     relaxation: float = 1.0
     """The number of customers over which the queue forgets its state."""
     end_effect: float = 0.0
-    """Where arrivals run like clockwork, the error of cutting a period: no spread shows that."""
+    """Where arrivals are periodic, the error of cutting a period: no spread shows that."""
     clock: float = 0.0
     """About the latest time in any replication."""
 
@@ -35,6 +38,10 @@ class Evidence:
     def exact(self) -> bool:
         """A replay with nothing random in it."""
         return self.replications.count == 1
+
+    def sees_all(self, measure: Measure) -> bool:
+        """Whether a measure that was 0 throughout the run must always be."""
+        return self.exact or always_zero(self.model, measure)
 
     @property
     def blur(self) -> float:

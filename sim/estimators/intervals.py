@@ -1,7 +1,11 @@
 """Confidence intervals for ratios of sums, from independent replications.
 
 Autocorrelation stays inside a replication, so the spread between replications is an honest
-standard error. `docs/statistics.md` gives the method.
+standard error. Student's interval is bent for skewness as in Willink, "A confidence interval and
+test for the mean of an asymmetric distribution" (2005). Rare events take the interval of Fay and
+Feuer, "Confidence intervals for directly standardized rates" (1997). Control variates act as
+weights, as in Hesterberg and Nelson, "Control variates for probability and quantile estimation"
+(1998).
 """
 
 from dataclasses import dataclass, replace
@@ -77,11 +81,9 @@ class Replications:
         leverage = (self._basis**2).sum(axis=1)
         # The jackknife: the replications that pull the fit most also stray the furthest.
         scaled = residuals * (self.weights / (1 - leverage) * (1 - 1 / self.count) ** 0.5)[:, None]
-        squares = scaled * scaled
-        variance = squares.sum(axis=0)
-        error = np.sqrt(variance)
-        third = (squares * scaled).sum(axis=0)
-        return error, np.divide(third, variance * error, np.zeros_like(error), where=error > 1e-100)
+        error = np.sqrt((scaled * scaled).sum(axis=0))
+        standard = np.divide(scaled, error, np.zeros_like(scaled), where=error > 0)
+        return error, (standard * standard * standard).sum(axis=0)
 
     def critical(self, alpha: float) -> float:
         return float(-special.stdtrit(max(self.freedom, 1), alpha / 2))
@@ -104,12 +106,22 @@ class Replications:
         return Band(value, value - below - rounding, value + above + rounding, error, common)
 
     def positive(
-        self, sums: Floats, weight: Floats, alpha: float, cluster: Floats, *, strict: bool
+        self,
+        sums: Floats,
+        weight: Floats,
+        alpha: float,
+        cluster: Floats,
+        *,
+        strict: bool,
+        unit: Floats | float = 1.0,
     ) -> Band:
-        """Bands for ratios that cannot be negative. `cluster` is what one more event would add."""
+        """Bands for ratios that cannot be negative. `cluster` is what one more event would add.
+
+        A ratio far below `unit` is rounding noise, and no sighting of an event.
+        """
         value = self.ratio(sums, weight)
         band = self.band(value, self.deviations(sums, weight), alpha, strict=strict)
-        common = np.count_nonzero(sums > 1e-9 * weight[:, None], axis=0) >= self.enough
+        common = np.count_nonzero(sums > 1e-9 * unit * weight[:, None], axis=0) >= self.enough
         common |= self.count == 1  # An exact replay has seen all that there is.
         low, high = np.maximum(band.low, 0), band.high
         rare = ~common
@@ -142,10 +154,11 @@ def _gamma_bounds(
 ) -> tuple[Floats, Floats]:
     """Fay and Feuer's interval for a sum of few clusters, which allows for one more unseen."""
     value = np.maximum(value, 0)
-    variance = np.maximum(error**2, value * cluster)
+    value, error = value / cluster, error / cluster
+    variance = np.maximum(error**2, value)
     seen = value > 0
     low = np.zeros_like(value)
     scale = variance[seen] / value[seen]
     low[seen] = scale * special.gammaincinv(value[seen] / scale, alpha / 2)
-    scale = (variance + cluster**2) / (value + cluster)
-    return low, scale * special.gammainccinv((value + cluster) / scale, alpha / 2)
+    scale = (variance + 1) / (value + 1)
+    return cluster * low, cluster * scale * special.gammainccinv((value + 1) / scale, alpha / 2)

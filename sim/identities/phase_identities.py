@@ -1,4 +1,4 @@
-"""Laws that tie any queue to the phase of its Markovian arrivals, measured on one replication.
+"""Identities between any queue and the phase of its Markovian arrivals, on one replication.
 
 They are Theorems 1 to 3 and Corollary 1 of Kim, Chae and Lee, and Theorems 5.1 and 5.2 of Takine.
 Each is an equation between vector generating functions, taken here at one z and times one vector.
@@ -30,7 +30,7 @@ _MOST_MOVES_PER_ARRIVAL = 200
 def identities(
     model: Model, seed: np.random.SeedSequence, engine: Engine, warm_up: int, customers: int
 ) -> dict[str, Sides]:
-    """Both sides of each law that applies to the model. The keys depend on the model alone.
+    """Both sides of each identity that applies to the model. The keys depend on the model alone.
 
     The warm-up serves only to choose a z that suits the queue's length, so a long one is cut short.
     """
@@ -79,7 +79,7 @@ def _in_order(model: Model) -> bool:
 def judge(
     model: Model, blocks: list[Records], path: tuple[Floats, Ints], first: int, last: int
 ) -> dict[str, Sides]:
-    """The laws on given records and phases, from customer `first` to customer `last`."""
+    """The identities on given records and phases, from customer `first` to customer `last`."""
     process = model.marked
     assert process is not None
     arrival, start, departure = (

@@ -1,0 +1,69 @@
+"""What a model leaves to no chance. A run alone cannot tell "never" from "very rarely"."""
+
+import numpy as np
+
+from lindley.model.arrivals import Renewal
+from lindley.model.definition import Model
+from lindley.model.laws import Law
+from lindley.model.measures import FRACTIONS, Measure
+
+_OF_THE_QUEUE = ("waiting", "batch_waiting", "in_queue", "queue_ahead", "abandonment")
+
+
+def fixed_service(model: Model) -> bool:
+    """Whether the model leaves nothing to chance once its arrivals are given."""
+    queue, service = model.queue, model.service
+    laws: list[Law | None] = [*model.service_laws, service.bulk, queue.patience, queue.vacation]
+    switches = service.switch is not None and not np.isin(service.switch, (0, 1)).all()
+    ordered = isinstance(queue.discipline, str) and queue.discipline != "random"
+    fixed = all(law.support()[0] == law.support()[1] for law in laws if law)
+    return fixed and ordered and not (switches or service.kernel or queue.processes)
+
+
+def periodic_arrivals(model: Model) -> bool:
+    """Whether the times of arrivals leave nothing to chance, once the first is given."""
+    return all(
+        len(set(given.interarrival.support())) == 1
+        if isinstance(given, Renewal)
+        else process is not None and process.discrete and np.isin(process.D0, (0, 1)).all()
+        for given, process in zip(model.arrivals, model.streams, strict=True)
+    )
+
+
+def _deterministic(model: Model) -> bool:
+    one_batch_each = len(model.flows) == len(model.arrivals) and all(
+        len(set(run.size.support())) == 1 for _, runs in model.flows for run in runs
+    )
+    return one_batch_each and periodic_arrivals(model) and fixed_service(model)
+
+
+def _most_present(model: Model) -> float:
+    """A bound on the number present if nobody waited, from the supports of the laws."""
+    queue, service = model.queue, model.service
+    if model.trace or service.min_bulk > 1 or queue.vacation or queue.processes:
+        return np.inf
+    lengths = [len(steps) for steps in (service.kernel or {}).values()]
+    longest = max([*lengths, *(law.support()[1] for law in model.service_laws)])
+    shortest = min(
+        each.interarrival.support()[0] if isinstance(each, Renewal) else float(model.discrete)
+        for each in model.arrivals
+    )
+    if not shortest:
+        return np.inf
+    together = model.largest_batch * (1 if model.discrete else len(model.arrivals))
+    return float(together * np.ceil(longest / shortest * (1 - 1e-12)))
+
+
+def always_zero(model: Model, measure: Measure) -> bool:
+    """Whether a measure that was 0 throughout a long run must always be."""
+    queue, found = model.queue, measure.epoch in ("arrival", "batch_arrival", "departure")
+    if _deterministic(model):
+        return True
+    if (most := _most_present(model)) <= queue.servers:
+        return measure.base in (*_OF_THE_QUEUE, *FRACTIONS) or (found and most == 1)
+    if found and queue.capacity == 1:
+        return True
+    held_back = queue.vacation or queue.processes or model.service.min_bulk > 1
+    impatient = queue.patience is not None and queue.patience.support()[1] == 0
+    no_queue = queue.discipline == "ps" or queue.capacity == queue.servers
+    return measure.base in _OF_THE_QUEUE and (impatient or (no_queue and not held_back))
