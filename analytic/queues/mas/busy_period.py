@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -15,11 +14,11 @@ from lindley.analytic.arrivals.continuous import Traffic
 from lindley.analytic.arrivals.domains import Expansions, PointValues, at_points
 from lindley.analytic.distributions.continuous import ExactDistribution
 from lindley.analytic.distributions.inverted import Inverted, Source
-from lindley.analytic.laws.transforms import poisson_pmf
 from lindley.analytic.numerics.arrays import Array, Complexes, ScalarTransform, in_chunks
 from lindley.analytic.numerics.laplace_inversion import most_terms
 from lindley.analytic.numerics.matrix_functions import Spectra
-from lindley.analytic.numerics.singularities import SAME_POSITION, Singular, total
+from lindley.analytic.numerics.singularities import SAME_POSITION, Singular
+from lindley.analytic.queues.mas.busy_corners import BusyCorners
 from lindley.analytic.queues.mas.first_passage import busy_exponents, polished
 from lindley.analytic.queues.mas.workload import MasWorkload, Transforms
 from lindley.model.errors import AccuracyWarning, InputError
@@ -44,7 +43,7 @@ class MasBusyPeriod(ExactDistribution):
         self._workload, self._traffic = workload, workload.traffic
         # Busy periods begin at the rate κ (-C) e per unit of idle time.
         self._rate = float(-workload.kappa @ self._traffic.C.sum(axis=1))
-        self._decay, self._floor = _branch_point(workload)
+        self._decay, self._floor = branch_point(workload)
         self._span = _span(self._traffic)
 
     def transform(self, s: complex) -> Array:
@@ -125,28 +124,9 @@ class MasBusyPeriod(ExactDistribution):
         return Inverted(source)
 
     def _singular(self) -> Singular:
-        """Jumps and kinks, by iterating the equation of K(s) on its leading terms."""
-        traffic, theta = self._traffic, self._traffic.theta
-        domain = Expansions(traffic, most=min(1500 + traffic.terms, 20_000))
-        D_star, one = domain.D_star(), np.eye(len(traffic.C))
-        D_star = D_star.pick((theta * D_star.positions < 200) & (D_star.sizes() > 1e-10 * theta))
-        # Uniformization: exp(K x) = Σ_m Poisson(m; theta x) P^m, with P = I + K / theta.
-        longest = theta * D_star.positions.max(initial=0)
-        weights = poisson_pmf(int(longest + 6 * math.sqrt(longest)) + 9, theta * D_star.positions)
-        slopes = -theta * np.diff(weights, axis=1, prepend=0) * (D_star.orders == 1)[:, None]
-        blocks = [
-            total([_weighted(D_star, weight), _weighted(D_star, slope).over_s()])
-            for weight, slope in zip(weights.T, slopes.T, strict=True)
-        ]
-        found = _weighted(D_star, np.zeros(len(weights))).tidy()
-        for _ in range(max(2, 40_000 // domain.blank.most)):
-            P, new = found * (1 / theta) + (one + traffic.C / theta), blocks[-1]
-            for block in blocks[-2::-1]:
-                new = new @ P + block
-            change, found = (new + found * -1).sizes().max(initial=0), new
-            if change < 1e-8 * self._rate:
-                break
-        return (found @ np.ones((len(one), 1))).after(self._workload.kappa[None] / self._rate)
+        returns = BusyCorners(self._traffic, 1e-8 * self._rate).returns
+        kappa = self._workload.kappa
+        return (returns @ np.ones((len(kappa), 1))).after(kappa[None] / self._rate)
 
     def _moment(self, order: int) -> float:
         load = self._workload.load
@@ -161,10 +141,6 @@ class MasBusyPeriod(ExactDistribution):
         return np.asarray(self._inverse.quantile(q) * (self._span or 1.0))
 
 
-def _weighted(terms: Singular, factors: Floats) -> Singular:
-    return replace(terms, weights=terms.weights * factors[:, None, None])
-
-
 def _right_half_plane(s: ArrayLike) -> Complexes:
     points = np.asarray(s, dtype=complex)
     if not (np.isfinite(points) & (points.real >= 0)).all():
@@ -172,9 +148,12 @@ def _right_half_plane(s: ArrayLike) -> Complexes:
     return points
 
 
-def _branch_point(workload: MasWorkload) -> tuple[float, float]:
-    """The decay rate max(theta - δ*(-theta)) of the busy period, and minus the best theta."""
-    if not (eta := workload.decay):
+def branch_point(workload: MasWorkload, limit: float = math.inf) -> tuple[float, float]:
+    """The decay rate max(theta - δ*(-theta)) of the busy period, and minus the best theta.
+
+    With a `limit`, the period begins with other work, whose tail falls at that rate.
+    """
+    if not (eta := min(workload.decay, limit)):
         return 0.0, 0.0
     best = optimize.minimize_scalar(
         lambda theta: theta * (workload.growth(theta) - 1),

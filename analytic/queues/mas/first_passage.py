@@ -38,15 +38,20 @@ def idle_generator(traffic: Traffic) -> tuple[Floats, float]:
 
 
 def busy_exponents(
-    traffic: Traffic, s: Complexes, start: Floats, floor: float
+    traffic: Traffic, s: Complexes, start: Array, floor: float, marks: Complexes | None = None
 ) -> tuple[Complexes, Floats]:
-    """K(s) and its residuals. The eigenvalues of s I - K(s) lie to the right of `floor`."""
-    K, residuals = _iterate(traffic, s, np.tile(start.astype(complex), (len(s), 1, 1)), floor)
+    """K(s) and its residuals. The eigenvalues of s I - K(s) lie to the right of `floor`.
+
+    `marks[point, batch]` multiplies a batch's rates, to count arrivals by a generating function.
+    """
+    starts = np.broadcast_to(start, (len(s), *traffic.C.shape)).astype(complex)
+    K, residuals = _iterate(traffic, s, starts, floor, marks=marks)
     # Plain steps from C sum the series of the busy period, so they lead to the right root.
     for steps in (30, 300):
         if (failed := ~(residuals < 1e-10)).any():
             again = np.tile(traffic.C.astype(complex), (failed.sum(), 1, 1))
-            found = _iterate(traffic, s[failed], again, floor, plain_steps=steps)
+            own = _rows(marks, failed)
+            found = _iterate(traffic, s[failed], again, floor, plain_steps=steps, marks=own)
             K[failed], residuals[failed] = found
     return K, residuals
 
@@ -83,6 +88,7 @@ def _iterate(
     *,
     generator: bool = False,
     plain_steps: int = 2,
+    marks: Complexes | None = None,
 ) -> tuple[Array, Floats]:
     C, theta = traffic.C, traffic.theta
     K, residuals, active = start.copy(), np.full(len(s), np.inf), np.arange(len(s))
@@ -94,7 +100,8 @@ def _iterate(
         sigma = s[active][spectra.owner, None] - spectra.values
         astray = sigma.real[: len(now)].min(axis=1) < floor - 1e-9 * theta
         np.maximum(sigma.real, floor, out=sigma.real)
-        images = _images(traffic, sigma.ravel(), spectra.vectors())
+        own = _rows(marks, active[spectra.owner])
+        images = _images(traffic, sigma.ravel(), spectra.vectors(), own)
         change: Array = C + spectra.assemble(images) - now
         size = np.abs(change).max(axis=(1, 2)) / theta
         stalled = (size < 1e-11) & (size > residuals[active] / 4)
@@ -105,7 +112,8 @@ def _iterate(
         if generator:
             change[0].flat[:: len(C) + 1] -= change[0].sum(axis=1)
         if step >= plain_steps:
-            change = _newton_step(traffic, spectra, sigma, images, change, np.flatnonzero(going))
+            which = np.flatnonzero(going)
+            change = _newton_step(traffic, spectra, sigma, images, change, which, _rows(own, which))
         else:
             change = change[going]
         active = active[going]
@@ -121,13 +129,30 @@ def _nearest_generator(K: Floats, C: Floats) -> Floats:
     return Q
 
 
-def _images(traffic: Traffic, sigma: Complexes, vectors: Complexes) -> Complexes:
+def _rows(marks: Complexes | None, which: Array) -> Complexes | None:
+    return None if marks is None else marks[which]
+
+
+def _images(
+    traffic: Traffic, sigma: Complexes, vectors: Complexes, marks: Complexes | None
+) -> Complexes:
     """D*(sigma[j]) vectors[j] for each j."""
 
     def images(j: Array) -> Array:
-        return np.asarray((PointValues(traffic, sigma[j]).D_star() @ vectors[j, :, None])[:, :, 0])
+        D_star = _marked(traffic, sigma[j], _rows(marks, j // len(traffic.C)))
+        return np.asarray((D_star @ vectors[j, :, None])[:, :, 0])
 
     return in_chunks(images, np.arange(len(sigma)), entries_per_point(traffic))
+
+
+def _marked(traffic: Traffic, sigma: Complexes, marks: Complexes | None) -> Complexes:
+    """D*(sigma), with each batch's term times its mark."""
+    points = PointValues(traffic, sigma)
+    if marks is None:
+        return np.asarray(points.D_star())
+    pairs = zip(traffic.batches, marks.T[:, :, None, None], strict=True)
+    terms = [points.prefixes(batch)[-1] * mark for batch, mark in pairs]
+    return np.asarray(points.matrix(terms, traffic.matrices))
 
 
 def _newton_step(
@@ -137,6 +162,7 @@ def _newton_step(
     images: Complexes,
     change: Complexes,
     which: Array,
+    marks: Complexes | None,
 ) -> Complexes:
     size = sigma.shape[1]
     V, values = spectra.right[which], spectra.values[which]
@@ -149,7 +175,7 @@ def _newton_step(
 
     def columns(flat: Array) -> Array:
         n, j = np.divmod(flat, size)
-        nearby = PointValues(traffic, sigma[n, j] + offset[n, j]).D_star() @ V[n]
+        nearby = _marked(traffic, sigma[n, j] + offset[n, j], _rows(marks, n)) @ V[n]
         differences = values[n] - (values[n, j] - offset[n, j])[:, None]
         system = V[n] - (mapped[n] - nearby) / differences[:, None, :]
         return np.linalg.solve(system, known[n, :, j, None])[:, :, 0]

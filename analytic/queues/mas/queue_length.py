@@ -8,6 +8,7 @@ and Lee's Theorems 2 and 3, and those left by departures have the same laws, by 
 
 import math
 import warnings
+from collections.abc import Callable
 from functools import cache, cached_property, lru_cache
 
 import numpy as np
@@ -15,6 +16,7 @@ import numpy as np
 from lindley.analytic.arrivals.domains import PointValues, entries_per_point
 from lindley.analytic.distributions.inverted import Inverted, Source
 from lindley.analytic.numerics.arrays import Array, Complexes, ScalarTransform, in_chunks
+from lindley.analytic.numerics.cauchy_moments import CauchyContour
 from lindley.analytic.numerics.laplace_inversion import SMALLEST, BromwichContour, most_terms
 from lindley.analytic.numerics.matrix_functions import Spectra
 from lindley.analytic.queues.mas.workload import ROUGHLY, MasWorkload, Transforms, crossing, perron
@@ -30,6 +32,11 @@ _ONE = np.ones((1, 1))
 
 
 class Counts:
+    """Other disciplines override the generating function, its decay and its contours."""
+
+    least_damping = 0.0
+    """How far inside the unit torus a joint table is taken, times its length."""
+
     def __init__(self, workload: MasWorkload, classes: tuple[str, ...]) -> None:
         self.workload, self.traffic, self.classes = workload, workload.traffic, classes
         self._recent = lru_cache(maxsize=128)(self._marginal)
@@ -149,7 +156,7 @@ class Counts:
         source = Source(
             name=str(measure),
             laplace=laplace(workload.transforms),
-            contour=workload.cauchy_contours(laplace, decay, scaling=rate, widest=1.0),
+            contour=self._contours(laplace, decay, rate),
             scale=1 / decay if decay else rate * workload.scale,
             decay=decay,
             most_terms=most_terms(self.microseconds),
@@ -159,6 +166,11 @@ class Counts:
             tolerance=1e-9,
         )
         return Inverted(source)
+
+    def _contours(
+        self, laplace: Callable[[Transforms], ScalarTransform], decay: float, rate: float
+    ) -> Callable[[int], CauchyContour | None]:
+        return self.workload.cauchy_contours(laplace, decay, scaling=rate, widest=1.0)
 
     def _length(self, name: str | None, longest: int) -> tuple[int, float]:
         """The least n with P(in system >= n) under 1e-12, up to `longest`, and that probability."""
@@ -203,7 +215,7 @@ class Counts:
         for name, size, need in zip(self.classes, sizes, needed, strict=True):
             # An axis that is cut short is damped against aliasing, and kept while noise is small.
             beyond = self._length(name, size)[1] if size < need else 0.0
-            damping = math.log(max(beyond / 1e-10, 1)) / size
+            damping = max(math.log(max(beyond / 1e-10, 1)), self.least_damping) / size
             kept.append(min(size, 1 + int(14 / count / damping)) if damping else size)
             axes.append(damping + 2j * np.pi * np.arange(size) / size)
         # Half steps on the last axis avoid z = 1 and make the other half of the torus conjugate.
