@@ -1,0 +1,1 @@
+"""GI/M/c: renewal arrivals of any law at exponential servers."""

@@ -1,0 +1,1 @@
+"""MAP/G/1, last come, first served."""

@@ -1,0 +1,105 @@
+"""MMAP[K]/G[K]/1 with priorities, with and without preemption, and any service laws.
+
+Takine (1999), "The nonpreemptive priority MAP/G/1 queue"; Takine and Hasegawa (1994), "The
+workload in the MAP/G/1 queue with state-dependent services: its application to a queue with
+preemptive resume priority".
+"""
+
+from functools import cache
+
+from lindley.analytic.arrivals.continuous import traffic_of
+from lindley.analytic.arrivals.subtraffic import in_order
+from lindley.analytic.distributions.combined import MixedDistribution
+from lindley.analytic.laws.transforms import Transform
+from lindley.analytic.queues.mas.queue_length import Counts
+from lindley.analytic.queues.mas.variant import MasVariant
+from lindley.analytic.queues.mas.workload import MasWorkload
+from lindley.analytic.queues.priority.overtaking import Overtaking
+from lindley.analytic.queues.priority.queue_length import PriorityCounts
+from lindley.analytic.queues.priority.waiting_times import OvertakenWait, WorkFound
+from lindley.model.definition import Model
+from lindley.model.distribution import Distribution
+from lindley.model.measures import Measure
+from lindley.model.schema.numbers import Floats
+
+
+class PrioritySolver(MasVariant):
+    def __init__(self, model: Model) -> None:
+        ranks = self._ranks = model.queue.priority or ()
+        self._preemptive = model.queue.discipline == "preemptive"
+        place = {name: rank for rank, name in enumerate(ranks)}
+        traffic = in_order(traffic_of(model), lambda gs: sorted(gs, key=lambda g: place[g.name]))
+        super().__init__(model, traffic)
+        self.method = (
+            "preemptive priorities by the workload of the higher classes (Takine and Hasegawa)"
+            if self._preemptive
+            else "priorities without preemption, by each class's workload (Takine)"
+        )
+        budget = self.workload.budget
+        self._above = [Overtaking(traffic, ranks[:k], budget) for k in range(len(ranks) + 1)]
+        groups = (group for batch in traffic.batches for group in batch.groups)
+        self._one_law_each = len({(group.name, group.kind) for group in groups}) == len(ranks)
+        self._waits: dict[int, OvertakenWait] = {}
+        self._counts_to = cache(self._make_counts)
+
+    def _bound(self, rank: int) -> MasWorkload:
+        """The workload of all who can delay this rank."""
+        return (self._preemptive and self._above[rank + 1].workload) or self.workload
+
+    def _wait(self, rank: int) -> OvertakenWait:
+        # Without preemption, a rank needs the service starts of all below it.
+        for each in [rank] if self._preemptive else range(len(self._ranks) - 1, rank - 1, -1):
+            if each not in self._waits:
+                self._waits[each] = self._make_wait(each)
+        return self._waits[rank]
+
+    def _make_wait(self, rank: int) -> OvertakenWait:
+        ahead, bound = self._above[rank + 1], self._bound(rank)
+        assert ahead.workload
+        idle, blocking = bound.idle, dict[Transform, Floats]()
+        if not self._preemptive:
+            idle, blocking = self.resting()
+            for lower in range(rank + 1, len(self._ranks)):
+                for law, rates in self._waits[lower].starts.items():
+                    blocking[law] = blocking.get(law, 0) + rates
+        return OvertakenWait(
+            self._ranks[rank],
+            ahead.workload.traffic,
+            WorkFound(ahead, idle, blocking),
+            self._above[rank],
+            bound,
+            self.workload.budget,
+            preemptive=self._preemptive,
+        )
+
+    def _make_counts(self, count: int) -> PriorityCounts:
+        """The numbers of the first `count` ranks, which the others must not affect."""
+
+        def starts(rank: int) -> Floats:
+            [rates] = self._wait(rank).starts.values()
+            return rates
+
+        ranks = self._ranks[:count]
+        workload = self._bound(count - 1)
+        workload.budget = self.workload.budget
+        classes = tuple(name for name in self.model.classes if name in ranks)
+        given = None if self._preemptive else starts
+        return PriorityCounts(workload, classes, ranks, self._above, given, self.vacation)
+
+    def offers(self, measure: Measure) -> bool:
+        # A preempted customer leaves the queue more than once.
+        restarts = self._preemptive and (measure.base, measure.epoch) == ("in_queue", "departure")
+        return not restarts and super().offers(measure)
+
+    def has_counts(self, name: str | None) -> bool:
+        return self._one_law_each
+
+    def counts(self, name: str | None) -> Counts:
+        alone = self._preemptive and name is not None
+        return self._counts_to(self._ranks.index(name) + 1 if alone else len(self._ranks))
+
+    def time(self, measure: Measure) -> Distribution:
+        if measure.group is not None:
+            return self._wait(self._ranks.index(measure.group)).distribution(measure)
+        parts = [self.time(Measure(measure.base, group=name)) for name in self._ranks]
+        return MixedDistribution(parts, [self.rates(name)[0] for name in self._ranks])

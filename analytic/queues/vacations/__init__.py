@@ -1,0 +1,1 @@
+"""MMAP[K]/G[K]/1 with multiple vacations."""

@@ -1,0 +1,36 @@
+"""MMAP[K]/G[K]/1 in FIFO order with multiple vacations of any law.
+
+A customer waits as long as without vacations, plus what is left of an independent vacation.
+Lucantoni, Meier-Hellstern and Neuts (1990), "A single-server queue with server vacations and a
+class of non-renewal arrival processes".
+"""
+
+from lindley.analytic.arrivals.continuous import traffic_of
+from lindley.analytic.distributions.combined import Delayed
+from lindley.analytic.queues.mas.variant import MasVariant
+from lindley.analytic.queues.mas.waiting_times import time_distribution
+from lindley.model.definition import Model
+from lindley.model.distribution import Distribution
+from lindley.model.measures import Measure
+
+_TIMES = ("waiting", "sojourn", "batch_waiting", "batch_sojourn", "age")
+
+
+class VacationSolver(MasVariant):
+    method = "MAS FIFO queue (Takine) plus a residual vacation (Lucantoni and others)"
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model, traffic_of(model))
+
+    def offers(self, measure: Measure) -> bool:
+        if measure.behind is not None:
+            return self.model.largest_batch > measure.behind
+        return measure.base in _TIMES or super().offers(measure)
+
+    def has_counts(self, name: str | None) -> bool:
+        return True
+
+    def time(self, measure: Measure) -> Distribution:
+        assert self.vacation
+        plain = time_distribution(self.workload, measure)
+        return Delayed(str(measure), plain, self.vacation, residual=True)
