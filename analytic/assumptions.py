@@ -85,4 +85,19 @@ NO_PROCESSES = Assumption(
     "an undisturbed server", lambda m: not m.queue.processes, "queue.processes is set"
 )
 
+VACATIONS = Assumption("vacations", lambda m: m.queue.vacation, "queue.vacation is not set")
+NO_SERVICE_STATES = Assumption(
+    "independent service times", lambda m: not m.service.states, "service.states is set"
+)
+POISSON_CLASSES = Assumption(
+    "Poisson arrivals",
+    lambda m: m.marked is not None and m.marked.phases == 1,
+    "these have phases, or an interarrival law that is not exponential",
+)
+POISSON_OR_ONE_LAW = Assumption(
+    "Poisson arrivals or one service law for everybody",
+    lambda m: POISSON_CLASSES.holds(m) or ONE_SERVICE_LAW.holds(m),
+    "these arrivals have phases and bring several laws",
+)
+
 OF_EVERY_FORMULA = (STOCHASTIC_ARRIVALS, NO_PROCESSES)

@@ -30,6 +30,16 @@ _ONE_FIFO_SERVER = (
     assume.NO_VACATIONS,
     assume.NO_MINIMUM_BULK,
 )
+_MAS_VARIANT = (
+    assume.CONTINUOUS,
+    assume.ONE_SERVER,
+    assume.NO_CAPACITY,
+    assume.NO_PATIENCE,
+    assume.NO_MINIMUM_BULK,
+    assume.SINGLE_SERVICE,
+    assume.NO_SERVICE_STATES,
+    assume.MARKOVIAN_ARRIVALS,
+)
 
 FORMULAS = [
     Formula(
@@ -56,6 +66,37 @@ FORMULAS = [
             assume.ONE_SERVICE_LAW,
         ),
         includes=("M/G/1/N",),
+    ),
+    Formula(
+        "MMAP[K]/G[K]/1 with vacations",
+        f"{_QUEUES}.vacations.solver:VacationSolver",
+        (*_MAS_VARIANT, assume.FIFO, assume.VACATIONS),
+    ),
+    Formula(
+        "MMAP[K]/G[K]/1 with priorities",
+        f"{_QUEUES}.priority.solver:PrioritySolver",
+        (*_MAS_VARIANT, assume.discipline("priorities without preemption", "priority")),
+    ),
+    Formula(
+        "MMAP[K]/G[K]/1 with preemptive priorities",
+        f"{_QUEUES}.priority.solver:PrioritySolver",
+        (*_MAS_VARIANT, assume.discipline("preemption", "preemptive"), assume.NO_VACATIONS),
+    ),
+    Formula(
+        "BMAP/G/1 LIFO",
+        f"{_QUEUES}.lifo.solver:LifoSolver",
+        (*_MAS_VARIANT, assume.discipline("LIFO order", "lifo"), assume.POISSON_OR_ONE_LAW),
+        includes=("M/G/1 LIFO",),
+    ),
+    Formula(
+        "M/G/1 with processor sharing",
+        f"{_QUEUES}.sharing.solver:SharingSolver",
+        (
+            *_MAS_VARIANT,
+            assume.discipline("processor sharing", "ps"),
+            assume.POISSON_CLASSES,
+            assume.SINGLE_ARRIVALS,
+        ),
     ),
     Formula(
         "discrete MMAP[K]/SM[K]/1",
