@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property, reduce
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import PlainValidator, ValidationInfo
@@ -16,13 +16,14 @@ from lindley.model.checks.roles import check_service_time, check_size, check_tim
 from lindley.model.columns import Column
 from lindley.model.errors import InputError, UnstableError, shown
 from lindley.model.laws import Law
+from lindley.model.laws.phase_type import constant_value
 from lindley.model.marked import ONE, Mark, MarkedProcess, Run, superpose
 from lindley.model.queue import Queue
 from lindley.model.schema import limits
 from lindley.model.schema.names import keyword, title
 from lindley.model.schema.phase_chain import stationary_phases
 from lindley.model.schema.places import at
-from lindley.model.schema.spec import Spec, listed, take
+from lindley.model.schema.spec import Spec, listed, take, takes_keys
 from lindley.model.service import Service
 
 Flow = tuple[float, tuple[Run, ...]]
@@ -45,8 +46,32 @@ def _time(value: Any) -> str:
 
 
 class Model(Spec):
-    """One queue. Each run of it starts empty.
+    """One queue: its arrivals, its service and its servers. Each run of it starts empty.
 
+    Parameters
+    ----------
+    arrivals : stream, mapping or a sequence of them
+        One or more independent streams, such as `Poisson` or ``{"kind": "poisson", "rate": 1}``.
+    service : Service or mapping
+        The service times.
+    queue : Queue or mapping, optional
+        By default one server, first in first out, without a bound.
+    time : {"continuous", "discrete"}, optional
+        In discrete time, matrices hold probabilities and times are whole numbers of slots.
+    name : str, optional
+        A title for reports.
+    format : int, optional
+        The version of the file format.
+
+    Raises
+    ------
+    InputError
+        If a key is wrong; the message names it.
+    UnstableError
+        If the queue grows without bound.
+
+    Examples
+    --------
     >>> Model(arrivals={"kind": "poisson", "rate": 0.8}, service={"time": 1}).load
     0.8
     """
@@ -58,18 +83,19 @@ class Model(Spec):
     service: Annotated[Service, PlainValidator(Service.given)]
     queue: Annotated[Queue, PlainValidator(Queue.given)] = Queue()
 
-    if TYPE_CHECKING:
+    _pickled = ("trace",)
 
-        def __init__(
-            self,
-            *,
-            arrivals: Stream | Mapping[str, Any] | Sequence[Stream | Mapping[str, Any]],
-            service: Service | Mapping[str, Any],
-            queue: Queue | Mapping[str, Any] = ...,
-            time: Time = "continuous",
-            name: str = "",
-            format: Literal[1] = 1,
-        ) -> None: ...
+    @takes_keys
+    def __init__(
+        self,
+        *,
+        arrivals: "Stream | Mapping[str, Any] | Sequence[Stream | Mapping[str, Any]]",
+        service: "Service | Mapping[str, Any]",
+        queue: "Queue | Mapping[str, Any] | None" = None,
+        time: Time = "continuous",
+        name: str = "",
+        format: Literal[1] = 1,
+    ) -> None: ...
 
     @classmethod
     def at_any_load(cls, keys: dict[str, Any]) -> Self:
@@ -93,13 +119,17 @@ class Model(Spec):
     def _check(self) -> None:
         self._check_parts()
         bounded = self.queue.capacity or self.queue.patience or self.trace
-        if self.load >= 1 - 1e-12 and not bounded:
+        if self.load >= 1 - 1e-12 and not bounded and not self._keeps_up():
             error = UnstableError(
                 f"the load is {self.load:.6g}, so the queue is unstable and grows without bound; "
                 "lower the load below 1, or set queue.capacity or queue.patience"
             )
             error.load = self.load
             raise error
+
+    def _keeps_up(self) -> bool:
+        """Without chance, a load of 1 is stable. Decimals may put it a few roundings above."""
+        return self.load <= 1 + 1e-15 and self.deterministic
 
     def _check_parts(self) -> None:
         check_combinations(self.time, self.arrivals, self.service, self.queue)
@@ -154,6 +184,22 @@ class Model(Spec):
     @property
     def discrete(self) -> bool:
         return self.time == "discrete"
+
+    @cached_property
+    def deterministic(self) -> bool:
+        """Whether chance has no part in any arrival, service or vacation."""
+        service, queue = self.service, self.queue
+        others = (law for law in (service.bulk, queue.patience, queue.vacation) if law)
+        if not all(each.deterministic(self.discrete) for each in self.arrivals) or any(
+            constant_value(law) is None for law in (*self.service_laws, *others)
+        ):
+            return False
+        if service.kernel:
+            moves = (np.count_nonzero(steps, axis=(0, 2)) for steps in service.kernel.values())
+            return all((each == 1).all() for each in moves)
+        if service.switch is None or len(set(map(constant_value, self.service_laws))) == 1:
+            return True
+        return np.count_nonzero(service.switch) == len(service.switch)
 
     @cached_property
     def trace(self) -> TraceRows | None:

@@ -62,6 +62,10 @@ class UnstableError(InputError):
     load: float = float("nan")
 
 
+class TooFastError(InputError):
+    """A stream in slots would have to bring more than one batch in each."""
+
+
 class NoMethodError(Exception):
     """No formula covers the model or the measure. The message names the assumption that fails.
 

@@ -27,7 +27,7 @@ class Run:
 def batch_of(runs: tuple[Run, ...]) -> str | None:
     if any(run.size.support()[0] != run.size.support()[1] for run in runs):
         return None
-    return "+".join(run.name for run in runs for _ in range(round(run.size.mean())))
+    return "+".join(run.name for run in runs for _ in range(round(run.size.support()[0])))
 
 
 @dataclass(frozen=True, eq=False)

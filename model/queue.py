@@ -1,7 +1,7 @@
 """The waiting room and the servers."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from pydantic import PlainValidator
 
@@ -10,7 +10,7 @@ from lindley.model.laws import AnyLaw, LawLike
 from lindley.model.schema import limits
 from lindley.model.schema.names import class_name, folded, keyword
 from lindley.model.schema.numbers import count_up_to
-from lindley.model.schema.spec import PythonObject, Spec, function, listed
+from lindley.model.schema.spec import PythonObject, Spec, function, listed, takes_keys
 
 DISCIPLINES = ("fifo", "lifo", "random", "priority", "preemptive", "ps")
 _SYNONYMS = {"fcfs": "fifo", "lcfs": "lifo", "siro": "random"}
@@ -25,7 +25,31 @@ def _discipline(value: Any) -> str | Callable[..., Any]:
 
 
 class Queue(Spec):
-    """In Python, `discipline` may be a function, and `processes` adds SimPy processes."""
+    """The servers, the room for customers, and the order in which they are served.
+
+    Parameters
+    ----------
+    servers : int, optional
+        The number of servers.
+    capacity : int, optional
+        The most customers in the system, those in service included. By default there is no bound.
+    discipline : str or callable, optional
+        "fifo", "lifo", "random", "priority", "preemptive" or "ps"; or a function from the waiting
+        customers to the one who is served next.
+    priority : sequence of str, optional
+        Every class once, highest first, under "priority" and "preemptive".
+    patience : law, optional
+        A customer leaves if service has not begun by then.
+    vacation : law, optional
+        An idle server takes vacations until it finds work.
+    processes : sequence of callables, optional
+        SimPy processes of your own, each called with the `Station`.
+
+    Examples
+    --------
+    >>> Queue(servers=3, capacity=10).to_dict()
+    {'servers': 3, 'capacity': 10}
+    """
 
     servers: Annotated[int, PlainValidator(count_up_to(limits.SERVERS))] = 1
     capacity: Annotated[int, PlainValidator(count_up_to(limits.CAPACITY))] | None = None
@@ -39,19 +63,18 @@ class Queue(Spec):
         tuple[Callable[..., Any], ...], PlainValidator(listed(function, limits.SERVERS))
     ] = ()
 
-    if TYPE_CHECKING:
-
-        def __init__(
-            self,
-            *,
-            servers: int = 1,
-            capacity: int | None = None,
-            discipline: str | Callable[..., Any] = "fifo",
-            priority: Sequence[str | int] | None = None,
-            patience: LawLike | None = None,
-            vacation: LawLike | None = None,
-            processes: Sequence[Callable[..., Any]] = (),
-        ) -> None: ...
+    @takes_keys
+    def __init__(
+        self,
+        *,
+        servers: int = 1,
+        capacity: int | None = None,
+        discipline: str | Callable[..., Any] = "fifo",
+        priority: Sequence[str | int] | None = None,
+        patience: "LawLike | None" = None,
+        vacation: "LawLike | None" = None,
+        processes: Sequence[Callable[..., Any]] = (),
+    ) -> None: ...
 
     @property
     def ranked(self) -> bool:

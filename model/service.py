@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import PlainValidator
@@ -24,7 +24,7 @@ from lindley.model.schema.numbers import (
 from lindley.model.schema.phase_chain import require_irreducible
 from lindley.model.schema.places import at
 from lindley.model.schema.row_sums import transitions
-from lindley.model.schema.spec import Spec, listed, named, table
+from lindley.model.schema.spec import Spec, listed, named, table, takes_keys
 
 __all__ = ["Column", "LawMatrix", "Service"]
 
@@ -77,7 +77,36 @@ def _kernel(value: Any) -> dict[str, tuple[Floats, ...]]:
 
 
 class Service(Spec):
-    """Exactly one of `time`, `classes`, `switch` with `states`, and `kernel`."""
+    """How long services take, and how many customers each takes.
+
+    Give exactly one of `time`, `classes`, `switch` with `states`, and `kernel`.
+
+    Parameters
+    ----------
+    time : law or Column, optional
+        One law for everybody, or a column of the trace.
+    classes : mapping, optional
+        A law for each class, or a matrix of laws by the phase transition that brings the customer.
+    switch : array_like, optional
+        Semi-Markov service: the transition matrix of the state, which moves after each service.
+    states : sequence of laws, optional
+        The law of a service in each state.
+    kernel : mapping, optional
+        Discrete semi-Markov service. For each batch, matrix n - 1 holds the probabilities that the
+        batch takes n slots and moves the state from i to j.
+    bulk : law, optional
+        The most customers that one service takes.
+    min_bulk : int, optional
+        A service waits for so many customers.
+    linger : float, optional
+        But it waits no longer than this after the oldest arrived.
+
+    Examples
+    --------
+    >>> from lindley import Exponential
+    >>> Service(classes={"web": Exponential(mean=1), "jobs": 2.5}).law_of("jobs").mean()
+    2.5
+    """
 
     time: Annotated[Law | Column, PlainValidator(_time)] | None = None
     classes: (
@@ -94,20 +123,19 @@ class Service(Spec):
     min_bulk: Annotated[int, PlainValidator(count_up_to(limits.BATCH))] = 1
     linger: NonNegative | None = None
 
-    if TYPE_CHECKING:
-
-        def __init__(
-            self,
-            *,
-            time: LawLike | Column | None = None,
-            classes: Mapping[Any, LawLike | Sequence[Sequence[LawLike]]] | None = None,
-            switch: MatrixLike | None = None,
-            states: Sequence[LawLike] | None = None,
-            kernel: Mapping[Any, MatrixLike] | None = None,
-            bulk: LawLike | None = None,
-            min_bulk: int = 1,
-            linger: float | None = None,
-        ) -> None: ...
+    @takes_keys
+    def __init__(
+        self,
+        *,
+        time: "LawLike" | Column | None = None,
+        classes: "Mapping[Any, LawLike | Sequence[Sequence[LawLike]]] | None" = None,
+        switch: "MatrixLike | None" = None,
+        states: "Sequence[LawLike] | None" = None,
+        kernel: "Mapping[Any, MatrixLike] | None" = None,
+        bulk: "LawLike | None" = None,
+        min_bulk: int = 1,
+        linger: float | None = None,
+    ) -> None: ...
 
     def _check(self) -> None:
         if (self.switch is None) != (self.states is None):
@@ -147,7 +175,9 @@ class Service(Spec):
         if self.classes is None:
             return self.time if isinstance(self.time, Law) else None
         given = self.classes[name]
-        return given if isinstance(given, Law) else given[source][target]
+        if isinstance(given, Law):
+            return given
+        return given[source][target] if len(given) > 1 else given[0][0]
 
     def attach(self, process: MarkedProcess) -> MarkedProcess:
         """The process with a service law on each run; a mark is split where its laws differ."""

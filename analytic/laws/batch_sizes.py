@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lindley.analytic.laws.transforms import tabulate
+from lindley.analytic.laws.registry import tabulate
 from lindley.analytic.numerics.singularities import Singular
 from lindley.model import laws
 from lindley.model.schema.numbers import Floats
@@ -141,6 +141,7 @@ class GeometricSize(Size):
 
 
 def size_of(law: laws.Law) -> Size:
+    law = law.canonical()
     low, high = law.support()
     if low == high:
         return FixedSize(round(low))

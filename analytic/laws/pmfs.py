@@ -5,6 +5,9 @@ import warnings
 
 import numpy as np
 
+from lindley.analytic.laws.forms import Absorbed, Counted, Listed, Mixed
+from lindley.analytic.laws.registry import form_of
+from lindley.analytic.laws.transforms import Transform
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.division import divided
 from lindley.analytic.numerics.series.truncation import NEGLIGIBLE
@@ -34,29 +37,31 @@ class Pmfs:
         return self._by_identity[id(law)][1]
 
     def _tabulate(self, law: laws.Law) -> Floats:
-        if isinstance(law, laws.Deterministic):
-            law = laws.Pmf(values=[law.value], p=[1])
-        if isinstance(law, laws.Pmf):
-            _check_support(law.support()[1])
-            return np.bincount(law.values[law.p > 0].astype(int), law.p[law.p > 0]).astype(float)
+        match form := form_of(law):
+            case Listed():
+                _check_support(law.support()[1])
+                taken = form.p > 0
+                return np.bincount(form.values[taken].astype(int), form.p[taken]).astype(float)
+            case Mixed():
+                return poly.added(*(p * self[part] for p, part in form.parts))
+            case Transform():
+                raise NoMethodError(f"the formulas need whole values, but a {law.dist} has others")
         self.truncated_mass = max(self.truncated_mass, NEGLIGIBLE)
-        if isinstance(law, laws.ScipyLaw):
-            return self._from_scipy(law)
-        if form := phase_type(law):
-            _check_support(law.mean())
-            running = divided(form.alpha[None, None], np.array([0 * form.T, form.T]))
-            ended = running.times(form.exit[None, :, None]).shifted(1)
-            _check_support(ended.span())
-            return ended.polynomial()[:, 0, 0]
-        raise NoMethodError(f"the formulas need each law's probabilities, but one is a {law.dist}")
-
-    def _from_scipy(self, law: laws.ScipyLaw) -> Floats:
         _check_support(law.mean())
+        if isinstance(form, Counted):
+            return self._from_formula(law, form)
+        chain = form.chain
+        running = divided(chain.alpha[None, None], np.array([0 * chain.T, chain.T]))
+        ended = running.times(chain.exit[None, :, None]).shifted(1)
+        _check_support(ended.span())
+        return ended.polynomial()[:, 0, 0]
+
+    def _from_formula(self, law: laws.Law, form: Counted) -> Floats:
         top = law.support()[1]
         length = int(top) + 1 if top < HEAVY_SUPPORT else 64 + 2 * math.ceil(law.mean())
         most = max(HEAVY_SUPPORT, 16 * length) if math.isfinite(law.tail_index) else MAX_SUPPORT
         while True:
-            table = np.asarray(law.frozen.pmf(np.arange(length)), dtype=float)
+            table = form.pmf(np.arange(float(length)))
             complete = table.sum() > 1 - 1e-9
             if length > top or (complete and table[length // 2 :].sum() < NEGLIGIBLE):
                 return poly.trimmed(table)
@@ -64,7 +69,7 @@ class Pmfs:
                 return self._lumped(law, table)
             length *= 2
 
-    def _lumped(self, law: laws.ScipyLaw, table: Floats) -> Floats:
+    def _lumped(self, law: laws.Law, table: Floats) -> Floats:
         """What lies beyond the table becomes one value, placed so that the mean stays."""
         beyond = max(1 - math.fsum(table), 0.0)
         self.truncated_mass = max(self.truncated_mass, beyond)
@@ -84,9 +89,8 @@ class Pmfs:
 
 
 def phase_type(law: laws.Law) -> laws.PhaseType | None:
-    if isinstance(law, laws.Geometric):
-        return laws.PhaseType(alpha=[1], T=[[1 - law.p]])
-    return law if isinstance(law, laws.PhaseType) else None
+    """The law's chain, if it is written with one: a table is quicker as it is."""
+    return form.chain if law.integer and isinstance(form := form_of(law), Absorbed) else None
 
 
 def _check_support(largest: float) -> None:

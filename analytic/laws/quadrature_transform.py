@@ -6,7 +6,7 @@ against exp(-s x) exactly (Filon's method), so the cost and the error do not gro
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -27,25 +27,25 @@ _TO_LEGENDRE = np.linalg.inv(legendre.legvander(_NODES, _SIZE - 1)).T
 Tail = Callable[[Floats], Floats]
 
 
-def _tail_of(law: laws.Law) -> Tail:
-    match law:
-        case laws.Uniform():
-            return lambda x: np.clip((law.high - x) / (law.high - law.low), 0, 1)
-        case laws.Lognormal():
-            return lambda x: special.ndtr((law.mu - np.log(x)) / law.sigma)
-        case laws.Weibull():
-            return lambda x: np.exp(-((x / law.scale) ** law.shape))
-        case laws.Pareto():
-            return lambda x: np.minimum(law.scale / x, 1) ** law.shape
-    assert isinstance(law, laws.ScipyLaw)
-    return lambda x: np.nan_to_num(law.frozen.sf(x))
-
-
 class Panels(Transform):
+    """A law from its `tail`, P(S > x).
+
+    Optional are its `moment` of each order, the `corners` of its tail within its support, and
+    whether it is `heavy`, with no exponential moment. What is left out is found from the tail.
+    """
+
     microseconds = 3.0
 
-    def __init__(self, law: laws.Law) -> None:
-        self.law, self._raw_tail = law, _tail_of(law)
+    def __init__(
+        self,
+        law: laws.Law,
+        tail: Tail,
+        *,
+        moment: Callable[[int], float] | None = None,
+        corners: Sequence[float] = (),
+        heavy: bool | None = None,
+    ) -> None:
+        self.law, self._raw_tail, self._moment, self._corners = law, tail, moment, corners
         self.low, self.high = law.support()
         self.kinked = self.low > 0 or math.isfinite(self.high)
         self.edges, series = self._fit()
@@ -56,21 +56,24 @@ class Panels(Transform):
         self._end = float(self.edges[-2])
         half, last = -np.log(self.tail(np.array([self._end / 2, self._end])))
         self._index = math.inf if math.isfinite(self.high) else (last - half) / math.log(2)
-        heavy = law.shape < 1 if isinstance(law, laws.Weibull) else last < 1.97 * half
+        if heavy is None:
+            heavy = law.tail_index < math.inf or last < 1.97 * half
         if not math.isfinite(self.high):
-            light = not heavy and not isinstance(law, laws.Lognormal | laws.Pareto)
-            self.abscissa = max(last - 36, 0) / self._end if light else 0.0
+            self.abscissa = 0.0 if heavy else max(last - 36, 0) / self._end
+
+    @property
+    def breaks(self) -> Floats:
+        return self.edges
 
     def tail(self, x: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return np.where(x <= self.low, 1.0, self._raw_tail(x))
+            return np.where(x <= self.low, 1.0, np.where(x < self.high, self._raw_tail(x), 0.0))
 
     def _fit(self) -> tuple[Floats, Floats]:
         """Panel edges, and the Legendre series of the tail on each panel."""
         spread = self.law.mean() - self.low
-        edges = np.unique(
-            np.minimum(self.low + np.r_[0, spread * 2.0 ** np.arange(330)], self.high)
-        )
+        edges = np.r_[self.low, self.low + spread * 2.0 ** np.arange(330), self._corners]
+        edges = np.unique(edges.clip(self.low, self.high))
         left, right = (np.r_[0, edges[:-1]], edges) if self.low else (edges[:-1], edges[1:])
         # A tail computed as 1 - cdf has only absolute accuracy.
         last = self.tail(self.low + spread * 1.05 ** np.arange(4600))
@@ -87,7 +90,7 @@ class Panels(Transform):
             good |= (
                 right - left <= 1e-14 * np.minimum(right, spread) + 1e-14 * right + 1e-18 * spread
             )
-            if len(left) + sum(len(part[0]) for part in done) > _MOST_PANELS:
+            if len(left) + sum(len(part[0]) for part in done) > _MOST_PANELS + len(self._corners):
                 if error.max() > 1e-12:
                     message = f"a service law's own sf is good only to {error.max():.0e}"
                     warnings.warn(message, AccuracyWarning, stacklevel=2)
@@ -106,11 +109,8 @@ class Panels(Transform):
         if order >= law.tail_index:
             return math.inf
         with np.errstate(over="ignore", divide="ignore"):
-            match law:
-                case laws.Lognormal():
-                    return float(np.exp(order * law.mu + (order * law.sigma) ** 2 / 2))
-                case laws.Weibull():
-                    return float(np.power(law.scale, order) * special.gamma(1 + order / law.shape))
+            if self._moment:
+                return float(self._moment(order))
             if order >= self._index - 1e-9:
                 return math.inf
             logs = np.log(self.tail(self._x)) + (order - 1) * np.log(self._x)

@@ -5,18 +5,15 @@ The primitive is g(s) = (1 - h(s)) / s, the transform of P(S > x), which keeps i
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy import linalg, special
 
 from lindley.analytic.numerics.arrays import Array, Complexes, deficits, in_chunks
-from lindley.model import laws
-from lindley.model.errors import NoMethodError
 from lindley.model.schema.numbers import Floats
 from lindley.model.schema.phase_chain import reachable
-
-MAX_ATOMS = 4**10
 
 Terms = tuple[Floats, Array, Floats]
 """The positions, orders and weights of a transform's leading terms; see `singular`."""
@@ -41,6 +38,15 @@ class Transform(ABC):
 
     @abstractmethod
     def moment(self, order: int) -> float: ...
+
+    @abstractmethod
+    def tail(self, x: Floats) -> Floats:
+        """P(S > x), for x >= 0."""
+
+    @property
+    def breaks(self) -> Floats:
+        """Rising points that hold every atom and corner; between them the tail is smooth."""
+        return np.zeros(0)
 
     @abstractmethod
     def _g(self, s: Complexes) -> Complexes:
@@ -107,6 +113,9 @@ class GammaTransform(Transform):
             return g
         return np.asarray(-np.expm1(-self.shape * special.log1p(s / self.abscissa)) / s)
 
+    def tail(self, x: Floats) -> Floats:
+        return np.asarray(special.gammaincc(self.shape, self.abscissa * x))
+
     def terms(self) -> Terms:
         rate = self.abscissa
         if self.shape == 1:
@@ -146,6 +155,13 @@ class PhaseTypeTransform(Transform):
 
         return in_chunks(substituted, s, len(U))
 
+    def tail(self, x: Floats) -> Floats:
+        if np.count_nonzero(self.T) == len(self.T):
+            return np.asarray(np.exp(np.multiply.outer(x, self.T.diagonal())) @ self.alpha)
+        times = np.minimum(np.ravel(x), (800 + 10 * len(self.T)) / self.abscissa)
+        alive = [(self.alpha @ linalg.expm(self.T * time)).sum() for time in times]
+        return np.reshape(alive, np.shape(x)).clip(0, 1)
+
     def terms(self) -> Terms:
         return _at_origin(self.alpha @ self.exit, self.alpha @ self.T @ self.exit)
 
@@ -176,6 +192,14 @@ class Atoms(Transform):
     def _g(self, s: Complexes) -> Complexes:
         return deficits(s, self.values, self.p) / s
 
+    def tail(self, x: Floats) -> Floats:
+        above = np.r_[np.cumsum(self.p[::-1])[::-1], 0]
+        return np.asarray(above[np.searchsorted(self.values, x, "right")])
+
+    @property
+    def breaks(self) -> Floats:
+        return self.values
+
     def terms(self) -> Terms:
         return self.values, np.zeros(len(self.p), int), self.p
 
@@ -188,14 +212,52 @@ class Atoms(Transform):
 class GeometricTransform(Atoms):
     """The table serves for moments and jumps; the transform and its pole are exact."""
 
-    def __init__(self, law: laws.Geometric) -> None:
-        super().__init__(*tabulate(law))
-        self.success, self.abscissa = law.p, -math.log1p(-law.p)
+    def __init__(self, success: float, values: Floats, p: Floats) -> None:
+        super().__init__(values, p)
+        self.success, self.abscissa = success, -math.log1p(-success)
         self.high, self.microseconds = math.inf, 0.1
 
     def _g(self, s: Complexes) -> Complexes:
         step = -np.expm1(-s)
         return np.asarray(step / (s * (self.success + (1 - self.success) * step)))
+
+
+class MixedTransform(Transform):
+    """Everything here is linear in the law, so a mixture's is the mixture of its parts'."""
+
+    def __init__(self, parts: Sequence[tuple[float, Transform]]) -> None:
+        self._parts, each = parts, [part for _, part in parts]
+        self.abscissa = min(part.abscissa for part in each)
+        self.low, self.high = min(part.low for part in each), max(part.high for part in each)
+        self.kinked = any(part.kinked for part in each)
+        self.atomic = all(part.atomic for part in each)
+        self.zero = sum(p * part.zero for p, part in parts)
+        self.microseconds = sum(part.microseconds for part in each)
+
+    def moment(self, order: int) -> float:
+        return sum(p * part.moment(order) for p, part in self._parts)
+
+    def tail(self, x: Floats) -> Floats:
+        return np.asarray(sum(p * part.tail(x) for p, part in self._parts))
+
+    @property
+    def breaks(self) -> Floats:
+        return np.unique(np.concatenate([part.breaks for _, part in self._parts]))
+
+    def integrated_tail(self, x: Floats) -> Floats:
+        return np.asarray(sum(p * part.integrated_tail(x) for p, part in self._parts))
+
+    def _g(self, s: Complexes) -> Complexes:
+        return np.asarray(sum(p * part._g(s) for p, part in self._parts))
+
+    def terms(self) -> Terms:
+        positions, orders, weights = zip(*(part.terms() for _, part in self._parts), strict=True)
+        shares = [p * each for (p, _), each in zip(self._parts, weights, strict=True)]
+        return np.concatenate(positions), np.concatenate(orders), np.concatenate(shares)
+
+    def poisson(self, rate: float, count: int) -> tuple[Floats, Floats]:
+        mixed = np.asarray(sum(p * np.array(part.poisson(rate, count)) for p, part in self._parts))
+        return mixed[0], mixed[1]
 
 
 class TaylorNearZero(Transform):
@@ -210,6 +272,9 @@ class TaylorNearZero(Transform):
 
     def moment(self, order: int) -> float:
         return self.law.moment(order)
+
+    def tail(self, x: Floats) -> Floats:
+        return self.law.tail(x)
 
     def terms(self) -> Terms:
         return self.law.terms()
@@ -226,61 +291,3 @@ class TaylorNearZero(Transform):
         if (far := np.abs(s) >= self.radius).any():
             g[far] = self.law.at(s[far])[1]
         return g
-
-
-def tabulate(law: laws.Law) -> tuple[Floats, Floats]:
-    """The values and probabilities of a discrete law, until under 1e-40 is left."""
-    if isinstance(law, laws.Deterministic):
-        return np.array([law.value]), np.ones(1)
-    if isinstance(law, laws.Pmf):
-        return law.values, law.p
-    if isinstance(law, laws.ScipyLaw) and hasattr(law.frozen.dist, "xk"):
-        table = law.frozen.dist
-        return table.xk - table.xk.min() + law.support()[0], table.pk
-    low, high = law.support()
-    for count in (4**k for k in range(3, 11)):
-        values = low + np.arange(min(count, high - low + 1))
-        p = _probabilities(law, values)
-        if values[-1] >= high or (p.sum() > 1 - 1e-9 and p[-count // 8 :].max() < 1e-40):
-            return values[p > 1e-45], p[p > 1e-45]
-    raise NoMethodError(
-        f"the formulas assume a discrete law whose tail ends within {MAX_ATOMS:,} values, "
-        f"but that of this {law.dist} law does not"
-    )
-
-
-def _probabilities(law: laws.Law, values: Floats) -> Floats:
-    if isinstance(law, laws.Geometric):
-        return np.asarray(law.p * (1 - law.p) ** (values - 1))
-    if isinstance(law, laws.PhaseType):
-        rows, power = law.alpha[None], law.T
-        while len(rows) < len(values):
-            rows, power = np.vstack((rows, rows @ power)), power @ power
-        return rows[: len(values)] @ law.exit
-    if isinstance(law, laws.ScipyLaw):
-        return np.asarray(law.frozen.pmf(values))
-    raise NoMethodError(f"the formulas need a law's transform, but a {law.dist} has none")
-
-
-def transform_of(law: laws.Law) -> Transform:
-    match law:
-        case laws.Exponential():
-            return GammaTransform(1, law.rate)
-        case laws.Erlang():
-            return GammaTransform(law.k, law.rate)
-        case laws.Gamma():
-            return GammaTransform(law.shape, 1 / law.scale)
-        case laws.Weibull() if law.shape == 1:
-            return GammaTransform(1, 1 / law.scale)
-        case laws.Hyperexponential():
-            return PhaseTypeTransform(law.p, np.diag(-law.rates))
-        case laws.PhaseType() if not law.integer:
-            return PhaseTypeTransform(law.alpha, law.T)
-        case laws.Geometric() if law.p < 1:
-            return GeometricTransform(law)
-    smooth = isinstance(law, laws.Uniform | laws.Lognormal | laws.Weibull | laws.Pareto)
-    if smooth or (isinstance(law, laws.ScipyLaw) and not hasattr(law.frozen.dist, "pmf")):
-        from lindley.analytic.laws.quadrature_transform import Panels
-
-        return Panels(law)
-    return Atoms(*tabulate(law))

@@ -57,7 +57,8 @@ def check_law_matrices(
     service: Service, stream: Stream, classes: Sequence[str], discrete: bool
 ) -> None:
     """A matrix of laws has the shape of its stream, and a law wherever the class can arrive."""
-    process = stream.marked(discrete)
+    unwritten = isinstance(stream, Renewal) and not stream.interarrival.phases(discrete)
+    process = None if unwritten else stream.marked(discrete)
     phases = process.phases if process else 1
     for name in classes:
         laws = (service.classes or {})[name]

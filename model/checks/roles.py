@@ -3,12 +3,16 @@
 import math
 
 from lindley.model.errors import InputError
-from lindley.model.laws import Deterministic, Law, PhaseType, Pmf
+from lindley.model.laws import Deterministic, Law, Mixture, PhaseType, Pmf
 from lindley.model.schema import limits
+from lindley.model.schema.places import at
 
 
 def check_time(law: Law, discrete: bool, *, instant: bool = False) -> None:
     """A time that passes. With `instant` it may be 0 in either kind of time."""
+    for index, part in enumerate(law.laws if isinstance(law, Mixture) else ()):
+        with at(f"laws[{index}]"):
+            check_time(part, discrete, instant=True)
     if isinstance(law, PhaseType) and law.integer != discrete:
         if discrete:
             raise InputError(
@@ -68,7 +72,10 @@ def _check_mean(law: Law) -> None:
     except OverflowError:
         mean = math.inf
     if not mean <= limits.LARGEST and law.tail_index <= 1:
-        raise InputError("has an infinite mean; give it a lighter tail, such as a shape above 1")
+        raise InputError(
+            f"has an infinite mean, since its tail falls only like x^-{law.tail_index:.4g}; give "
+            "it a lighter tail, such as a shape above 1"
+        )
     if law.support()[1] == 0:
         raise InputError("is always zero; give a time with a mean above 0")
     if not limits.SMALLEST <= mean <= limits.LARGEST:

@@ -1,33 +1,23 @@
-"""The laws that are exactly of phase type, in that form."""
+"""What a law is, however it is spelt: of phase type, exponential or constant."""
 
-import numpy as np
+from lindley.model.laws.base import Law
+from lindley.model.laws.finite import Deterministic
+from lindley.model.laws.markovian import Exponential, PhaseType
 
-from lindley.model import laws
-from lindley.model.schema import limits
 
-
-def phase_type(law: laws.Law, discrete: bool) -> laws.PhaseType | None:
+def phase_type(law: Law, discrete: bool) -> PhaseType | None:
     """The law's exact phase-type form, if it has one of a workable size."""
-    most = limits.PHASES.most
-    match law:
-        case laws.PhaseType() if law.integer == discrete:
-            return law
-        case laws.Exponential():
-            return laws.PhaseType(alpha=[1], T=[[-law.rate]])
-        case laws.Hyperexponential() if len(law.p) <= most:
-            return laws.PhaseType(alpha=law.p, T=np.diag(-law.rates))
-        case laws.Erlang() if law.k <= most:
-            stages = law.rate * (np.eye(law.k, k=1) - np.eye(law.k))
-            return laws.PhaseType(alpha=np.eye(1, law.k)[0], T=stages)
-        case laws.Gamma() if law.shape.is_integer() and law.shape <= most:
-            return phase_type(laws.Erlang(k=int(law.shape), rate=1 / law.scale), discrete)
-        case laws.Geometric() if discrete:
-            return laws.PhaseType(alpha=[1], T=[[1 - law.p]])
-        case laws.Deterministic() if discrete:
-            return phase_type(laws.Pmf(values=[law.value], p=[1]), discrete)
-        case laws.Pmf() if discrete and law.support()[1] <= most:
-            # The phase counts the slots that are left (Alfa and He, Example 2.1).
-            taken = law.p > 0
-            left = np.bincount(law.values[taken].astype(int) - 1, law.p[taken])
-            return laws.PhaseType(alpha=left, T=np.eye(len(left), k=-1))
-    return None
+    simple = law.canonical()
+    if (form := simple.phases(discrete)) is None:
+        return None
+    return simple if isinstance(simple, PhaseType) else PhaseType(alpha=form[0], T=form[1])
+
+
+def exponential_rate(law: Law) -> float | None:
+    """The law's rate, if it is exponential."""
+    return simple.rate if isinstance(simple := law.canonical(), Exponential) else None
+
+
+def constant_value(law: Law) -> float | None:
+    """The law's value, if it has only one."""
+    return simple.value if isinstance(simple := law.canonical(), Deterministic) else None

@@ -22,6 +22,7 @@ class Limit:
 PHASES = Limit(2_000, "phases", "merge phases that behave alike")
 ENTRIES = Limit(25_000_000, "matrix entries in a model", "use fewer phases, laws or batches")
 STAGES = Limit(100_000, "Erlang stages", "use a deterministic time, or a gamma law")
+COMPONENTS = Limit(1_000, "laws in a mixture", "merge those that are alike, or use a pmf")
 SUPPORT = Limit(5_000_000, "values in a list", "round the values and merge equal ones")
 SLOTS = Limit(1_000_000, "slots in a service", "use longer slots, or continuous time")
 BATCH = Limit(100_000, "customers in a batch", "count customers in larger units")

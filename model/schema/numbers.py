@@ -1,6 +1,7 @@
 """Numbers, vectors and matrices as fields of a model, checked at the door."""
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any
 
@@ -39,6 +40,15 @@ def number(value: Any) -> float:
     if abs(result) > limits.LARGEST:
         raise InputError(f"{result:g} is over the limit of {limits.LARGEST:g}; change the unit")
     return result + 0.0
+
+
+def bound(value: Any) -> float:
+    """A number, or an infinite one, which JSON can hold only as text."""
+    if isinstance(value, str) and re.fullmatch(r"[-+]?inf(inity)?", value.strip().lower()):
+        return float(value)
+    if isinstance(value, float | np.floating) and math.isinf(value):
+        return float(value)
+    return number(value)
 
 
 def positive(value: Any) -> float:

@@ -1,7 +1,8 @@
 """The base of every table in a model: frozen, strict about its keys, clear about mistakes."""
 
 from collections.abc import Callable, Hashable, Mapping
-from typing import Any, Self, TypeVar
+from functools import wraps
+from typing import Any, ClassVar, Self, TypeVar, cast
 
 import numpy as np
 from pydantic import (
@@ -19,6 +20,7 @@ from lindley.model.schema.names import folded, keyword
 from lindley.model.schema.places import at
 
 T = TypeVar("T")
+Init = TypeVar("Init", bound=Callable[..., None])
 
 # The table in which each key belongs, for one that is found in another.
 _HOMES = {
@@ -38,9 +40,25 @@ class Spec(BaseModel):
         frozen=True, arbitrary_types_allowed=True, populate_by_name=True, defer_build=True
     )
 
+    _pickled: ClassVar[tuple[str, ...]] = ()
+    """The cached properties that a pickle keeps, because the fields alone do not give them."""
+
     def __init__(self, /, **keys: Any) -> None:
         self._fill(keys)
         self._check()
+
+    def __getstate__(self) -> dict[Any, Any]:
+        return self._without_caches(super().__getstate__())
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        # Another release may have cached other things, and have had fewer keys.
+        super().__setstate__(self._without_caches(state))
+        for name, field in type(self).model_fields.items():
+            self.__dict__.setdefault(name, field.default)
+
+    def _without_caches(self, state: dict[Any, Any]) -> dict[Any, Any]:
+        kept = {*type(self).model_fields, *self._pickled}
+        return state | {"__dict__": {k: v for k, v in state["__dict__"].items() if k in kept}}
 
     @classmethod
     def given(cls, value: Any) -> Self:
@@ -123,6 +141,19 @@ class Spec(BaseModel):
 
     def __hash__(self) -> int:
         return hash(self._identity())
+
+
+def takes_keys(declared: Init) -> Init:
+    """Make an empty `__init__` the signature that `help` and editors show.
+
+    The keys still go to `Spec`, so that a wrong one is an `InputError` with a hint.
+    """
+
+    @wraps(declared)
+    def __init__(self: Spec, /, **keys: Any) -> None:
+        Spec.__init__(self, **keys)
+
+    return cast(Init, __init__)
 
 
 def _hashable(value: Any) -> Any:

@@ -1,0 +1,101 @@
+"""What every kind of arrival stream must say about itself."""
+
+from abc import abstractmethod
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, PlainValidator
+
+from lindley.model.checks.roles import check_size
+from lindley.model.laws import Law
+from lindley.model.laws.phase_type import constant_value
+from lindley.model.marked import ONE, Mark, MarkedProcess, Run
+from lindley.model.schema import limits
+from lindley.model.schema.names import class_name
+from lindley.model.schema.numbers import (
+    Floats,
+)
+from lindley.model.schema.phase_chain import stationary_phases
+from lindley.model.schema.places import at
+from lindley.model.schema.spec import Spec
+
+UNNAMED = "customer"
+MAX_PHASES = limits.PHASES.most
+TOO_FAST = "the stream would need more than one batch in each slot"
+
+
+class Stream(Spec):
+    """One independent stream of arrivals."""
+
+    kind: ClassVar[str]
+
+    @property
+    @abstractmethod
+    def class_names(self) -> tuple[str, ...]:
+        """The classes that arrive, in order of first appearance."""
+
+    @abstractmethod
+    def faster(self, factor: float, discrete: bool) -> "Stream":
+        """The stream with `factor` times the arrivals: its whole clock runs faster, phases too."""
+
+    def checked(self, discrete: bool) -> Self:
+        """The stream with its rounding repaired, if it is valid in this kind of time."""
+        return self
+
+    def marked(self, discrete: bool) -> MarkedProcess | None:
+        """The stream as a marked process, without service laws; None if it is not Markovian."""
+        return None
+
+    def poisson_rate(self, discrete: bool = False) -> float | None:
+        """The rate of all its customers, if each class is an independent Poisson stream.
+
+        Phases do not show if each kind of arrival is as likely from all of them, or if none says
+        anything about the phase that follows.
+        """
+        process = None if discrete else self.marked(discrete)
+        if process is None or any(
+            len(mark.runs) > 1 or constant_value(mark.runs[0].size) != 1 for mark in process.marks
+        ):
+            return None
+        shares = stationary_phases(process.D)
+        leaving = np.array([mark.matrix.sum(axis=1) for mark in process.marks])
+        entering = np.array([shares @ mark.matrix for mark in process.marks])
+        rates = entering.sum(axis=1, keepdims=True)
+        hidden = np.allclose(leaving, rates, rtol=1e-13, atol=0) or np.allclose(
+            entering, rates * shares, rtol=1e-13, atol=0
+        )
+        return float(rates.sum()) if hidden else None
+
+    def deterministic(self, discrete: bool) -> bool:
+        """Whether chance has no part in who arrives, and when."""
+        process = self.marked(discrete) if discrete else None
+        if process is None or any(mark.batch is None for mark in process.marks):
+            return False
+        if len(process.marks) == 1 and not process.D0.any():
+            return True
+        moves = sum((mark.matrix > 0).sum(axis=1) for mark in process.marks)
+        return bool((moves + (process.D0 > 0).sum(axis=1) == 1).all())
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"kind": self.kind, **super().to_dict()}
+
+
+def check_batch_size(size: Law | None) -> None:
+    if size:
+        with at("batch_size"):
+            check_size(size)
+
+
+class OneClass(Stream):
+    """A stream whose customers are all of the class `class_`."""
+
+    class_: Annotated[str, PlainValidator(class_name)] = Field(default=UNNAMED, alias="class")
+
+    @property
+    def class_names(self) -> tuple[str, ...]:
+        return (self.class_,)
+
+    def _process(
+        self, D0: Floats, D1: Floats, discrete: bool, size: Law | None = None
+    ) -> MarkedProcess:
+        return MarkedProcess(D0, (Mark((Run(self.class_, size or ONE),), D1),), discrete)

@@ -1,0 +1,84 @@
+"""Renewal streams, which are marked processes too where their law is of phase type."""
+
+from typing import Self
+
+import numpy as np
+
+from lindley.model.arrivals.base import TOO_FAST, UNNAMED, OneClass, Stream, check_batch_size
+from lindley.model.checks.roles import check_time
+from lindley.model.errors import TooFastError
+from lindley.model.laws import AnyLaw, LawLike, PhaseType
+from lindley.model.laws.phase_type import constant_value, exponential_rate, phase_type
+from lindley.model.marked import ONE, MarkedProcess
+from lindley.model.schema.phase_chain import reachable
+from lindley.model.schema.places import at
+from lindley.model.schema.spec import takes_keys
+
+
+class Renewal(OneClass):
+    """A stream whose interarrival times are independent and follow one law.
+
+    Parameters
+    ----------
+    interarrival : law
+        The time between batches. In discrete time, whole numbers from 1.
+    batch_size : law, optional
+        How many customers come together, in whole numbers from 1. By default one.
+    class_ : str or int, optional
+        The class of its customers; `class` in a file.
+
+    Examples
+    --------
+    >>> from lindley import Model, Uniform
+    >>> Model(arrivals=Renewal(interarrival=Uniform(low=1, high=3)), service={"time": 1}).load
+    0.5
+    """
+
+    kind = "renewal"
+    interarrival: AnyLaw
+    batch_size: AnyLaw | None = None
+
+    @takes_keys
+    def __init__(
+        self,
+        *,
+        interarrival: "LawLike",
+        batch_size: "LawLike | None" = None,
+        class_: str | int = UNNAMED,
+    ) -> None: ...
+
+    def checked(self, discrete: bool) -> Self:
+        with at("interarrival"):
+            check_time(self.interarrival, discrete)
+        check_batch_size(self.batch_size)
+        return self
+
+    def marked(self, discrete: bool) -> MarkedProcess | None:
+        # A matrix of service laws goes by the phases as they are written.
+        written = self.interarrival.phases(discrete)
+        if isinstance(form := self.interarrival, PhaseType) and written:
+            return self._restarting(form, discrete)
+        if written:
+            return self._restarting(PhaseType(alpha=written[0], T=written[1]), discrete)
+        found = phase_type(self.interarrival, discrete)
+        return self._restarting(found, discrete) if found else None
+
+    def _restarting(self, form: PhaseType, discrete: bool) -> MarkedProcess:
+        kept = reachable(form.T, form.alpha > 0)
+        restart = np.outer(form.exit[kept], form.alpha[kept])
+        return self._process(form.T[np.ix_(kept, kept)], restart, discrete, self.batch_size)
+
+    def faster(self, factor: float, discrete: bool) -> Stream:
+        gaps = self.interarrival
+        if not discrete:
+            return self.model_copy(update={"interarrival": gaps.scaled(1 / factor)})
+        if (mean := gaps.mean() / factor) < 1:
+            raise TooFastError(TOO_FAST)
+        return self.model_copy(update={"interarrival": gaps.with_mean_slots(mean)})
+
+    def poisson_rate(self, discrete: bool = False) -> float | None:
+        single = constant_value(self.batch_size or ONE) == 1
+        return exponential_rate(self.interarrival) if single else None
+
+    def deterministic(self, discrete: bool) -> bool:
+        return None not in map(constant_value, (self.interarrival, self.batch_size or ONE))
