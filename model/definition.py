@@ -199,7 +199,7 @@ class Model(Spec):
             return all((each == 1).all() for each in moves)
         if service.switch is None or len(set(map(constant_value, self.service_laws))) == 1:
             return True
-        return np.count_nonzero(service.switch) == len(service.switch)
+        return bool(np.count_nonzero(service.switch) == len(service.switch))
 
     @cached_property
     def trace(self) -> TraceRows | None:

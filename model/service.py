@@ -127,7 +127,7 @@ class Service(Spec):
     def __init__(
         self,
         *,
-        time: "LawLike" | Column | None = None,
+        time: "LawLike | Column | None" = None,
         classes: "Mapping[Any, LawLike | Sequence[Sequence[LawLike]]] | None" = None,
         switch: "MatrixLike | None" = None,
         states: "Sequence[LawLike] | None" = None,

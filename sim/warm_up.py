@@ -12,13 +12,15 @@ import numpy as np
 from lindley.model.arrivals import Renewal
 from lindley.model.definition import Model
 from lindley.model.schema.numbers import Floats
-from lindley.model.schema.phase_chain import stationary_phases
 from lindley.sim.chunks import Chunks
 from lindley.sim.collectors.histogram import CLOCK_BLUR
 from lindley.sim.engines import Engine, record_blocks, why_not_compiled
+from lindley.sim.laws.registry import mean_of
 from lindley.sim.laws.tail_index import InputTails
 from lindley.sim.records import Records
 from lindley.sim.replication import SeedUse, seed_for
+from lindley.sim.sampling.stationary import stationary_vector
+from lindley.sim.streams.inputs import inputs_of
 
 WARM_UP_RELAXATIONS = 10
 RUN_RELAXATIONS = 50
@@ -91,8 +93,10 @@ def _from_pilots(model: Model, seed: int, budget: float, least: float) -> tuple[
         missing = _FINEST - means.shape[1]
         means = np.hstack([means, [_batch_means(each, missing, width) for each in pilots]])
         # Nobody's stay is forgotten before those who came during it have come.
-        least = max(least, model.arrival_rate * float(means.mean()))
-        noise = CLOCK_BLUR * _FINEST * width / model.arrival_rate + 1e-9 * float(means.mean())
+        least = max(least, inputs_of(model).arrival_rate * float(means.mean()))
+        noise = CLOCK_BLUR * _FINEST * width / inputs_of(model).arrival_rate + 1e-9 * float(
+            means.mean()
+        )
         # An exponential mode of time t leaves batches of 4t with this correlation.
         if joined := _uncorrelated_length(means, noise):
             return max(joined * width / 4, least), True
@@ -107,7 +111,7 @@ def _slow_phases(transitions: Floats, intensity: Floats, rate: float) -> tuple[f
     Both in customers, who come at `rate` overall. `intensity` is how fast they come, or how much
     work they bring, in each phase relative to the mean. A pilot can miss a rare phase altogether.
     """
-    shares = stationary_phases(transitions)
+    shares = stationary_vector(transitions)
     generator = transitions - np.diag(transitions.sum(axis=1))
     stays = rate * (np.linalg.inv(shares - generator).diagonal() - shares)
     burst = stays * np.maximum(intensity, 1)
@@ -117,19 +121,19 @@ def _slow_phases(transitions: Floats, intensity: Floats, rate: float) -> tuple[f
 
 
 def phase_relaxation(model: Model) -> tuple[float, float]:
-    rate, service = model.arrival_rate, model.service
+    rate, service = inputs_of(model).arrival_rate, model.service
     found = [(0.0, 0.0)]
-    for given, process in zip(model.arrivals, model.streams, strict=True):
+    for given, process in zip(model.arrivals, inputs_of(model).streams, strict=True):
         if process and process.phases > 1 and not isinstance(given, Renewal):
             intensity = sum(
-                mark.matrix.sum(axis=1) * sum(run.size.mean() for run in mark.runs)
+                mark.matrix.sum(axis=1) * sum(mean_of(run.size) for run in mark.runs)
                 for mark in process.marks
             )
             found.append(_slow_phases(process.D, np.asarray(intensity) / rate, rate))
     if service.states and service.switch is not None:
-        means = np.array([state.mean() for state in service.states])
+        means = np.array([mean_of(state) for state in service.states])
         found.append(
-            _slow_phases(service.switch, means / (stationary_phases(service.switch) @ means), 1)
+            _slow_phases(service.switch, means / (stationary_vector(service.switch) @ means), 1)
         )
     return max(stay for stay, _ in found), max(run for _, run in found)
 
@@ -140,7 +144,7 @@ def relaxation_time(model: Model, seed: int, budget: float) -> RelaxationTime:
     # With a power tail relaxation has no end; the intervals allow for that in another way.
     endless = input_tails.tail_index <= 3
     # While many servers fill, the stays look settled although the numbers present are not.
-    filling = model.arrival_rate * input_tails.long_service()
+    filling = inputs_of(model).arrival_rate * input_tails.long_service()
     budget = min(budget, max(2**20, 1000 * filling)) if endless else budget
     piloted, found = _from_pilots(model, seed, budget, filling)
     stay, phase_run = phase_relaxation(model)

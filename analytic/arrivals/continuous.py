@@ -12,7 +12,8 @@ import numpy as np
 
 from lindley.analytic.chains.gth import gth
 from lindley.analytic.laws.batch_sizes import Size, size_of
-from lindley.analytic.laws.transforms import TaylorNearZero, Transform, transform_of
+from lindley.analytic.laws.registry import transform_of
+from lindley.analytic.laws.transforms import TaylorNearZero, Transform
 from lindley.analytic.numerics.arrays import Array
 from lindley.model import laws
 from lindley.model.definition import Model

@@ -160,7 +160,7 @@ def _scipy(law: laws.ScipyLaw) -> Form:
 
 @FORMS.register(laws.Sampler)
 def _sampler(law: laws.Sampler) -> Form:
-    raise NoMethodError("the formulas need a law's probabilities, but a sampler only draws")
+    raise NoMethodError("the formulas need a law's transform, but a sampler only draws")
 
 
 def _from_density(

@@ -5,7 +5,6 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from lindley.model.arrivals.load_scaling import quickened
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
 from lindley.model.io.model_files import build_model
@@ -54,7 +53,7 @@ def _at_load(model: Model, load: Any, stable: bool) -> Model:
         raise InputError("cannot be varied in a trace that has no work or takes no time", "load")
     with at("load"):
         factor = positive(load) / model.load
-    streams = [quickened(stream, factor, model.discrete) for stream in model.arrivals]
+        streams = [stream.faster(factor, model.discrete) for stream in model.arrivals]
     return build_model(model.to_dict() | {"arrivals": streams}, stable=stable)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from lindley.model.arrivals import UNNAMED, OneClass, Renewal, Stream, Trace
 from lindley.model.checks.roles import check_service_time
 from lindley.model.errors import InputError, shown, suggest
-from lindley.model.laws import Law
+from lindley.model.laws import Law, Mixture
 from lindley.model.marked import ONE, MarkedProcess, Run, batch_of
 from lindley.model.schema import limits
 from lindley.model.schema.places import at
@@ -57,7 +57,9 @@ def check_law_matrices(
     service: Service, stream: Stream, classes: Sequence[str], discrete: bool
 ) -> None:
     """A matrix of laws has the shape of its stream, and a law wherever the class can arrive."""
-    unwritten = isinstance(stream, Renewal) and not stream.interarrival.phases(discrete)
+    unwritten = isinstance(stream, Renewal) and (
+        isinstance(stream.interarrival, Mixture) or not stream.interarrival.phases(discrete)
+    )
     process = None if unwritten else stream.marked(discrete)
     phases = process.phases if process else 1
     for name in classes:

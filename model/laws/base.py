@@ -53,7 +53,7 @@ class Law(Spec):
         return self
 
     def phases(self, discrete: bool) -> Phases | None:
-        """The phases that this spelling of the law implies, if it does and they are not too many."""
+        """The phases that this spelling implies, if it does and they are not too many."""
         return None
 
     def to_dict(self) -> dict[str, Any]:

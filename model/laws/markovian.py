@@ -54,9 +54,8 @@ class _Staged(FiniteMoments):
     def scaled(self, factor: float) -> Law:
         keys = self._values()
         rate = keys.pop("rate")
-        if self._mean is None:
-            return type(self)(**keys, rate=rate / factor)
-        return type(self)(**keys, mean=self._mean * factor)
+        keys |= {"rate": rate / factor} if self._mean is None else {"mean": self._mean * factor}
+        return type(self)(**keys)
 
     def to_dict(self) -> dict[str, Any]:
         keys = super().to_dict()
@@ -322,7 +321,7 @@ class PhaseType(FiniteMoments):
         return None if kept.all() else PhaseType(alpha=alpha, T=T)
 
     def _constant_hazard(self, alpha: Floats, T: Floats, exit: Floats) -> float | None:
-        """By Cayley and Hamilton, a hazard that is the same for as many steps as phases stays so."""
+        """By Cayley and Hamilton, a hazard that holds for as many steps as phases stays."""
         hazard = float(alpha @ exit)
         if not abs(hazard * self.mean() - 1) < 1e-13:
             return None
@@ -345,7 +344,7 @@ def _only_path_length(alpha: Floats, T: Floats, exit: Floats) -> int | None:
     """The number of steps to absorption, if every path takes the same."""
     here = alpha > 0
     for steps in range(1, len(T) + 1):
-        following = (T[here] > 0).any(axis=0)
+        following = T[here].sum(axis=0) > 0
         if exit[here].any():
             return None if following.any() else steps
         here = following

@@ -122,7 +122,7 @@ class Mixture(Law):
 
     @cached_property
     def _simplest(self) -> Law:
-        """Without nesting or repeats, with one table for all atoms, and one for all exponentials."""
+        """Without nesting or repeats, with all atoms in one law, and all exponentials in one."""
         weights: dict[Law, float] = {}
         for p, given in self.parts():
             simple = given.canonical()

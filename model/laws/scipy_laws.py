@@ -61,7 +61,7 @@ def _quietly(function: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
-def _or_nan(function: Callable[..., Any]) -> Callable[[Floats], Floats]:
+def _or_nan(function: Callable[..., Any]) -> Callable[[Any], Floats]:
     """Some of SciPy's functions raise where their neighbours return NaN."""
 
     def call(x: Floats) -> Floats:
@@ -80,7 +80,8 @@ class Variable:
     """A frozen distribution, or one of the random variables that SciPy has from version 1.15."""
 
     def __init__(self, given: Any) -> None:
-        self._given, self._family = given, getattr(given, "dist", None)
+        self._given = given
+        self._family: Any = getattr(given, "dist", None)
         self.low, self.high = map(float, _quietly(given.support)())
         if family := self._family:
             self.name: str = family.name
@@ -93,7 +94,9 @@ class Variable:
         self.cdf, self.sf, self.ppf, self.isf = map(_or_nan, (given.cdf, sf, ppf, isf))
         # SciPy rounds the values of a count that is shifted by a fraction.
         self._shift = _parameters(given).get("loc", 0) if family and self.discrete else 0
-        self._unshifted = family(**_parameters(given) | {"loc": 0}) if self._shift % 1 else None
+        self._unshifted = (
+            self._family(**_parameters(given) | {"loc": 0}) if self._shift % 1 else None
+        )
 
     def log_density(self, x: Floats) -> Floats:
         """Of a count, the logarithm of the probability of `low` plus a whole number."""
@@ -101,7 +104,7 @@ class Variable:
             return _or_nan(self._unshifted.logpmf)(np.round(x - self._shift))
         return _or_nan(self._given.logpmf if self.discrete else self._given.logpdf)(x)
 
-    def pmf(self, x: Floats) -> Floats:
+    def pmf(self, x: Any) -> Floats:
         if self._unshifted:
             return _or_nan(self._unshifted.pmf)(np.round(x - self._shift))
         return _or_nan(self._given.pmf)(x)
@@ -140,7 +143,7 @@ class Variable:
         """The values and probabilities of an `rv_discrete(values=...)`."""
         if not hasattr(self._family, "xk"):
             return None
-        table: Any = self._family
+        table = self._family
         return np.asarray(table.xk + self._shift, float), np.asarray(table.pk, float)
 
     def corners(self) -> Floats:
@@ -173,7 +176,7 @@ def _parameters(frozen: Any) -> dict[str, Any]:
 
 def keys_of(given: Any) -> dict[str, Any] | None:
     """The name and the parameters; None for a distribution that SciPy does not ship by name."""
-    family = getattr(given, "dist", None)
+    family: Any = getattr(given, "dist", None)
     if not family or type(family) is not type(_families().get(family.name)):
         return None
     parameters = _parameters(given)

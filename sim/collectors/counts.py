@@ -14,6 +14,7 @@ from lindley.sim.collectors.moves import NO_MOVES, LevelChanges
 from lindley.sim.collectors.occupancy import Occupancy, Passage
 from lindley.sim.collectors.tally import Sums, added, trimmed
 from lindley.sim.records import ABANDONED, LOST, Ints, Records
+from lindley.sim.streams.inputs import inputs_of
 
 
 def sums_of(weights: Floats, layout: MeasurePlan, observations: float | None = None) -> Sums:
@@ -222,7 +223,7 @@ class OnePlaceLess(InSystem):
         return (
             layout.in_order
             and not (layout.together or layout.irregular or model.queue.vacation or model.discrete)
-            and all(model.streams)
+            and all(inputs_of(model).streams)
             and model.largest_batch == len(model.classes) == 1
             and not layout.asked("joint_in_queue")
         )

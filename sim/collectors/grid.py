@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from lindley.model.definition import Model
 from lindley.model.laws import Deterministic, Pmf
 from lindley.model.schema.numbers import Floats
+from lindley.sim.laws.registry import mean_of
+from lindley.sim.streams.inputs import inputs_of
 
 UNIT_CELLS = 4096
 """Integer measures have a cell for each value up to here, and wider cells beyond."""
@@ -70,8 +72,8 @@ def time_grid(model: Model, at: tuple[float, ...] = ()) -> Grid:
     """A grid that spans the model's time scales and has `at` among its edges."""
     if model.discrete:
         return integer_grid(at)
-    gap = 1 / model.arrival_rate if 0 < model.arrival_rate < math.inf else 1.0
-    scales = [gap, model.load * gap, *(law.mean() for law in model.service_laws)]
+    gap = 1 / inputs_of(model).arrival_rate if 0 < inputs_of(model).arrival_rate < math.inf else 1.0
+    scales = [gap, inputs_of(model).load * gap, *(mean_of(law) for law in model.service_laws)]
     powers = [math.floor(math.log10(scale)) for scale in scales if 0 < scale < math.inf]
     atoms = _atoms(model)
     extra = (*at, *atoms, *(atom * (1 - ATOM_WIDTH) for atom in atoms))

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from lindley.model.definition import Model
-from lindley.sim.laws.samplers import Draw, sampler
+from lindley.sim.laws.registry import sampler
+from lindley.sim.laws.samplers import Draw
 from lindley.sim.records import Ints
 from lindley.sim.sampling.seeds import Purpose, Seeds
 from lindley.sim.sampling.variates import Variates

@@ -6,6 +6,7 @@ from lindley.model.arrivals import Renewal
 from lindley.model.definition import Model
 from lindley.model.laws import Law
 from lindley.model.measures import FRACTIONS, Measure
+from lindley.sim.streams.inputs import inputs_of
 
 _OF_THE_QUEUE = ("waiting", "batch_waiting", "in_queue", "queue_ahead", "abandonment")
 
@@ -26,13 +27,13 @@ def periodic_arrivals(model: Model) -> bool:
         len(set(given.interarrival.support())) == 1
         if isinstance(given, Renewal)
         else process is not None and process.discrete and np.isin(process.D0, (0, 1)).all()
-        for given, process in zip(model.arrivals, model.streams, strict=True)
+        for given, process in zip(model.arrivals, inputs_of(model).streams, strict=True)
     )
 
 
 def _deterministic(model: Model) -> bool:
-    one_batch_each = len(model.flows) == len(model.arrivals) and all(
-        len(set(run.size.support())) == 1 for _, runs in model.flows for run in runs
+    one_batch_each = len(inputs_of(model).flows) == len(model.arrivals) and all(
+        len(set(run.size.support())) == 1 for _, runs in inputs_of(model).flows for run in runs
     )
     return one_batch_each and periodic_arrivals(model) and fixed_service(model)
 

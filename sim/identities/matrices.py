@@ -4,11 +4,12 @@ import numpy as np
 from scipy.linalg import expm
 
 from lindley.model import laws
-from lindley.model.marked import MarkedProcess
 from lindley.model.schema.numbers import Floats
+from lindley.sim.laws.registry import entry_of
+from lindley.sim.streams.processes import PhaseProcess
 
 
-def by_batch_size(process: MarkedProcess, v: Floats, most: int) -> Floats:
+def by_batch_size(process: PhaseProcess, v: Floats, most: int) -> Floats:
     """Row k is D_k v, for k up to `most`."""
     parts = []
     for mark in process.marks:
@@ -24,22 +25,7 @@ def by_batch_size(process: MarkedProcess, v: Floats, most: int) -> Floats:
 
 
 def _size_pmf(law: laws.Law, most: int) -> Floats:
-    sizes = np.arange(int(min(most, law.support()[1])) + 1)
-    match law:
-        case laws.Geometric():
-            return np.append(0.0, law.p * (1 - law.p) ** sizes[:-1])
-        case laws.Pmf():
-            kept = law.values <= sizes[-1]
-            return np.bincount(law.values[kept].astype(int), law.p[kept], len(sizes)).astype(float)
-        case laws.PhaseType():
-            alive, masses = law.alpha, [0.0]
-            while len(masses) <= most and alive.sum() > 1e-17:
-                masses.append(float(alive @ law.exit))
-                alive = alive @ law.T
-            return np.array(masses)
-        case laws.ScipyLaw():
-            return np.asarray(law.frozen.pmf(sizes))
-    return np.array(sizes == law.mean(), float)
+    return entry_of(law).pmf(int(min(most, law.support()[1])))
 
 
 def flow(generator: Floats, v: Floats, times: Floats) -> Floats:

@@ -12,14 +12,15 @@ import numpy as np
 
 from lindley.model import laws
 from lindley.model.definition import Model
-from lindley.model.marked import MarkedProcess
 from lindley.model.schema.numbers import Floats
 from lindley.sim.engines import Engine, record_blocks
 from lindley.sim.identities.history import History, ObservationWindow, Sides
 from lindley.sim.identities.matrices import by_batch_size, flow
 from lindley.sim.records import Ints, Records
 from lindley.sim.sampling.seeds import Seeds
+from lindley.sim.streams.inputs import inputs_of
 from lindley.sim.streams.paths import has_phase_path, phase_path
+from lindley.sim.streams.processes import PhaseProcess
 from lindley.sim.streams.sources import moves_of
 
 _LEAST_WARM_UP, _MOST_WARM_UP = 256, 20_000
@@ -54,10 +55,10 @@ def identities(
 def _applies(model: Model) -> bool:
     if model.discrete or not has_phase_path(model):
         return False
-    sizes = [run.size for _, runs in model.flows for run in runs]
+    sizes = [run.size for _, runs in inputs_of(model).flows for run in runs]
     return not any(isinstance(size, laws.Sampler) for size in sizes) and all(
         process and moves_of(process).per_event <= _MOST_MOVES_PER_ARRIVAL
-        for process in model.streams
+        for process in inputs_of(model).streams
     )
 
 
@@ -80,7 +81,7 @@ def judge(
     model: Model, blocks: list[Records], path: tuple[Floats, Ints], first: int, last: int
 ) -> dict[str, Sides]:
     """The identities on given records and phases, from customer `first` to customer `last`."""
-    process = model.marked
+    process = inputs_of(model).marked
     assert process is not None
     arrival, start, departure = (
         np.concatenate([getattr(block, name) for block in blocks])
@@ -103,7 +104,7 @@ def judge(
 
 def _takine(
     model: Model,
-    process: MarkedProcess,
+    process: PhaseProcess,
     v: Floats,
     system: History,
     cls: Ints,
@@ -133,7 +134,7 @@ def _takine(
 
 def _kim(
     stretch: ObservationWindow,
-    process: MarkedProcess,
+    process: PhaseProcess,
     v: Floats,
     z: float,
     batches: bool,

@@ -1,17 +1,16 @@
 """Exponential twisting of one law: its moment generating function, and draws from the twist."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from lindley.model import laws
-from lindley.model.errors import InputError
 from lindley.model.schema.numbers import Floats
-from lindley.model.schema.phase_chain import reachable
-from lindley.sim.laws.samplers import sampler
+from lindley.sim.laws import samplers
+from lindley.sim.laws.chains import AbsorbingChain
 from lindley.sim.sampling.guide_tables import Choices, look_up
 from lindley.sim.sampling.seeds import Seeds
 
@@ -19,53 +18,22 @@ TiltedDraw = Callable[[int], tuple[Floats, Floats]]
 """Returns values, and for each the y at which its likelihood ratio is mgf(θ) exp(-θ y)."""
 
 
-class Tilt:
+class Tilt(ABC):
     """A law that can be twisted by any θ at which `mgf` is finite."""
 
-    def mgf(self, theta: float) -> float:
-        raise NotImplementedError
+    @abstractmethod
+    def mgf(self, theta: float) -> float: ...
 
-    def twisted(self, theta: float) -> laws.Law:
-        raise NotImplementedError
-
-    def draws(self, theta: float, seeds: Seeds) -> TiltedDraw:
-        draw = sampler(self.twisted(theta), seeds)
-        return lambda n: (values := draw(n), values)
+    @abstractmethod
+    def draws(self, theta: float, seeds: Seeds) -> TiltedDraw: ...
 
 
-def tilt_of(law: laws.Law) -> Tilt:
-    match law:
-        case laws.Deterministic():
-            return _Table(np.array([law.value]), np.ones(1))
-        case laws.Pmf():
-            return _Table(law.values[law.p > 0], law.p[law.p > 0])
-        case laws.Exponential():
-            return _Gamma(1, 1 / law.rate)
-        case laws.Erlang():
-            return _Gamma(law.k, 1 / law.rate)
-        case laws.Gamma():
-            return _Gamma(law.shape, law.scale)
-        case laws.Weibull() if law.shape == 1:
-            return _Gamma(1, law.scale)
-        case laws.Geometric():
-            return _Geometric(law.p)
-        case laws.Hyperexponential():
-            return _Phases(laws.PhaseType(alpha=law.p, T=np.diag(-law.rates)))
-        case laws.PhaseType():
-            return _Phases(law)
-        case laws.Uniform():
-            return _Cells(lambda tail: law.high - tail * (law.high - law.low))
-        case laws.Weibull() if law.shape > 1:
-            return _Cells(lambda tail: law.scale * (-np.log(tail)) ** (1 / law.shape))
-        case laws.ScipyLaw() if law.tail_index == math.inf:
-            return _Cells(law.frozen.isf)
-        case laws.Sampler():
-            raise InputError("far tails need the law itself, and a Sampler only draws", "service")
-    raise InputError(f"far tails need light-tailed service, and this {law.dist} is not", "service")
+def _exactly(draw: samplers.Draw) -> TiltedDraw:
+    return lambda n: (values := draw(n), values)
 
 
 @dataclass
-class _Gamma(Tilt):
+class GammaTilt(Tilt):
     shape: float
     scale: float
 
@@ -74,12 +42,12 @@ class _Gamma(Tilt):
             return math.inf
         return float(np.exp(-self.shape * math.log1p(-theta * self.scale)))
 
-    def twisted(self, theta: float) -> laws.Law:
-        return laws.Gamma(shape=self.shape, scale=self.scale / (1 - theta * self.scale))
+    def draws(self, theta: float, seeds: Seeds) -> TiltedDraw:
+        return _exactly(samplers.gamma(self.shape, self.scale / (1 - theta * self.scale), seeds))
 
 
 @dataclass
-class _Geometric(Tilt):
+class GeometricTilt(Tilt):
     p: float
 
     def _success(self, theta: float) -> float:
@@ -89,36 +57,33 @@ class _Geometric(Tilt):
         success = self._success(theta)
         return float(self.p * np.exp(theta) / success) if success > 0 else math.inf
 
-    def twisted(self, theta: float) -> laws.Law:
-        return laws.Geometric(p=self._success(theta))
+    def draws(self, theta: float, seeds: Seeds) -> TiltedDraw:
+        return _exactly(samplers.geometric(self._success(theta), seeds))
 
 
 @dataclass
-class _Table(Tilt):
+class TableTilt(Tilt):
     values: Floats
     p: Floats
 
     def mgf(self, theta: float) -> float:
         return float(self._weights(theta).sum())
 
-    def twisted(self, theta: float) -> laws.Law:
+    def draws(self, theta: float, seeds: Seeds) -> TiltedDraw:
         if len(self.values) == 1:
-            return laws.Deterministic(value=self.values[0])
-        return laws.Pmf(values=self.values, p=self._weights(theta) / self.mgf(theta))
+            return _exactly(lambda n: np.full(n, self.values[0]))
+        table = samplers.rising_table(self.values, self._weights(theta) / self.mgf(theta))
+        return _exactly(samplers.tabulated(table, seeds))
 
     def _weights(self, theta: float) -> Floats:
         return np.exp(np.log(self.p) + theta * self.values)
 
 
-class _Phases(Tilt):
-    def __init__(self, law: laws.PhaseType) -> None:
-        kept = reachable(law.T, law.alpha > 0)
-        self._alpha, self._T, self._exit = (
-            law.alpha[kept],
-            law.T[np.ix_(kept, kept)],
-            law.exit[kept],
-        )
-        self._integer = law.integer
+class PhaseTilt(Tilt):
+    def __init__(self, given: AbsorbingChain) -> None:
+        chain = given.reached
+        self._alpha, self._T, self._exit = chain.alpha, chain.T, chain.ending
+        self._integer = chain.discrete
 
     def _by_phase(self, theta: float) -> Floats:
         """The mgf of what is left from each phase; not all positive where it is infinite."""
@@ -132,13 +97,14 @@ class _Phases(Tilt):
         h = self._by_phase(theta)
         return float(self._alpha @ h) if (h > 0).all() else math.inf
 
-    def twisted(self, theta: float) -> laws.Law:
+    def draws(self, theta: float, seeds: Seeds) -> TiltedDraw:
         h = self._by_phase(theta)
         T = self._T * np.exp(theta) if self._integer else self._T + theta * np.eye(len(h))
-        return laws.PhaseType(alpha=self._alpha * h / self.mgf(theta), T=T * h / h[:, None])
+        chain = AbsorbingChain(self._alpha * h / self.mgf(theta), T * h / h[:, None], self._integer)
+        return _exactly(samplers.absorption_times(chain, seeds))
 
 
-class _Cells(_Table):
+class CellTilt(TableTilt):
     """Any law with an inverse survival function, cut into narrow cells.
 
     The choice of cell is twisted and the value within it is not, so the likelihood ratio is exact
@@ -167,5 +133,29 @@ class _Cells(_Table):
             cell = look_up(*choices, numbers, rng.random(n)).astype(int)
             tail = self._tails[cell] - rng.random(n) * self.p[cell]
             return self._value_at_tail(tail), self.values[cell]
+
+        return draw
+
+
+@dataclass
+class MixtureTilt(Tilt):
+    """Each part is twisted, and chosen in proportion to its probability times its mgf."""
+
+    p: Floats
+    parts: list[Tilt]
+
+    def mgf(self, theta: float) -> float:
+        return float(self.p @ [part.mgf(theta) for part in self.parts])
+
+    def draws(self, theta: float, seeds: Seeds) -> TiltedDraw:
+        weights = self.p * [part.mgf(theta) for part in self.parts]
+        which = samplers.tabulated((Choices.of([weights]), np.arange(len(weights) + 0.0)), seeds[0])
+        parts = [part.draws(theta, seeds[1][n]) for n, part in enumerate(self.parts)]
+
+        def draw(n: int) -> tuple[Floats, Floats]:
+            chosen, both = which(n), np.empty((2, n))
+            for part in np.unique(chosen):
+                both[:, chosen == part] = parts[int(part)](int((chosen == part).sum()))
+            return both[0], both[1]
 
         return draw

@@ -18,7 +18,8 @@ from lindley.model.errors import InputError
 from lindley.model.laws import Deterministic
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
-from lindley.sim.laws.twists import Tilt, tilt_of
+from lindley.sim.laws.registry import mean_of, tilt_of
+from lindley.sim.laws.twists import Tilt
 from lindley.sim.rare_events.input_chain import Edges, Increment, Indices
 
 _NOTHING = Increment(Deterministic(value=0), Counter())
@@ -46,7 +47,7 @@ def twist(forward: Edges, increments: list[Increment], measure: Measure) -> Twis
             mgfs = np.array([tilt.mgf(sign * theta) for tilt, sign in tilts])
         return np.asarray(edges.probability * mgfs[edges.increment])
 
-    scale = max(each.law.mean() for each in increments if each.customers)
+    scale = max(mean_of(each.law) for each in increments if each.customers)
     theta, h = _root(edges, weights, scale)
     twisted = weights(theta) * h[edges.target]
     totals = np.bincount(edges.source, twisted)[edges.source]
@@ -72,7 +73,7 @@ def _backward(forward: Edges, increments: list[Increment], measure: Measure) -> 
         first = np.full_like(first, nothing)
     elif measure.base == "workload":
         # The time since a stay began has the stay's own law, because that has no memory.
-        weight = flow * by_edge([0 if i.customers else i.law.mean() for i in increments])
+        weight = flow * by_edge([0 if i.customers else mean_of(i.law) for i in increments])
         if group:
             # On a copy of the chain, look for the class's latest customer, ignoring others' work.
             passed = (wanted == 0) & (by_edge([i.sign for i in increments]) > 0)

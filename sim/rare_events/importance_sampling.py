@@ -14,6 +14,7 @@ from lindley.sim.rare_events.backward import Twist, twist
 from lindley.sim.rare_events.crossings import Sample, Walker
 from lindley.sim.rare_events.input_chain import input_chain
 from lindley.sim.sampling.seeds import Purpose, Seeds
+from lindley.sim.streams.inputs import inputs_of
 
 __all__ = ["TailEstimate", "estimate_tail", "level_for"]
 
@@ -85,13 +86,13 @@ def _twist_for(model: Model, measure: Measure) -> Twist:
     for place, present in obstacles.items():
         if present:
             raise InputError("far tails need one plain FIFO server; leave this out", place)
-    if not model.marked:
+    if not (process := inputs_of(model).marked):
         raise InputError("far tails need Markovian arrivals, with few enough phases", "arrivals")
     if measure.base not in ("waiting", "sojourn", "workload") or measure.behind is not None:
         raise InputError("far tails are of waiting, sojourn and workload only", str(measure))
     if measure.group and measure.group not in model.classes:
         raise InputError(f"no such class; {suggest(measure.group, model.classes)}", str(measure))
-    return twist(*input_chain(model, model.marked), measure)
+    return twist(*input_chain(model, process), measure)
 
 
 def _head_start(model: Model, measure: Measure) -> int:

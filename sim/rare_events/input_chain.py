@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 from lindley.model import laws
 from lindley.model.definition import Model
 from lindley.model.errors import InputError
-from lindley.model.marked import MarkedProcess, Run
 from lindley.model.schema.numbers import Floats
+from lindley.sim.laws.registry import entry_of
+from lindley.sim.streams.processes import Members, PhaseProcess
 
 Indices = NDArray[np.intp]
 MOST_EDGES = 2_000_000
@@ -51,7 +52,7 @@ class _Node(NamedTuple):
     """The phase of the current run's size, or how many of it are left."""
 
 
-def input_chain(model: Model, process: MarkedProcess) -> tuple[Edges, list[Increment]]:
+def input_chain(model: Model, process: PhaseProcess) -> tuple[Edges, list[Increment]]:
     """The edges that can be reached from the first arrival phase and service state."""
     builder = _Builder(model, process)
     nodes, numbers = [_Node(0, 0)], {_Node(0, 0): 0}
@@ -69,11 +70,11 @@ def input_chain(model: Model, process: MarkedProcess) -> tuple[Edges, list[Incre
 
 
 class _Builder:
-    def __init__(self, model: Model, process: MarkedProcess) -> None:
+    def __init__(self, model: Model, process: PhaseProcess) -> None:
         self.increments: list[Increment] = []
         self._known: dict[Hashable, int] = {}
         self._service, self._process = model.service, process
-        runs: dict[Run, int] = {}
+        runs: dict[Members, int] = {}
         self._batches = [
             (number,)
             if model.service.kernel
@@ -156,17 +157,12 @@ class _Size:
 
     @classmethod
     def of(cls, law: laws.Law) -> "_Size":
-        match law:
-            case laws.Deterministic():
-                return cls({round(law.value): 1.0})
-            case laws.Pmf():
-                return cls(_positive(np.bincount(law.values.astype(int), law.p).astype(float)))
-            case laws.Geometric():
-                return cls({1: 1.0}, np.array([[law.p, 1 - law.p]]))
-            case laws.PhaseType():
-                return cls(_positive(np.append(0, law.alpha)), np.column_stack([law.exit, law.T]))
-            case laws.ScipyLaw() if law.support()[1] < MOST_EDGES:
-                return cls(_positive(law.frozen.pmf(np.arange(law.support()[1] + 1))))
+        entry, largest = entry_of(law), law.support()[1]
+        if largest < MOST_EDGES:
+            return cls(_positive(entry.pmf(round(largest))))
+        if chain := entry.chain(discrete=True):
+            moves = np.column_stack([chain.ending, chain.T])
+            return cls(_positive(np.append(0, chain.alpha)), moves)
         raise InputError("far tails need a pmf, geometric or ph law here", "arrivals.batch_size")
 
     def after(self, stage: int) -> dict[int, float]:

@@ -7,10 +7,10 @@ import numpy as np
 
 from lindley.model.compiling import compiled
 from lindley.model.schema.numbers import Floats
-from lindley.model.schema.phase_chain import stationary_phases
 from lindley.sim.records import Ints
 from lindley.sim.sampling.guide_tables import Choices, choose
 from lindley.sim.sampling.seeds import Seeds
+from lindley.sim.sampling.stationary import stationary_vector
 from lindley.sim.sampling.variates import Variates
 
 SILENT = -1
@@ -43,7 +43,7 @@ class PhaseTransitions:
         with np.errstate(divide="ignore"):
             stay = -1 / np.log1p(-np.minimum(leaving, 1)) if discrete else 1 / leaving
         events = sum(marked, np.zeros_like(D0))
-        shares = stationary_phases(silent + events)
+        shares = stationary_vector(silent + events)
         return cls(
             Choices.of(rows),
             np.concatenate(targets).astype(np.int32),

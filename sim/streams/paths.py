@@ -5,28 +5,29 @@ from dataclasses import replace
 import numpy as np
 
 from lindley.model.definition import Model
-from lindley.model.marked import MarkedProcess
 from lindley.model.schema.numbers import Floats
 from lindley.sim.records import Ints
 from lindley.sim.sampling.seeds import Purpose, Seeds
 from lindley.sim.sampling.walks import SILENT, Walk
+from lindley.sim.streams.inputs import inputs_of
+from lindley.sim.streams.processes import PhaseProcess
 from lindley.sim.streams.sources import moves_of
 from lindley.sim.streams.start import draw_start
 
 
 def has_phase_path(model: Model) -> bool:
     """Renewal streams are drawn from their law, so those of several phases leave no path."""
-    return model.marked is not None and not any(
+    return inputs_of(model).marked is not None and not any(
         given.kind == "renewal" and process and process.phases > 1
-        for given, process in zip(model.arrivals, model.streams, strict=True)
+        for given, process in zip(model.arrivals, inputs_of(model).streams, strict=True)
     )
 
 
 def phase_path(model: Model, seeds: Seeds, until: float) -> tuple[Floats, Ints]:
-    """Times from 0, and the phase of `model.marked` from each of them on."""
+    """Times from 0, and the phase of `inputs_of(model).marked` from each of them on."""
     times, phases = np.zeros(1), np.zeros(1, np.int32)
     start = draw_start(model, seeds)
-    for index, process in enumerate(model.streams):
+    for index, process in enumerate(inputs_of(model).streams):
         if process and process.phases > 1:
             own_times, own = _path(process, start.phases[index], seeds[Purpose.GAPS][index], until)
             both = np.union1d(times, own_times)
@@ -36,7 +37,7 @@ def phase_path(model: Model, seeds: Seeds, until: float) -> tuple[Floats, Ints]:
     return times, phases
 
 
-def _path(process: MarkedProcess, phase: int, seeds: Seeds, until: float) -> tuple[Floats, Ints]:
+def _path(process: PhaseProcess, phase: int, seeds: Seeds, until: float) -> tuple[Floats, Ints]:
     moves = moves_of(process)
     numbered = replace(moves, mark=np.arange(len(moves.mark), dtype=np.int32))
     every, arrivals = Walk(numbered, phase, seeds), Walk(moves, phase, seeds)

@@ -8,7 +8,8 @@ from lindley.model.compiling import compiled
 from lindley.model.definition import Model
 from lindley.model.schema.numbers import Floats
 from lindley.model.service import Service
-from lindley.sim.laws.samplers import Draw, InterleavedSampler, sampler
+from lindley.sim.laws.registry import interleaved, sampler
+from lindley.sim.laws.samplers import Draw
 from lindley.sim.records import Ints
 from lindley.sim.sampling.caching import once_per_object
 from lindley.sim.sampling.guide_tables import Choices, choose
@@ -27,7 +28,7 @@ def semi_markov_times(service: Service, seeds: Seeds, state: int) -> Draw | None
         return None
     own = seeds[Purpose.SERVICE_STATES]
     turns = Variates(own[0])
-    times = InterleavedSampler([(law, own[1][n]) for n, law in enumerate(service.states)])
+    times = interleaved([(law, own[1][n]) for n, law in enumerate(service.states)])
 
     def draw(n: int) -> Floats:
         nonlocal state

@@ -9,14 +9,16 @@ from lindley.model.arrivals import Renewal, TraceRows
 from lindley.model.compiling import compiled
 from lindley.model.definition import Model
 from lindley.model.laws import Exponential, Law
-from lindley.model.marked import MarkedProcess, Run
 from lindley.model.schema.numbers import Floats
-from lindley.sim.laws.samplers import InterleavedSampler, sampler
+from lindley.sim.laws.interleaved import InterleavedSampler
+from lindley.sim.laws.registry import interleaved, mean_of, sampler
 from lindley.sim.records import Ints
 from lindley.sim.sampling.caching import once_per_object
 from lindley.sim.sampling.seeds import Purpose, Seeds
 from lindley.sim.sampling.walks import PhaseTransitions, Walk
 from lindley.sim.streams.arrivals import Arrivals, block_sizes, merged
+from lindley.sim.streams.inputs import Flow, inputs_of
+from lindley.sim.streams.processes import PhaseProcess, service_law
 from lindley.sim.streams.start import Start, first_slot
 
 Events = Callable[[int], tuple[Floats, Ints]]
@@ -54,16 +56,12 @@ class _Layout:
 
 @once_per_object
 def _layouts(model: Model) -> list[_Layout]:
-    layouts, flows = [], iter(model.flows)
-    for process in model.streams:
-        own = [next(flows) for _ in range(len(process.marks) if process else 1)]
-        layouts.append(_lay_out(model, own, process))
-    return layouts
+    inputs = inputs_of(model)
+    pairs = zip(inputs.flows_by_stream, inputs.streams, strict=True)
+    return [_lay_out(model, flows, process) for flows, process in pairs]
 
 
-def _lay_out(
-    model: Model, flows: list[tuple[float, tuple[Run, ...]]], process: MarkedProcess | None
-) -> _Layout:
+def _lay_out(model: Model, flows: tuple[Flow, ...], process: PhaseProcess | None) -> _Layout:
     roles: dict[tuple[str, Law | None], int] = {}
     members, sizes, random_size = [], [], None
     for _, runs in flows:
@@ -75,7 +73,7 @@ def _lay_out(
             count = 1 if random_size else round(low)
             members += [roles.setdefault((run.name, run.law), len(roles))] * count
             sizes[-1] += count
-    rate = sum(flow * run.size.mean() for flow, runs in flows for run in runs)
+    rate = sum(flow * mean_of(run.size) for flow, runs in flows for run in runs)
     batch = None
     if model.batches and process:
         numbers = {name: number for number, name in enumerate(model.batches)}
@@ -132,11 +130,11 @@ class _StreamSource:
 
 def _service_times(model: Model, laws: list[Law], seeds: Seeds) -> InterleavedSampler | None:
     shared = laws[:1] if model.service.classes is None else laws
-    return InterleavedSampler([(law, seeds[n]) for n, law in enumerate(shared)]) if laws else None
+    return interleaved([(law, seeds[n]) for n, law in enumerate(shared)]) if laws else None
 
 
 def _events(model: Model, index: int, seeds: Seeds, phase: int) -> Events:
-    given, process = model.arrivals[index], model.streams[index]
+    given, process = model.arrivals[index], inputs_of(model).streams[index]
     # Only service laws that go by the phase transition make a renewal stream need its phases.
     if isinstance(given, Renewal) and not (process and len(process.marks) > 1):
         first = first_slot(process) if process and model.discrete else None
@@ -161,12 +159,12 @@ def _renewals(law: Law, seeds: Seeds, first_gap: int | None) -> Events:
 
 
 @once_per_object
-def _poisson_gaps(process: MarkedProcess) -> Law:
+def _poisson_gaps(process: PhaseProcess) -> Law:
     return Exponential(rate=process.marks[0].matrix[0, 0])
 
 
 @once_per_object
-def moves_of(process: MarkedProcess) -> PhaseTransitions:
+def moves_of(process: PhaseProcess) -> PhaseTransitions:
     return PhaseTransitions.of(
         process.D0, [mark.matrix for mark in process.marks], process.discrete
     )
@@ -215,7 +213,7 @@ def _unpack(
 
 
 def _replay(model: Model, trace: TraceRows, seeds: Seeds) -> Iterator[Arrivals]:
-    laws = [law for name in model.classes if (law := model.service.law_of(name))]
+    laws = [law for name in model.classes if (law := service_law(model.service, name))]
     drawn = _service_times(model, laws, seeds[Purpose.WORK][0])
     sizes, begin = block_sizes(), 0
     while begin < len(trace.times):

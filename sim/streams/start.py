@@ -9,13 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from lindley.model.definition import Model
-from lindley.model.marked import MarkedProcess
 from lindley.model.schema.numbers import Floats
-from lindley.model.schema.phase_chain import stationary_phases
 from lindley.sim.laws.samplers import draw_index
 from lindley.sim.records import Ints
 from lindley.sim.sampling.caching import once_per_object
 from lindley.sim.sampling.seeds import Purpose, Seeds
+from lindley.sim.sampling.stationary import stationary_vector
+from lindley.sim.streams.inputs import inputs_of
+from lindley.sim.streams.processes import PhaseProcess
 
 _MOST_JOINT_PHASES = 4000
 
@@ -42,16 +43,16 @@ def draw_start(model: Model, seeds: Seeds) -> Start:
 def _separate_laws(model: Model) -> list[Floats]:
     """The law of the service state, then that of each stream's phase."""
     switch = model.service.switch
-    laws = [np.ones(1) if switch is None else stationary_phases(switch)]
-    for given, process in zip(model.arrivals, model.streams, strict=True):
+    laws = [np.ones(1) if switch is None else stationary_vector(switch)]
+    for given, process in zip(model.arrivals, inputs_of(model).streams, strict=True):
         if process is None or given.kind == "renewal":
             laws.append(np.ones(1))
         elif model.discrete:
             # Periodic streams keep in step with each other only within these phases.
             steps, period = _cycle(process.D)
-            laws.append(stationary_phases(process.D) * (steps % period == 0))
+            laws.append(stationary_vector(process.D) * (steps % period == 0))
         else:
-            laws.append(stationary_phases(process.D))
+            laws.append(stationary_vector(process.D))
     return laws
 
 
@@ -62,8 +63,12 @@ def _joint_law(model: Model) -> Floats | None:
     if not service.kernel and (service.switch is None or _cycle(service.switch)[1] == 1):
         return None
     first = np.ones((1, 1))
-    process = model.streams[0]
-    if len(model.streams) > 1 or not process or not all(mark.batch for mark in process.marks):
+    process = inputs_of(model).streams[0]
+    if (
+        len(inputs_of(model).streams) > 1
+        or not process
+        or not all(mark.batch for mark in process.marks)
+    ):
         return first
     moves = []
     for name in (mark.batch or "" for mark in process.marks):
@@ -77,11 +82,11 @@ def _joint_law(model: Model) -> Floats | None:
     joint = np.array(np.kron(process.D0, np.eye(states)), float)
     for mark, move in zip(process.marks, moves, strict=True):
         joint += np.kron(mark.matrix, move)
-    return stationary_phases(joint).reshape(-1, states)
+    return stationary_vector(joint).reshape(-1, states)
 
 
 @once_per_object
-def first_slot(process: MarkedProcess) -> int:
+def first_slot(process: PhaseProcess) -> int:
     """The earliest arrival from the first phase: a start that keeps periodic streams in step."""
     steps = _steps(process.D0)
     arriving = sum(mark.matrix.sum(axis=1) for mark in process.marks) > 0

@@ -134,7 +134,7 @@ def test_hes_reducible_joint_chain_runs_from_the_first_phases():
 
 
 def test_a_kernel_with_a_renewal_stream_that_has_no_phases():
-    arrivals = Renewal(interarrival=stats.randint(3, 8), class_="a")
+    arrivals = Renewal(interarrival=stats.poisson(4, loc=1), class_="a")
     model = Model(time="discrete", arrivals=arrivals, service=Service(kernel={"a": [0.5, 0.5]}))
     assert (model.marked, model.load) == (None, pytest.approx(1.5 / 5))
 

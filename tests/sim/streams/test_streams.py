@@ -11,7 +11,7 @@ from scipy.linalg import expm
 
 from lindley.model.definition import Model
 from lindley.model.laws import law
-from lindley.sim.laws.samplers import sampler
+from lindley.sim.laws.registry import sampler
 from lindley.sim.sampling.seeds import Seeds
 from lindley.sim.sampling.variates import Variates
 from lindley.sim.streams.start import draw_start

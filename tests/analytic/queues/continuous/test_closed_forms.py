@@ -9,7 +9,7 @@ import pytest
 from continuous_models import BMAP, MAP, Solved, exponential, law, poisson
 from scipy import integrate, linalg, special, stats
 
-from lindley.analytic.laws.transforms import transform_of
+from lindley.analytic.laws.registry import transform_of
 from lindley.model import laws
 from lindley.model.errors import AccuracyWarning, InputError, NoMethodError
 from lindley.model.measures import Measure

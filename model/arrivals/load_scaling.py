@@ -1,0 +1,5 @@
+"""Where a sweep finds `TooFastError`."""
+
+from lindley.model.errors import TooFastError
+
+__all__ = ["TooFastError"]
