@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from lindley.model.definition import Model
+from lindley.model.laws import Law
+from lindley.model.laws.phase_type import constant_value, exponential_rate, phase_type
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,11 @@ def discipline(words: str, *names: str) -> Assumption:
         return f"queue.discipline is {given if isinstance(given, str) else 'a function'}"
 
     return Assumption(words, lambda model: model.queue.discipline in names, otherwise)
+
+
+def service_law(words: str, test: Callable[[Law], object]) -> Assumption:
+    """Every service law passes a test of what it is, however it is spelt."""
+    return Assumption(words, lambda model: all(map(test, model.service_laws)), "this law is not")
 
 
 def _one_service_law(model: Model) -> bool:
@@ -98,6 +105,35 @@ POISSON_OR_ONE_LAW = Assumption(
     "Poisson arrivals or one service law for everybody",
     lambda m: POISSON_CLASSES.holds(m) or ONE_SERVICE_LAW.holds(m),
     "these arrivals have phases and bring several laws",
+)
+
+POISSON_ARRIVALS = Assumption(
+    "Poisson arrivals",
+    lambda m: all(stream.poisson_rate() for stream in m.arrivals),
+    "these are not, or come in batches",
+)
+EXPONENTIAL_SERVICE = service_law("exponential service times", exponential_rate)
+CONSTANT_SERVICE = service_law("a constant service time", constant_value)
+PHASE_TYPE_SERVICE = service_law("phase-type service times", lambda law: phase_type(law, False))
+SERVICE_BY_CLASS = Assumption(
+    "service times that depend on the class alone",
+    lambda m: not (m.service.states or m.service.by_transition),
+    "they depend on the phase transition or the service state",
+)
+EXPONENTIAL_PATIENCE = Assumption(
+    "exponential patience, if any",
+    lambda m: not m.queue.patience or exponential_rate(m.queue.patience),
+    "queue.patience has another law",
+)
+NO_QUEUE = Assumption(
+    "that nobody can wait",
+    lambda m: m.queue.capacity == m.queue.servers,
+    "queue.capacity is not queue.servers",
+)
+NO_LINGER = Assumption(
+    "a server that waits for its minimum",
+    lambda m: m.service.linger is None,
+    "service.linger is set",
 )
 
 OF_EVERY_FORMULA = (STOCHASTIC_ARRIVALS, NO_PROCESSES)

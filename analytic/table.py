@@ -40,6 +40,12 @@ _MAS_VARIANT = (
     assume.NO_SERVICE_STATES,
     assume.MARKOVIAN_ARRIVALS,
 )
+_FIFO_SERVERS = (
+    assume.CONTINUOUS,
+    assume.FIFO,
+    assume.NO_VACATIONS,
+    assume.SINGLE_SERVICE,
+)
 
 FORMULAS = [
     Formula(
@@ -66,6 +72,66 @@ FORMULAS = [
             assume.ONE_SERVICE_LAW,
         ),
         includes=("M/G/1/N",),
+    ),
+    Formula(
+        "M/M/c/N+G",
+        f"{_QUEUES}.erlang.solver:ErlangSolver",
+        (
+            *_FIFO_SERVERS,
+            assume.POISSON_ARRIVALS,
+            assume.ONE_SERVICE_LAW,
+            assume.EXPONENTIAL_SERVICE,
+        ),
+        includes=("M/M/c", "Erlang C", "Erlang A"),
+    ),
+    Formula(
+        "M/G/c/c",
+        f"{_QUEUES}.erlang.solver:ErlangSolver",
+        (*_FIFO_SERVERS, assume.POISSON_ARRIVALS, assume.SERVICE_BY_CLASS, assume.NO_QUEUE),
+        includes=("Erlang B",),
+    ),
+    Formula(
+        "M/D/c",
+        f"{_QUEUES}.md_c.solver:ConstantServiceSolver",
+        (
+            *_FIFO_SERVERS,
+            assume.NO_CAPACITY,
+            assume.NO_PATIENCE,
+            assume.POISSON_ARRIVALS,
+            assume.ONE_SERVICE_LAW,
+            assume.CONSTANT_SERVICE,
+        ),
+    ),
+    Formula(
+        "BMAP/PH/c/N+M",
+        f"{_QUEUES}.multiserver.solver:MultiserverSolver",
+        (
+            *_FIFO_SERVERS,
+            assume.MARKOVIAN_ARRIVALS,
+            assume.ONE_SERVICE_LAW,
+            assume.PHASE_TYPE_SERVICE,
+            assume.EXPONENTIAL_PATIENCE,
+        ),
+        includes=("MAP/PH/c",),
+    ),
+    Formula(
+        "MAP/PH^Y/1 with a minimum bulk",
+        f"{_QUEUES}.bulk_minimum.solver:MinimumBulkSolver",
+        (
+            assume.CONTINUOUS,
+            assume.ONE_SERVER,
+            assume.FIFO,
+            assume.NO_CAPACITY,
+            assume.NO_PATIENCE,
+            assume.NO_VACATIONS,
+            assume.BULK_SERVICE,
+            assume.NO_LINGER,
+            assume.MARKOVIAN_ARRIVALS,
+            assume.SINGLE_ARRIVALS,
+            assume.ONE_SERVICE_LAW,
+            assume.PHASE_TYPE_SERVICE,
+        ),
+        includes=("M/M^(a,b)/1",),
     ),
     Formula(
         "MMAP[K]/G[K]/1 with vacations",
@@ -103,6 +169,18 @@ FORMULAS = [
         f"{_QUEUES}.mmap_sm.solver:mmap_sm_solver",
         (assume.DISCRETE, *_ONE_FIFO_SERVER, assume.NO_CAPACITY, assume.SINGLE_SERVICE),
         includes=("Geo/G/1", "GI/G/1"),
+    ),
+    Formula(
+        "discrete BMAP/G/1/N",
+        f"{_QUEUES}.discrete_finite.solver:DiscreteFiniteSolver",
+        (
+            assume.DISCRETE,
+            *_ONE_FIFO_SERVER,
+            assume.CAPACITY,
+            assume.SINGLE_SERVICE,
+            assume.ONE_SERVICE_LAW,
+        ),
+        includes=("Geo/G/1/N",),
     ),
     Formula(
         "discrete GI^X/G^Y/1",

@@ -1,7 +1,7 @@
 """Every measure of a small discrete queue by brute force, straight from docs/measures.md.
 
 A state lists every customer with its class, age and place in its batch. So the model's queue must
-be bounded, as it is when each burst of arrivals is followed by a long enough silence.
+be bounded: by a capacity, or by a long enough silence after each burst of arrivals.
 """
 
 from collections import Counter, defaultdict
@@ -77,7 +77,7 @@ class BruteForce:
     @staticmethod
     def spell(P, shares, inside):
         mass = (shares * ~inside) @ P * inside
-        while mass.sum() > 1e-17:
+        while mass.sum() > 1e-17 and shares[~inside].sum() > 1e-14:
             yield mass.sum()
             mass = mass @ P * inside
 
@@ -169,6 +169,10 @@ class BruteForce:
                 for k in range(len(batch)):
                     names = f"{base}@arrival" + (f" {base}@batch_arrival" if k == 0 else "")
                     self.note(names, found + k, share * p)
+            room = (self.model.queue.capacity or 10**6) - len(serving + queue)
+            for k, customer in enumerate(batch):
+                self.note(f"loss loss[{customer.name}]", int(k >= room), share * p)
+            batch = batch[:room]
             for after, q in self.starts(
                 State(phase, state.service_state, left, serving, queue + batch)
             ):

@@ -1,0 +1,107 @@
+"""The time that a transient chain spends in each state, without subtraction.
+
+Alfa, Xue and Ye (2002), "Accurate computation of the smallest eigenvalue of a diagonally dominant
+M-matrix". A chain is given by its moves between states and by the rate or probability at which
+each state leaves it. The diagonal is their sum and is never read, so every entry keeps its digits
+however far apart the rates are. The same code serves rates and probabilities.
+"""
+
+import warnings
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from lindley.model.errors import AccuracyWarning
+from lindley.model.schema.numbers import Floats
+
+_FEW_MOVES = 1e3
+"""LAPACK loses about as many digits as this count of moves before leaving has."""
+_LEAST_WEIGHT = 1e-100
+_DENSE_STATES = 800
+
+
+def occupation_times(moves: Floats, leave: Floats) -> Floats:
+    """The fundamental matrix: the mean time in state j, from state i, before the chain is left.
+
+    >>> occupation_times(np.array([[0, 1.0], [1, 0]]), np.array([1e-20, 0])).tolist()
+    [[1e+20, 1e+20], [1e+20, 1e+20]]
+    """
+    size = len(leave)
+    if size == 1:
+        return 1 / leave[:, None]
+    system = -moves
+    system.flat[:: size + 1] = 0
+    system.flat[:: size + 1] = total = leave - system.sum(axis=1)
+    with suppress(np.linalg.LinAlgError):
+        # Dominant columns need no pivoting, which would mix the signs.
+        times = np.abs(np.linalg.inv(system.T).T)
+        with np.errstate(over="ignore", invalid="ignore"):
+            if (times @ total).max() < _FEW_MOVES:
+                return np.asarray(times)
+    half = size // 2
+    onward, back = moves[:half, half:], moves[half:, :half]
+    first = occupation_times(moves[:half, :half], leave[:half] + onward.sum(axis=1))
+    entered, visited = first @ onward, back @ first
+    second = occupation_times(
+        moves[half:, half:] + back @ entered, leave[half:] + visited @ leave[:half]
+    )
+    times = np.empty((size, size))
+    times[half:, half:], times[half:, :half] = second, second @ visited
+    times[:half] = entered @ times[half:]
+    times[:half, :half] += first
+    return times
+
+
+def occupation_by_balance(moves: Floats, weights: Floats, deficit: Floats) -> Floats:
+    """(diagonal - moves)^-1, for the diagonal with which weights (diagonal - moves) = deficit.
+
+    That is a transient chain in reversed time. States of no weight get zeros.
+    """
+    kept = weights > _LEAST_WEIGHT * weights.max()
+    inside, w = np.ix_(kept, kept), weights[kept]
+    leave = (deficit + (weights * ~kept) @ moves)[kept] / w
+    times = np.zeros(moves.shape)
+    times[inside] = occupation_times(moves[inside].T * w / w[:, None], leave).T * w / w[:, None]
+    return times
+
+
+def flushed(probabilities: Floats) -> Floats:
+    """Without entries whose products would underflow, which is very slow."""
+    probabilities[probabilities < 1e-150] = 0
+    return probabilities
+
+
+def without_diagonal(moves: Any) -> Any:
+    moves = sparse.csr_array(moves)
+    return moves - sparse.diags_array(moves.diagonal(), format="csr")
+
+
+class SparseTransient:
+    """A chain with a sparse matrix of `moves`."""
+
+    def __init__(self, moves: Any, leave: Floats) -> None:
+        self.moves, self.leave = without_diagonal(moves), leave
+        self.total: Floats = leave + self.moves.sum(axis=1)
+
+    @cached_property
+    def _solver(self) -> Any:
+        size = len(self.leave)
+        if size <= _DENSE_STATES or self.moves.nnz > size**2 / 8:
+            return occupation_times(self.moves.toarray(), self.leave).dot
+        from scipy.sparse.linalg import splu
+
+        system = sparse.csc_array(sparse.diags_array(self.total) - self.moves)
+        solve = splu(system, permc_spec="NATURAL", diag_pivot_thresh=0).solve
+        if not (miss := np.abs(solve(self.leave) - 1).max()) < 1e-9:
+            message = (
+                f"the rates are so far apart that times may be off by {miss:.0e} of their size"
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        return solve
+
+    def expected(self, reward: Floats) -> Floats:
+        """From each state, the mean total of a reward that accrues at these rates."""
+        return np.asarray(self._solver(reward))

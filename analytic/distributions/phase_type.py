@@ -1,0 +1,183 @@
+"""The time until a chain is absorbed, in continuous time and in whole steps.
+
+Neuts (1981), "Matrix-geometric solutions in stochastic models", chapter 2. A long sparse chain is
+uniformized (Jensen, 1953). A small one is squared, at a cost that hardly grows with the time.
+"""
+
+import math
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from lindley.analytic.chains.absorbing import AbsorbingChain, Squarings
+from lindley.analytic.distributions.searched import Searched
+from lindley.analytic.numerics.laplace_inversion import SMALLEST
+from lindley.analytic.numerics.poisson import poisson_span, poisson_window
+from lindley.model.errors import AccuracyWarning, NoMethodError
+from lindley.model.schema.numbers import Floats
+
+MAX_DENSE_STATES = 1300
+MAX_SECONDS = 30
+"""By a rough count of the operations, and so the same on every machine."""
+MAX_TABLE = 5_000_000
+
+Survival = Callable[[Floats], Floats]
+"""From mean numbers of uniformized steps to the mass that is not yet absorbed."""
+
+
+class PhaseTypeTime(Searched):
+    """0 with the weight `atom`, and else the time in `chain`, whose unit of time is `unit`."""
+
+    def __init__(self, atom: float, chain: AbsorbingChain, unit: float = 1.0) -> None:
+        self._chain, self._unit = chain, unit
+        self._start = chain.start / (atom + chain.start.sum())
+        self._rate = float(chain.transient.total.max())
+        self._times = [np.ones(len(chain.exit))]
+
+    def _moment(self, order: int) -> float:
+        times = self._times
+        with np.errstate(over="ignore", invalid="ignore"):
+            while len(times) <= order:
+                times.append(len(times) * self._chain.transient.expected(times[-1]))
+            value = float(self._start @ times[order] * np.float64(self._unit) ** order)
+        return math.inf if math.isnan(value) else value
+
+    def choose_method(self) -> "PhaseTypeTime":
+        """Refuse now, and not at the first `sf`, a distribution that would take too long."""
+        _ = self._survival
+        return self
+
+    @cached_property
+    def _survival(self) -> Survival:
+        chain, size = self._chain, len(self._start)
+        if self._start.sum() < 1e-250:
+            return np.zeros_like
+        self._moment(4)
+        second, third, fourth = (self._start @ times for times in self._times[2:5])
+        # The place and the scale of the tail, as they would be for a gamma law.
+        place, scale = third / second, abs(fourth / third - third / second)
+        steps = self._rate * (place + 6 * math.sqrt(place * scale) + 15 * scale)
+        stepping = steps * (8e-6 + 1.5e-9 * (chain.moves.nnz + 2 * size))
+        squaring = 0.01 + (12 + math.log2(8 * steps + 1)) * 1e-10 * size**3
+        if size <= MAX_DENSE_STATES and squaring < stepping:
+            return _Squared(chain, self._rate, self._start)
+        if stepping > MAX_SECONDS:
+            raise NoMethodError(
+                f"its distribution would take {steps:,.0f} steps of a chain with {size:,} states, "
+                f"and the limit at that size is {steps * MAX_SECONDS / stepping:,.0f}; simulate it"
+            )
+        return _Uniformized(chain, self._rate, self._start)
+
+    def _sf(self, x: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            steps = np.minimum(x / self._unit * self._rate, 1e250)
+        return np.minimum(self._survival(steps), 1)
+
+
+class _Uniformized:
+    def __init__(self, chain: AbsorbingChain, rate: float, start: Floats) -> None:
+        self._step, self._vector = chain.step(rate).T.tocsr(), start
+        self._left = [float(start.sum())]
+
+    def __call__(self, steps: Floats) -> Floats:
+        left, vector = self._left, self._vector
+        last = poisson_span(steps.max())[1]
+        while len(left) <= last and left[-1] > 1e-30 * left[0]:
+            vector = self._step @ vector
+            left.append(vector.sum())
+            if not len(left) % 64:
+                vector[vector < 1e-60 * left[0]] = 0
+        self._vector = vector
+        return np.array([self._mixed(mean) for mean in steps.tolist()])
+
+    def _mixed(self, mean: float) -> float:
+        if poisson_span(mean)[0] >= len(self._left):
+            return 0.0
+        first, weights = poisson_window(mean)
+        left = self._left[first : first + len(weights)]
+        return float(weights[: len(left)] @ left)
+
+
+class _Squared:
+    _STEP, _TERMS = 1 / 8, 11
+
+    def __init__(self, chain: AbsorbingChain, rate: float, start: Floats) -> None:
+        self._jump, self._start = chain.dense_step(rate), np.r_[start, 0]
+        size = len(self._start)
+        self._squarings = Squarings(self._briefly(np.eye(size), np.full(size, self._STEP)))
+
+    def _briefly(self, rows: Floats, means: Floats) -> Floats:
+        """Each row after a Poisson number of jumps, whose mean is small."""
+        total = rows.copy()
+        for count in range(1, self._TERMS):
+            rows = rows @ self._jump * (means[:, None] / count)
+            total += rows
+        return np.asarray(total * np.exp(-means)[:, None])
+
+    def __call__(self, steps: Floats) -> Floats:
+        whole, rest = np.divmod(steps, self._STEP)
+        rows = self._briefly(np.tile(self._start, (len(steps), 1)), rest)
+        return np.asarray(self._squarings.advance(rows, whole)[:, :-1].sum(axis=1))
+
+
+class MatrixGeometric(Searched):
+    """A whole number with the weights `head`, and beyond them one more for each step of `chain`."""
+
+    integer = True
+
+    def __init__(self, head: Floats, chain: AbsorbingChain) -> None:
+        total = head.sum() + chain.start.sum()
+        self._head, self._start, self._chain = head / total, np.r_[chain.start / total, 0], chain
+        self._tails = np.cumsum(np.r_[self._start.sum(), self._head[:0:-1]])[::-1]
+        self._squarings = Squarings(chain.dense_step())
+
+    def _moment(self, order: int) -> float:
+        # E f(K) = Σ_j (the j-th difference of f at 0) E binomial(K, j), with no negative term.
+        chain, first = self._chain, len(self._head)
+        values = [(first + k) ** order for k in range(order + 1)]
+        if values[-1] > 1e300:
+            return math.inf
+        step, binomial = chain.step(), np.ones(len(chain.exit))
+        total = np.arange(first, dtype=float) ** order @ self._head
+        while values:
+            total += values[0] * (self._start[:-1] @ binomial)
+            values = [later - earlier for earlier, later in pairwise(values)]
+            binomial = step @ chain.transient.expected(binomial)
+        return float(total)
+
+    def _at(self, x: Floats, head: Floats, column: Floats, offset: int) -> Floats:
+        found = head[np.minimum(x, len(head) - 1).astype(int)]
+        if (far := x >= len(head)).any():
+            rows = np.tile(self._start, (np.count_nonzero(far), 1))
+            found[far] = self._squarings.advance(rows, x[far] - len(head) + offset)[:, :-1] @ column
+        return np.asarray(np.minimum(found, 1))
+
+    def _sf(self, x: Floats) -> Floats:
+        return self._at(x, self._tails, np.ones(len(self._chain.exit)), 1)
+
+    def _pmf(self, x: Floats) -> Floats:
+        return self._at(x, self._head, self._chain.exit, 0)
+
+    def _table(self) -> Floats:
+        length = int(self._crossing(SMALLEST / 2)) + 1
+        if length > MAX_TABLE:
+            length = MAX_TABLE
+            warnings.warn(
+                f"the table stops at {length:,} values and leaves out {self.sf(length - 1):.1e}; "
+                "moments, quantiles and sf are not affected",
+                AccuracyWarning,
+                stacklevel=3,
+            )
+        # Rows a long stride apart times columns one step apart make the table in one product.
+        rows, columns, doublings = self._start[None], np.r_[self._chain.exit, 0][:, None], 0
+        while len(rows) * columns.shape[1] < length - len(self._head):
+            power = self._squarings.power(doublings)
+            if columns.shape[1] ** 2 < length:
+                columns = np.hstack((columns, power @ columns))
+            else:
+                rows = np.vstack((rows, rows @ power))
+            doublings += 1
+        return np.r_[self._head, (rows @ columns).ravel()][:length]

@@ -1,0 +1,88 @@
+"""A function held to rounding as Chebyshev series on panels, which are halved where it needs them.
+
+Pachón, Platte and Trefethen (2010), "Piecewise-smooth chebfuns".
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+
+from lindley.analytic.numerics.arrays import in_chunks
+from lindley.model.schema.numbers import Floats
+
+_TERMS, _MOST_SPLITS = 18, 20_000
+# Nodes reach nearly to a panel's ends, so that no step hides there, but stay off a jump at an end.
+_NODES = chebyshev.chebpts2(_TERMS) * (1 - 1e-9)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _TERMS - 1)).T
+_GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(20)
+
+
+def gauss_rule(edges: Floats) -> tuple[Floats, Floats]:
+    """Rising nodes and their weights, for an integral over these panels."""
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (1 + _GAUSS_NODES)).ravel(), (half * _GAUSS_WEIGHTS).ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """`series[k]` holds between `edges[k]` and the next. Outside them the function is 0."""
+
+    edges: Floats
+    series: Floats
+    error: float
+    """An estimate of the integral of the absolute error."""
+
+    @classmethod
+    def fit(
+        cls, function: Callable[[Floats], Floats], edges: Floats, relative: float, absolute: float
+    ) -> "Piecewise":
+        low, high, room = edges[:-1], edges[1:], _MOST_SPLITS
+        starts, fits, error = [], [], 0.0
+        while len(low):
+            x = low[:, None] + (high - low)[:, None] * (1 + _NODES) / 2
+            values = in_chunks(function, x.ravel(), _TERMS).reshape(x.shape)
+            series = values @ _TO_SERIES
+            miss = np.abs(series[:, -3:]).max(axis=1)
+            split = (miss > relative * np.abs(values).max(axis=1) + absolute) & (room > 0)
+            split &= high - low > 1e-13 * high + 1e-12 * (edges[1] - edges[0])
+            starts.append(low[~split])
+            fits.append(series[~split])
+            error += float(miss[~split] @ (high - low)[~split])
+            middle, room = (low + high)[split] / 2, room - int(split.sum())
+            low, high = np.r_[low[split], middle], np.r_[middle, high[split]]
+        order = np.argsort(lows := np.concatenate(starts))
+        return cls(np.r_[lows[order], edges[-1]], np.vstack(fits)[order], error)
+
+    def _summed(self, series: Floats, x: Floats) -> Floats:
+        edges = self.edges
+
+        def part(x: Floats) -> Floats:
+            panel = (edges.searchsorted(x, side="right") - 1).clip(0, len(series) - 1)
+            t = 2 * (x - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1
+            return np.asarray(chebyshev.chebval(t.clip(-1, 1), series[panel].T, tensor=False))
+
+        return in_chunks(part, x, _TERMS)
+
+    def __call__(self, x: Floats) -> Floats:
+        return self._summed(self.series, x) * ((x >= self.edges[0]) & (x <= self.edges[-1]))
+
+    @cached_property
+    def _integrals(self) -> tuple[Floats, Floats]:
+        half = np.diff(self.edges)[:, None] / 2
+        below = chebyshev.chebint(self.series, lbnd=-1, axis=1) * half
+        above = -chebyshev.chebint(self.series, lbnd=1, axis=1) * half
+        masses = below.sum(axis=1)
+        below[1:, 0] += np.cumsum(masses[:-1])
+        above[:-1, 0] += np.cumsum(masses[:0:-1])[::-1]
+        return below, above
+
+    def below(self, x: Floats) -> Floats:
+        """The integral up to x."""
+        return np.maximum(self._summed(self._integrals[0], x), 0)
+
+    def above(self, x: Floats) -> Floats:
+        """The integral from x on."""
+        return np.maximum(self._summed(self._integrals[1], x), 0) * (x < self.edges[-1])

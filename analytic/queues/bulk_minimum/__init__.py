@@ -1,0 +1,1 @@
+"""MAP/PH/1 with bulk service and a minimum size, in continuous time."""

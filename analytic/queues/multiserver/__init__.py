@@ -1,0 +1,1 @@
+"""BMAP/PH/c, with or without a capacity and exponential patience."""
