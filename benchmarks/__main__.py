@@ -14,6 +14,7 @@ GROUPS = {
     "solvers": ["mas_peers.mas_rows", "chain_peers.fundamental_matrix"],
     "features": ["ciw_features.features_against_ciw"],
     "cores": ["simulation_speed.two_core_rows"],
+    "logs": ["log_reading.log_rows"],
     "commands": ["simulation_speed.command_times"],
     "growth": [
         *(f"continuous_growth.{name}" for name in ("phases", "load", "capacity")),

@@ -1,5 +1,7 @@
 """Keys that point into a table: its file, how it is written, and one of its columns."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Integral
 from os import PathLike, fspath
 from pathlib import Path
@@ -13,13 +15,43 @@ from lindley.model.schema import limits
 from lindley.model.schema.names import keyword, text
 from lindley.model.schema.numbers import Floats, Positive, count
 from lindley.model.schema.places import at, beside, count_entries, reading
-from lindley.model.schema.spec import Spec
+from lindley.model.schema.spec import PythonObject, Spec
 
 
 def _file(value: Any) -> str:
+    if hasattr(PythonObject.restored(value), "iloc"):
+        if isinstance(value, PythonObject):
+            return value
+        # A copy, so that the model stays what it was made as.
+        return PythonObject.of(value.to_frame() if value.ndim == 1 else value.copy())
     if not isinstance(value, str | PathLike) or not value:
         raise InputError(f"{shown(value)} is not a file's name; give one, in quotes")
     return str(beside(fspath(value)))
+
+
+@contextmanager
+def reading_table(file: str) -> Iterator[Any]:
+    """The path or the DataFrame that a `file` stands for. Errors from the block name the path."""
+    if isinstance(file, PythonObject):
+        yield file.target
+    else:
+        with reading(Path(file)):
+            yield Path(file)
+
+
+def _separator(value: Any) -> str:
+    separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(str(value).lower(), value)
+    if not isinstance(separator, str) or len(separator) != 1 or separator in '"\r\n':
+        raise InputError(f'is {shown(value)}; give one character, such as ";", or "tab"')
+    return separator
+
+
+def _columns(value: Any) -> str | int | tuple[str | int, ...]:
+    if not isinstance(value, list | tuple):
+        return _column(value)
+    if not 1 <= len(value) <= 3:
+        raise InputError('give a column, or those of a date, a time and a zone, as in ["d", "t"]')
+    return tuple(map(_column, value))
 
 
 def _column(value: Any) -> str | int:
@@ -33,12 +65,28 @@ def _column(value: Any) -> str | int:
 
 File = Annotated[str, PlainValidator(_file)]
 ColumnName = Annotated[str | int, PlainValidator(_column)]
+ColumnNames = Annotated[str | int | tuple[str | int, ...], PlainValidator(_columns)]
+Separator = Annotated[str, PlainValidator(_separator)]
 DecimalMark = Annotated[str, PlainValidator(lambda value: keyword(value, (".", ",")))]
 Text = Annotated[str, PlainValidator(text)]
 
 
 class Column(Spec):
-    """Service times from a column of the trace, times `scale`."""
+    """A column of the trace, as service times or as the requests' durations.
+
+    Parameters
+    ----------
+    column : str or int
+        Its name, or its position from 1.
+    scale : float, optional
+        Multiplies its values.
+
+    Examples
+    --------
+    >>> import lindley
+    >>> lindley.Service(time=lindley.Column(column="tokens", scale=0.02)).to_dict()
+    {'time': {'column': 'tokens', 'scale': 0.02}}
+    """
 
     column: ColumnName
     scale: Positive = 1.0
@@ -70,9 +118,8 @@ class Empirical(Spec):
         from lindley.model.io.table_layout import Wanted
         from lindley.model.io.tables import read_table
 
-        path = Path(self.file)
-        with at("file"), reading(path):
-            (cells,) = read_table(path, [Wanted.given(self.column)], self.decimal, self.encoding)
+        with at("file"), reading_table(self.file) as source:
+            (cells,) = read_table(source, [Wanted.given(self.column)], self.decimal, self.encoding)
             assert cells is not None
             samples = cells.durations() * self.scale
             count_entries(len(samples))

@@ -10,6 +10,7 @@ from pydantic import PlainValidator, ValidationInfo
 
 from lindley.model.arrivals import Renewal, Stream, Trace, TraceRows, stream
 from lindley.model.checks import matching
+from lindley.model.checks.coarse_stamps import notice_coarse_stamps
 from lindley.model.checks.combinations import check_combinations
 from lindley.model.checks.kernel_load import work_per_slot
 from lindley.model.checks.roles import check_service_time, check_size, check_time
@@ -138,6 +139,14 @@ class Model(Spec):
         self._check_names()
         if not self.load < math.inf or not self.arrival_rate >= limits.SMALLEST:
             raise InputError("the rates are too far apart to compute with; change the unit of time")
+        self._check_stamps()
+
+    def _check_stamps(self) -> None:
+        log, rows = self.arrivals[0], self.trace
+        if isinstance(log, Trace) and rows and log.spread is None and not self.discrete:
+            with at("arrivals"):
+                mean_service = self.load * self.queue.servers / self.arrival_rate
+                notice_coarse_stamps(rows.times, log.scale or 1, mean_service)
 
     def _check_laws(self) -> None:
         service, queue = self.service, self.queue

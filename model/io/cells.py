@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 import numpy as np
@@ -15,6 +16,7 @@ from lindley.model.io.text import legible
 from lindley.model.schema import limits
 from lindley.model.schema.names import class_name
 from lindley.model.schema.numbers import Floats
+from lindley.model.ticks import since_earliest
 
 
 def _style(mark: str, thousands: str) -> re.Pattern[str]:
@@ -23,6 +25,7 @@ def _style(mark: str, thousands: str) -> re.Pattern[str]:
 
 
 _STYLES = {".": _style(".", ","), ",": _style(",", ".")}
+_MIDNIGHT = re.compile(r"[T ]00:00(?::00(?:\.0+)?)?$")
 _TO_POINT = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
 
 
@@ -80,11 +83,29 @@ class Cells:
             return stamps.seconds(self.cells, day_first, self.error_at)
         cells, values = self._read()
         if abs(values.min()) <= np.ptp(values):
-            return np.asarray(values - values.min())
+            return since_earliest(values)
         # A float of an epoch time has too few digits left for the gaps, so subtract first.
+        with suppress(ValueError, OverflowError):
+            whole = np.array(cells, np.int64)
+            return np.asarray(whole - whole.min(), float)
         origin = Decimal(cells[values.argmin()])
         exact = np.array([float(Decimal(cell) - origin) for cell in cells])
         return np.asarray(exact - exact.min())
+
+    def joined(self, others: Sequence["Cells"], day_first: bool | None) -> "Cells":
+        """These dates, followed by the times of day in other columns."""
+        for column in (self, *others):
+            if "" in column.cells:
+                raise column.error_at(column.cells.index(""), "is no date or time; fill it in")
+        days = dict.fromkeys(self.cells)
+        # A spreadsheet gives a date as its midnight.
+        plain = stamps.spelt_out(days, day_first) or {d: _MIDNIGHT.sub("", d) for d in days}
+        parts = zip(map(plain.get, self.cells), *(other.cells for other in others), strict=True)
+        name = " and ".join(each.name for each in (self, *others))
+        joined = replace(self, name=name, cells=list(map(" ".join, parts)))
+        if not joined.dated:
+            raise joined.error_at(0, "is not a date and a time; name the date's column first")
+        return joined
 
     def classes(self) -> tuple[tuple[str, ...], NDArray[np.int32]]:
         """The class names, and each row's index into them."""

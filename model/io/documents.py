@@ -9,7 +9,7 @@ from typing import Any
 
 from lindley.model.errors import InputError, shown
 from lindley.model.io.numerals import MINUS_SIGNS, PLAIN
-from lindley.model.io.text import ENCODING_CURE, UNDECODED, legible, read_text
+from lindley.model.io.text import ENCODING_HINT, UNDECODED, legible, read_text
 from lindley.model.schema import limits
 from lindley.model.schema.places import at, reading
 
@@ -122,7 +122,7 @@ def _syntax_error(error: ValueError, text: str, language: str) -> InputError:
     if "digits" in message:
         return InputError("holds a number of thousands of digits; shorten it")
     if UNDECODED.search(line):
-        return InputError(f"is not UTF-8; {ENCODING_CURE}", f"line {number}")
+        return InputError(f"is not UTF-8; {ENCODING_HINT}", f"line {number}")
     cause = re.split(r" \(at |: line", message)[0]
     hint = next((hint for sign, hint in _CURES.items() if sign in cause), None)
     hint = hint or (_CURES["property name"] if language == "JSON" else "write key = value")

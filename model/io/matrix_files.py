@@ -18,12 +18,23 @@ from lindley.model.schema.names import folded
 from lindley.model.schema.places import KEYS, beside, count_entries, reading
 
 _FILE = re.compile(r"(.+\.(?:csv|tsv|txt|dat|np[yz]|mat|xlsx?))(?::(\w+))?", re.IGNORECASE)
+_SIGNATURES = {b"\x93NUMPY": ".npy", b"MATLAB": ".mat"}
 
 
 def names_file(value: Any) -> bool:
     if isinstance(value, str):
-        return len(value) < 4096 and _FILE.fullmatch(value.strip()) is not None
+        return len(value) < 4096 and bool(_FILE.fullmatch(value.strip()) or _is_bare_name(value))
     return not isinstance(value, list) and isinstance(value, Mapping | PathLike)
+
+
+def _is_bare_name(text: str) -> bool:
+    """Whether text that is no number and no matrix names a file, with any extension or none."""
+    if not re.search(r"[^-+\d\s.,;/eE\[\]]", text.translate(PLAIN)) or not text.isprintable():
+        return False
+    try:
+        return beside(text.strip()).is_file() or beside(text.rpartition(":")[0]).is_file()
+    except (InputError, OSError):
+        return False
 
 
 def read_array(value: Any) -> Any:
@@ -32,7 +43,8 @@ def read_array(value: Any) -> Any:
     path = beside(name)
     with reading(path):
         check_file(path, limits.MATRIX_BYTES)
-        suffix = path.suffix.lower()
+        with path.open("rb") as file:
+            suffix = _SIGNATURES.get(file.read(6), path.suffix.lower())
         if suffix == ".mat":
             keys = [key for key in KEYS.get() if key and not key.startswith("[")]
             array = read_variable(path, variable, keys[-1] if keys else "")
@@ -49,6 +61,8 @@ def read_array(value: Any) -> Any:
 def _file_and_variable(value: Any) -> tuple[str, str | None]:
     if not isinstance(value, Mapping):
         parts = _FILE.fullmatch(name := fspath(value).strip())
+        if not parts and not beside(name).exists():
+            parts = re.fullmatch(r"(.+):(\w+)", name)
         return (parts[1], parts[2]) if parts else (name, None)
     keys = {folded(str(key)): item for key, item in value.items()}
     for key in keys.keys() - {"file", "variable"}:

@@ -1,17 +1,22 @@
 """Dates and times of day, in the spellings of logs and spreadsheets, to the nanosecond."""
 
 import re
-from collections.abc import Callable
-from datetime import date
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from datetime import date, datetime
 from functools import cache
 
 import numpy as np
 
 from lindley.model.errors import InputError, shown
+from lindley.model.io.stamp_digits import Integers, split_off_minutes
 from lindley.model.schema.numbers import Floats
 
 ErrorAt = Callable[[int, str], InputError]
 """Makes the error for a cell's index and a cause."""
+
+# Nanoseconds, whether there is a date, and the zone: "" for none, "UTC" where it was converted.
+_Parsed = tuple[int, bool, str]
 
 _SECOND = 10**9
 _DAY = 86_400 * _SECOND
@@ -25,8 +30,6 @@ _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest"
 _ZONE_HOURS |= {"eest": 3, "msk": 3, "jst": 9, "kst": 9, "aest": 10, "aedt": 11}
 _ZONE_HOURS |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([-+])(\d\d?)(?::?([0-5]\d))?(?: \(?[a-z ]+\)?)?")
-_ISO_SHAPE = re.compile(r"0000-00-00[T ]00:00:00(?:\.0{1,9})?(Z| UTC| ?[-+]00:?00|)")
-_ZEROED = str.maketrans("123456789", "0" * 9)
 _STAMP = re.compile(
     r"(?P<day>.*?\d{4}(?=:)|.*?)[ t_:,]*?(?<!\d)(\d\d?):([0-5]\d)"
     r"(?::([0-5]\d|60)(?:[.,](\d+))?)? ?(?:([ap])\.?m\b\.?)? ?(.*?) ?((?<= )\d{4})?",
@@ -49,58 +52,64 @@ def is_stamp(cell: str) -> bool:
 
 def seconds(cells: list[str], day_first: bool | None, error_at: ErrorAt) -> Floats:
     """Seconds after the earliest stamp."""
-    if (fast := _iso_seconds(cells)) is not None:
-        return fast
+    stamps, codes, rests = split_off_minutes(cells)
+
+    def at_first(stamp: int, cause: str) -> InputError:
+        return error_at(int((codes == stamp).argmax()), cause)
+
+    readings = _readings(stamps, day_first, at_first)
+    times = [_since_first(reading, codes, rests, at_first) for reading in readings]
+    if len(times) == 2 and not np.array_equal(times[0], times[1]):
+        stamp = next(i for i, (a, b) in enumerate(zip(*readings, strict=True)) if a != b)
+        raise at_first(
+            stamp, "is ambiguous: the day or the month may be first; set day_first to true or false"
+        )
+    _, dated, _ = readings[0][0]
+    if not dated and len(back := np.flatnonzero(np.diff(times[0]) < -43_200)):
+        raise error_at(int(back[0]) + 1, "may lie after midnight; give every stamp a date")
+    return times[0]
+
+
+def _readings(stamps: list[str], day_first: bool | None, error_at: ErrorAt) -> list[list[_Parsed]]:
+    """The stamps under each order of day and month that fits them all."""
     readings, failures = [], []
-    days = _days_in_figures(cells) if day_first is None else set()
+    days = _days_in_figures(stamps) if day_first is None else set()
     first_fields, last_fields = ({day[i] for day in days} for i in (0, 2))
     if len(first_fields) == 1 < len(last_fields) and all(len(each) == 2 for each in last_fields):
         raise error_at(0, "is ambiguous: the year may be first; write years with four digits")
     for order in (True, False) if days else (bool(day_first),):
-        outcome = _read_all(cells, order)
+        outcome = _read_all(stamps, order)
         if isinstance(outcome, int):
             failures.append(outcome)
         else:
             readings.append(outcome)
     if not readings:
         raise error_at(max(failures), _UNREADABLE)
-    times = [_since_first(reading, error_at) for reading in readings]
-    if len(times) == 2 and not np.array_equal(times[0], times[1]):
-        row = next(i for i, (a, b) in enumerate(zip(*readings, strict=True)) if a != b)
-        raise error_at(
-            row, "is ambiguous: the day or the month may be first; set day_first to true or false"
-        )
-    return times[0]
+    return readings
 
 
-def _iso_seconds(cells: list[str]) -> Floats | None:
-    """The common case of ISO 8601 throughout, without a step of Python for each field."""
-    shapes = set("\n".join(cells).translate(_ZEROED).split("\n"))
-    matches = [_ISO_SHAPE.fullmatch(shape) for shape in shapes]
-    lengths = {len(match[1]) if match else -1 for match in matches}
-    # Nanoseconds in 64 bits span 292 years, and NumPy overflows them silently.
-    if len(lengths) > 1 or -1 in lengths or min(cells) < "1900" or max(cells) > "2190":
-        return None
-    cut = lengths.pop()
-    try:
-        local = np.array([cell[:-cut] for cell in cells] if cut else cells, "datetime64[ns]")
-        ticks = local.astype(np.int64)
-        if cut:
-            offset = cache(lambda zone: _zone_offset(zone.strip().lower()))
-            ticks -= np.array([offset(cell[-cut:]) for cell in cells], np.int64)
-    except (TypeError, ValueError):
-        return None
-    return np.asarray((ticks - ticks.min()) / _SECOND)
+def spelt_out(days: Collection[str], day_first: bool | None) -> dict[str, str]:
+    """Dates of six or eight digits as ISO 8601 writes them; empty unless all are such dates.
+
+    The year comes first if it can, unless `day_first` is given.
+    """
+    if not all(re.fullmatch(r"\d{5,8}", day, re.ASCII) for day in days):
+        return {}
+    orders = {None: ("ymd", "dmy", "mdy"), True: ("dmy",), False: ("mdy", "ymd")}[day_first]
+    year = "%Y" if max(map(len, days), default=0) > 6 else "%y"
+    for order in orders:
+        form = "".join(f"%{field}" for field in order).replace("%y", year)
+        with suppress(ValueError):
+            found = {d: datetime.strptime(d.zfill(len(d) + len(d) % 2), form) for d in days}
+            if all(1900 <= day.year < 2100 for day in found.values()):
+                return {text: day.date().isoformat() for text, day in found.items()}
+    return {}
 
 
 def _days_in_figures(cells: list[str]) -> set[tuple[str, ...]]:
     """The fields of the dates whose spelling does not tell their order."""
     found = map(_FIGURES.search, {cell.partition(":")[0] for cell in cells})
     return {day.groups() for day in found if day}
-
-
-# Nanoseconds, whether there is a date, and the zone: "" for none, "UTC" where it was converted.
-_Parsed = tuple[int, bool, str]
 
 
 def _read_all(cells: list[str], day_first: bool) -> list[_Parsed] | int:
@@ -115,7 +124,9 @@ def _read_all(cells: list[str], day_first: bool) -> list[_Parsed] | int:
     return parsed
 
 
-def _since_first(parsed: list[_Parsed], error_at: ErrorAt) -> Floats:
+def _since_first(
+    parsed: list[_Parsed], codes: Integers, rests: Integers, error_at: ErrorAt
+) -> Floats:
     _, dated, zone = parsed[0]
     for row, (_, its_date, its_zone) in enumerate(parsed):
         if its_date != dated:
@@ -127,10 +138,10 @@ def _since_first(parsed: list[_Parsed], error_at: ErrorAt) -> Floats:
                 "several meanings; give every stamp an offset such as +01:00",
             )
     first = min(ticks for ticks, _, _ in parsed)
-    times = np.array([(ticks - first) / _SECOND for ticks, _, _ in parsed])
-    if not dated and len(back := np.flatnonzero(np.diff(times) < -43_200)):
-        raise error_at(int(back[0]) + 1, "may lie after midnight; give every stamp a date")
-    return times
+    after = [ticks - first for ticks, _, _ in parsed]
+    # Nanoseconds are exact in a float for 104 days; Python's own integers divide the others.
+    ticks = np.array(after, np.int64 if max(after) < 2**52 else object)[codes] + rests
+    return np.asarray((ticks - ticks.min()) / _SECOND, float)
 
 
 def _parse(cell: str, day_first: bool, day_number: Callable[[str, bool], int]) -> _Parsed:

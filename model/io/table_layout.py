@@ -9,7 +9,7 @@ from lindley.model.errors import InputError, shown, suggest
 from lindley.model.io.cells import decimal_marks
 from lindley.model.io.numerals import FAILED
 from lindley.model.io.stamps import is_stamp
-from lindley.model.io.text import ENCODING_CURE, UNDECODED, as_western
+from lindley.model.io.text import ENCODING_HINT, UNDECODED, as_western
 from lindley.model.schema.names import folded
 from lindley.model.schema.places import notify
 
@@ -17,6 +17,8 @@ from lindley.model.schema.places import notify
 WHOLE_LINE = "\x1f"
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _HEADER_LINES = 100
+_QUOTED = re.compile(r'"(?:[^"\\]|\\.)*"')
+SUMMARIES = frozenset(("total", "totals", "grand total", "summe", "gesamt"))
 
 
 @dataclass(frozen=True)
@@ -79,23 +81,34 @@ def _is_blank(line: str) -> bool:
     return not line.strip(' \t\r\n,;|"') or line.startswith("```")
 
 
-def find_layout(head: list[str], wanted: Sequence[Wanted], decimal: str | None) -> TableLayout:
+def first_row(head: list[str], separator: str | None) -> dict[str, str]:
+    """The columns' names, as far as they show without a name to look for, each with a cell."""
+    rows = [line for line in head if not _is_blank(line)]
+    separator = separator or _likely_separator(rows[len(rows) // 2 :])
+    at = next((n for n, line in enumerate(rows) if _is_row(split(line, separator))), 0)
+    header = _titles(rows[at - 1], separator) if at else []
+    return dict(zip(header, split(rows[at], separator), strict=False)) if header else {}
+
+
+def find_layout(
+    head: list[str], wanted: Sequence[Wanted], decimal: str | None, separator: str | None = None
+) -> TableLayout:
     """The layout that the first lines of a table show."""
     if all(map(_is_blank, head)):
         raise InputError("is empty; check that it was saved")
-    if any(each.names for each in wanted) and (named := _by_name(head, wanted)):
+    if any(each.names for each in wanted) and (named := _by_name(head, wanted, separator)):
         return named
-    return _by_position(head, wanted, decimal)
+    return _by_position(head, wanted, decimal, separator)
 
 
-def _by_name(head: list[str], wanted: Sequence[Wanted]) -> TableLayout | None:
+def _by_name(head: list[str], wanted: Sequence[Wanted], given: str | None) -> TableLayout | None:
     """The header is the line that holds the wanted names; a title may hold them too."""
     found = []
     for number, line in enumerate(head[:_HEADER_LINES], 1):
         below = [row for row in head[number : number + 5] if not _is_blank(row)]
-        for separator in (WHOLE_LINE, *_SEPARATORS):
+        for separator in (given,) if given else (WHOLE_LINE, *_SEPARATORS):
             header = _titles(line, separator)
-            if len(header) < 2 and separator != WHOLE_LINE:
+            if len(header) < 2 and separator not in (WHOLE_LINE, given):
                 continue
             try:
                 indices = [each.find(header) for each in wanted]
@@ -114,9 +127,11 @@ def _by_name(head: list[str], wanted: Sequence[Wanted]) -> TableLayout | None:
     return max(found, key=lambda each: each[0])[1] if found else None
 
 
-def _by_position(head: list[str], wanted: Sequence[Wanted], decimal: str | None) -> TableLayout:
+def _by_position(
+    head: list[str], wanted: Sequence[Wanted], decimal: str | None, separator: str | None
+) -> TableLayout:
     rows = [line for line in head if not _is_blank(line)]
-    separator = _separator(rows, wanted, decimal)
+    separator = separator or _separator(rows, wanted, decimal)
     skipped = next((n for n, line in enumerate(head) if _is_row(split(line, separator))), len(head))
     above = [line.strip() for line in head[:skipped] if not _is_blank(line)]
     body = [line for line in head[skipped:] if not _is_blank(line)] or rows[-1:]
@@ -130,13 +145,11 @@ def _by_position(head: list[str], wanted: Sequence[Wanted], decimal: str | None)
             separator, skipped, [""], [0 if each.required else None for each in wanted]
         )
     for each in required:
-        if each.names and each.find(header) is None:
-            raise _no_such_column(each.names[0], header)
-        if not each.names and each.position is None and width > 1:
-            choices = suggest("", header) if header else "give its position, from 1"
-            raise InputError(f"has {width} columns, so say which to use; {choices}")
-        if (each.position or 1) > width:
-            raise InputError(f"has no column {each.position}; give a position up to {width}")
+        if each.names:
+            if each.find(header) is None:
+                raise no_such_column(each, header)
+        elif (each.position or 1) > width or (each.position is None and width > 1):
+            raise no_such_column(each, header, width)
     if len(above) > 1 or any(re.search(r"\d", line) for line in above):
         notify(f"the table's first {skipped} line(s) are taken as a heading: {shown(above[-1])}")
     header = header if len(header) >= width else [""] * width
@@ -167,17 +180,32 @@ def _separator(rows: list[str], wanted: Sequence[Wanted], decimal: str | None) -
             )
         if len(wanted) == 1 or " " not in sample[0]:
             return WHOLE_LINE
+    return _likely_separator(sample)
+
+
+def _likely_separator(sample: list[str]) -> str:
+    """The first that parts most lines, outside their quotes."""
+    bare = [_QUOTED.sub('""', row).strip() for row in sample]
     for separator in _SEPARATORS:
-        if sum(len(split(row, separator)) > 1 for row in sample) > len(sample) / 2:
+        if sum(separator in row for row in bare) > len(sample) / 2:
             return separator
     return WHOLE_LINE
 
 
-def _no_such_column(name: str, header: list[str]) -> InputError:
+def no_such_column(wanted: Wanted, header: Sequence[str], width: int = 0) -> InputError:
+    titles, width = [title[:40] for title in header if title.isprintable()], width or len(header)
+    if wanted.position:
+        return InputError(f"has no column {wanted.position}; give a position up to {width}")
+    if not wanted.names:
+        choices = suggest("", titles) if header else "give its position, from 1"
+        return InputError(f"has {width} columns, so say which to use; {choices}")
+    name = wanted.names[0]
     if any(map(UNDECODED.search, header)):
-        hint = f"its header is not UTF-8; {ENCODING_CURE}"
+        hint = f"its header is not UTF-8; {ENCODING_HINT}"
+    elif nested := [title for title in header if title.endswith(f".{name}")]:
+        hint = f"did you mean {nested[0]!r}?"
     elif header:
-        hint = suggest(name, (title[:40] for title in header if title.isprintable()))
+        hint = suggest(name, titles)
     else:
         hint = "it has no header, so add one, or give the column's position, from 1"
     return InputError(f"has no column {shown(name)}; {hint}")

@@ -10,12 +10,13 @@ import re
 from pathlib import Path
 
 from lindley.model.errors import InputError, shown, suggest
+from lindley.model.io.unpacking import unpacked
 from lindley.model.schema.limits import Limit
 from lindley.model.schema.places import notify
 
 HEAD_BYTES = 4096
 UNDECODED = re.compile("[\ud800-\udfff]")
-ENCODING_CURE = (
+ENCODING_HINT = (
     "save the file as UTF-8, or name its encoding in a first line such as '# coding: cp1251'"
 )
 
@@ -27,9 +28,10 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _NOT_TEXT = {
-    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a spreadsheet or an archive; export it as CSV",
-    (b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "compressed; unpack it first",
-    (b"PAR1",): "a Parquet file; export it as CSV",
+    (b"\xd0\xcf\x11\xe0",): "an old or locked spreadsheet; save it as xlsx or CSV",
+    (b"PK\x03\x04", b"\x1f\x8b", b"\xfd7zXZ"): "compressed twice; unpack it first",
+    (b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf"): "compressed by zstd or 7-Zip; unpack it first",
+    (b"PAR1",): "a Parquet file, which is read only as a table, and not compressed again",
     (b"%PDF",): "a PDF; copy its text into a plain file",
 }
 _DECLARED = re.compile(rb"#[^\r\n]{0,20}?\b(?:en)?coding[:=][ \t]*([-\w]+)")
@@ -89,7 +91,7 @@ def damaged(encoding: str) -> InputError:
 def read_text(path: Path, limit: Limit) -> str:
     """The whole text, with plain line ends and without a Markdown fence around it."""
     check_file(path, limit, pipe=True)
-    with path.open("rb") as file:
+    with path.open("rb") as raw, unpacked(raw, limit) as file:
         data = file.read() if path.is_file() else file.read(limit.most + 1)
     limit.check(len(data))
     encoding = encoding_of(data[:HEAD_BYTES])
@@ -122,7 +124,7 @@ def legible(text: str) -> str:
     if (guess := as_western(text)) is None:
         raise InputError(
             f"{shown(UNDECODED.sub('?', text))} is not UTF-8, and the file does not say which "
-            f"code page it uses; {ENCODING_CURE}"
+            f"code page it uses; {ENCODING_HINT}"
         )
-    notify(f"not UTF-8, so read as Windows-1252: {shown(guess)}; if that is wrong, {ENCODING_CURE}")
+    notify(f"not UTF-8, so read as Windows-1252: {shown(guess)}; if that is wrong, {ENCODING_HINT}")
     return guess

@@ -157,6 +157,8 @@ def takes_keys(declared: Init) -> Init:
 
 
 def _hashable(value: Any) -> Any:
+    if isinstance(value, PythonObject):
+        return id(value.target)
     if isinstance(value, np.ndarray):
         return value.shape, value.tobytes()
     if isinstance(value, dict):

@@ -98,7 +98,7 @@ def test_a_code_page_is_declared_announced_or_refused(read):
     [
         ("", "is empty"),
         (bytes(range(256)) * 4, "binary"),
-        (b"PK\x03\x04", "spreadsheet"),
+        (b"PK\x03\x04", "cannot be unpacked"),
         (CLEAN.encode("utf-16")[:-1] + b"\xd8", "utf-16"),
         ("# coding: rot13\n" + CLEAN, "encoding"),
         (CLEAN.replace('"map"', "map"), "line 2: .*in quotes"),

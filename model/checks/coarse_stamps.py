@@ -1,0 +1,29 @@
+"""Stamps that are too coarse for the service times."""
+
+import numpy as np
+
+from lindley.model.schema.numbers import Floats
+from lindley.model.schema.places import notify
+from lindley.model.ticks import common_tick
+
+
+def resolution_of(times: Floats) -> float:
+    """The longest step of which every time is a multiple, as they are written; 0 if none is."""
+    if (tick := common_tick([times])) is None:
+        return 0.0
+    return tick.time_of_one(float(np.gcd.reduce(tick.count(times).astype(np.int64))))
+
+
+def notice_coarse_stamps(times: Floats, scale: float, service: float) -> None:
+    """`times` are sorted, and have been multiplied by `scale`. `service` is a mean."""
+    steps = np.diff(times)
+    if steps.all() or not steps.any() or steps[steps > 0].min() <= service:
+        return
+    if (tick := resolution_of(times / scale)) * scale > service:
+        notify(
+            f"the stamps are multiples of {tick:g}, which is coarser than the service times, and "
+            f"{np.mean(steps == 0):.0%} of the rows share a stamp with the row before. Those "
+            "are replayed as arriving together, which makes the waits longer than they were. "
+            "spread = true (or --spread) spreads them within their tick, and spread = false "
+            "keeps them"
+        )

@@ -1,0 +1,162 @@
+"""Web servers' access logs: the common and combined formats of Apache and nginx, and W3C's."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import groupby
+
+from lindley.model.errors import InputError, shown
+from lindley.model.io.cells import Cells
+from lindley.model.io.formats.source import Gathered, Lines, TableSource, filled, locate
+from lindley.model.io.table_layout import Wanted, split
+
+_QUOTED = r'[^"\\\n]*+(?:\\.[^"\\\n]*+)*+'
+_COMMON = re.compile(rf'\S+ \S+ .+? \[[^\]\n]{{8,40}}\] +"{_QUOTED}" (?:\d{{3}}|-) \S+')
+_TOKEN = re.compile(rf'(?:(\w+)=)?("{_QUOTED}"|\S+)')
+_DURATION = re.compile(r'"?\d+(\.\d+)?"?')
+_DURATION_KEYS = ("rt", "request_time", "duration")
+_FIELDS = "#Fields:"
+
+# Each field as the text before it, itself, and the text after it.
+_Field = tuple[str, str, str]
+_LEADING: dict[str, _Field] = {
+    "host": ("", r"\S++", r" [^\[\n]*+"),
+    "time": (r"\[", r"[^\]\n]++", r"\]"),
+    "method": (' +"', r'[^ "\\\n]*+', " ?"),
+    "path": ("", r'[^ "\\\n]*+', f'{_QUOTED}"'),
+    "status": (" ", r"\S++", ""),
+    "bytes": (" ", r"\S++", ""),
+}
+_SYNONYMS = {
+    "time": ("timestamp", "time_local", "time_iso8601", "datetime", "date"),
+    "host": ("remote_addr", "client", "ip"),
+    "bytes": ("body_bytes_sent", "size"),
+    "request_time": (*_DURATION_KEYS, "response_time", "time_taken"),
+}
+
+
+class AccessLog(TableSource):
+    """`host ident user [time] "request" status bytes`, and whatever the server adds to that."""
+
+    stamp = ("time",)
+
+    @staticmethod
+    def recognizes(head: list[str]) -> bool:
+        lines = [line for line in head if line != "\n"]
+        return 2 * sum(bool(_COMMON.match(line)) for line in lines) > len(lines)
+
+    def __init__(self, lines: Lines) -> None:
+        self._lines = lines
+        rests = [line[found.end() :] for line in lines.head if (found := _COMMON.match(line))]
+        shapes = Counter(tuple(_trailing(rest).items()) for rest in rests)
+        self._fields = _LEADING | dict(shapes.most_common(1)[0][0])
+        if "request_time" in self._fields and not re.search(r'\d\.\d+"?(\s|$)', _unquoted(rests)):
+            hint = "whole numbers: microseconds if Apache's %D wrote them, so set scale = 1e-6"
+            self.units = (("request_time", hint),)
+
+    def first_row(self) -> dict[str, str]:
+        return dict.fromkeys(self._fields, "")
+
+    def read(self, wanted: Sequence[Wanted]) -> list[Cells | None]:
+        header = list(self._fields)
+        gathered = Gathered(header, locate([_by_any_name(each) for each in wanted], header))
+        # The pattern stops at the last field in use, so lines may differ after it.
+        fields = list(self._fields.values())[: max(gathered.columns, default=0) + 1]
+        parts = (
+            f"{before}({field}){after}" if i in gathered.columns else before + field + after
+            for i, (before, field, after) in enumerate(fields)
+        )
+        pattern = re.compile("".join(parts))
+        for first, block in self._lines.blocks():
+            numbers, lines = filled(first, block)
+            found = list(map(pattern.match, lines))
+            if None in found:
+                row = found.index(None)
+                raise InputError(
+                    f"{shown(lines[row].strip())} lacks the fields of the log's other lines, up to "
+                    f"{header[len(fields) - 1]}; correct or remove it",
+                    f"line {numbers[row]}",
+                )
+            gathered.count(numbers)
+            for group, column in enumerate(gathered.columns.values(), 1):
+                column += [each[group] for each in found]  # type: ignore[index]
+        return gathered.cells(".")
+
+
+def _unquoted(rests: list[str]) -> str:
+    return re.sub(r'"[^"]*[^\d."][^"]*"(?=\s|$)', "", "\n".join(rests))
+
+
+def _trailing(rest: str) -> dict[str, _Field]:
+    """The fields after `bytes`. The request time is the one so named, or else the first number."""
+    tokens, fields = _TOKEN.findall(rest), {}
+    timed = any(key in _DURATION_KEYS for key, _ in tokens)
+    for place, (key, value) in enumerate(tokens):
+        name, quoted = key or f"field{place + 7}", value.startswith('"')
+        if key in _DURATION_KEYS or not (timed or key or not _DURATION.fullmatch(value)):
+            name, timed = "request_time", True
+        elif quoted and not key and place < 2:
+            name = ("referer", "agent")[place]
+        # A key is found wherever it stands; other fields go by their place.
+        before = f".*? {key}=" if key else " +"
+        fields[name if name not in (*fields, *_LEADING) else f"field{place + 7}"] = (
+            (f'{before}"', _QUOTED, '"') if quoted else (before, r"\S++", "")
+        )
+    return fields
+
+
+def _by_any_name(wanted: Wanted) -> Wanted:
+    known = (name for name, others in _SYNONYMS.items() if wanted.find(others) is not None)
+    return Wanted((*wanted.names, *known), None, wanted.required) if wanted.names else wanted
+
+
+class W3cLog(TableSource):
+    """Lines of directives name the fields, and may name others after a restart."""
+
+    units = (("time-taken", "milliseconds if IIS wrote it, so set scale = 0.001"),)
+
+    @staticmethod
+    def recognizes(head: list[str]) -> bool:
+        return any(line.startswith(_FIELDS) for line in head)
+
+    def __init__(self, lines: Lines) -> None:
+        self._lines = lines
+        named = next(line for line in lines.head if line.startswith(_FIELDS))
+        self._header = named.removeprefix(_FIELDS).split()
+        self.stamp = tuple(name for name in ("date", "time") if name in self._header)
+
+    def first_row(self) -> dict[str, str]:
+        return dict.fromkeys(self._header, "")
+
+    def read(self, wanted: Sequence[Wanted]) -> list[Cells | None]:
+        gathered, fields = Gathered(self._header, locate(wanted, self._header)), self._header
+        for first, block in self._lines.blocks():
+            for remark, group in groupby(block, lambda line: line[0] == "#"):
+                lines = list(group)
+                if not remark:
+                    self._take(gathered, fields, *filled(first, lines))
+                elif named := [line for line in lines if line.startswith(_FIELDS)]:
+                    fields = named[-1].removeprefix(_FIELDS).split()
+                first += len(lines)
+        return gathered.cells(None)
+
+    def _take(
+        self, gathered: Gathered, fields: list[str], numbers: Sequence[int], lines: list[str]
+    ) -> None:
+        width, text = len(fields), "".join(lines)
+        # A marker after each line shows that every line has its number of fields.
+        cells = [] if '"' in text else (text.rstrip("\n") + "\n").replace("\n", " \0 ").split()
+        if cells[width :: width + 1] != ["\0"] * len(lines) or "\t" in text:
+            cells = []
+            for number, line in zip(numbers, lines, strict=True):
+                row = line.strip().split("\t") if "\t" in line else split(line, " ")
+                if len(row) != width:
+                    cause = f"has {len(row)} fields where #Fields names {width}"
+                    raise InputError(f"{cause}; correct or remove it", f"line {number}")
+                cells += [*row, "\0"]
+        gathered.count(numbers)
+        for index, column in gathered.columns.items() if lines else ():
+            if (name := self._header[index]) not in fields:
+                cause = f"has no {name}, since #Fields has changed; split the log there"
+                raise InputError(cause, f"line {numbers[0]}")
+            column += cells[fields.index(name) :: width + 1]

@@ -1,0 +1,240 @@
+"""Logs as their servers and tools write them. Each right value is worked out by hand."""
+
+import bz2
+import gzip
+import io
+import json
+import lzma
+import pickle
+import tarfile
+import warnings
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lindley
+from lindley.model.schema.limits import Limit
+
+LOGS = Path(__file__).parents[2] / "cases/logs"
+CSV = b"t,work\n0,2\n1,1\n5,1\n"
+pytestmark = pytest.mark.filterwarnings("ignore:.*stamps are:lindley.Notice")
+
+
+def rows(source, **keys):
+    trace = lindley.load(source, **keys).trace
+    return trace.times.tolist(), None if trace.service is None else trace.service.tolist()
+
+
+def written(folder, content, name="log"):
+    (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return name
+
+
+def zipped(content, *more):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name in ("logs/a.csv", "__MACOSX/logs/._a.csv", *more):
+            archive.writestr(name, content)
+    return packed.getvalue()
+
+
+PACKERS = [gzip.compress, bz2.compress, lzma.compress, zipped]
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "wait"),
+    [
+        ("access.log", "--service 1", 0.8),
+        ("u_ex.log", "--service time-taken --service-scale 0.001", 0.5),
+        ("trace.jsonl", "--scale 0.001 --service tokens --service-scale 0.02", 0.5),
+        ("calls.txt", "--timestamp date,entry --service ser_time", 10),
+        ("calls.txt", "--service ser_time", 10),
+    ],
+)
+def test_a_log_stands_in_the_place_of_a_model(command, name, flags, wait):
+    document = command(f"simulate --json --seed 1 {flags}", LOGS / name).document
+    assert document["measures"]["waiting"]["mean"] == pytest.approx(wait, rel=1e-12)
+    assert command(document["command"].removeprefix("lindley") + " --json").document == document
+
+
+@pytest.mark.parametrize("pack", PACKERS)
+def test_any_text_may_be_compressed(folder, pack):
+    assert rows(written(folder, pack(CSV)), timestamp="t", service="work") == ([0, 1, 5], [2, 1, 1])
+    model = pack(lindley.examples("mm1").encode())
+    assert lindley.load(written(folder, model, "m.toml.z")).load == 0.8
+
+
+@pytest.mark.parametrize("pack", PACKERS)
+def test_limits_hold_after_unpacking_and_damage_is_named(folder, monkeypatch, pack):
+    whole = pack(CSV + b"".join(b"%d,1\n" % n for n in range(5, 3000)) + b"4000,1\n" * 50_000)
+    with pytest.raises(lindley.InputError, match="cannot be unpacked"):
+        rows(written(folder, whole[:-30]), timestamp="t", service="work")
+    monkeypatch.setattr("lindley.model.schema.limits.TABLE_BYTES", Limit(10**5, "bytes", ""))
+    with pytest.raises(lindley.InputError, match="unpacks to over the limit of 100,000"):
+        rows(written(folder, whole), timestamp="t", service="work")
+
+
+def test_archives_of_several_files_are_refused(folder):
+    with pytest.raises(lindley.InputError, match="holds 2 files"):
+        rows(written(folder, zipped(CSV, "b.csv")), service=1)
+    with tarfile.open("log.tgz", "w:gz") as archive:
+        archive.add(written(folder, CSV))
+    with pytest.raises(lindley.InputError, match="tar archive"):
+        rows("log.tgz", service=1)
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "scale"),
+    [
+        ("::1 - -", " {s}", 1),
+        ("www.example.org:443 192.0.2.1 - jo smith", ' "-" "A \\"b\\"; c, 1.5 [x]" {us}', 1e-6),
+        ("192.0.2.1 - -", ' "-" "curl/8.1" "192.0.2.7, 192.0.2.8" {s} 0.001 .', 1),
+        ("192.0.2.1 - -", ' "-" "x" uct="0.001" rt={s} urt="0.002, 0.003"', 1),
+        ("192.0.2.1 - -", ' "-" "x" "{s}"', 1),
+    ],
+)
+def test_access_logs_with_a_request_time(folder, before, after, scale):
+    lines = [
+        f'{before} [01/Mar/2024:{time}] "{request}" 200 -' + after.format(s=s, us=round(s * 1e6))
+        for time, request, s in (
+            ("09:00:00 +0000", "GET /a?b=1;c HTTP/1.1", 0.25),
+            ("10:00:02 +0100", "\\x16\\x03", 1.5),
+            ("09:00:01 +0000", "", 0.5),
+        )
+    ]
+    log = written(folder, "\r\n\r\n".join(lines))
+    times, work = rows(log, service="request_time", service_scale=scale)
+    assert (times, work) == ([0, 1, 2], pytest.approx([0.25, 0.5, 1.5]))
+    assert lindley.load(log, service=1, class_column="status").classes == ("200",)
+    with pytest.raises(lindley.InputError, match=r"line 4.*lacks the fields"):
+        rows(written(folder, "\n".join([*lines, lines[0][:20]])), service=1)
+
+
+def test_a_w3c_log_may_name_its_fields_anew(folder):
+    text = (
+        "#Version: 1.0\n#Fields: date time cs-uri time-taken\n2024-03-01 23:59:59 /a 250\n"
+        '#Date: x\n#Fields: time-taken date time agent\n500 2024-03-02 00:00:01 "a b"\n'
+    )
+    assert rows(written(folder, text), service="time-taken", service_scale=1e-3) == (
+        [0, 2],
+        [0.25, 0.5],
+    )
+    with pytest.warns(lindley.Notice, match="milliseconds"):
+        rows("log", service="time-taken")
+    with pytest.raises(lindley.InputError, match=r"line 7.*has 2 fields"):
+        rows(written(folder, text + "1 2024-03-02\n"), service=1)
+
+
+def test_json_lines_with_nested_fields_keep_their_digits(folder):
+    lines = [
+        {"at": {"ns": 1_700_000_000_000_000_001 + n}, "use": [{"tokens": 3 + n}], "k": n > 0}
+        for n in range(2)
+    ]
+    log = written(folder, "\n\n".join(map(json.dumps, lines)))
+    keys = {"timestamp": "at.ns", "service": "use.0.tokens", "class_column": "k"}
+    assert rows(log, **keys) == ([0, 1], [3, 4])
+    with pytest.raises(lindley.InputError, match=r"did you mean 'use.0.tokens'"):
+        rows(log, timestamp="at.ns", service="tokens")
+    for last, cause in (
+        ('{"at": 5, "use": "xy", "k": 1}', "empty cell"),
+        ('{"at": {', "not one JSON"),
+    ):
+        with pytest.raises(lindley.InputError, match=f"line 2.*{cause}"):
+            rows(written(folder, f"{json.dumps(lines[0])}\n{last}"), **keys)
+
+
+def test_a_separator_inside_quotes_is_text(folder):
+    text = '0 "a;b,c|d" 2\n1 "e;f,g|h" 1\n'
+    assert rows(written(folder, text), timestamp=1, service={"column": 3}) == ([0, 1], [2, 1])
+    text = "t:work\n0:2\n1:1\n"
+    assert rows(written(folder, text), timestamp="t", service="work", separator=":")[1] == [2, 1]
+
+
+@pytest.mark.parametrize("form", ["frame", "indexed", "parquet", "python_calamine", "openpyxl"])
+def test_tables_with_types(folder, monkeypatch, form):
+    when = pd.to_datetime(
+        ["2024-03-01 09:00:00.5", "2024-03-01 09:00:00.75", "2024-03-02 00:00:00.0"]
+    )
+    frame = pd.DataFrame({"when": when, "work": np.float32([0.5, 2, 1]), "kind": [7, 8, 7]})
+    source = frame.set_index("when").tz_localize("CET") if form == "indexed" else frame
+    if form == "parquet":
+        pytest.importorskip("pyarrow")
+        frame.to_parquet(source := "log.bin")
+    elif form not in ("frame", "indexed"):
+        pytest.importorskip(form)
+        monkeypatch.setattr("lindley.model.io.formats.frames.find_spec", lambda name: name == form)
+        frame.to_excel(source := "log.xlsx", index=False, startrow=2, startcol=1)
+    model = lindley.load(source, service="work", class_column="kind")
+    frame["work"] = 9
+    model = lindley.load(pickle.loads(pickle.dumps(model)), set={"queue.servers": 2})
+    assert model.trace.times.tolist() == [0, 0.25, 15 * 3600 - 0.5]
+    assert (model.trace.service.tolist(), model.classes) == ([0.5, 2, 1], ("7", "8"))
+    assert json.dumps(lindley.simulate(model).to_dict())
+
+
+def test_frames_with_other_rows_are_other_models():
+    one, other = (pd.DataFrame({"ts": [0, gap]}) for gap in (1, 2))
+    assert lindley.load(one, service=0.5) != lindley.load(other, service=0.5)
+
+
+def test_a_log_that_stamps_the_end(folder):
+    log = written(folder, "t,work,ms\n0.3,0.1,300\n0.4,0.2,200\n1,0.5,1000\n")
+    assert rows(log, timestamp="t", service="work", stamped="end") == ([0, 0, 0.3], [0.1, 0.2, 0.5])
+    keys = {"timestamp": "t", "service": 1, "stamped": "end"}
+    assert rows(log, duration="ms", duration_scale=0.001, **keys)[0] == [0, 0, 0.2]
+    with pytest.raises(lindley.InputError, match="how long each request took"):
+        rows(log, **keys)
+
+
+def test_coarse_stamps_are_noticed_and_spreading_them_restores_poisson_waits():
+    arrivals = np.random.default_rng(1).exponential(1 / 50, 100_000).cumsum()
+    frame = pd.DataFrame({"ts": np.floor(arrivals)})
+    with pytest.warns(lindley.Notice, match="multiples of 1,.*98%.*longer.*spread"):
+        tied = lindley.load(frame, service=0.01)
+    with warnings.catch_warnings(action="error"):
+        spread, _ = (lindley.load(frame, service=0.01, spread=flag) for flag in (True, False))
+    waits = [
+        lindley.simulate(each, measures=["waiting"])["waiting"].mean() for each in (tied, spread)
+    ]
+    assert waits == pytest.approx([0.25, 0.005], rel=0.05)  # Half a batch ahead, and M/D/1.
+
+
+def test_a_date_that_is_read_as_a_number_is_noticed():
+    with pytest.warns(lindley.Notice, match="looks like a date"):
+        rows(LOGS / "calls.txt", timestamp="date", service="ser_time")
+
+
+@pytest.mark.parametrize(
+    "days", [("990131", "990201"), ("20240131", "20240201"), ("31/01/2024", "1/2/2024")]
+)
+def test_a_date_and_a_time_in_two_columns(folder, days):
+    log = written(folder, "d,t\n{},23:59:59.5\n{},0:00:01\n".format(*days))
+    assert rows(log, timestamp=["d", "t"], service=1)[0] == [0, 1.5]
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("simulate log.csv", "its columns are t, work"),
+        ("simulate log.csv --service 1", "say which to use"),
+        ("simulate log.csv --timestamp t --service wrk", "did you mean 'work'"),
+        ("simulate log.csv --timestamp t --service 1 --service-scale 2", "names none"),
+        ("solve mm1 --service 1", "this is a model"),
+    ],
+)
+def test_the_flags_of_a_log_are_checked(command, folder, line, words):
+    written(folder, CSV, "log.csv")
+    result = command(line)
+    assert (result.exit_code, words in result.stderr) == (2, True), result.stderr
+
+
+def test_a_matrix_file_needs_no_extension(folder):
+    (folder / "D0").write_text("-3 1\n1 -2\n")
+    with (folder / "D1").open("wb") as file:
+        np.save(file, np.diag([2.0, 1.0]))
+    arrivals = {"kind": "map", "D0": "D0", "D1": {"file": "D1"}}
+    assert lindley.Model(arrivals=arrivals, service={"time": 0.1}).arrival_rate == pytest.approx(
+        1.5
+    )
