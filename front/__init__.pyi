@@ -31,10 +31,12 @@ from .model.laws import Gamma as Gamma
 from .model.laws import Geometric as Geometric
 from .model.laws import Hyperexponential as Hyperexponential
 from .model.laws import Lognormal as Lognormal
+from .model.laws import Mixture as Mixture
 from .model.laws import Pareto as Pareto
 from .model.laws import PhaseType as PhaseType
 from .model.laws import Pmf as Pmf
 from .model.laws import Sampler as Sampler
+from .model.laws import TruncatedNormal as TruncatedNormal
 from .model.laws import Uniform as Uniform
 from .model.laws import Weibull as Weibull
 from .model.queue import Queue as Queue
@@ -42,6 +44,7 @@ from .model.service import Column as Column
 from .model.service import Service as Service
 from .results.saved import load_result as load_result
 from .results.saved import report as report
+from .results.sizing_result import Sizing as Sizing
 from .results.sweep_result import Sweep as Sweep
 from .results.types import Simulation as Simulation
 from .results.types import Solution as Solution
@@ -50,6 +53,7 @@ from .sim.engines.plugins import Customer as Customer
 from .sim.engines.plugins import Line as Line
 from .sim.engines.plugins import Server as Server
 from .sim.engines.plugins import Station as Station
+from .studies.sizing import size as size
 from .studies.sweeping import sweep as sweep
 from .validation.verdict import Check as Check
 

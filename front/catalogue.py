@@ -1,5 +1,6 @@
 """The bundled example models."""
 
+import gzip
 import tomllib
 from pathlib import Path
 from typing import overload
@@ -7,6 +8,7 @@ from typing import overload
 from lindley.model.errors import InputError, suggest
 
 _FOLDER = Path(__file__).with_name("bundled")
+LOGS = {"example-log": _FOLDER / "example-log.csv.gz"}
 
 
 def bundled() -> dict[str, Path]:
@@ -23,7 +25,7 @@ def examples(name: str | None = None) -> dict[str, str] | str:
     Parameters
     ----------
     name : str, optional
-        One of them.
+        One of them, or ``"example-log"`` for a made-up log of requests.
 
     Returns
     -------
@@ -39,6 +41,8 @@ def examples(name: str | None = None) -> dict[str, str] | str:
     paths = bundled()
     if name is None:
         return {key: tomllib.loads(examples(key))["name"] for key in paths}
+    if name in LOGS:
+        return gzip.decompress(LOGS[name].read_bytes()).decode()
     if name not in paths:
         raise InputError(f"there is no example {name!r}; {suggest(name, paths)}")
     return paths[name].read_text(encoding="utf-8")

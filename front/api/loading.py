@@ -5,27 +5,41 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from lindley.api.changes import changed
-from lindley.api.parameters import documented
-from lindley.catalogue import bundled
+from lindley.api.log_models import LogOptions, is_named_like_a_log, log_table
+from lindley.api.parameters import check_options, documented
+from lindley.catalogue import LOGS, bundled
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
 from lindley.model.io.model_files import read_model_table
 from lindley.model.schema.places import reading
 from lindley.model.schema.spec import plain, table
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+_OPPOSITES = {"spread": "--no-spread", "day_first": "--month-first"}
+
 
 @dataclass(frozen=True)
 class ModelArgument:
-    """A model as a command line names it, with the keys that `--set` changes."""
+    """A model as a command line names it: with `--set`, and with the flags of a log."""
 
     name: str
     changes: Mapping[str, Any] = field(default_factory=dict)
+    log: Mapping[str, Any] = field(default_factory=dict)
 
     def words(self) -> list[str]:
         words = [self.name]
+        for key, value in self.log.items():
+            flag = key.replace("_", "-")
+            if isinstance(value, bool):
+                words.append(f"--{flag}" if value else _OPPOSITES[key])
+            else:
+                for each in value if isinstance(value, list) else [value]:
+                    words += [f"--{flag}", each if isinstance(each, str) else as_typed(each)]
         for key, value in self.changes.items():
             words += ["--set", f"{key}={as_typed(value)}"]
         return words
@@ -40,16 +54,31 @@ def as_typed(value: Any) -> str:
 
 
 @documented
-def load(path: ModelLike, *, set: Mapping[str, Any] | None = None) -> Model:
-    """Read a model file, or the bundled example of that name.
+def load(
+    path: "ModelLike | pd.DataFrame",
+    *,
+    set: Mapping[str, Any] | None = None,
+    **log: Unpack[LogOptions],
+) -> Model:
+    """Read a model file or a bundled example, or make the model that replays a log.
 
     Parameters
     ----------
-    path : path, str, Model or mapping
-        A TOML or JSON file, an example's name, or a model to change.
+    path : path, str, Model, mapping or pandas.DataFrame
+        A TOML or JSON file, an example's name, a model to change, or a log.
     set : mapping, optional
         Values for dotted keys of the model, or for ``load``, as ``--set`` takes them. None
         removes a key.
+    service : str, float or law, optional
+        A log's service times: the name of a column, a constant, or a law.
+    service_scale : float, optional
+        Multiplies that column.
+    duration, duration_scale : optional
+        With ``stamped="end"``, the column of each request's duration, if it is not `service`.
+    timestamp, interarrival, class_column, scale, stamped, spread : optional
+        The log's columns and their meaning, as in `Trace`.
+    separator, decimal, day_first, encoding : optional
+        How the log is written, as in `Trace`.
 
     Returns
     -------
@@ -65,26 +94,57 @@ def load(path: ModelLike, *, set: Mapping[str, Any] | None = None) -> Model:
     >>> import lindley
     >>> lindley.load("mm1", set={"queue.servers": 4, "arrivals.rate": 2}).load
     0.5
+    >>> import pandas as pd
+    >>> rows = pd.DataFrame({"t": [0, 4, 8], "tokens": [50, 150, 100]})
+    >>> lindley.load(rows, timestamp="t", service="tokens", service_scale=0.02).load
+    0.5
     """
+    check_options(log, LogOptions)
+    keys = {key: value for key, value in log.items() if value is not None}
     if isinstance(path, str | PathLike):
-        return model_of(ModelArgument(fspath(path), set or {}))
+        return model_of(ModelArgument(fspath(path), set or {}, keys))
+    if hasattr(path, "iloc"):
+        return changed(log_table(path, keys), set or {})
+    if keys:
+        raise _no_log(keys)
     return changed(model_of(path, stable=False), set) if set else model_of(path)
 
 
 def model_of(given: ModelLike, *, stable: bool = True) -> Model:
     if isinstance(given, Model):
         return given
+    if hasattr(given, "iloc"):
+        raise InputError('a DataFrame is no model; make one by lindley.load(frame, service="...")')
     if isinstance(given, Mapping):
         return changed(table(given), {}, stable=stable)
     argument = given if isinstance(given, ModelArgument) else ModelArgument(fspath(given))
     changes = {key: _from_here(key, value) for key, value in argument.changes.items()}
+    if argument.name in LOGS and not Path(argument.name).is_file():
+        keys = log_table(LOGS[argument.name], argument.log) | {"name": argument.name}
+        return changed(keys, changes, stable=stable)
+    if argument.log:
+        if argument.name.endswith(".toml") or _path_of(argument.name) != Path(argument.name):
+            raise _no_log(argument.log)
+        return changed(log_table(argument.name, argument.log), changes, stable=stable)
     with reading(path := _path_of(argument.name)):
-        keys = read_model_table(path)
+        try:
+            keys = read_model_table(path)
+        except InputError:
+            if not is_named_like_a_log(path):
+                raise
+            keys = {}
+    keys = keys or (log_table(path, {}) if is_named_like_a_log(path) else keys)
+    with reading(path):
         if changes and keys.get("name") and "name" not in changes:
             # A title such as "M/M/1 at load 0.8" no longer tells the whole truth.
             listed = ", ".join(f"{key}={as_typed(v)}" for key, v in argument.changes.items())
             changes["name"] = f"{keys['name']}, with {listed:.80}"
         return changed(keys, changes, stable=stable)
+
+
+def _no_log(keys: Mapping[str, Any]) -> InputError:
+    flag = "--" + next(iter(keys)).replace("_", "-")
+    return InputError("describes a log, but this is a model; change its keys with --set", flag)
 
 
 def words_for(given: ModelLike) -> list[str]:

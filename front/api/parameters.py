@@ -2,9 +2,11 @@
 
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from os import PathLike
-from typing import Any, TypedDict, TypeVar, Unpack
+from typing import Any, TypedDict, TypeVar, Unpack, get_args, get_origin
+
+from lindley.model.errors import suggest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -66,6 +68,12 @@ _DESCRIPTIONS = {
 }
 
 
+def check_options(given: Iterable[str], options: type) -> None:
+    for name in given:
+        if name not in options.__annotations__:
+            raise TypeError(f"{name!r} is not an option; {suggest(name, options.__annotations__)}")
+
+
 def documented(function: Function) -> Function:
     """Fill in lines like `{model}` of the docstring, and spell out `**options: Unpack[...]`."""
 
@@ -75,10 +83,11 @@ def documented(function: Function) -> Function:
     function.__doc__ = re.sub(r"(?m)^\{(\w+)\}$", description, inspect.getdoc(function) or "")
     signature = inspect.signature(function)
     *own, last = signature.parameters.values()
-    if last.annotation == Unpack[RunOptions]:
+    if get_origin(last.annotation) is Unpack:
+        (options,) = get_args(last.annotation)
         own += [
             inspect.Parameter(name, last.KEYWORD_ONLY, default=_DEFAULTS.get(name), annotation=kind)
-            for name, kind in RunOptions.__annotations__.items()
+            for name, kind in options.__annotations__.items()
         ]
         function.__signature__ = signature.replace(parameters=own)  # type: ignore[attr-defined]
     return function

@@ -6,8 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from lindley.api.parameters import RunOptions
-from lindley.model.errors import InputError, suggest
+from lindley.api.parameters import RunOptions, check_options
+from lindley.model.errors import InputError
 from lindley.model.io.writing import check_writable
 from lindley.model.schema.places import reserved
 from lindley.results.terminal import progress_bar
@@ -32,11 +32,7 @@ def repeatable(settings: Settings) -> dict[str, Any]:
 @contextmanager
 def running(options: Mapping[str, Any], doing: str) -> Iterator[Settings]:
     """Start the workers and the progress bar, and keep finished work if the run is cut short."""
-    for name in options:
-        if name not in RunOptions.__annotations__:
-            raise TypeError(
-                f"{name!r} is not an option; {suggest(name, RunOptions.__annotations__)}"
-            )
+    check_options(options, RunOptions)
     given = {name: value for name, value in options.items() if value is not None}
     checkpoint = given.pop("checkpoint", Checkpoint())
     if own_folder := not isinstance(checkpoint, Checkpoint):

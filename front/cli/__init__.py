@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import lindley
-from lindley.cli.commands import examples, report, simulate, solve, sweep, validate
+from lindley.cli.commands import examples, report, simulate, size, solve, sweep, validate
 
 __all__ = ["app", "main"]
 
@@ -23,6 +23,7 @@ app.command()(solve.solve)
 app.command()(simulate.simulate)
 app.command()(validate.validate)
 app.command()(sweep.sweep)
+app.command()(size.size)
 app.command()(report.report)
 app.command()(examples.examples)
 

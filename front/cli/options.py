@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from lindley.cli.values import set_option
+from lindley.cli.values import column, number, set_option, value_of
 
 if TYPE_CHECKING:
     from lindley.api.loading import ModelArgument
@@ -21,7 +21,9 @@ def option(flag: str, metavar: str | None, text: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=text, show_default=False)
 
 
-Model = Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or an example's name.")]
+Model = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A model file, an example's name, or a log.")
+]
 Json = Annotated[bool, option("--json", None, "Print only JSON on standard output.")]
 All = Annotated[bool, option("--all", None, "Show every measure in the table.")]
 Output = Annotated[Text, option("--output", "FILE.json", "Save the result.")]
@@ -36,6 +38,40 @@ def model_group(
     changes: Annotated[
         Texts, option("--set", "KEY=VALUE", "Change a dotted key, or load; repeatable.")
     ] = None,
+    timestamp: Annotated[
+        Texts, option("--timestamp", "COLUMN", "A log's stamps; DATE,TIME joins two columns.")
+    ] = None,
+    interarrival: Annotated[
+        Text, option("--interarrival", "COLUMN", "A log's times between arrivals.")
+    ] = None,
+    service: Annotated[
+        Text, option("--service", "COLUMN|TIME|LAW", "A log's service times.")
+    ] = None,
+    service_scale: Annotated[
+        Text, option("--service-scale", "X", "Multiplies that column.")
+    ] = None,
+    class_column: Annotated[Text, option("--class-column", "COLUMN", "A log's classes.")] = None,
+    scale: Annotated[
+        Text, option("--scale", "X", "Multiplies a log's times: 0.001 for ms.")
+    ] = None,
+    stamped: Annotated[
+        Text, option("--stamped", "start|end", "Which end of a request is stamped.")
+    ] = None,
+    duration: Annotated[
+        Text, option("--duration", "COLUMN", "From start to end, if not the service time.")
+    ] = None,
+    duration_scale: Annotated[
+        Text, option("--duration-scale", "X", "Multiplies that column.")
+    ] = None,
+    spread: Annotated[
+        bool | None, option("--spread/--no-spread", None, "Spread coarse stamps over their tick.")
+    ] = None,
+    separator: Annotated[Text, option("--separator", "CHARACTER", "Parts a log's fields.")] = None,
+    decimal: Annotated[Text, option("--decimal", ".|,", "A log's decimal mark.")] = None,
+    day_first: Annotated[
+        bool | None, option("--day-first/--month-first", None, "How to read 01/02/2024.")
+    ] = None,
+    encoding: Annotated[Text, option("--encoding", "NAME", "A log's code page.")] = None,
 ) -> None:
     """For every command that takes a model. `model_argument` reads them."""
 
@@ -98,5 +134,19 @@ def taking(*groups: Command) -> Callable[[Command], Command]:
 
 def model_argument(given: Mapping[str, Any]) -> "ModelArgument":
     from lindley.api.loading import ModelArgument
+    from lindley.api.log_models import LogOptions
 
-    return ModelArgument(given["model"], set_option(given["changes"] or ()))
+    log = {
+        name: given[name] for name in LogOptions.__annotations__ if given[name] not in (None, ())
+    }
+    for name, text in log.items():
+        if name.endswith("scale"):
+            log[name] = number(text, "--" + name.replace("_", "-"))
+        elif name in ("interarrival", "class_column", "duration"):
+            log[name] = column(text)
+        elif name == "service":
+            log[name] = value_of(text)
+        elif name == "timestamp":
+            columns = [column(part) for each in text for part in each.split(",")]
+            log[name] = columns if len(columns) > 1 else columns[0]
+    return ModelArgument(given["model"], set_option(given["changes"] or ()), log)

@@ -26,8 +26,8 @@ def _default_folder() -> Path | None:
 
 
 @contextmanager
-def run_options(given: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-    """The keyword arguments of a run."""
+def run_options(given: Mapping[str, Any], *, long: bool = True) -> Iterator[dict[str, Any]]:
+    """The keyword arguments of a run, which is `long` unless they say otherwise."""
     options = {name: given[name] for name in ("seed", "engine", "jobs", "scheduler", "checkpoint")}
     for name in ("customers", "precision", "max_customers", "warm_up", "at", "tail", "tail_at"):
         if name in given:
@@ -37,7 +37,8 @@ def run_options(given: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
 
     with closing(Workers(options["jobs"], options["scheduler"])) as workers:
         # A long run's helpers load their libraries while this process loads its own.
-        workers.expect(math.inf if (options["customers"] or math.inf) >= _LONG_RUN else 0)
+        if (options["customers"] or long * _LONG_RUN) >= _LONG_RUN:
+            workers.expect(math.inf)
         with _resumable(options):
             yield options | {"jobs": workers, "progress": True}
 

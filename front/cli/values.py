@@ -25,6 +25,11 @@ def numbers(text: str | None, flag: str) -> list[float] | None:
     return None if text is None else [float(number(part.strip(), flag)) for part in text.split(",")]
 
 
+def column(text: str) -> str | int:
+    """A column's name, or its position from 1."""
+    return int(text) if text.strip().isdecimal() else text
+
+
 def split_values(text: str) -> list[str]:
     """Split at the commas that are outside brackets and quotes."""
     parts, depth, quote = [""], 0, ""

@@ -96,8 +96,8 @@ def provenance(
     words = ["lindley", command, *source]
     for name, value in options.items():
         flag = "--" + name.replace("_", "-")
-        if name == "measures":
-            words += [word for measure in value or () for word in ("--measure", measure)]
+        if name in ("measures", "targets"):
+            words += [word for each in value or () for word in (flag[:-1], each)]
         elif isinstance(value, list | tuple):
             words += [flag, ",".join(map(repr, value))] if value else []
         elif value is not None:

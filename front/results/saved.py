@@ -14,6 +14,7 @@ from lindley.model.io.documents import read_document
 from lindley.model.measures import MeasureError
 from lindley.model.schema.numbers import Floats
 from lindley.results.documents import FORMAT, Document
+from lindley.results.sizing_result import Sizing
 from lindley.results.sweep_result import Sweep
 from lindley.results.types import Answers, Simulation, Solution, Validation
 
@@ -124,10 +125,12 @@ def _answers(document: Document, top: Document) -> Answers:
     )
 
 
-def _result(document: Document) -> Solution | Simulation | Validation | Sweep:
+def _result(document: Document) -> Solution | Simulation | Validation | Sweep | Sizing:
     kind = document["kind"]
     if kind == "sweep":
         return Sweep(document)
+    if kind == "size":
+        return Sizing(document)
     if kind != "validate":
         made = Solution if kind == "solve" else Simulation
         return made(_answers(document, document), lambda: document)
@@ -153,7 +156,7 @@ def _not_a_result(path: Path, error: Exception) -> InputError:
     return InputError(cause, file=fspath(path))
 
 
-def load_result(path: Path) -> Solution | Simulation | Validation | Sweep:
+def load_result(path: Path) -> Solution | Simulation | Validation | Sweep | Sizing:
     """Read what `save`, ``--output`` or ``--json`` wrote, in this release or an earlier one.
 
     Parameters
@@ -163,7 +166,7 @@ def load_result(path: Path) -> Solution | Simulation | Validation | Sweep:
 
     Returns
     -------
-    Solution, Simulation, Validation or Sweep
+    Solution, Simulation, Validation, Sweep or Sizing
         It answers from the numbers that were saved, and raises `InputError` for any other.
 
     Examples

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 from lindley.model.errors import suggest
 from lindley.model.io.writing import write_atomically
 from lindley.model.measures import MeasureError
+from lindley.model.schema.names import folded
+from lindley.model.statistic import Statistic
 from lindley.results.documents import Document
 from lindley.results.types import Result
 from lindley.validation.report.summaries import Table, interval_text, number_text
@@ -30,7 +32,25 @@ def _as_text(cell: Any) -> Any:
 
 
 class Sweep(Result):
-    """A row for each value. Its `status` is "solved", "no formula", "unstable" or "impossible"."""
+    """What `sweep` returns: a row for each value.
+
+    Attributes
+    ----------
+    key : str
+        The key that was varied.
+    seed : int
+        The seed that all rows share.
+    rows : list of dict
+        Each has ``value``, ``load`` and ``status``: "solved", "no formula", "unstable" or
+        "impossible".
+
+    Examples
+    --------
+    >>> import lindley
+    >>> rows = lindley.sweep("mm1", {"load": [0.5]}, measures=["sojourn.p99"], customers=100_000)
+    >>> rows.to_frame()["sojourn.p99 exact"].round(4).tolist()
+    [9.2103]
+    """
 
     def __init__(
         self,
@@ -44,13 +64,15 @@ class Sweep(Result):
         self.rows: list[dict[str, Any]] = document["rows"]
         self._measures: list[str] = document["measures"]
 
-    def _means(self, row: Document, measure: str) -> list[float]:
+    def _numbers(self, row: Document, name: str) -> list[float]:
+        """Exact, simulated, and the ends of its interval."""
+        is_mean = Statistic.parse(name).kind == "mean"
+        table, key = ("measures", "mean") if is_mean else ("statistics", "value")
         exact, simulated = (
-            (row.get(side) or {}).get("measures", {}).get(measure, {})
-            for side in ("analytic", "simulated")
+            (row.get(side) or {}).get(table, {}).get(name, {}) for side in ("analytic", "simulated")
         )
-        ends = simulated.get("ci", {}).get("mean") or (None, None)
-        numbers = (exact.get("mean"), simulated.get("mean"), *ends)
+        ends = simulated.get("ci", {}).get("mean") if is_mean else simulated.get("ci")
+        numbers = (exact.get(key), simulated.get(key), *(ends or (None, None)))
         return [math.nan if number is None else float(number) for number in numbers]
 
     def _columns(self) -> dict[str, list[Any]]:
@@ -60,13 +82,13 @@ class Sweep(Result):
         columns.setdefault("load", [float(row["load"]) for row in rows])
         columns["status"] = [row["status"] for row in rows]
         for measure in self._measures:
-            parts = zip(*(self._means(row, measure) for row in rows), strict=True)
+            parts = zip(*(self._numbers(row, measure) for row in rows), strict=True)
             columns |= {f"{measure} {n}": list(part) for n, part in zip(_PARTS, parts, strict=True)}
         remarks = [[row.get("reason"), *row.get("warnings", ())] for row in rows]
         return columns | {"note": ["; ".join(filter(None, each)) for each in remarks]}
 
     def to_frame(self) -> "pd.DataFrame":
-        """The exact mean, the simulated mean and its 95% interval, for each measure."""
+        """The exact value, the simulated one and its 95% interval, for each statistic."""
         import pandas as pd
 
         return pd.DataFrame(self._columns())
@@ -88,19 +110,25 @@ class Sweep(Result):
         for row, value in zip(self.rows, self._columns()[self.key], strict=True):
             cells = [str(value), *([number_text(row["load"])] if self.key != "load" else [])]
             for measure in measures:
-                exact, simulated, *ends = self._means(row, measure)
+                exact, simulated, *ends = self._numbers(row, measure)
                 cells += [number_text(exact), number_text(simulated), interval_text(ends)]
             short = not row.get("simulated", {}).get("settled", True)
             body.append([*cells, row["status"] + ", run too short" * short])
         reasons = {row["reason"]: None for row in self.rows if row["status"] == "no formula"}
         notes = [f"No formula: {reason}" for reason in list(reasons)[:1]]
+        means = any(Statistic.parse(name).kind == "mean" for name in measures)
         title = self._document["model"].get("name") or "Sweep"
-        return Table(title, [*header, "status"], body, [*notes, f"Means; seed {self.seed}"])
+        return Table(
+            title,
+            [*header, "status"],
+            body,
+            [*notes, f"{'Means; seed' if means else 'Seed'} {self.seed}"],
+        )
 
     def plot(
         self, *measures: str, x: Sequence[float] | None = None, xlabel: str | None = None
     ) -> "Figure":
-        """The exact mean with simulated intervals. `x` places the rows by something else."""
+        """The exact curve with simulated intervals. `x` places the rows by something else."""
         import matplotlib.pyplot as plt
 
         return self._figure(measures, plt.figure, x, xlabel)
@@ -115,7 +143,12 @@ class Sweep(Result):
         """A figure that is only saved does without pyplot, which would choose a back end."""
         from lindley.validation.report.sweep_figure import plot_sweep
 
-        names = measures or self._measures[:1]
+        spelt = {folded(name): name for name in self._measures}
+        given = (str(Statistic.parse(name)) for name in measures)
+        names = [
+            name if name in self._measures else spelt.get(folded(name), name) for name in given
+        ]
+        names = names or self._measures[:1]
         for name in names:
             if name not in self._measures:
                 raise MeasureError(f"was not swept; {suggest(name, self._measures)}", name)
@@ -123,7 +156,7 @@ class Sweep(Result):
             xlabel or self.key,
             self._columns()[self.key] if x is None else list(x),
             [row["status"] for row in self.rows],
-            {name: [self._means(row, name) for row in self.rows] for name in names},
+            {name: [self._numbers(row, name) for row in self.rows] for name in names},
             {name: self._between(name) if x is None else [] for name in names},
             new_figure,
         )

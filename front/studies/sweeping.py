@@ -1,7 +1,8 @@
 """Sweeps: one model at several values of a key, with common random numbers."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, Unpack
@@ -11,20 +12,25 @@ from lindley.api.changes import varied
 from lindley.api.loading import ModelLike, as_typed, model_of, words_for
 from lindley.api.parameters import RunOptions, documented
 from lindley.api.running import repeatable, running
-from lindley.model.arrivals.load_scaling import TooFastError
 from lindley.model.definition import Model
 from lindley.model.distribution import QUANTILES, Answer, Distribution, json_number
-from lindley.model.errors import AccuracyWarning, InputError, NoMethodError, UnstableError
+from lindley.model.errors import (
+    AccuracyWarning,
+    InputError,
+    NoMethodError,
+    TooFastError,
+    UnstableError,
+)
+from lindley.model.io.traces import logs_read_once
 from lindley.model.measures import (
     FRACTIONS,
-    JOINT,
     Measure,
     MeasureError,
-    find_measure,
     measures_of,
 )
 from lindley.model.schema.numbers import positive
 from lindley.model.schema.spec import plain
+from lindley.model.statistic import Statistic
 from lindley.results.documents import FORMAT, Document, noting, provenance, run_facts
 from lindley.results.sweep_result import Sweep
 from lindley.sim.engines import why_not_compiled
@@ -48,9 +54,28 @@ def sweep(
     measures: Sequence[str] | None = None,
     **options: Unpack[RunOptions],
 ) -> Sweep:
-    """Solve and simulate at each value of one dotted key, or of `load`.
+    """Solve and simulate at each value of one key, with common random numbers.
 
-    >>> sweep("mm1", {"load": [0.5, 1.1]}, seed=1, customers=10_000).to_frame()["status"].tolist()
+    Parameters
+    ----------
+    {model}
+    vary : mapping
+        One dotted key, or ``"load"``, with its values.
+    measures : sequence of str, optional
+        Measures, whose means are given, or statistics such as ``"waiting.p99"``,
+        ``"waiting.sf(10)"`` and ``"service_level(20)"``.
+    {run_options}
+
+    Returns
+    -------
+    Sweep
+        A row for each value.
+
+    Examples
+    --------
+    >>> import lindley
+    >>> rows = lindley.sweep("mm1", {"load": [0.5, 1.1]}, seed=1, customers=100_000)
+    >>> rows.to_frame()["status"].tolist()
     ['solved', 'unstable']
     """
     if not isinstance(vary, Mapping) or len(vary) != 1:
@@ -58,10 +83,11 @@ def sweep(
     [(key, given)] = vary.items()
     if isinstance(given, str) or not isinstance(given, Iterable) or not (values := list(given)):
         raise InputError("give a list of one or more values", key)
-    base = model_of(model, stable=False)
-    points = [_point(base, key, value) for value in values]
+    with logs_read_once():
+        base = model_of(model, stable=False)
+        points = [_point(base, key, value) for value in values]
     models = [point for point in points if isinstance(point, Model)]
-    chosen = _measures(models or [base], measures)
+    chosen = _statistics(models or [base], measures)
     with running(options, "Sweeping") as settings:
         repeat = repeatable(settings)
         if not (settings.customers or settings.precision or settings.max_customers or base.trace):
@@ -97,24 +123,39 @@ def _point(base: Model, key: str, value: Any) -> Model | Document:
         raise
 
 
-def _measures(models: Sequence[Model], names: Sequence[str] | None) -> list[Measure]:
-    """The measures to tabulate. A point that lacks one leaves its cells empty."""
+def _statistics(models: Sequence[Model], names: Sequence[str] | None) -> list[Statistic]:
+    """The numbers to tabulate. A point that lacks one leaves its cells empty."""
     if not names:
         usual = ("waiting", "sojourn", "in_system", "in_queue", *FRACTIONS)
         known = dict.fromkeys(measure for model in models for measure in measures_of(model))
-        return [m for m in known if m.headline and m.base in (("waiting",) if m.group else usual)]
+        main = (m for m in known if m.headline and m.base in (("waiting",) if m.group else usual))
+        return [Statistic(str(measure)) for measure in main]
     chosen = []
     for name in [names] if isinstance(names, str) else names:
         for model in models:
             try:
-                chosen.append(find_measure(model, name))
+                chosen.append(Statistic.parse(name).of(model))
                 break
             except MeasureError:
                 if model is models[-1]:
                     raise
-        if chosen[-1].base in JOINT:
-            raise InputError("a joint distribution has no mean to tabulate; take a class", name)
     return list(dict.fromkeys(chosen))
+
+
+def _side(statistics: Sequence[Statistic], answer: Callable[[Measure], Any]) -> Document:
+    """One side of a row: each measure's summary, and any statistic besides its mean."""
+    measures, others = {}, {}
+    for each in statistics:
+        with suppress(NoMethodError):
+            found = answer(each.parsed)
+            measures[each.measure] = measures.get(each.measure) or _summary(found)
+            if each.kind != "mean":
+                entry: Document = {"value": json_number(each.value(found))}
+                if hasattr(found, "ci"):
+                    ends = each.interval(found, 0.95)
+                    entry["ci"] = ends and list(map(json_number, ends))
+                others[str(each)] = entry
+    return {"measures": measures} | ({"statistics": others} if others else {})
 
 
 def _summary(answer: Answer) -> Document:
@@ -131,32 +172,29 @@ def _summary(answer: Answer) -> Document:
 @dataclass(frozen=True)
 class _Point:
     model: Model
-    measures: tuple[Measure, ...]
+    statistics: tuple[Statistic, ...]
     settings: Settings
 
     def __call__(self) -> Document:
         model, doubts = self.model, list[str]()
         known = measures_of(model, optional=True)
-        measures = [measure for measure in self.measures if measure in known]
+        statistics = [each for each in self.statistics if each.parsed in known]
         row: Document = {"load": json_number(model.load), "status": "solved", "analytic": None}
         with noting(doubts, again=False):
             try:
                 exact = Exact(model)
-                answers = {
-                    str(m): _summary(exact.answer(m)) for m in measures if exact.solver.offers(m)
-                }
-                row["analytic"] = {"method": exact.solver.method, "measures": answers}
+                row["analytic"] = {"method": exact.solver.method} | _side(statistics, exact.answer)
             except NoMethodError as error:
                 row |= {"status": "no formula", "reason": str(error)}
-        run = simulate(model, measures, (), self.settings)
-        estimates = {str(measure): _summary(run.estimate(measure)) for measure in measures}
-        row["simulated"] = run_facts(run) | {"measures": estimates}
+        measures = list(dict.fromkeys(each.parsed for each in statistics))
+        run = simulate(model, measures, [x for s in statistics for x in s.points], self.settings)
+        row["simulated"] = run_facts(run) | _side(statistics, run.estimate)
         doubts += [run.unsettled] if run.unsettled else []
         return row | {"warnings": doubts + list(run.notes if self.settings.precision else ())}
 
 
 def _rows(
-    points: list[Model | Document], measures: list[Measure], settings: Settings
+    points: list[Model | Document], statistics: list[Statistic], settings: Settings
 ) -> list[Document]:
     """Points run side by side; a lone or long one spreads its replications instead."""
     checkpoint, workers = settings.checkpoint, settings.workers
@@ -165,7 +203,7 @@ def _rows(
     keys: dict[int, str] = {}
     for index, point in enumerate(points):
         if isinstance(point, Model):
-            keys[index] = key_of(point, "point", measures, repeatable(settings))
+            keys[index] = key_of(point, "point", statistics, repeatable(settings))
             models[index] = point
         if row := checkpoint.document(keys[index]) if index in keys else point:
             rows[index] = row  # type: ignore[assignment]
@@ -179,7 +217,7 @@ def _rows(
             workers,
             replace(settings, progress=no_progress, workers=Workers(1), checkpoint=Checkpoint()),
         )
-    tasks = [_Point(models[index], tuple(measures), inner) for index in waiting]
+    tasks = [_Point(models[index], tuple(statistics), inner) for index in waiting]
     settings.progress(len(rows), len(points))
     for done, row in outer.run(tasks, each * len(tasks)):
         rows[waiting[done]] = row
@@ -195,6 +233,7 @@ def _exact_curve(
     values = [row["value"] for row in rows]
     if not all(isinstance(v, int | float) for v in values) or all(v % 1 == 0 for v in values):
         return []
+    statistic = Statistic.parse(name)
     ordered = sorted(rows, key=lambda row: row["value"])
     steps, curve = _BETWEEN // len(rows) + 1, []
     for left, right in pairwise(ordered):
@@ -202,7 +241,8 @@ def _exact_curve(
             value = left["value"] + (right["value"] - left["value"]) * step / steps
             try:
                 model = varied(base, key, value)
-                curve.append((value, Exact(model).answer(find_measure(model, name)).mean()))  # type: ignore[union-attr]
+                answer = Exact(model).answer(statistic.of(model).parsed)
+                curve.append((value, statistic.value(answer)))
             except (InputError, NoMethodError):
                 continue  # Only the rows' own values need be possible.
     return curve

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lindley.model.schema.numbers import Floats
+from lindley.model.statistic import Statistic
 from lindley.validation.report.figures import EXACT, SIMULATED, styled
 
 _SHADES = {"no formula": "#fde68a", "unstable": "#fecaca", "impossible": "#d1d5db"}
@@ -20,6 +21,7 @@ def plot_sweep(
     means: Mapping[str, Sequence[Sequence[float]]],
     between: Mapping[str, Sequence[tuple[float, float]]],
     new_figure: Callable[..., Figure],
+    level: float = 0.95,
 ) -> Figure:
     """`means` gives each measure's rows: exact, simulated, low, high."""
     numeric = all(isinstance(value, int | float) for value in values)
@@ -36,17 +38,18 @@ def plot_sweep(
                 marks = np.flatnonzero(np.isin(curve[0], x)).tolist()
                 axes.plot(*curve, "_-", color=EXACT, markevery=marks, ms=12, label="exact")
             spread = np.nan_to_num([simulated - low, high - simulated]).clip(0)
-            axes.errorbar(
-                x,
-                simulated,
-                spread,
-                fmt="o",
-                color=SIMULATED,
-                ms=4,
-                capsize=3,
-                label="simulated, 95%",
+            if not np.isnan(simulated).all():
+                label = f"simulated, {level:.0%}"
+                axes.errorbar(
+                    x, simulated, spread, fmt="o", color=SIMULATED, ms=4, capsize=3, label=label
+                )
+            shown = np.append(exact, simulated)[np.isfinite(np.append(exact, simulated))]
+            if len(shown) and 0 < 1000 * shown.min() < shown.max():
+                axes.set_yscale("log")
+            axes.set(
+                xlabel=key,
+                ylabel=name if Statistic.parse(name).at is not None else f"mean of {name}",
             )
-            axes.set(xlabel=key, ylabel=f"mean of {name}")
             if not numeric:
                 turned: Any = (
                     {"rotation": 20, "ha": "right"} if max(len(str(v)) for v in values) > 12 else {}
@@ -54,7 +57,8 @@ def plot_sweep(
                 axes.set_xticks(x, [str(value)[:40] for value in values], **turned)
             elif (x % 1 == 0).all():
                 axes.xaxis.get_major_locator().set_params(integer=True)
-            axes.legend()
+            if axes.get_legend_handles_labels()[0]:
+                axes.legend()
     return figure
 
 

@@ -9,7 +9,6 @@ from lindley.cli.exits import exiting
 from lindley.cli.options import (
     All,
     Json,
-    Measures,
     Model,
     Output,
     Text,
@@ -34,7 +33,10 @@ def sweep(
     output: Output = None,
     csv: Annotated[Text, option("--csv", "FILE.csv", "Write the table.")] = None,
     plot: Annotated[Text, option("--plot", "FILE.png", "Draw it, as PNG, SVG or PDF.")] = None,
-    measures: Measures = None,
+    measures: Annotated[
+        list[str] | None,
+        option("--measure", "NAME", "A measure, or a statistic like waiting.p99; repeatable."),
+    ] = None,
 ) -> None:
     """One row for each value of a key, with common random numbers."""
     outputs = Outputs(as_json, everything, output, csv=csv, plot=plot)

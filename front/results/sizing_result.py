@@ -1,0 +1,150 @@
+"""What `size` returns."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from lindley.model.errors import suggest
+from lindley.model.measures import MeasureError
+from lindley.model.statistic import Statistic, Target
+from lindley.results.documents import Document
+from lindley.results.types import Result
+from lindley.validation.report.summaries import Table, interval_text, number_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_HOW = {"exact": "exactly", "replay": "by replaying the log", "simulation": "by simulation"}
+_WHICH = {"queue.servers": "the fewest", "queue.capacity": "the least", "load": "the greatest"}
+
+
+class Sizing(Result):
+    """What `size` returns: the value that meets the targets, and the values that were tried.
+
+    Attributes
+    ----------
+    key : str
+        The key that was varied.
+    value : int, float or None
+        None if no value meets the targets. If the status is "undecided", the best estimate.
+    by : {"exact", "replay", "simulation"}
+        How the value and its neighbour were judged.
+    status : {"met", "unmet", "undecided"}
+        The last means that the simulation could not tell two values apart.
+    summary : str
+        The answer, in a sentence.
+    rows : list of dict
+        Each value that was tried, with its ``status`` and its ``statistics``.
+
+    Examples
+    --------
+    >>> import lindley
+    >>> found = lindley.size("mm1", "load", "waiting.mean <= 1")
+    >>> round(found.value, 4), found.by, found.status
+    (0.5, 'exact', 'met')
+    """
+
+    def __init__(self, document: Document) -> None:
+        self.key: str = document["key"]
+        self.value: float | None = document["value"]
+        self.by: str = document["by"]
+        self.status: str = document["status"]
+        self.rows: list[dict[str, Any]] = document["rows"]
+        self._targets = [Target.parse(each) for each in document["targets"]]
+        self._names = list(dict.fromkeys(str(each.statistic) for each in self._targets))
+        self.summary: str = document.get("summary") or self._sentence(document)
+        super().__init__(lambda: document | {"summary": self.summary})
+
+    def _sentence(self, document: Document) -> str:
+        targets, how = " and ".join(document["targets"]), _HOW.get(self.by, "")
+        if self.status == "undecided":
+            values = " and ".join(f"{each:g}" for each in document["undecided"])
+            guess = "no value" if self.value is None else f"{self.value:g}"
+            longer = "" if self.by == "replay" else "; a longer run (--customers) may tell"
+            return (
+                f"The simulation cannot tell whether {self.key} = {values} meets {targets}. "
+                f"The best estimate is {guess}{longer}."
+            )
+        if self.value is None:
+            first, last = (f"{self.rows[end]['value']:g}" for end in (0, -1))
+            return f"No {self.key} from {first} to {last} meets {targets}{how and ', '}{how}."
+        which = _WHICH.get(self.key, "the last value")
+        if document["at_limit"]:
+            which = "the end of the range, and" if self.key not in _WHICH else f"{which} tried, and"
+            return f"{self.key} = {self.value:.8g} is {which} meets {targets}, {how}."
+        return f"{self.key} = {self.value:.8g} is {which} that meets {targets}, {how}."
+
+    def _numbers(self, row: Document, name: str) -> list[float]:
+        """The statistic, and the ends of its interval."""
+        found = (row.get("statistics", {}).get(name), *(row.get("ci", {}).get(name) or [None] * 2))
+        return [math.nan if each is None else float(each) for each in found]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each value that was tried. Simulated statistics have 99% intervals."""
+        import pandas as pd
+
+        frame = pd.DataFrame({self.key: [row["value"] for row in self.rows]})
+        for name in ("load", "status", "by")[self.key == "load" :]:
+            frame[name] = [row.get(name) for row in self.rows]
+        for name in self._names:
+            frame[[name, f"{name} low", f"{name} high"]] = [
+                self._numbers(r, name) for r in self.rows
+            ]
+        return frame
+
+    def _nearby(self) -> list[Document]:
+        """The answer and its neighbours, without the tries that only narrowed a real value down."""
+        if (value := self.value) is None:
+            return self.rows
+        apart = 0 if isinstance(value, int) else 0.009 * abs(value)
+        below = [row for row in self.rows if row["value"] < value - apart]
+        above = [row for row in self.rows if row["value"] > value + apart]
+        return [*below[-2:], *(row for row in self.rows if row["value"] == value), *above[:2]]
+
+    def _table(self, *, everything: bool = False) -> Table:
+        rows, body = self.rows if everything else self._nearby(), []
+        for row in rows:
+            cells = [f"{row['value']:.8g}", number_text(row.get("load")) * (self.key != "load")]
+            for name in self._names:
+                value, *ends = self._numbers(row, name)
+                cells += [number_text(value), interval_text(ends)]
+            body.append([*cells, row.get("by", ""), row["status"]])
+        titles = [title for name in self._names for title in (name, "99% interval")]
+        seed = self._document["seed"]
+        notes = [f"{len(self.rows)} values tried" + ("" if seed is None else f"; seed {seed}")]
+        title = self._document["model"].get("name") or "Sizing"
+        return Table(
+            title, [self.key, "load", *titles, "by", "status"], body, [*notes, self.summary]
+        )
+
+    def plot(self, *statistics: str) -> "Figure":
+        """Each target's statistic at the values that were tried, with its bound."""
+        import matplotlib.pyplot as plt
+
+        return self._figure(statistics, plt.figure)
+
+    def _figure(self, statistics: Sequence[str], new_figure: Callable[..., "Figure"]) -> "Figure":
+        from lindley.validation.report.sweep_figure import plot_sweep
+
+        names = [str(Statistic.parse(each)) for each in statistics] or self._names
+        if unknown := [name for name in names if name not in self._names]:
+            raise MeasureError(f"has no target; {suggest(unknown[0], self._names)}", unknown[0])
+
+        def point(row: Document, name: str) -> list[float]:
+            numbers = self._numbers(row, name)
+            return [math.nan, *numbers] if "ci" in row else [numbers[0], *[math.nan] * 3]
+
+        figure = plot_sweep(
+            self.key,
+            [row["value"] for row in self.rows],
+            [row["status"] for row in self.rows],
+            {name: [point(row, name) for row in self.rows] for name in names},
+            {name: [] for name in names},
+            new_figure,
+            level=0.99,
+        )
+        for target in self._targets:
+            if (name := str(target.statistic)) in names:
+                figure.axes[names.index(name)].axhline(target.bound, color="grey", ls=":")
+        return figure

@@ -1,0 +1,96 @@
+"""The cheapest value at which a margin is positive, in few tries. No queue is known here.
+
+The margin may rise and then fall, as it does when one target wants a long buffer and another a
+short one. The root is found by Brent's method, and a peak by golden sections (Kiefer, 1953).
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from scipy.optimize import brentq
+
+Margin = Callable[[float], float]
+
+_GOLDEN = (3 - math.sqrt(5)) / 2
+_FLAT, _FLAT_STEPS = 1e-7, 3
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Values ever further apart, from the cheapest to the most generous, and where to start."""
+
+    values: Sequence[float]
+    start: int
+    whole: bool
+    """Whether only whole values exist between them."""
+
+
+def cheapest(margin: Margin, ladder: Ladder, tolerance: float) -> float | None:
+    """A value with a positive margin, within `tolerance` (relative) of one without."""
+    values = ladder.values
+    if (good := _any_good(margin, ladder)) is None:
+        return None
+    rising = values[-1] > values[0]
+    for value in reversed([v for v in values if (v < good if rising else v > good)]):
+        if margin(value) < 0:
+            return _edge(margin, value, good, ladder.whole, tolerance)
+        good = value
+    return good
+
+
+def _any_good(margin: Margin, ladder: Ladder) -> float | None:
+    values, best = ladder.values, ladder.start
+    for step in (1, -1):
+        index, flat = best, 0
+        while margin(values[best]) < 0 and 0 <= (index := index + step) < len(values):
+            here, before = margin(values[index]), margin(values[best])
+            if here < before - _FLAT:
+                break
+            # Values that are unstable, or miss by all there is, say nothing yet of a limit.
+            flat = flat + 1 if before + _FLAT > here > -30 else 0
+            best = index if here > before or (step == 1 and here < -30) else best
+            if flat == _FLAT_STEPS or (here < -30 and abs(index - ladder.start) > 12):
+                break
+    if margin(values[best]) > 0:
+        return values[best]
+    around = values[max(best - 1, 0)], values[best], values[min(best + 1, len(values) - 1)]
+    is_peak = all(margin(each) < margin(values[best]) - _FLAT for each in {*around} - {around[1]})
+    return _at_peak(margin, *around, ladder.whole) if is_peak else None
+
+
+def _at_peak(margin: Margin, a: float, best: float, b: float, whole: bool) -> float | None:
+    """A positive margin near the highest between `a` and `b`, if there is one."""
+    least = 1 if whole else 1e-3 * abs(a - b)
+    while margin(best) < 0 and max(abs(a - best), abs(b - best)) > least:
+        near, far = sorted((a, b), key=lambda end: abs(end - best))
+        step = _GOLDEN * (far - best)
+        probe = best + (math.copysign(max(round(abs(step)), 1), step) if whole else step)
+        probe = int(probe) if whole else _rounded(probe)
+        if probe in (best, far):
+            break
+        a, best, b = (best, probe, far) if margin(probe) > margin(best) else (near, best, probe)
+    return best if margin(best) > 0 else None
+
+
+def _edge(margin: Margin, bad: float, good: float, whole: bool, tolerance: float) -> float:
+    if whole:
+        while abs(good - bad) > 1:
+            middle = (good + bad) // 2
+            bad, good = (bad, middle) if margin(middle) > 0 else (middle, good)
+        return good
+    passed = [good]
+
+    def bounded(value: float) -> float:
+        value = value if value in (bad, good) else _rounded(value)
+        if (found := margin(value)) > 0:
+            passed.append(value)
+        # No value is a root: the search ends with a try on each side of the edge.
+        return math.copysign(min(max(abs(found), 1e-9), 10), found)
+
+    brentq(bounded, bad, good, xtol=1e-9 * abs(good - bad), rtol=tolerance, disp=False)
+    return min(passed, key=lambda value: abs(value - bad))
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.8g}")

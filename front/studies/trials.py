@@ -1,0 +1,111 @@
+"""Whether a model meets its targets at one value of a key: exactly, by replay or by simulation."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from lindley.analytic.exact import Exact
+from lindley.api.changes import varied
+from lindley.model.definition import Model
+from lindley.model.distribution import json_number
+from lindley.model.errors import InputError, NoMethodError, UnstableError
+from lindley.model.statistic import Target
+from lindley.results.documents import Document, noting
+from lindley.sim.experiment import simulate
+from lindley.sim.settings import Settings
+
+LEVEL = 0.99
+"""The confidence at which a simulated statistic must be on one side of its bound."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`status` is "meets", "fails", "undecided", "unstable" or "impossible"."""
+
+    status: str
+    margin: float = -math.inf
+    """The worst over the targets, by the best estimate. It is positive if all are met."""
+    row: Document = field(default_factory=dict)
+    error: InputError | None = None
+
+
+class Trials:
+    """Each value is tried once, and again only if a longer run is allowed and may decide it."""
+
+    def __init__(
+        self, base: Model, key: str, targets: Sequence[Target], settings: Settings
+    ) -> None:
+        self._base, self._key, self._targets, self._settings = base, key, targets, settings
+        self.outcomes: dict[float, Outcome] = {}
+        self._stale: set[float] = set()
+
+    def __getitem__(self, value: float) -> Outcome:
+        if value not in self.outcomes or value in self._stale:
+            self._stale.discard(value)
+            self.outcomes[value] = self._try(value)
+        return self.outcomes[value]
+
+    def margin(self, value: float) -> float:
+        return self[value].margin
+
+    def lengthen(self, customers: int) -> None:
+        self._settings = replace(self._settings, customers=customers)
+        self._stale = {value for value, each in self.outcomes.items() if each.status == "undecided"}
+
+    def _try(self, value: float) -> Outcome:
+        try:
+            model = varied(self._base, self._key, value)
+        except UnstableError as error:
+            return Outcome("unstable", row={"load": json_number(error.load), "reason": error.cause})
+        except InputError as error:
+            return Outcome("impossible", row={"reason": str(error)}, error=error)
+        targets = [replace(each, statistic=each.statistic.of(model)) for each in self._targets]
+        doubts: list[str] = []
+        try:
+            with noting(doubts, again=False):
+                exact = Exact(model)
+                values = [t.statistic.value(exact.answer(t.statistic.parsed)) for t in targets]
+            about = {"by": "exact", "method": exact.solver.method, "warnings": doubts}
+            return self._judged(model, values, [(each, each) for each in values], about)
+        except NoMethodError:
+            return self._simulated(model, targets)
+
+    def _simulated(self, model: Model, targets: Sequence[Target]) -> Outcome:
+        statistics = [each.statistic for each in targets]
+        measures = list(dict.fromkeys(each.parsed for each in statistics))
+        run = simulate(model, measures, [x for s in statistics for x in s.points], self._settings)
+        values = [each.value(run.estimate(each.parsed)) for each in statistics]
+        about: Document = {"by": "replay" if model.trace else "simulation"}
+        about["warnings"] = [run.unsettled] if run.unsettled else []
+        if run.evidence.exact:
+            return self._judged(model, values, [(each, each) for each in values], about)
+        ends = [
+            (value, value) if math.isinf(value) else each.interval(run.estimate(each.parsed), LEVEL)
+            for each, value in zip(statistics, values, strict=True)
+        ]
+        about["customers"] = round(run.customers)
+        about["ci"] = {
+            str(target.statistic): pair and list(map(json_number, pair))
+            for target, pair in zip(self._targets, ends, strict=True)
+        }
+        outcome = self._judged(model, values, [pair or (0, math.inf) for pair in ends], about)
+        # A run that has not settled has missed the worst, so it can show only a failure.
+        unproven = run.unsettled and outcome.status == "meets"
+        return replace(outcome, status="undecided") if unproven else outcome
+
+    def _judged(
+        self,
+        model: Model,
+        values: Sequence[float],
+        intervals: Sequence[tuple[float, float]],
+        about: Document,
+    ) -> Outcome:
+        targets = self._targets
+        sides = [set(map(t.holds, ends)) for t, ends in zip(targets, intervals, strict=True)]
+        pairs = list(zip(targets, values, strict=True))
+        found = {str(target.statistic): json_number(value) for target, value in pairs}
+        return Outcome(
+            "fails" if {False} in sides else "undecided" if {False, True} in sides else "meets",
+            min(target.margin(value) for target, value in pairs),
+            {"load": json_number(model.load), "statistics": found} | about,
+        )

@@ -1,0 +1,150 @@
+"""One number of a measure, such as `waiting.p99`, and a target for it. Parsed, never evaluated."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import Any
+
+from lindley.model.definition import Model
+from lindley.model.errors import InputError, shown
+from lindley.model.measures import FRACTIONS, JOINT, SERVICE_LEVEL, Measure, find_measure
+from lindley.model.schema.numbers import number
+from lindley.model.schema.places import at
+
+_STATISTIC = re.compile(
+    r"(?P<measure>[\w@]+(?:\[.+\])?)\s*(?:\.(?P<kind>[a-z]+)(?P<percent>\d+(?:\.\d+)?)?)?"
+    r"\s*(?:\((?P<at>[^()]*)\))?",
+    re.IGNORECASE,
+)
+_TARGET = re.compile(r"(.+?)\s*(<=|>=|≤|≥|<|>)\s*([^<>=\]]+?)(%?)")
+_SYNONYMS = {"ppf": "quantile", "≤": "<=", "≥": ">="}
+_PROBABILITIES = ("cdf", "sf", "pmf")
+_FORMS = "waiting.mean, sojourn[voice].p99, waiting.sf(10), waiting.cdf(20) or service_level(20)"
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """`kind` names a method of the measure's distribution, and `at` is its argument."""
+
+    measure: str
+    kind: str = "mean"
+    at: float | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> "Statistic":
+        """A bare measure stands for its mean."""
+        if not isinstance(text, str) or not (parts := _STATISTIC.fullmatch(text.strip())):
+            raise InputError(f"{shown(text)} is not a statistic; write it like {_FORMS}")
+        measure, kind = parts["measure"], (parts["kind"] or "").lower()
+        with at(text):
+            point = number(parts["at"]) if (parts["at"] or "").strip() else None
+        if not kind:
+            is_level = measure.lower().startswith(SERVICE_LEVEL)
+            kind = "cdf" if is_level and point is not None else "mean"
+        kind = _SYNONYMS.get(kind, kind)
+        if point is None and (kind, bool(parts["percent"])) in (("p", True), ("median", False)):
+            return cls(measure, "quantile", _level(parts["percent"] or "50", text))
+        takes_a_point = kind in (*_PROBABILITIES, "quantile")
+        if parts["percent"] or not (takes_a_point if point is not None else kind == "mean"):
+            raise InputError(f"is not a statistic; write it like {_FORMS}", text)
+        if kind == "quantile" and not 0 < (point or 0) < 1:
+            raise InputError("a quantile's level lies strictly between 0 and 1", text)
+        return cls(measure, kind, point)
+
+    def __str__(self) -> str:
+        if self.kind == "quantile":
+            return f"{self.measure}.p{(Decimal(repr(self.at)) * 100).normalize():f}"
+        if self.at is None:
+            return self.measure
+        bare = self.kind == "cdf" and self.measure.startswith(SERVICE_LEVEL)
+        return f"{self.measure}{'' if bare else '.' + self.kind}({self.at:.15g})"
+
+    def of(self, model: Model) -> "Statistic":
+        """With the measure as this model spells it, if the model has such a number."""
+        measure = find_measure(model, self.measure)
+        if measure.base in JOINT:
+            raise InputError("a joint distribution has no mean; take a class", self.measure)
+        if measure.base in FRACTIONS and self.kind != "mean":
+            raise InputError(f"is a share, and has a mean only; write {measure}.mean", str(self))
+        if measure.base == SERVICE_LEVEL and self.kind in ("quantile", "pmf"):
+            raise InputError(f"is not known; write {measure}(x), for a wait x", str(self))
+        if self.kind == "pmf" and not measure.integer(model):
+            raise InputError("a continuous measure has no pmf; use cdf or sf", str(self))
+        return replace(self, measure=str(measure))
+
+    @property
+    def parsed(self) -> Measure:
+        return Measure.parse(self.measure)
+
+    @property
+    def points(self) -> list[float]:
+        """Where a simulation must count its distribution function exactly."""
+        return [self.at] if self.kind in ("cdf", "sf") and self.at is not None else []
+
+    def value(self, answer: Any) -> float:
+        """NaN for a measure that a run never observed."""
+        if self.kind == "mean" or (hasattr(answer, "ci") and math.isnan(answer.mean())):
+            return float(answer.mean())
+        return float(getattr(answer, self.kind)(self.at))
+
+    def interval(self, estimate: Any, level: float) -> tuple[float, float] | None:
+        if math.isnan(estimate.mean()):
+            return None
+        where = () if self.kind == "mean" else (self.kind, self.at)
+        ends = estimate.ci(*where, level=level)
+        return ends and (float(ends[0]), float(ends[1]))
+
+
+def _level(percent: str, text: str) -> float:
+    """p99.9 may be written p999."""
+    nines = re.fullmatch(r"99\d+", percent)
+    level = Decimal(f"0.{percent}") if nines else Decimal(percent) / 100
+    if not 0 < float(level) < 1:
+        raise InputError("a percentile lies strictly between 0 and 100", text)
+    return float(level)
+
+
+@dataclass(frozen=True)
+class Target:
+    """A bound on a statistic."""
+
+    statistic: Statistic
+    relation: str
+    bound: float
+
+    @classmethod
+    def parse(cls, text: str) -> "Target":
+        if not isinstance(text, str) or not (parts := _TARGET.fullmatch(text.strip())):
+            raise InputError(
+                f'{shown(text)} is not a target; write it like "waiting.p99 <= 1", in quotes',
+                "target",
+            )
+        with at("target"):
+            statistic = Statistic.parse(parts[1])
+            bound = number(parts[3]) / (100 if parts[4] else 1)
+        is_share = statistic.kind in _PROBABILITIES or statistic.measure.lower().startswith(
+            (SERVICE_LEVEL, *FRACTIONS)
+        )
+        if bound < 0 or (is_share and bound > 1):
+            hint = "give a share from 0 to 1, such as 0.8 or 80%" if is_share else "give 0 or more"
+            raise InputError(f"{shown(text)} has a bound of {bound:g}; {hint}", "target")
+        return cls(statistic, _SYNONYMS.get(parts[2], parts[2]), bound)
+
+    def __str__(self) -> str:
+        mean = ".mean" if self.statistic.kind == "mean" else ""
+        return f"{self.statistic}{mean} {self.relation} {self.bound:.15g}"
+
+    def holds(self, value: float) -> bool:
+        """A value that only rounding parts from the bound is at the bound."""
+        if math.isclose(value, self.bound, rel_tol=1e-12):
+            return "=" in self.relation
+        return value < self.bound if "<" in self.relation else value > self.bound
+
+    def margin(self, value: float) -> float:
+        """How well it holds, on a logarithmic scale: above 0 exactly if it does."""
+        if math.isnan(value):
+            return -math.inf
+        low, high = (value, self.bound) if "<" in self.relation else (self.bound, value)
+        size = max(abs(math.log(max(high, 1e-300)) - math.log(max(low, 1e-300))), 1e-300)
+        return min(size, 1e3) if self.holds(value) else -size
