@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 
 from lindley.api.loading import ModelLike
 from lindley.api.parameters import RunOptions, documented
+from lindley.api.records_plan import RecordsPlan
 from lindley.api.request import Request
 from lindley.api.running import about_to_write, running
 from lindley.api.simulating import tail_request
 from lindley.api.validation_plan import Plan
+from lindley.model.errors import InputError
 from lindley.results.types import Validation
 
 if TYPE_CHECKING:
@@ -26,6 +28,7 @@ def validate(
     *,
     claims: Path | Mapping[str, Any] | None = None,
     records: "Path | pd.DataFrame | None" = None,
+    columns: Mapping[str, str | int] | None = None,
     measures: Sequence[str] | None = None,
     at: ArrayLike | None = None,
     tail: ArrayLike | None = None,
@@ -41,7 +44,11 @@ def validate(
     claims : mapping or path, optional
         Numbers to judge in place of the solver's, by measure, as in ``{"waiting": 4.0}``.
     records : path or pandas.DataFrame, optional
-        Another simulator's records, to judge in place of Lindley's simulation.
+        Another simulator's records, a row for each customer. Their mechanics, inputs and outputs
+        are judged, and the result's `findings` say what is wrong.
+    columns : mapping, optional
+        The records' columns by role, where their names are not recognized, as in
+        ``{"arrival": "t_in"}``. See `read_records`.
     {measures}
     {at}
     {tail}
@@ -64,7 +71,13 @@ def validate(
     'disagree'
     """
     with about_to_write(report):
-        plan = Plan(Request.of(model, measures, at), claims, records, tail_request(tail, tail_at))
+        request, far = Request.of(model, measures, at), tail_request(tail, tail_at)
+        if records is not None:
+            plan: Plan = RecordsPlan(request, claims, far, records, columns)
+        elif columns:
+            raise InputError("names the columns of records, but none are given", "columns")
+        else:
+            plan = Plan(request, claims, far)
     with running(options, "Validating") as settings:
         result = plan.carry_out(settings)
     if report:
@@ -78,6 +91,7 @@ def assert_agrees(
     claims: Path | Mapping[str, Any] | None = None,
     *,
     records: "Path | pd.DataFrame | None" = None,
+    columns: Mapping[str, str | int] | None = None,
     at: ArrayLike | None = None,
     **options: Unpack[RunOptions],
 ) -> Validation:
@@ -88,7 +102,7 @@ def assert_agrees(
     Parameters
     ----------
     {model}
-    claims, records : optional
+    claims, records, columns : optional
         What to judge, as in `validate`.
     {at}
     {run_options}
@@ -110,7 +124,7 @@ def assert_agrees(
     """
     __tracebackhide__ = True
     options.setdefault("seed", 0)
-    result = validate(model, claims=claims, records=records, at=at, **options)
+    result = validate(model, claims=claims, records=records, columns=columns, at=at, **options)
     if result.verdict != "agree":
         raise AssertionError(repr(result))
     return result

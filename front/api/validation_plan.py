@@ -24,7 +24,6 @@ from lindley.results.documents import (
 )
 from lindley.results.types import Validation
 from lindley.sim.experiment import simulate
-from lindley.sim.external_records import ExternalRecords
 from lindley.sim.rare_events.requests import Tails, rare_event_tails
 from lindley.sim.run import SimulationRun
 from lindley.sim.settings import Settings
@@ -40,7 +39,7 @@ _FAR = 1e-4
 """A claimed tail probability below this is left to importance sampling, where that is on."""
 
 
-def _named(given: Any, stand_in: str) -> str | None:
+def named(given: Any, stand_in: str) -> str | None:
     return (
         fspath(given) if isinstance(given, str | PathLike) else None if given is None else stand_in
     )
@@ -49,22 +48,25 @@ def _named(given: Any, stand_in: str) -> str | None:
 class Plan:
     """What is to be judged against what."""
 
-    def __init__(self, request: Request, claims: Any, records: Any, far: Far) -> None:
-        self._request, self._far, model = request, far, request.model
+    def __init__(self, request: Request, claims: Any, far: Far) -> None:
+        self._request, self._far = request, far
         self._notes: list[str] = []
         self._options = request.options() | {
-            "claims": _named(claims, "claims.json"),
-            "records": _named(records, "records.csv"),
+            "claims": named(claims, "claims.json"),
+            "records": None,
             "tail": far[0],
             "tail_at": far[1],
         }
         self._claims = None if claims is None else self._read_claims(claims)
-        self._external = None if records is None else self._read_records(records)
         self._exact: Exact | None = None
         self._no_method: str | None = None
-        usual = self._external.usual_measures() if self._external else measures_of(model)
-        self._simulated = request.measures or usual
+        self._simulated: list[Measure] = []
         self._judged: list[Measure] = []
+        self._remarks: list[str] = []
+
+    def _choose_measures(self, usual: list[Measure]) -> None:
+        request = self._request
+        self._simulated = request.measures or usual
         if self._claims:
             said = self._claims.measures
             for measure in request.measures or ():
@@ -75,9 +77,6 @@ class Plan:
         else:
             self._solve()
         self._remarks = self._unjudged()
-        for measure in self._simulated:
-            if self._external and (lacking := self._external.lacks(measure)):
-                raise InputError(f"the records do not show it: they lack {lacking}", str(measure))
 
     def _unjudged(self) -> list[str]:
         """What the user asked for or claimed, and will not find among the checks."""
@@ -98,20 +97,7 @@ class Plan:
             table = claims if isinstance(claims, Mapping) else read_document(claims)
             return parse_claims(table, self._request.model, self._request.at)
         except InputError as error:
-            error.file = error.file or _named(claims, "") or ""
-            raise
-
-    def _read_records(self, records: Any) -> ExternalRecords:
-        from lindley.model.io.record_files import read_records
-
-        if any(self._far):
-            raise InputError(
-                "far tails come from Lindley's own simulation, not from records", "tail"
-            )
-        try:
-            return ExternalRecords(self._request.model, read_records(records))
-        except InputError as error:
-            error.file = error.file or _named(records, "") or ""
+            error.file = error.file or named(claims, "") or ""
             raise
 
     def _solve(self) -> None:
@@ -127,42 +113,41 @@ class Plan:
                 self._no_method = str(error)
 
     def carry_out(self, settings: Settings) -> Validation:
-        request, model, external = self._request, self._request.model, self._external
-        claimed = self._claims.measures if self._claims else {}
-        at = [*(request.at or ()), *(x for claim in claimed.values() for x in claim.points())]
-        for_identities = [
-            m for m in measures_for_identities(model) if not (external and external.lacks(m))
-        ]
-        measures = list(dict.fromkeys([*self._simulated, *for_identities]))
-        engine, matched = settings.engine_for(model), None
-        tails = self._tails(settings)
-        if external:
-            run = external.run(measures, at, settings)
-        else:
-            matched = check_engines(model, settings.seed) if engine == "compiled" else None
-            run = simulate(model, measures, at, settings)
+        model = self._request.model
+        self._choose_measures(measures_of(model))
+        measures = list(dict.fromkeys([*self._simulated, *measures_for_identities(model)]))
+        engine, tails = settings.engine_for(model), self._tails(settings)
+        matched = check_engines(model, settings.seed) if engine == "compiled" else None
+        run = simulate(model, measures, self._claimed_points(), settings)
         self._notes += warn_of(run, tails, settings)
         with noting(self._notes):
             trial = Trial(
                 run,
                 self._claims or self._solver_claims(run),
                 from_solver=bool(self._exact),
-                identities=not (external and external.omits_unserved),
-                phase_checks=() if external else tuple(phase_checks(run, engine, settings)),
+                phase_checks=tuple(phase_checks(run, engine, settings)),
                 tails=tails,
-                rounding=external.resolution if external else 0.0,
             )
-            facts = {
-                "format": FORMAT,
-                "verdict": trial.verdict,
-                "summary": trial.summary,
-                "detectable": detectable_error(trial.checks),
-                "false_alarm_rate": FALSE_ALARM_RATE,
-                "against": "claimed" if self._claims else "exact" if self._exact else "laws",
-                "no_method": self._no_method,
-                "matched_in_simpy": matched,
-            }
-        return self._result(trial, facts, self._options | repeatable(settings))
+            facts = self._facts(trial) | {"matched_in_simpy": matched}
+        return self._result(trial, facts, settings)
+
+    def _claimed_points(self) -> list[float]:
+        """Where the run must count exactly."""
+        claimed = self._claims.measures.values() if self._claims else ()
+        return [*(self._request.at or ()), *(x for claim in claimed for x in claim.points())]
+
+    def _facts(self, trial: Trial) -> Document:
+        return {
+            "format": FORMAT,
+            "verdict": trial.verdict,
+            "summary": trial.summary,
+            "findings": [],
+            "detectable": detectable_error(trial.checks),
+            "false_alarm_rate": FALSE_ALARM_RATE,
+            "against": "claimed" if self._claims else "exact" if self._exact else "laws",
+            "no_method": self._no_method,
+            "matched_in_simpy": None,
+        }
 
     def _tails(self, settings: Settings) -> Tails:
         probabilities, points = self._far
@@ -178,7 +163,8 @@ class Plan:
             return None
         return Claims({m: claim_of(exact.answer(m), run.estimate(m)) for m in self._judged})
 
-    def _result(self, trial: Trial, facts: Document, options: dict[str, Any]) -> Validation:
+    def _result(self, trial: Trial, facts: Document, settings: Settings) -> Validation:
+        options = self._options | repeatable(settings)
         request, run, tails = self._request, trial.run, trial.tails or {}
         solution = solution_of(request, self._exact, self._judged) if self._exact else None
         plain = {

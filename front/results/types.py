@@ -14,6 +14,7 @@ from lindley.model.io.writing import write_atomically
 from lindley.model.measures import Measure, MeasureError
 from lindley.model.schema.numbers import Floats
 from lindley.results.documents import Document, as_json
+from lindley.validation.records.findings import Finding
 from lindley.validation.report.summaries import (
     Table,
     checks_by_measure,
@@ -274,6 +275,9 @@ class Validation(_Reported):
         The last means that no formula applies, and that the identities of every queue hold.
     summary : str
         The reason, in a sentence.
+    findings : sequence of Finding
+        What is wrong with another simulator's records, the cause first. Each has `rule`, `rows`,
+        `first_row` and `message`.
     detectable : mapping or None
         The smallest error in a mean that this run would have seen.
     checks, failures : sequence of Check
@@ -303,6 +307,7 @@ class Validation(_Reported):
         self.verdict: str = facts["verdict"]
         self.summary: str = facts["summary"]
         self.detectable: Mapping[str, Any] | None = facts["detectable"]
+        self.findings = tuple(map(Finding.from_dict, facts.get("findings", ())))
         self.checks = tuple(checks)
         self.analytic, self.simulated = sides
 

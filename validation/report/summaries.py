@@ -73,8 +73,16 @@ def title_of(facts: Mapping[str, Any]) -> str:
     return f"{facts['name']} ({load})" if facts.get("name") else load.capitalize()
 
 
+def side_names(against: str, engine: str) -> tuple[str, str]:
+    """What to call the numbers on trial, and the estimates."""
+    said = "simulated" if against == "simulation" else against
+    return said, "records" if engine == "records" else "simulated"
+
+
 def run_line(facts: Mapping[str, Any]) -> str:
     customers, count, engine = f"{facts['customers']:,}", facts["replications"], facts["engine"]
+    if engine == "records" and count == 1:
+        return f"{customers} records of a replay"
     if engine == "records":
         return f"{customers} records in {count} batches, after {facts['warm_up']:,} of warm-up"
     if count == 1:
@@ -208,12 +216,17 @@ def checks_by_measure(
     if laws := [check for check in checks if check.law]:
         rows.append(["laws of any queue", "", "", "", str(len(laws)), worst_of(laws)])
     failed = sorted((c for c in checks if c.verdict == "disagree"), key=lambda c: -c.severity)
-    notes = [f"fails: {check}" for check in failed[: None if everything else _MOST_FAILURES]]
+    # What is wrong with the records explains their failures; the verdict has the first finding.
+    findings = facts.get("findings", ())
+    most = None if everything else 0 if findings else _MOST_FAILURES
+    notes = [f"{each['rule']}: {each['message']}" for each in findings[1:]]
+    notes += [f"fails: {check}" for check in failed[:most]]
     notes += who_counts([*names, *unjudged])
     notes += [f"far tail: {check}" for check in checks if check.statistic == "tail"]
     notes += reasons({c.measure: c.note for c in checks if c.note and c.measure in names})
     notes += [f"No formula: {facts['no_method']}"] if facts["no_method"] else []
-    header = ["measure", f"{against} mean", "simulated", "interval", "checks", "verdict"]
+    said, seen = side_names(against, facts["engine"])
+    header = ["measure", f"{said} mean", seen, "interval", "checks", "verdict"]
     if against == "laws":
         header[3] = "95% interval"
     notes += [*facts["notes"], run_line(facts)]

@@ -15,6 +15,7 @@ from lindley.cli.options import (
     Output,
     Report,
     Text,
+    Texts,
     model_argument,
     model_group,
     option,
@@ -24,6 +25,19 @@ from lindley.cli.options import (
 )
 from lindley.cli.outputs import Outputs
 from lindley.cli.running import run_options
+from lindley.model.errors import InputError
+
+
+def _by_role(given: list[str]) -> dict[str, str | int]:
+    columns: dict[str, str | int] = {}
+    for each in given:
+        role, _, name = (part.strip() for part in each.partition("="))
+        if not role or not name:
+            raise InputError("write it as ROLE=NAME, as in arrival=t_in", "--column")
+        if role in columns:
+            raise InputError(f"names {role} twice; keep one", "--column")
+        columns[role] = int(name) if name.isdecimal() else name
+    return columns
 
 
 @taking(tail_group, run_group, model_group)
@@ -35,6 +49,14 @@ def validate(
     ] = None,
     records: Annotated[
         Text, option("--records", "FILE", "Judge another simulator's records.")
+    ] = None,
+    columns: Annotated[
+        Texts,
+        option(
+            "--column",
+            "ROLE=NAME",
+            "The records' arrival, start, departure, service, class, ...; repeatable.",
+        ),
     ] = None,
     as_json: Json = False,
     everything: All = False,
@@ -48,7 +70,12 @@ def validate(
     with exiting(model), outputs.guarded(), run_options(context.params) as options:
         given = model_argument(context.params)
         result = lindley.validate(
-            given, claims=claims, records=records, measures=measures, **options
+            given,
+            claims=claims,
+            records=records,
+            columns=_by_role(columns or []),
+            measures=measures,
+            **options,
         )
         outputs.give(result)
     raise typer.Exit({"disagree": 1, "inconclusive": 3}.get(result.verdict, 0))

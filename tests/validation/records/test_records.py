@@ -65,9 +65,9 @@ def test_a_table_of_probabilities_allows_for_rounded_records():
     assert not [check for check in result.failures if not check.law]
 
 
-def test_records_on_which_no_law_can_be_checked_prove_nothing():
-    model = lindley.load("call-centre")
-    assert lindley.validate(model, records=own_simulator(20_000), seed=1).verdict == "inconclusive"
+def test_records_of_another_queue_disagree_although_no_formula_applies():
+    result = lindley.validate("call-centre", records=own_simulator(20_000), seed=1)
+    assert (result.verdict, result.findings[0].rule) == ("disagree", "idle-server")
 
 
 def test_records_in_single_precision_agree():

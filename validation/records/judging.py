@@ -1,0 +1,253 @@
+"""Another simulator's records on trial: mechanics, inputs and outputs, at one false-alarm rate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lindley.model.definition import Model
+from lindley.model.io.record_files import RecordTable
+from lindley.model.measures import FRACTIONS, JOINT, SERVICE_LEVEL, Measure, measures_of
+from lindley.sim.collectors.block import MeasurePlan
+from lindley.sim.engines import why_not_compiled
+from lindley.sim.experiment import simulate
+from lindley.sim.external_records import batch_means, whole_replays
+from lindley.sim.records import ABANDONED, LOST, SERVED, Records
+from lindley.sim.run import SimulationRun
+from lindley.sim.settings import Settings
+from lindley.validation.claims import Claims
+from lindley.validation.comparison import Comparison
+from lindley.validation.records.customers import Tolerance, replications_of
+from lindley.validation.records.findings import Finding, counted
+from lindley.validation.records.inputs import InputTrial
+from lindley.validation.records.mechanics import RULES, Inspection, as_written, check_mechanics
+from lindley.validation.records.outputs import OwnSimulation, allow_for_rounding
+from lindley.validation.records.reference import Reference
+from lindley.validation.records.station import Omissions, Setting, StationRecords
+from lindley.validation.records.trace_rules import is_whole_replay, trace_rules
+from lindley.validation.trial import Trial
+from lindley.validation.verdict import FALSE_ALARM_RATE, Verdict
+
+_OUTPUT_SHARE = 0.6
+_INPUT_RATE = (1 - _OUTPUT_SHARE) * FALSE_ALARM_RATE / 2
+"""Mechanics need no share. As for the outputs, half is kept as a margin."""
+_USUAL = ("waiting", "sojourn", "in_system", "in_queue", "in_service", *FRACTIONS, SERVICE_LEVEL)
+_NUDGE = 1e-6
+"""Simulators break ties with delays of up to this share of the model's shortest mean time."""
+_COARSE = 0.01
+_OWN_TIMES_LONGER, _OWN_FEWEST = 10, 2**18
+_OWN_MOST = {True: 20_000_000, False: 2_000_000}
+"""By whether the compiled engine can run the model."""
+
+
+class ExternalRecords:
+    """A table of records, as the model reads it."""
+
+    def __init__(self, model: Model, table: RecordTable, settings: Settings) -> None:
+        self._model, self._table, self._settings = model, table, settings
+        replications = list(replications_of(table, model))
+        self._reference = Reference.of(model, len(table.row), settings)
+        interrupted = model.queue.discipline == "preemptive" or bool(model.queue.processes)
+        setting = Setting(
+            model,
+            Tolerance(0.0, 0.0),
+            rows=len(table.row),
+            has_classes=bool(table.classes) or len(model.classes) == 1,
+            first_starts=not (table.start_from_service and interrupted),
+            longest_service=self._reference.longest_service,
+        )
+        self._noise, self._step, self._bias = self._rounding(setting)
+        tolerance = Tolerance(2 * self._step + self._noise, self._step + self._noise)
+        instant = self._reference.abandons_within(1e3 * tolerance.slack)
+        self._setting = replace(setting, tolerance=tolerance, instant_abandonment=instant)
+        if table.start_from_service and model.queue.discipline == "ps":
+            replications = [
+                replace(each, start=np.where(each.started, each.arrival, np.nan))
+                for each in replications
+            ]
+        self._stations = [StationRecords(self._setting, each) for each in replications]
+        self.omitted = Omissions.of(self._stations)
+
+    def _rounding(self, setting: Setting) -> tuple[float, float, float]:
+        """The noise in a time, the step to which it was rounded, and the bias of a mean."""
+        if self._model.discrete:
+            return 0.0, 0.0, 0.0
+        theirs, ours = self._table.rounding, self._reference.rounding
+        shortest = min(setting.service_time or np.inf, 1 / self._model.arrival_rate)
+        noise = max(8 * theirs.noise, ours.noise, _NUDGE * shortest)
+        steps = ours.step / theirs.step if theirs.step else 0.0
+        if ours.step > noise and steps > 0.5 and abs(steps - round(steps)) < 1e-6 * steps:
+            return noise, 0.0, noise
+        # Errors cancel in a mean, unless the times keep to a grid or a duration was rounded itself.
+        whole = self._reference.arrives_on_a_grid or self._table.derived_from
+        share = 1.0 if whole else min(1.0, theirs.step / (setting.service_time or 1) / 8)
+        return noise, theirs.step, noise + share * theirs.step
+
+    def lacks(self, measure: Measure) -> str | None:
+        """What the records would have to hold to show this measure, if they do not."""
+        queue, omitted, base = self._model.queue, self.omitted, measure.base
+        if (measure.group or base in JOINT) and not self._setting.has_classes:
+            return "a class column"
+        if measure.group and base.startswith("batch_"):
+            return "the kind of each batch"
+        interrupted = queue.discipline == "preemptive" or queue.processes
+        if (interrupted and "in_queue" in base) or (
+            base in ("in_service", "workload") and (interrupted or queue.discipline == "ps")
+        ):
+            return "the interruptions of each service"
+        if not self._setting.first_starts and base.endswith(("waiting", SERVICE_LEVEL, "age")):
+            return "the first start of each service"
+        everybody = base in (*FRACTIONS, SERVICE_LEVEL) or "arrival" in (measure.epoch or "")
+        present = base.endswith(("in_system", "in_queue")) or base in ("busy_period", "idle_age")
+        if (everybody and omitted.rows) or (present and omitted.abandoned):
+            return "the customers who were not served"
+        if omitted.undated and (present or (base in FRACTIONS and queue.capacity)):
+            return "the times at which customers gave up"
+        return None
+
+    def usual_measures(self) -> list[Measure]:
+        """Those that do not hang on the order of events at one instant."""
+        return [
+            measure
+            for measure in measures_of(self._model)
+            if measure.base in _USUAL and not measure.epoch and measure.behind is None
+            if not self.lacks(measure)
+        ]
+
+    def run(self, measures: Sequence[Measure], at: Sequence[float]) -> SimulationRun:
+        model, settings = self._model, self._settings
+        layout = MeasurePlan(model, tuple(measures), tuple(sorted(set(at))), external=True)
+        if not model.trace:
+            blocks = [self._block(s, slice(s.complete.stop)) for s in self._stations]
+            return batch_means(layout, blocks, settings)
+        blocks = [self._block(station, slice(None)) for station in self._stations]
+        run = whole_replays(layout, blocks, settings.seed)
+        if all(is_whole_replay(each, self.omitted, model.trace) for each in self._stations):
+            return run
+        return replace(
+            run,
+            unsettled="the records cover only a part of the trace, so no measure is compared",
+        )
+
+    def _block(self, station: StationRecords, rows: slice) -> Records:
+        """Those who had not left when the run ended are taken to leave then."""
+        every, model = station.customers, self._model
+        gone = station.lost | (station.unserved & np.isnan(every.departure))
+        departure = np.where(gone, every.arrival, np.nan_to_num(every.departure, nan=every.end))
+        start = np.where(every.started, every.start, departure)
+        if self._table.start_from_service:
+            start = np.where(start - every.arrival <= self._noise, every.arrival, start)
+        arrival, start, departure = (
+            (time - every.arrival[0])[rows] for time in (every.arrival, start, departure)
+        )
+        outcome = np.where(every.started, SERVED, np.where(station.lost, LOST, ABANDONED))[rows]
+        behind = None
+        if model.largest_batch > 1:
+            last = arrival.searchsorted(arrival, "right") - 1
+            behind = (last - np.arange(len(arrival))).astype(np.int32)
+        return Records(
+            *(arrival, start, departure, departure - start),
+            cls=every.cls[rows] if len(model.classes) > 1 else None,
+            behind=behind,
+            outcome=outcome.astype(np.int8),
+        )
+
+    def own_simulation(self, measures: Sequence[Measure], at: Sequence[float]) -> OwnSimulation:
+        """Long enough to add little to the records' own error, unless the user set a length."""
+        model, settings = self._model, replace(self._settings, warm_up=None)
+        if not (model.trace or settings.customers or settings.precision):
+            wanted = max(_OWN_TIMES_LONGER * self._setting.rows, _OWN_FEWEST)
+            most = settings.max_customers or _OWN_MOST[not why_not_compiled(model)]
+            settings = replace(settings, customers=min(wanted, most), max_customers=None)
+        run = simulate(model, measures, at, settings)
+        return OwnSimulation(run, len(self._stations) * bool(model.trace))
+
+    def trial(
+        self, run: SimulationRun, claims: Claims | None, *, claimed: bool, own: OwnSimulation | None
+    ) -> Trial:
+        """Step 3. The `claims` are the user's if `claimed`, and else the solver's or our `own`."""
+        resolution = self._setting.tolerance.resolution
+
+        def adjust(comparison: Comparison) -> Comparison:
+            comparison = own.counted_in(comparison) if own else comparison
+            return allow_for_rounding(comparison, resolution, self._bias, self._model.arrival_rate)
+
+        # Rounding that biases a mean would show as a broken identity.
+        biased = self._bias > 1e-4 * self._setting.service_time
+        whole = not (self.omitted.rows or self.omitted.undated or self._model.trace or biased)
+        return Trial(
+            run,
+            claims,
+            from_solver=not claimed,
+            identities=whole and self._setting.first_starts,
+            rounding=resolution,
+            share=_OUTPUT_SHARE,
+            adjust=adjust,
+        )
+
+    def diagnose(self, run: SimulationRun) -> "Diagnosis":
+        """Steps 1 and 2. The records' `run` says whether the queue has settled in them."""
+        table, setting = self._table, self._setting
+        mechanics = self._mechanics()
+        without_queue = None
+        if mechanics.findings:
+            without_queue = "the faulty mechanics would show in it"
+        elif run.unsettled:
+            without_queue = "the records are too few for the queue to settle"
+        inputs, tests = InputTrial(
+            *(self._stations, self.omitted, self._reference, self._bias),
+            *(bool(table.derived_from), run.warm_up, without_queue),
+        ).carry_out(_INPUT_RATE)
+        facts = {
+            "rows": setting.rows,
+            "replications": len(self._stations),
+            "rounding": self._step,
+            "derived_from": table.derived_from,
+            "rules": mechanics.rules + inputs.rules,
+            "inputs": tests,
+            "time_lines": mechanics.time_lines,
+        }
+        return Diagnosis(mechanics.findings + inputs.findings, facts)
+
+    def _mechanics(self) -> Inspection:
+        table, trace = self._table, self._model.trace
+        rules = RULES + (trace_rules(trace) if trace else ())
+        found = check_mechanics(self._stations, self.omitted, table, rules)
+        # Two times that differ by noise alone could be rounded apart, but hardly in so few rows.
+        safe = len(table.row) * table.rounding.noise < 1e-4 * self._step
+        coarse = self._step >= _COARSE * self._setting.service_time and not table.derived_from
+        if coarse and safe and not found.findings:
+            strict = as_written(self._stations, self.omitted, table, self._noise)
+            return strict if strict and strict.findings else found
+        return found
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    findings: list[Finding]
+    """The cause first."""
+    facts: dict[str, Any]
+    """The `records` of the result's document."""
+
+    def verdict(self, trial: Trial) -> Verdict:
+        if self.findings:
+            return "disagree"
+        return "inconclusive" if trial.verdict == "laws-only" else trial.verdict
+
+    def summary(self, trial: Trial) -> str:
+        if not self.findings:
+            rows = counted(self.facts["rows"], "row")
+            inputs = ", and the inputs fit the model" * bool(self.facts["inputs"])
+            return f"{trial.summary} None of the {rows} is shown to be impossible{inputs}."
+        first, *rest = self.findings
+        others = f" There {'is' if len(rest) == 1 else 'are'} {counted(len(rest), 'more finding')}."
+        return first.message + others * bool(rest)
+
+    @property
+    def notes(self) -> list[str]:
+        skipped: dict[str, list[str]] = {}
+        for rule in self.facts["rules"]:
+            if rule["outcome"] == "not checked":
+                skipped.setdefault(rule["note"], []).append(rule["says"])
+        return [f"not checked ({why}): {'; '.join(says)}" for why, says in skipped.items()]

@@ -1,0 +1,192 @@
+"""Rules about the servers: none idles while it could serve, and none does more than it can."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lindley.model.schema.numbers import Floats
+from lindley.validation.records.counting import Headcount, Spans
+from lindley.validation.records.customers import Indices
+from lindley.validation.records.findings import counted
+from lindley.validation.records.rules import (
+    Breach,
+    NotShownError,
+    opened,
+    require_classes,
+    require_first_starts,
+)
+from lindley.validation.records.station import Omissions, StationRecords
+
+
+def _within(station: StationRecords, spans: Spans) -> Spans:
+    first, last = opened(station.every_service)
+    begins, ends = spans[0].clip(first), spans[1].clip(max=last)
+    return begins[begins < ends], ends[begins < ends]
+
+
+def _kept_waiting(cause: str, gaps: Spans, waits: Spans, customers: Indices) -> Breach:
+    """Those whose wait ends in a gap, and for any other gap the one who waited on the longest."""
+    real = np.flatnonzero(waits[0] < waits[1])
+    if not (len(real) and len(gaps[0])):
+        return Breach(cause, real[:0], np.empty(0))
+    begin, end = waits[0][real], waits[1][real]
+    gap = (gaps[0].searchsorted(end, "left") - 1).clip(0)
+    ending = np.flatnonzero((gaps[0][gap] < end) & (end <= gaps[1][gap]))
+    latest = np.maximum.accumulate(end)
+    before = begin.searchsorted(gaps[1], "left") - 1
+    spanned = (before >= 0) & (latest[before] > gaps[0])
+    spanned[gap[ending]] = False
+    through = latest.searchsorted(latest[before[spanned]], "left")
+    who = np.append(ending, through)
+    since = np.maximum(begin[who], np.append(gaps[0][gap[ending]], gaps[0][spanned]))
+    return Breach(cause, customers[real[who]], since)
+
+
+def _entitled(station: StationRecords, grace: float = 0.0) -> tuple[Spans, Indices]:
+    """When a free server had to start a service, and for whom. The spans begin in order."""
+    every, service, half = station.customers, station.model.service, station.slack / 2
+    rows = np.arange(len(every))
+    begin, end = every.arrival + half + grace, station.waited - half
+    if service.min_bulk == 1:
+        return (begin, end), rows
+    waiting = station.sure(every.arrival, station.waited)
+    crowd = waiting.at_least(service.min_bulk)
+    last_in = waiting.order[waiting.begins.searchsorted(crowd[0], "right") - 1]
+    begin = np.append(begin + (np.inf if service.linger is None else service.linger), crowd[0])
+    order = np.argsort(begin, kind="stable")
+    return (begin[order], np.append(end, crowd[1])[order]), np.append(rows, last_in)[order]
+
+
+def idle_servers(station: StationRecords, omitted: Omissions) -> Iterator[Breach]:
+    queue = station.queue
+    if queue.discipline == "ps":
+        return
+    if queue.processes:
+        raise NotShownError("a plug-in process may pause the servers")
+    if queue.vacation:
+        raise NotShownError("a server may be on vacation")
+    require_first_starts(station)
+    cause = "A server was idle while a customer waited"
+    if (least := station.model.service.min_bulk) > 1:
+        overdue = " or one had lingered long enough" * (station.model.service.linger is not None)
+        cause = f"A server was idle while {least} customers waited{overdue}"
+    gaps = _within(station, station.possibly_busy.below(queue.servers))
+    found = _kept_waiting(cause, gaps, *_entitled(station))
+    most = int(station.surely_busy.on_entry().max(initial=0))
+    yield Breach(cause, found.customers, found.times, most)
+
+
+def early_vacations(station: StationRecords, omitted: Omissions) -> Iterator[Breach]:
+    """A server that ends a service takes the next at once; a vacation is no longer than its law."""
+    queue, every = station.queue, station.customers
+    if not queue.vacation:
+        return
+    if queue.processes or queue.discipline == "preemptive":
+        raise NotShownError("the records do not show when an interrupted service went on")
+    first, last = opened(station.every_service)
+    tie, half = station.setting.tolerance.tie, station.slack / 2
+    ends, starts = np.sort(station.services.outer[1]), np.sort(every.start[every.started])
+    alone = starts.searchsorted(ends - tie) == starts.searchsorted(ends + tie)
+    ends = ends[alone & (first <= ends) & (ends < last)]
+    instants = (ends + half, ends - half) if half else (ends, ends + tie)
+    yield _kept_waiting(
+        "A server ended a service and went idle while a customer waited",
+        instants,
+        *_entitled(station),
+    )
+    if (longest := queue.vacation.support()[1]) < np.inf and station.model.service.min_bulk == 1:
+        longest += station.setting.tolerance.resolution
+        begins, ends = _within(station, station.possibly_busy.below(queue.servers))
+        overdue = begins + longest < ends
+        yield _kept_waiting(
+            "A server stayed away longer than any vacation while a customer waited",
+            (begins[overdue] + longest, ends[overdue]),
+            *_entitled(station, longest),
+        )
+
+
+def _ranks(station: StationRecords) -> Iterator[tuple[int, Floats]]:
+    """Each rank, with the first starts of those who have it or a higher one."""
+    for rank in np.unique(station.rank).tolist():
+        yield rank, np.where(station.rank <= rank, station.customers.start, np.nan)
+
+
+def excess_servers(station: StationRecords, omitted: Omissions) -> Iterator[Breach]:
+    queue, every = station.queue, station.customers
+    if queue.discipline == "ps":
+        return
+    what = "services ran" if station.setting.shared_service else "customers were in service"
+    cause = f"Up to {{most}} {what} at once, but the model has {counted(queue.servers, 'server')}"
+    if queue.discipline != "preemptive":
+        busy = station.surely_busy
+        level = busy.on_entry()
+        beyond = level > queue.servers
+        who = station.services.first[busy.order[beyond]]
+        yield Breach(cause, who, busy.begins[beyond], level.max(initial=0))
+        return
+    require_classes(station)
+    require_first_starts(station)
+    for rank, start in _ranks(station):
+        # At a first start, nobody of that rank or a higher one is interrupted.
+        busy = station.sure(start, every.departure)
+        level = busy.on_entry()
+        beyond = (level > queue.servers) & (station.rank[busy.order] == rank)
+        yield Breach(cause, busy.order[beyond], busy.begins[beyond], level[beyond].max(initial=0))
+        lower = np.flatnonzero((station.rank > rank) & every.finished)
+        times = every.departure[lower] - (0.5 if station.model.discrete else 0)
+        shrunk = Headcount(start + station.slack, every.departure - station.slack)
+        beyond = shrunk.at(times) >= queue.servers
+        yield Breach(cause, lower[beyond], times[beyond], (queue.servers + 1) * beyond.any())
+
+
+def missed_preemptions(station: StationRecords, omitted: Omissions) -> Iterator[Breach]:
+    queue, every = station.queue, station.customers
+    if queue.discipline != "preemptive":
+        return
+    require_classes(station)
+    require_first_starts(station)
+    if queue.vacation or queue.processes:
+        raise NotShownError("a server may be away or paused")
+    (begin, end), rows = _entitled(station)
+    for rank, start in list(_ranks(station))[:-1]:
+        gaps = _within(station, station.possible(start, every.departure).below(queue.servers))
+        own = station.rank == rank
+        cause = "A customer waited, and did not interrupt one of lower priority"
+        found = _kept_waiting(cause, gaps, (begin[own], end[own]), rows[own])
+        # Otherwise a server was idle, which is told as that.
+        taken = station.possibly_busy.at(found.times) >= queue.servers
+        yield Breach(cause, found.customers[taken], found.times[taken])
+
+
+def bulk_sizes(station: StationRecords, omitted: Omissions) -> Iterator[Breach]:
+    if not (bulk := station.model.service.bulk):
+        return
+    every, services, (least, most) = station.customers, station.services, bulk.support()
+    (begin, end), slack = services.inner, station.slack
+    large = (services.size > most * station.queue.servers) & (begin + slack < end)
+    cause = f"A service took up to {{most}} customers, but the largest bulk is {most:g}"
+    yield Breach(cause, services.first[large], begin[large], services.size[large].max(initial=0))
+    waiting = Headcount(every.arrival + slack, station.waited - slack)
+    small = (services.size < least) & (waiting.at(begin) > 0)
+    if not (every.started & ~every.finished).any():
+        cause = f"A service took fewer than {least:g} customers and left others waiting"
+        yield Breach(cause, services.first[small], begin[small])
+
+
+def early_starts(station: StationRecords, omitted: Omissions) -> Iterator[Breach]:
+    service, every = station.model.service, station.customers
+    if service.min_bulk == 1:
+        return
+    if omitted.waiting:
+        raise NotShownError("the records do not show how long those who gave up were waiting")
+    first, last = opened(station.everybody)
+    begin, slack = station.services.outer[0], station.slack
+    until = np.where(station.pending, np.inf, station.waited) + station.setting.tolerance.tie
+    early = Headcount(every.arrival - slack, until).at(begin) < service.min_bulk
+    cause = f"A service began with fewer than {service.min_bulk} customers waiting"
+    if service.linger is not None:
+        lingered = every.arrival + service.linger - slack - station.setting.tolerance.resolution
+        early &= Headcount(lingered, until).at(begin) == 0
+        cause += f", before any had lingered for {service.linger:g}"
+    early &= (first + slack < begin) & (begin < last - slack)
+    yield Breach(cause, station.services.first[early], begin[early])
