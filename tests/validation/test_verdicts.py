@@ -141,10 +141,10 @@ def test_a_queue_without_chance_agrees_exactly():
 
 
 def test_without_a_formula_the_laws_are_checked():
-    result = lindley.validate("call-centre", seed=1, customers=20_000)
+    result = lindley.validate("mg3", seed=1, customers=20_000)
     assert result.verdict == "laws-only"
     assert {"Little's law", "utilization law"} < {check.statistic for check in result.checks}
-    assert "queue.servers is 8" in result.to_dict()["no_method"]
+    assert "queue.servers is 3" in result.to_dict()["no_method"]
 
 
 def test_the_laws_catch_a_sampler_with_another_mean():

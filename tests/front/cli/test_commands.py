@@ -69,8 +69,9 @@ def test_the_printed_command_repeats_a_run_that_had_no_seed(command):
     [
         (f"validate mm1 --claims wrong.json {SHORT}", 1, "waiting, mean: 5 against"),
         ("validate mm1 --customers 200 --seed 1", 3, "too short"),
-        ("validate call-centre --customers 10000 --seed 1", 0, "laws-only"),
-        ("solve call-centre", 4, "queue.servers is 8"),
+        ("validate mg3 --customers 10000 --seed 1", 0, "laws-only"),
+        ("solve mg3", 4, "(such as M/M/c), which assumes exponential service times"),
+        ("solve call-centre", 0, "waiting, sojourn: of the served customers only"),
         ("solve unstable.toml", 2, "1.25"),
         ("solve misspelt.toml", 2, "misspelt.toml: arrivals.rat: unknown key; did you mean 'rate'"),
         ("solve missing.toml", 2, "missing.toml"),

@@ -28,10 +28,10 @@ def test_a_load_sweep_marks_its_unstable_point_and_goes_on(command):
 
 
 def test_the_plot_marks_where_the_formula_stops():
-    swept = lindley.sweep("mm1", {"queue.servers": [1, 2]}, **RUN)
+    swept = lindley.sweep("mm1", {"queue.discipline": ["fifo", "random"]}, **RUN)
     frame = swept.to_frame()
     assert frame["status"].tolist() == ["solved", "no formula"]
-    assert frame["waiting simulated"][1] == pytest.approx(0.16 / 0.84, rel=0.05)  # Erlang C
+    assert frame["waiting simulated"][1] == pytest.approx(4, rel=0.1)  # The order leaves the mean.
     assert "no formula" in [text.get_text() for text in swept.plot().axes[0].get_legend().texts]
 
 

@@ -173,7 +173,7 @@ def test_a_bulk_queue_that_never_empties_has_no_idle_age():
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"queue": {"capacity": 3}}, "queue.capacity"),
+        ({"queue": {"servers": 3}}, "queue.servers"),
         ({"service": {"switch": [[1]], "states": [1], "bulk": 2}}, "one service law"),
         ({"service": {"time": Sampler(draw=print, expected=1, whole=True)}}, "sampler"),
         (
