@@ -141,6 +141,16 @@ class Panels(Transform):
         points = np.ascontiguousarray(s, dtype=complex)
         return _filon(points, self.edges, self._starts, self._taylor, self._left, self._right)
 
+    def small_h(self, s: Complexes) -> tuple[Complexes, Floats]:
+        # Up to this edge the tail is 1, so the law is a delay and a rest.
+        k = max(np.count_nonzero(self._starts == 1) - 1, 0)
+        points, edges = np.ascontiguousarray(s, dtype=complex), self.edges[k:] - self.edges[k]
+        g = _filon(
+            points, edges, self._starts[k:], self._taylor[k:], self._left[k:], self._right[k:]
+        )
+        delay = np.exp(-s * self.edges[k])
+        return delay * (1 - s * g), np.abs(delay)
+
     def terms(self) -> Terms:
         """The jumps of the density and its slope at the ends of the support, where finite."""
         halves, spread = np.diff(self.edges) / 2, self.law.mean() - self.low

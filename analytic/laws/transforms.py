@@ -63,6 +63,10 @@ class Transform(ABC):
         """∫_x^∞ P(S > y) dy if the tail is heavy; a light one is negligible beside that."""
         return np.zeros_like(x)
 
+    def small_h(self, s: Complexes) -> tuple[Complexes, Floats]:
+        """h(s) for Re s > 0, where 1 - s g(s) may cancel; and the size that its rounding is of."""
+        return self.at(s)[0], np.ones(len(s))
+
     def at(self, s: Complexes) -> tuple[Complexes, Complexes]:
         """h(s) and g(s)."""
         if np.count_nonzero(s) == np.count_nonzero(np.isfinite(s)) == len(s):
@@ -115,6 +119,10 @@ class GammaTransform(Transform):
 
     def tail(self, x: Floats) -> Floats:
         return np.asarray(special.gammaincc(self.shape, self.abscissa * x))
+
+    def small_h(self, s: Complexes) -> tuple[Complexes, Floats]:
+        h = np.exp(-self.shape * special.log1p(s / self.abscissa))
+        return h, np.abs(h)
 
     def terms(self) -> Terms:
         rate = self.abscissa
@@ -192,6 +200,10 @@ class Atoms(Transform):
     def _g(self, s: Complexes) -> Complexes:
         return deficits(s, self.values, self.p) / s
 
+    def small_h(self, s: Complexes) -> tuple[Complexes, Floats]:
+        delay = np.exp(-s * self.low)
+        return delay * (1 - deficits(s, self.values - self.low, self.p)), np.abs(delay)
+
     def tail(self, x: Floats) -> Floats:
         above = np.r_[np.cumsum(self.p[::-1])[::-1], 0]
         return np.asarray(above[np.searchsorted(self.values, x, "right")])
@@ -249,6 +261,10 @@ class MixedTransform(Transform):
 
     def _g(self, s: Complexes) -> Complexes:
         return np.asarray(sum(p * part._g(s) for p, part in self._parts))
+
+    def small_h(self, s: Complexes) -> tuple[Complexes, Floats]:
+        h, size = np.asarray(sum(p * np.array(part.small_h(s)) for p, part in self._parts))
+        return h, size.real
 
     def terms(self) -> Terms:
         positions, orders, weights = zip(*(part.terms() for _, part in self._parts), strict=True)
