@@ -1,4 +1,4 @@
-"""Numba for hot loops: cached on disk, free of the GIL, and never silent about compiling.
+"""Numba for hot loops: cached on disk, free of the GIL, and not silent about a long wait.
 
 Every use of Numba's private names is in this file.
 """
@@ -7,40 +7,33 @@ import hashlib
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache
 from inspect import ismodule
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
-from numba.extending import register_jitable
+from numba.extending import intrinsic, overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Value = TypeVar("Value")
 
 _LIBRARIES = ("numpy", "numba", "math", "cmath")
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_REGROUPED = {"reassoc", "contract", "nsz"}
 _PARTS: set[Callable[..., Any]] = set()
 
 
-class _FirstCompilation(event.Listener):  # type: ignore[misc]
-    announced = False
-
-    def on_start(self, started: Any) -> None:
-        ours = started.data["dispatcher"].py_func.__module__.startswith("lindley.")
-        if ours and not self.announced:
-            self.announced = True
-            logging.getLogger("lindley").warning(
-                "Compiling the loops that this model needs: some seconds, once per installation."
-            )
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _FirstCompilation())
+@cache
+def _announce(kept: bool) -> None:
+    """Once in a process."""
+    then = "later runs reuse them" if kept else "set NUMBA_CACHE_DIR to a folder that can keep them"
+    logging.getLogger("lindley").warning(
+        "Compiling the simulator's loops, which takes a few seconds; %s.", then
+    )
 
 
 def _ingredients(function: Any, seen: set[int]) -> Iterator[Any]:
@@ -111,12 +104,30 @@ def compiled(function: Function) -> Function:
 
 def compiled_sum(function: Function) -> Function:
     """Compile a loop whose sums may be regrouped, so that it can use vector instructions."""
-    return _jit(function, fastmath={"reassoc", "contract", "nsz"})
+    return _jit(function, fastmath=_REGROUPED)
 
 
 def in_place(function: Function) -> Function:
     """As `compiled`, for a loop that makes and returns no array, and so counts no references."""
     return _jit(function, _nrt=False)
+
+
+def announced(function: Function) -> Function:
+    """Tell the user if this compiled function is not in the cache.
+
+    It is for those whose absence means a wait of seconds: a long one, or the first of many.
+    """
+    store = getattr(function, "_cache", None)
+    if isinstance(function, Dispatcher) and store is not None:
+        load = store.load_overload
+
+        def load_or_announce(*key: Any) -> Any:
+            if (found := load(*key)) is None:
+                _announce(isinstance(store, _WholeCache))
+            return found
+
+        store.load_overload = load_or_announce
+    return function
 
 
 def part(function: Function) -> Function:
@@ -126,6 +137,32 @@ def part(function: Function) -> Function:
     """
     _PARTS.add(function)
     return cast(Function, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
+
+
+def summing_part(function: Function) -> Function:
+    """A `part` whose sums may be regrouped, as in `compiled_sum`."""
+    _PARTS.add(function)
+    return cast(Function, register_jitable(_nrt=False, fastmath=_REGROUPED, **_OPTIONS)(function))
+
+
+def select(condition: Any, chosen: Value, otherwise: Value) -> Value:
+    """`chosen if condition else otherwise`, without a branch for the processor to guess wrongly."""
+    return chosen if condition else otherwise
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _unpredictable_select(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        result = builder.select(*arguments)
+        result.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return result
+
+    return chosen(numba.boolean, chosen, chosen), generate
+
+
+@overload(select, jit_options={"_nrt": False, "forceinline": True}, strict=False)  # type: ignore[untyped-decorator]
+def _compiled_select(condition: Any, chosen: Any, otherwise: Any) -> Any:
+    return lambda condition, chosen, otherwise: _unpredictable_select(condition, chosen, otherwise)
 
 
 def inlined(function: Function) -> Function:

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from lindley.model.compiling import compiled
+from lindley.model.compiling import in_place, select
 from lindley.model.measures import JOINT, Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.block import Block, MeasurePlan, Part
@@ -30,45 +30,55 @@ def sums_of(weights: Floats, layout: MeasurePlan, observations: float | None = N
     return Sums(weight, seen, powers, trimmed(above[edges[edges < len(above)].astype(int)]))
 
 
-@compiled
 def _counted(values: Ints, behind: Ints) -> Floats:
     """How often each value occurs; with `behind`, among the first of each batch alone."""
-    most = np.int32(0)
+    table = np.zeros((values.max(initial=0) + 1, 2), np.int32)
+    _count_values(values, behind, table.reshape(-1))
+    return np.add(table[:, 0], table[:, 1], dtype=float)
+
+
+@in_place
+def _count_values(values: Ints, behind: Ints, table: Ints) -> None:
+    """Two counts of each, so that a repeated value need not wait for its own count."""
+    first = True
     for i in range(len(values)):
-        most = max(most, values[i])
-    # Two rows, so that a repeated value need not wait for its own count.
-    table, first = np.zeros((2, most + 1), np.int32), True
-    for i in range(len(values)):
-        table[i & 1, np.uint32(values[i])] += first
+        table[np.uint32(2 * values[i] + (i & 1))] += first
         if len(behind):
             first = behind[i] == 0
-    counts: Floats = (table[0] + table[1]).astype(np.float64)
-    return counts
 
 
-@compiled
-def _still_ahead(arrival: Floats, found: Ints, starts: Floats, level: int, together: bool) -> Ints:
+@in_place
+def _count_along(starts: Floats, along: Ints) -> None:
+    """How many start at the same time as each, counting it and those after it."""
+    run, later = 0, np.inf
+    for j in range(len(starts) - 1, -1, -1):
+        start = starts[np.uint64(j)]
+        along[np.uint64(j)] = run = select(start == later, run, 0) + 1
+        later = start
+
+
+@in_place
+def _still_ahead(
+    arrival: Floats, found: Ints, starts: Floats, along: Ints, level: int, ahead: Ints
+) -> None:
     """Those found in the queue, less those of them who start at that instant."""
-    # How many start at the same time as each, counting it and those after it.
-    along = np.ones(len(starts), np.int32)
-    run = 1
-    for j in range(len(starts) - 2 if together else -1, -1, -1):
-        run = 1 + run * (starts[np.uint64(j)] == starts[np.uint64(j + 1)])
-        along[np.uint64(j)] = run
-    ahead = np.empty(len(found), np.int32)
     for i in range(len(found)):
         first = np.uint64(level + i - found[i])
-        ahead[i] = max(found[i] - along[first] * (starts[first] <= arrival[i]), 0)
-    return ahead
+        starting = np.int64(along[first]) if len(along) else 1
+        ahead[i] = max(found[i] - select(starts[first] <= arrival[i], starting, 0), 0)
 
 
-@compiled
+@in_place
 def _found_by_all(
-    arrival: Floats, admitted: Any, behind: Ints, moves: tuple[Floats, Floats, bool], level: int
-) -> Ints:
+    arrival: Floats,
+    admitted: Any,
+    behind: Ints,
+    moves: tuple[Floats, Floats, bool],
+    level: int,
+    found: Ints,
+) -> None:
     """What each arrival found, where some are lost or some entries are not arrivals."""
     entries, exits, exits_late = moves
-    found = np.empty(len(arrival), np.int32)
     entered = gone = at_this_instant = 0
     for i, now in enumerate(arrival):
         while entered < len(entries) and entries[entered] < now:
@@ -79,7 +89,6 @@ def _found_by_all(
         found[i] = level + entered + at_this_instant - gone
         if i and len(behind) and behind[i - 1]:
             found[i] = found[i - 1] + 1  # Those ahead in its own batch count, lost or not.
-    return found
 
 
 class _Place(Part):
@@ -125,12 +134,14 @@ class _Place(Part):
         records = block.all
         batches = records.behind is not None and "batch_arrival" in self._epochs
         if self._irregular and self._epochs & {"arrival", "batch_arrival"}:
-            found = _found_by_all(
+            found = np.empty(len(records), np.int32)
+            _found_by_all(
                 records.arrival,
                 np.ones(len(records), bool) if records.outcome is None else records.outcome != LOST,
                 NO_INTS if records.behind is None else records.behind,
                 (passage.entries.times, passage.exits.times, self.EXITS_LATE),
                 passage.level,
+                found,
             )
             self._count("arrival", found)
         elif batches:
@@ -138,8 +149,10 @@ class _Place(Part):
         if batches and records.behind is not None:
             self._count("batch_arrival", found, records.behind)
         if "queue_ahead" in self._epochs:
-            starts, together = passage.exits.times, self._layout.together
-            ahead = _still_ahead(records.arrival, passage.found, starts, passage.level, together)
+            starts, along, ahead = passage.exits.times, NO_INTS, np.empty_like(passage.found)
+            if self._layout.together:
+                _count_along(starts, along := np.empty(len(starts), np.int32))
+            _still_ahead(records.arrival, passage.found, starts, along, passage.level, ahead)
             self._count("queue_ahead", ahead)
 
     def _count(self, epoch: str, values: Ints, behind: Ints = NO_INTS) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lindley.model.compiling import compiled, compiled_sum, inlined
+from lindley.model.compiling import in_place, inlined, summing_part
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.grid import UNIT_CELLS, Grid
 from lindley.sim.collectors.tally import Sums, trimmed
@@ -31,9 +31,11 @@ _CORRECTIONS = np.array([[0, 0, 0, 0], [1 / 6, 0, 0, 0], [0, 1 / 4, 0, 0]])
 _CHUNK = 512
 """Values are taken so many at a time, so that each simple loop over them stays in the cache."""
 _FEW_GROUPS = 6
+_LANES = 2
+"""Successive values are counted apart, so that a repeated one need not wait for its own count."""
 
 
-@compiled_sum
+@summing_part
 def _add_powers(x: Floats, weights: Floats, powers: Floats) -> None:
     first = second = third = fourth = 0.0
     for i in range(len(x)):
@@ -63,7 +65,7 @@ def _add_grouped_powers(x: Floats, groups: Ints, mask: Floats, powers: Floats) -
             term *= x[i]
 
 
-@compiled
+@in_place
 def _count(
     ends: Floats,
     origins: Floats,
@@ -73,15 +75,11 @@ def _count(
     lookup: tuple[Floats, Any, int, int, bool],
     cells: Any,
     powers: Floats,
+    buffers: tuple[Any, ...],
 ) -> None:
     """`cells` holds, group after group, each cell's count and sum as one complex number."""
     edges, guide, shift, base, crowded = lookup
-    x, sharp, scratch = np.empty(_CHUNK), np.empty(_CHUNK), np.ones(_CHUNK)
-    bits, leading, offsets = (
-        sharp.view(np.int64),
-        np.empty(_CHUNK, np.uint32),
-        np.zeros(_CHUNK, np.uint32),
-    )
+    x, sharp, bits, scratch, leading, offsets = buffers
     for first in range(0, len(ends), _CHUNK):
         rows = slice(first, first + _CHUNK)
         end, origin, group, weight = ends[rows], origins[rows], groups[rows], weights[rows]
@@ -111,22 +109,24 @@ def _count(
             cells[cell + offsets[i]] += complex(share, share * x[i])
 
 
-@compiled
-def _count_whole(ends: Floats, origins: Floats, groups: Ints, counts: Any) -> bool:
-    """Count whole numbers by their value alone, if all have a column in `counts`."""
-    width = counts.shape[1]
-    places, most = np.empty(len(ends), np.uint32), np.uint32(0)
+@in_place
+def _count_whole(ends: Floats, origins: Floats, groups: Ints, counts: Any, places: Any) -> bool:
+    """Count whole numbers by their value alone, if all are below UNIT_CELLS.
+
+    `counts` holds, group after group, _LANES counts of each value.
+    """
+    most = np.uint32(0)
     for i in range(len(ends)):
         x = ends[i] - origins[i] if len(origins) else ends[i]
-        places[i] = np.int32(min(x, width))
-        most = max(most, places[i])
-    if most >= width:
+        value = np.uint32(np.int32(min(x, UNIT_CELLS)))
+        most = max(most, value)
+        places[i] = value * _LANES + (i & _LANES - 1)
+    if most >= UNIT_CELLS:
         return False
     for i in range(len(groups)):
-        places[i] += np.uint32(groups[i] * width)
-    flat = counts.reshape(-1)
+        places[i] += groups[i] * (UNIT_CELLS * _LANES)
     for place in places:
-        flat[place] += 1
+        counts[place] += 1
     return True
 
 
@@ -140,14 +140,20 @@ class _Binned:
 class Histogram:
     """Durations by group, in the cells of a grid."""
 
+    OWN_EDGES = False
+
     def __init__(self, grid: Grid, groups: int = 1) -> None:
         self.grid, self.groups = grid, groups
+        x, sharp, scratch = np.ones((3, _CHUNK))
+        leading, offsets = np.zeros((2, _CHUNK), np.uint32)
+        self._buffers = (x, sharp, sharp.view(np.int64), scratch, leading, offsets)
         self.reset()
 
     def reset(self) -> None:
+        self._used: int | None = None
         self._cells = np.zeros(self.groups * len(self.grid.edges), complex)
         self._powers = np.zeros((self.groups, 4))
-        self._whole = np.zeros((self.groups, UNIT_CELLS * self.grid.integer), np.int64)
+        self._whole = np.zeros(self.groups * UNIT_CELLS * _LANES * self.grid.integer, np.int64)
 
     def add(
         self,
@@ -159,22 +165,38 @@ class Histogram:
         weights: Floats = NO_FLOATS,
     ) -> None:
         """Count `ends - origins`, read off a clock at about `clock`. Weights exclude groups."""
-        grid = self.grid
+        grid, self._used = self.grid, None
         lookup = (grid.edges, grid.guide, grid.shift, grid.base, grid.crowded)
         blur = 0.0 if grid.integer else clock * CLOCK_BLUR
         groups = NO_INTS if groups is None else groups
-        if grid.integer and not len(weights) and _count_whole(ends, origins, groups, self._whole):
-            return
-        _count(ends, origins, groups, weights, blur, lookup, self._cells, self._powers)
+        if grid.integer and not len(weights):
+            places = np.empty(len(ends), np.uint32)
+            if _count_whole(ends, origins, groups, self._whole, places):
+                return
+        _count(
+            ends, origins, groups, weights, blur, lookup, self._cells, self._powers, self._buffers
+        )
 
-    def _edges(self, group: int | None, other: "Histogram | None" = None) -> Floats:
-        return self.grid.edges
+    def _cells_used(self) -> int:
+        if self._used is None:
+            counted = (self._cells.real != 0).reshape(self.groups, -1).any(axis=0)
+            whole = (self._whole != 0).reshape(self.groups, -1).any(axis=0)
+            last = np.flatnonzero(counted).max(initial=0), np.flatnonzero(whole).max(initial=0)
+            self._used = int(max(last[0], last[1] // _LANES)) + 1
+        return self._used
+
+    def _edges(self, group: int | None, other: "Histogram | None" = None, to: float = 0) -> Floats:
+        """Those of the cells that hold anything here or in `other`, and on up to `to`."""
+        edges = self.grid.edges
+        used = max(self._cells_used(), other._cells_used() if other else 0)
+        return edges[: max(used, int(edges.searchsorted(to)) + 1) + 1]
 
     def _binned(self, group: int | None, edges: Floats) -> _Binned:
         chosen = slice(None) if group is None else slice(group, group + 1)
-        cells = self._cells.reshape(self.groups, -1)[chosen].sum(axis=0)
+        cells = self._cells.reshape(self.groups, -1)[chosen, : len(edges)].sum(axis=0)
         powers = self._powers[chosen].sum(axis=0)
-        whole = self._whole[chosen].sum(axis=0)
+        lanes = self._whole.reshape(self.groups, -1)[chosen, : _LANES * len(edges)].sum(axis=0)
+        whole = lanes[::_LANES] + lanes[1::_LANES]
         values = np.flatnonzero(whole)
         cells[values] += whole[values] * (1 + 1j * values)
         powers += (whole[values] * values ** np.arange(1.0, 5.0)[:, None]).sum(axis=1)
@@ -185,7 +207,7 @@ class Histogram:
         edges = self._edges(group)
         binned = self._binned(group, edges)
         seen = float(binned.counts.sum())
-        own = None if edges is self.grid.edges else edges
+        own = edges if self.OWN_EDGES else None
         above = trimmed(_beyond(binned.counts))
         return Sums(seen, seen, binned.powers[:3], above, own, steps=own is not None)
 
@@ -203,7 +225,7 @@ class Histogram:
         The path is at 0 for the rest of `duration`. In slots, it is seen at the end that it leaves.
         `ends` are a falling path's heights as the window opens and as it closes.
         """
-        edges = self._edges(group, lows)
+        edges = self._edges(group, lows, max(ends))
         high = self._binned(group, edges)
         counts, sums, powers = high.counts, high.sums, high.powers
         if lows:
@@ -220,7 +242,7 @@ class Histogram:
         levels = edges[:-1] + (self.grid.integer and rising)
         above = np.minimum.accumulate(_beyond(sums) - levels * _beyond(counts))
         weight = float(powers[0]) if duration is None else duration
-        own = None if edges is self.grid.edges else edges
+        own = edges if self.OWN_EDGES else None
         return Sums(weight, float(high.counts.sum()), integrals @ powers, trimmed(above), own)
 
 
@@ -231,6 +253,8 @@ def _beyond(cells: Floats) -> Floats:
 
 class RawSample(Histogram):
     """Keeps every duration, so that a replay's quantiles are exact."""
+
+    OWN_EDGES = True
 
     def reset(self) -> None:
         self._kept: list[tuple[Floats, Ints, Floats]] = [(NO_FLOATS, NO_INTS, NO_FLOATS)]
@@ -257,7 +281,7 @@ class RawSample(Histogram):
         chosen = slice(None) if group is None else groups == group
         return values[chosen], weights[chosen]
 
-    def _edges(self, group: int | None, other: Histogram | None = None) -> Floats:
+    def _edges(self, group: int | None, other: Histogram | None = None, to: float = 0) -> Floats:
         values = [each._sorted(group)[0] for each in (self, other) if isinstance(each, RawSample)]
         if self.grid.integer:
             # A stretch in slots bends one slot before each of its ends too.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lindley.model.compiling import compiled
+from lindley.model.compiling import in_place
 from lindley.model.errors import InputError
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.histogram import NO_INTS
@@ -14,7 +14,6 @@ from lindley.sim.collectors.moves import (
     NO_MOVES,
     LevelChanges,
     by_level,
-    labelled,
     levels_found,
     merge,
 )
@@ -24,40 +23,58 @@ from lindley.sim.records import Ints
 _JOINT_CELLS = 1 << 14
 
 
-@compiled
-def _by_class(times: Floats, moves: Ints, levels: Any, clock: float, time_at: Floats) -> None:
-    since = np.full(len(levels), clock)
-    for k in range(len(moves)):
-        cls = np.uint64(moves[k] >> 1)
-        time_at[cls, np.uint64(levels[cls])] += times[k] - since[cls]
-        since[cls] = times[k]
-        levels[cls] += 1 - 2 * (moves[k] & 1)
-    for index, level in enumerate(levels):
-        time_at[index, level] += times[-1] - since[index]
+@in_place
+def _running_codes(cls: Ints, steps: Ints, code: int, codes: Ints) -> None:
+    codes[0] = code
+    later = codes[1:]
+    for i in range(len(later)):
+        code += steps[np.uint32(cls[i])]
+        later[i] = code
 
 
-@compiled
-def _jointly(times: Floats, moves: Ints, steps: Any, code: int, clock: float, box: Floats) -> int:
-    """`code` is the flat index of the numbers present, which all stay inside the box."""
-    for k in range(len(moves)):
-        box[np.uint64(code)] += times[k] - clock
-        clock = times[k]
-        code += steps[np.uint32(moves[k])]
-    box[code] += times[-1] - clock
-    return code
+@in_place
+def _jointly(times: Floats, entered: Ints, ups: Ints, downs: Ints, clock: float, box: Any) -> None:
+    """As `by_level`, by the flat index of the numbers present, which all stay inside the box.
+
+    After i entries and j exits, that index is `ups[i] - downs[j]`.
+    """
+    last, later, next_entered = len(times) - 1, times[1:], entered[1:]
+    stay = times[0] - clock
+    for k in range(last):
+        i = entered[k]
+        code = ups[np.uint32(i)] - downs[np.uint32(k - i)] + next_entered[k] - i
+        box[np.uint64(code)] += complex(1.0, stay)
+        stay = later[k] - times[k]
+    box[ups[entered[last]] - downs[last - entered[last]]] += complex(0.0, stay)
 
 
-@compiled
-def _clipped(times: Floats, moves: Ints, levels: Any, side: int, clock: float, box: Floats) -> None:
+@in_place
+def _beyond_the_box(
+    moves: tuple[Floats, Ints, Ints, Ints],
+    levels: Any,
+    since: Floats,
+    time_at: Floats,
+    side: int,
+    box: Floats,
+) -> None:
+    """Time at each number of each class, and jointly while all are below `side`."""
+    times, entered, entering, leaving = moves
+    clock, last = since[0], len(times) - 1
     for k in range(len(times)):
-        code, inside = 0, True
-        for level in levels:
-            code, inside = code * side + level, inside and level < side
-        if inside:
-            box[code] += times[k] - clock
-        clock = times[k]
-        if k < len(moves):
-            levels[moves[k] >> 1] += 1 - 2 * (moves[k] & 1)
+        if side:
+            code, inside = 0, True
+            for level in levels:
+                code, inside = code * side + level, inside and level < side
+            if inside:
+                box[code] += times[k] - clock
+            clock = times[k]
+        if k < last:
+            i = entered[k]
+            enters = entered[k + 1] > i
+            cls = np.uint64(entering[i] if enters else leaving[k - i])
+            time_at[cls, np.uint64(levels[cls])] += times[k] - since[cls]
+            since[cls] = times[k]
+            levels[cls] += 2 * enters - 1
 
 
 class _ByClass:
@@ -65,42 +82,59 @@ class _ByClass:
 
     def __init__(self, classes: int, joint: bool) -> None:
         self._levels = np.zeros(classes, np.int64)
-        self._side = int(_JOINT_CELLS ** (1 / classes) + 1e-9) if joint else 0
-        if self._side == 1:
+        self.side = int(_JOINT_CELLS ** (1 / classes) + 1e-9) if joint else 0
+        if self.side == 1:
             raise InputError(f"a joint distribution of {classes} classes is too large to simulate")
-        self._strides = self._side ** np.arange(classes)[::-1]
-        self._steps = np.outer(self._strides, [1, -1]).ravel()
+        self._steps = (2 * self.side ** np.arange(classes)[::-1]).astype(np.int32)
         self.reset()
 
     def reset(self) -> None:
-        # A stretch that stays inside the box is kept there alone: its margins give the classes.
-        self._inside, self._clipped = np.zeros((2, self._side ** len(self._levels)))
+        # A stretch that stays inside the box is kept there alone: its margins give the rest.
+        cells = self.side ** len(self._levels)
+        self._inside, self._clipped = np.zeros(2 * cells, complex), np.zeros(cells)
         self._time_at = np.zeros((len(self._levels), 1))
+        self._reach = min(1, self.side)
 
-    def add(self, times: Floats, moves: Ints, clock: float, peak: int) -> None:
-        levels, side = self._levels, self._side
-        if peak < side:
-            code = int(levels @ self._strides)
-            code = _jointly(times, moves, self._steps, code, clock, self._inside)
-            self._levels = code // self._strides % side
+    def add(self, times: Floats, passage: "Passage", clock: float, peak: int) -> None:
+        entered, entering, leaving = passage.entered, passage.entries.cls, passage.exits.cls
+        entering, leaving = (NO_INTS if cls is None else cls for cls in (entering, leaving))
+        levels, steps, entries = self._levels, self._steps, len(entering)
+        self._reach = min(max(self._reach, peak + 1), self.side)
+        if peak < self.side:
+            ups, downs = np.empty(entries + 1, np.int32), np.empty(len(times) - entries, np.int32)
+            _running_codes(entering, steps, int(levels @ steps), ups)
+            _running_codes(leaving, steps, 0, downs)
+            _jointly(times, entered, ups, downs, clock, self._inside)
+            levels[:] = (ups[-1] - downs[-1]) // steps % self.side
             return
-        if side:
-            _clipped(times, moves, levels.copy(), side, clock, self._clipped)
-        time_at = np.zeros((len(levels), peak + 1))
-        _by_class(times, moves, levels, clock, time_at)
+        time_at, since = np.zeros((len(levels), peak + 1)), np.full(len(levels), clock)
+        moves = (times, entered, entering, leaving)
+        _beyond_the_box(moves, levels, since, time_at, self.side, self._clipped)
+        time_at[np.arange(len(levels)), levels] += times[-1] - since
         self._time_at = added(self._time_at, time_at)
 
-    def _box(self, flat: Floats) -> Floats:
-        return flat.reshape((self._side,) * len(self._levels))
+    def _box(self, flat: Any) -> Any:
+        """The part that was reached, with a last axis for what each cell holds."""
+        classes = len(self._levels)
+        return flat.reshape(*(self.side,) * classes, -1)[(slice(self._reach),) * classes]
+
+    def table_inside(self) -> Any:
+        """What `by_level` gives, for the stretches that stayed inside the box."""
+        table = np.zeros((max(self._reach, 1), 2), complex)
+        if self.side:
+            box = self._box(self._inside)
+            cells = np.nonzero(box)
+            np.add.at(table, (sum(cells[:-1]), cells[-1]), box[cells])
+        return table
 
     def time_at(self, cls: int) -> Floats:
-        if not self._side:
+        if not self.side:
             return np.asarray(self._time_at[cls])
-        others = tuple(axis for axis in range(len(self._levels)) if axis != cls)
-        return added(self._box(self._inside).sum(axis=others), self._time_at[cls])
+        others = tuple(axis for axis in range(len(self._levels) + 1) if axis != cls)
+        return added(self._box(self._inside).imag.sum(axis=others), self._time_at[cls])
 
     def joint_time_at(self) -> Floats:
-        box = self._box(self._inside + self._clipped)
+        box: Floats = self._box(self._inside).imag.sum(axis=-1) + self._box(self._clipped)[..., 0]
         reached = np.argwhere(box > 0).max(axis=0, initial=0)
         return box[tuple(slice(most + 1) for most in reached)].copy()
 
@@ -113,7 +147,7 @@ class Passage:
     entries: LevelChanges
     _waiting_exits: LevelChanges
     _new_exits: LevelChanges
-    _entered: Ints
+    entered: Ints
 
     @cached_property
     def exits(self) -> LevelChanges:
@@ -122,13 +156,13 @@ class Passage:
 
     @cached_property
     def found(self) -> Ints:
-        return levels_found(self._entered, self.level)
+        return levels_found(self.entered, self.level)
 
     @property
     def left(self) -> Ints:
         """The number that each exit left behind."""
-        exits = np.flatnonzero(np.diff(self._entered) == 0)
-        return np.asarray(self.level + 2 * self._entered[exits] - exits - 1, np.int32)
+        exits = np.flatnonzero(np.diff(self.entered) == 0)
+        return np.asarray(self.level + 2 * self.entered[exits] - exits - 1, np.int32)
 
 
 class Occupancy:
@@ -144,7 +178,8 @@ class Occupancy:
         self.reset()
 
     def reset(self) -> None:
-        self._table = np.zeros((1, 2), complex)
+        self._cells = np.zeros(2, complex)
+        self._whole_table: Any = None
         if self._by_class:
             self._by_class.reset()
 
@@ -163,21 +198,31 @@ class Occupancy:
         if len(entries.times) and entries.times[-1] > horizon:
             due = entries.times.searchsorted(horizon, side="right")
             entries, self._entries = entries[:due], entries[due:]
-        times, entered = merge(entries.times, waiting.times, exits.times, self._exits_late, horizon)
-        clock = self.clock or 0.0
-        table = by_level(times, entered, self._level, clock)
-        self._table = added(self._table, table)
-        passage = Passage(self._level, entries, waiting, exits, entered)
-        if self._by_class:
-            entering, leaving = (
-                NO_INTS if m.cls is None else m.cls for m in (entries, passage.exits)
-            )
-            self._by_class.add(times, labelled(entered, entering, leaving), clock, len(table) - 1)
+        times, entered, lead = merge(
+            entries.times, waiting.times, exits.times, self._exits_late, horizon
+        )
+        clock, peak, by_class = self.clock or 0.0, self._level + lead, self._by_class
+        passage, self._whole_table = Passage(self._level, entries, waiting, exits, entered), None
+        if by_class:
+            by_class.add(times, passage, clock, peak)
+        if not by_class or peak >= by_class.side:
+            if len(self._cells) < 2 * (peak + 1):
+                self._cells = added(np.zeros(2 * (peak + 1), complex), self._cells)
+            by_level(times, entered, self._level, clock, self._cells)
         gone = len(times) - 1 - len(entries.times)
         new_gone = gone - len(waiting.times)
         self._exits = exits[new_gone:] if new_gone >= 0 else waiting[gone:] + exits
         self._level, self.clock = self._level + len(entries.times) - gone, horizon
         return passage
+
+    @property
+    def _table(self) -> Any:
+        """A row for each number present; see `by_level`."""
+        if self._whole_table is None:
+            self._whole_table = self._cells.reshape(-1, 2)
+            if self._by_class:
+                self._whole_table = added(self._by_class.table_inside(), self._whole_table)
+        return self._whole_table
 
     def found(self) -> Floats:
         """How many entries found each number present."""

@@ -1,30 +1,28 @@
 """Busy periods, and the age of idle ones."""
 
+from typing import Any
+
 import numpy as np
 
-from lindley.model.compiling import compiled
+from lindley.model.compiling import in_place
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.block import Block, MeasurePlan, Part
 from lindley.sim.collectors.tally import Sums
 
 
-@compiled
+@in_place
 def _periods(
-    arrival: Floats, departure: Floats, began: float, empty_at: float
-) -> tuple[Floats, Floats, float, float]:
-    """The busy and idle periods that the arrivals end, and the ends of the one still open."""
-    starts, ends = np.empty(len(arrival) + 1), np.empty(len(arrival) + 1)
+    arrival: Floats, departure: Floats, began: float, empty_at: float, starts: Floats, ends: Floats
+) -> tuple[Any, float]:
+    """Note the ends of the busy periods. Returns how many are over, and the end of the last."""
     starts[0] = began
     done = np.uint64(0)
     for i in range(len(arrival)):
         ends[done], starts[done + np.uint64(1)] = empty_at, arrival[i]
         done += np.uint64(arrival[i] > empty_at)
         empty_at = max(empty_at, departure[i])
-    busy, idle = np.empty(done), np.empty(done)
-    for k in range(len(busy)):
-        busy[k], idle[k] = ends[k] - starts[k], starts[k + 1] - ends[k]
-    return busy, idle, starts[done], empty_at
+    return done, empty_at
 
 
 class Periods(Part):
@@ -37,10 +35,11 @@ class Periods(Part):
     def add(self, block: Block) -> None:
         arrival, departure = block.all.arrival, block.all.departure
         began, empty_at = self._open or (arrival[0], arrival[0])
-        busy, idle, began, empty_at = _periods(arrival, departure, began, empty_at)
-        self._open = began, empty_at
-        self._busy.add(busy, clock=block.horizon)
-        self._idle.add(idle, clock=block.horizon)
+        starts, ends = np.empty(len(arrival) + 1), np.empty(len(arrival) + 1)
+        done, empty_at = _periods(arrival, departure, began, empty_at, starts, ends)
+        self._open = starts[done], empty_at
+        self._busy.add(ends[:done], starts[:done], clock=block.horizon)
+        self._idle.add(starts[1 : done + 1], ends[:done], clock=block.horizon)
 
     def finish(self, end: float) -> None:
         if self._open:

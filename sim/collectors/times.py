@@ -1,10 +1,11 @@
 """Times of customers and batches, and the paths that they span: age, and FIFO workload."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from lindley.model.compiling import compiled
+from lindley.model.compiling import in_place, select
 from lindley.model.measures import SERVICE_LEVEL, Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.block import Block, MeasurePlan, Part
@@ -15,15 +16,31 @@ from lindley.sim.records import SERVED, Ints, Records
 _NO_OUTCOMES = np.empty(0, np.int8)
 
 
-@compiled
-def _batch_spans(
-    columns: tuple[Floats, Floats, Floats], behind: Ints, kinds: Ints, outcome: Ints
-) -> tuple[Floats, Floats, Ints]:
+def _batch_spans(records: Records) -> tuple[Floats, Floats, Ints | None]:
     """Each batch's wait, sojourn and kind, over those of it who were served."""
-    arrival, start, departure = columns
-    waits, sojourns = np.empty(len(arrival)), np.empty(len(arrival))
-    groups = np.zeros(len(arrival), np.int32)
-    done, first, last = 0, np.inf, -np.inf
+    assert records.behind is not None
+    waits, sojourns = np.empty(len(records)), np.empty(len(records))
+    kinds = NO_INTS if records.batch is None else np.empty(len(records), np.int32)
+    done = _span_batches(
+        (records.arrival, records.start, records.departure),
+        records.behind,
+        NO_INTS if records.batch is None else records.batch,
+        _NO_OUTCOMES if records.outcome is None else records.outcome,
+        (waits, sojourns, kinds),
+    )
+    return waits[:done], sojourns[:done], kinds[:done]
+
+
+@in_place
+def _span_batches(
+    columns: tuple[Floats, Floats, Floats],
+    behind: Ints,
+    kinds: Ints,
+    outcome: Any,
+    spans: tuple[Floats, Floats, Ints],
+) -> Any:
+    (arrival, start, departure), (waits, sojourns, groups) = columns, spans
+    done, first, last = np.uint64(0), np.inf, -np.inf
     for i in range(len(arrival)):
         if not len(outcome) or outcome[i] == SERVED:
             first, last = min(first, start[i]), max(last, departure[i])
@@ -31,25 +48,23 @@ def _batch_spans(
         if len(kinds):
             groups[done] = kinds[i]
         closes = behind[i] == 0
-        done += closes & (last >= 0)
-        first, last = (np.inf, -np.inf) if closes else (first, last)
-    return waits[:done], sojourns[:done], groups[:done]
+        done += np.uint64(closes & (last >= 0))
+        first, last = select(closes, np.inf, first), select(closes, -np.inf, last)
+    return done
 
 
-@compiled
-def _found(arrival: Floats, departure: Floats, groups: Ints, cleared_at: Floats) -> Floats:
-    """How long those of its group who came earlier have yet to stay, as each customer arrives."""
-    found = np.empty(len(arrival))
+@in_place
+def _cleared_before(departure: Floats, groups: Ints, cleared_at: Floats, found: Floats) -> None:
+    """For each customer, when those of its group who came earlier will have left."""
     if not len(groups):
         latest = cleared_at[0]
-        for i in range(len(arrival)):
-            found[i], latest = max(latest - arrival[i], 0.0), max(latest, departure[i])
+        for i in range(len(departure)):
+            found[i], latest = latest, max(latest, departure[i])
         cleared_at[0] = latest
     for i in range(len(groups)):
         group = np.uint32(groups[i])
-        found[i] = max(cleared_at[group] - arrival[i], 0.0)
-        cleared_at[group] = max(cleared_at[group], departure[i])
-    return found
+        found[i] = latest = cleared_at[group]
+        cleared_at[group] = max(latest, departure[i])
 
 
 class _Spans:
@@ -77,8 +92,9 @@ class _WorkloadFound:
 
     def add(self, served: Records, groups: Ints | None, clock: float) -> None:
         indices = NO_INTS if groups is None else groups
-        found = _found(served.arrival, served.departure, indices, self.cleared_at)
-        self.histogram.add(found, groups=groups, clock=clock)
+        _cleared_before(served.departure, indices, self.cleared_at, found := np.empty(len(served)))
+        np.maximum(found, served.arrival, out=found)
+        self.histogram.add(found, served.arrival, groups, clock=clock)
 
 
 class Times(Part):
@@ -127,13 +143,8 @@ class Times(Part):
             )
         if self._by_position and served.behind is not None:
             self._by_position.add(served, np.minimum(served.behind, self._positions), clock)
-        if self._by_batch and (everybody := block.all).behind is not None:
-            waits, sojourns, kinds = _batch_spans(
-                (everybody.arrival, everybody.start, everybody.departure),
-                everybody.behind,
-                NO_INTS if everybody.batch is None else everybody.batch,
-                _NO_OUTCOMES if everybody.outcome is None else everybody.outcome,  # type: ignore[arg-type]
-            )
+        if self._by_batch and block.all.behind is not None:
+            waits, sojourns, kinds = _batch_spans(block.all)
             self._by_batch.waits.add(waits, groups=kinds, clock=clock)
             self._by_batch.sojourns.add(sojourns, groups=kinds, clock=clock)
         if self._found:

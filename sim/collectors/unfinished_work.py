@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lindley.model.compiling import compiled
+from lindley.model.compiling import in_place
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.block import Block, MeasurePlan, Part
@@ -14,16 +14,16 @@ from lindley.sim.collectors.tally import Sums
 _SLOTS_AT_ONCE = 1 << 20
 
 
-@compiled
+@in_place
 def _drain(
-    arrival: Floats, work: Floats, departure: Floats, servers: int, state: Floats
-) -> tuple[Floats, Floats, Floats, int]:
-    """The path's straight stretches: height, duration and speed; and the departures used up.
+    arrival: Floats, work: Floats, departure: Floats, servers: int, state: Floats, stretches: Floats
+) -> tuple[int, int]:
+    """Fill in the path's straight stretches: rows of heights, durations and speeds.
 
+    Returns their number, and that of the departures used up.
     `state` carries the clock, the work and the number present from block to block.
     """
-    most = len(arrival) + len(departure)
-    heights, durations, speeds = np.empty(most), np.empty(most), np.empty(most)
+    heights, durations, speeds = stretches[0], stretches[1], stretches[2]
     clock, left, present = state[0], state[1], state[2]
     i = j = done = 0
     while i < len(arrival):
@@ -40,7 +40,7 @@ def _drain(
         else:
             i, present, left = i + 1, present + 1, left + work[i]
     state[0], state[1], state[2] = clock, left, present
-    return heights[:done], durations[:done], speeds[:done], j
+    return done, j
 
 
 class UnfinishedWork(Part):
@@ -67,9 +67,9 @@ class UnfinishedWork(Part):
         self._advance(np.array([end]), np.zeros(1), end)
 
     def _advance(self, arrival: Floats, work: Floats, clock: float) -> None:
-        heights, durations, speeds, used = _drain(
-            arrival, work, self._departures, self._servers, self._state
-        )
+        stretches = np.empty((3, len(arrival) + len(self._departures)))
+        done, used = _drain(arrival, work, self._departures, self._servers, self._state, stretches)
+        heights, durations, speeds = stretches[:, :done]
         self._departures = self._departures[used:]
         if not self._slot_by_slot:
             self._highs.add(heights, clock=clock, weights=1 / speeds)

@@ -4,10 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lindley.model.compiling import compiled
+from lindley.model.compiling import in_place
 from lindley.model.schema.numbers import Floats
 from lindley.sim.laws.samplers import Draw
 from lindley.sim.records import Ints
+
+_FEW_PARTS = 6
+"""Up to so many are counted faster by one vectorized pass each."""
 
 
 class InterleavedSampler:
@@ -20,9 +23,10 @@ class InterleavedSampler:
     def draw(self, which: Ints) -> Floats:
         if len(self._parts) == 1:
             return self._from(0, len(which))
-        counts = _count(which, len(self._parts))
+        _count_parts(which, counts := np.zeros(len(self._parts), np.int32))
         pool = [self._from(part, n) for part, n in enumerate(counts.tolist()) if n]
-        return _deal(which, np.concatenate(pool), counts)
+        _deal(which, np.concatenate(pool), counts, values := np.empty(len(which)))
+        return values
 
     def _from(self, part: int, n: int) -> Floats:
         if part not in self._draws:
@@ -30,23 +34,26 @@ class InterleavedSampler:
         return self._draws[part](n)
 
 
-@compiled
-def _count(which: Ints, parts: int) -> Ints:
-    counts = np.zeros(parts, np.int32)
-    for part in which:
-        counts[np.uint32(part)] += 1
-    return counts
+@in_place
+def _count_parts(which: Ints, counts: Ints) -> None:
+    if len(counts) > _FEW_PARTS:
+        for part in which:
+            counts[np.uint32(part)] += 1
+        return
+    for part in range(len(counts)):
+        count = 0
+        for n in range(len(which)):
+            count += which[n] == part
+        counts[part] = count
 
 
-@compiled
-def _deal(which: Ints, pool: Floats, counts: Ints) -> Floats:
+@in_place
+def _deal(which: Ints, pool: Floats, counts: Ints, values: Floats) -> None:
     """`pool` holds all the values of the first law, then those of the second, and so on."""
-    following = np.zeros(len(counts), np.int32)
-    for part in range(1, len(counts)):
-        following[part] = following[part - 1] + counts[part - 1]
-    values = np.empty(len(which))
-    for n in range(len(which)):
-        place = np.uint32(which[n])
-        values[n] = pool[np.uint32(following[place])]
-        following[place] += 1
-    return values
+    ends, total = counts, 0
+    for part in range(len(counts)):
+        ends[part] = total = total + counts[part]
+    for n in range(len(which) - 1, -1, -1):
+        part = np.uint32(which[np.uint64(n)])
+        ends[part] -= 1
+        values[np.uint64(n)] = pool[np.uint32(ends[part])]

@@ -1,5 +1,6 @@
-"""Finite laws, sampled by inversion with a guide table (Chen and Asau's method).
+"""Finite laws, sampled by inversion with a guide table.
 
+Chen and Asau, On generating random variates from an empirical distribution (1974).
 Inversion is monotone, so nearby models get nearby samples from the same uniforms.
 """
 
@@ -8,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lindley.model.compiling import compiled, inlined
+from lindley.model.compiling import in_place, inlined
 from lindley.model.schema.numbers import Floats
 from lindley.sim.records import Ints
 
@@ -54,9 +55,13 @@ def choose(guide: Ints, cumulative: Floats, row: int, uniform: float) -> int:
     return outcome  # type: ignore[return-value]
 
 
-@compiled
 def look_up(guide: Ints, cumulative: Floats, values: Floats, uniforms: Floats) -> Floats:
     """Replace each uniform by the value of its outcome in the first row."""
+    _invert(guide, cumulative, values, uniforms)
+    return uniforms
+
+
+@in_place
+def _invert(guide: Ints, cumulative: Floats, values: Floats, uniforms: Floats) -> None:
     for n in range(len(uniforms)):
         uniforms[n] = values[choose(guide, cumulative, 0, uniforms[n])]
-    return uniforms

@@ -1,5 +1,8 @@
 """Uniform, exponential and gamma variates, on which nearly all of a simulation's time is spent.
 
+The generator is SFC64, from Doty-Humphrey's PractRand. Gamma variates follow Marsaglia and Tsang, A
+simple method for generating gamma variables (2000).
+
 NumPy calls its generator through a pointer for each number and rejects by branching. Here the
 generator is stepped in place and the transforms have no branch, so they use vector instructions.
 """
@@ -9,7 +12,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from lindley.model.compiling import compiled, inlined
+from lindley.model.compiling import announced, in_place, part
 from lindley.model.schema.numbers import Floats
 from lindley.sim.sampling.seeds import Seeds
 
@@ -26,22 +29,25 @@ class Variates:
 
     def uniform(self, n: int) -> Floats:
         """The very numbers that `seeds.generator().random(n)` gives."""
-        return _sfc64(self._state, n)
+        _sfc64(self._state, uniforms := np.empty(n))
+        return uniforms
 
     def exponential(self, n: int, mean: float = 1.0) -> Floats:
-        return _exponentials(self.uniform(n), mean)
+        _exponentials(values := self.uniform(n), float(mean))
+        return values
 
     def gamma(self, about: int, shape: float, scale: float) -> Floats:
         """Usually a few more than `about` values. The shape must be at least 1."""
-        return _gammas(self.uniform(2 * (about + about // 2 + 8)), shape, scale)
+        tries = np.empty(about + about // 2 + 8)
+        return tries[: _gammas(self.uniform(2 * len(tries)), shape, scale, tries)]
 
 
-@compiled
-def _sfc64(state: NDArray[np.uint64], n: int) -> Floats:
+@announced
+@in_place
+def _sfc64(state: NDArray[np.uint64], uniforms: Floats) -> None:
     """Doty-Humphrey's small fast chaotic generator."""
     a, b, c, counter = state[0], state[1], state[2], state[3]
-    uniforms = np.empty(n)
-    for index in range(n):
+    for index in range(len(uniforms)):
         bits = a + b + counter
         counter += np.uint64(1)
         a = b ^ (b >> np.uint64(11))
@@ -49,10 +55,9 @@ def _sfc64(state: NDArray[np.uint64], n: int) -> Floats:
         c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + bits
         uniforms[index] = np.int64(bits >> np.uint64(11)) * 2.0**-53
     state[0], state[1], state[2], state[3] = a, b, c, counter
-    return uniforms
 
 
-@inlined
+@part
 def _log(x: float) -> float:
     """For a normal x > 0, within a few roundings. A call to libm would stop vectorization."""
     bits = np.float64(x).view(np.int64)
@@ -67,22 +72,21 @@ def _log(x: float) -> float:
     return np.int32(exponent) * _LOG_TWO + s * (even + s2 * odd)
 
 
-@compiled
-def _exponentials(uniforms: Floats, mean: float) -> Floats:
+@in_place
+def _exponentials(uniforms: Floats, mean: float) -> None:
     for n in range(len(uniforms)):
         uniforms[n] = 0.0 - mean * _log(1 - uniforms[n])
-    return uniforms
 
 
-@compiled
-def _gammas(uniforms: Floats, shape: float, scale: float) -> Floats:
+@in_place
+def _gammas(uniforms: Floats, shape: float, scale: float, tries: Floats) -> int:
     """Marsaglia and Tsang's cube of a nearly normal z, with z drawn by a ratio of uniforms.
 
-    The density of z lies under the normal's, so the normal's rectangle holds its region.
+    The density of z lies under the normal's, so the normal's rectangle holds its region. Returns
+    how many were accepted; they are the first of `tries`.
     """
     d = shape - 1 / 3
     c = 1 / math.sqrt(9 * d)
-    tries = np.empty(len(uniforms) // 2)
     for n in range(len(tries)):
         u = 1 - uniforms[2 * n]
         root = 1 + c * _NORMAL_WIDTH * (uniforms[2 * n + 1] - 0.5) / u
@@ -93,5 +97,5 @@ def _gammas(uniforms: Floats, shape: float, scale: float) -> Floats:
     for n in range(len(tries)):
         value = tries[n]
         tries[np.uint32(count)] = value
-        count += int(value >= 0)
-    return tries[:count]
+        count += value >= 0
+    return count

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lindley.model.compiling import compiled
+from lindley.model.compiling import in_place, select
 from lindley.model.schema.numbers import Floats
 from lindley.sim.records import Ints
 from lindley.sim.sampling.guide_tables import Choices, choose
@@ -81,7 +81,7 @@ class Walk:
         return gaps[:count], marks[:count]
 
 
-@compiled
+@in_place
 def _walk(
     guide: Ints,
     cumulative: Floats,
@@ -108,5 +108,5 @@ def _walk(
         marks[np.uint32(count)] = mark[move]
         event = mark[move] != SILENT
         count += event
-        elapsed *= 1.0 - event
+        elapsed = select(event, 0.0, elapsed)
     return count, phase, elapsed

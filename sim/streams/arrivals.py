@@ -28,18 +28,12 @@ class Arrivals:
     def __len__(self) -> int:
         return len(self.time)
 
-    def __getitem__(self, which: Any) -> "Arrivals":
-        parts: list[Any] = [None if part is None else part[which] for part in vars(self).values()]
+    def __getitem__(self, rows: slice) -> "Arrivals":
+        parts: list[Any] = [None if part is None else part[rows] for part in vars(self).values()]
         return Arrivals(*parts)
 
     def split(self, cut: int) -> tuple["Arrivals", "Arrivals"]:
         return self[:cut], self[cut:]
-
-    @staticmethod
-    def join(blocks: Sequence["Arrivals"]) -> "Arrivals":
-        columns = zip(*(vars(block).values() for block in blocks), strict=True)
-        joined: list[Any] = [None if part[0] is None else np.concatenate(part) for part in columns]
-        return Arrivals(*joined)
 
 
 def block_sizes() -> Iterator[int]:
@@ -64,19 +58,26 @@ def merged(
 
     A stream, asked for a number of customers, returns its next ones: roughly that many.
     """
-    ahead = [stream(1) for stream in streams]
+    pairs = list(zip(streams, rates, strict=True))
+    # Each stream's customers who are drawn but not yet due, in one or more blocks.
+    ahead = [[stream(round(SMALLEST_BLOCK * rate / sum(rates)) + 32)] for stream, rate in pairs]
     for size in block_sizes():
-        span = size / sum(rates)
-        until = min(block.time[0] for block in ahead) + span
-        due = []
-        for index, (stream, rate) in enumerate(zip(streams, rates, strict=True)):
-            parts = [ahead[index]]
-            while (left := until - parts[-1].time[-1]) >= 0:
+        until = min(parts[0].time[0] for parts in ahead) + size / sum(rates)
+        due: list[Arrivals] = []
+        for (stream, rate), parts in zip(pairs, ahead, strict=True):
+            while (left := float(until - parts[-1].time[-1])) >= 0:
                 parts.append(stream(round(1.05 * rate * left) + 32))
-            block = Arrivals.join(parts)
-            cut = np.searchsorted(block.time, until, "right")
-            due.append(block[:cut])
-            ahead[index] = block[cut:]
-        block = Arrivals.join(due)
-        block = block[np.argsort(block.time, kind="stable")]
+            last = parts.pop()
+            head, tail = last.split(int(last.time.searchsorted(until, "right")))
+            due += [*parts, head]
+            parts[:] = [tail]
+        block = _in_time_order(due)
         yield replace(block, behind=_behind_in_slot(block.time)) if discrete else block
+
+
+def _in_time_order(blocks: Sequence[Arrivals]) -> Arrivals:
+    by_column = zip(*[vars(block).values() for block in blocks], strict=True)
+    columns: list[Any] = [None if part[0] is None else np.concatenate(part) for part in by_column]
+    order = columns[0].argsort(kind="stable")
+    columns = [None if part is None else part.take(order, mode="clip") for part in columns]
+    return Arrivals(*columns)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lindley.model.compiling import compiled
+from lindley.model.compiling import in_place
 from lindley.model.definition import Model
 from lindley.model.schema.numbers import Floats
 from lindley.model.service import Service
@@ -32,7 +32,8 @@ def semi_markov_times(service: Service, seeds: Seeds, state: int) -> Draw | None
 
     def draw(n: int) -> Floats:
         nonlocal state
-        states, state = _switch(*_switches(service), state, turns.uniform(n))
+        states = np.empty(n, np.int32)
+        state = _switch(*_switches(service), state, turns.uniform(n), states)
         return times.draw(states)
 
     return draw
@@ -44,13 +45,12 @@ def _switches(service: Service) -> Choices:
     return Choices.of(list(service.switch))
 
 
-@compiled
-def _switch(guide: Ints, cumulative: Floats, state: int, uniforms: Floats) -> tuple[Ints, int]:
-    states = np.empty(len(uniforms), np.int32)
+@in_place
+def _switch(guide: Ints, cumulative: Floats, state: int, uniforms: Floats, states: Ints) -> int:
     for n in range(len(uniforms)):
         states[n] = state
         state = choose(guide, cumulative, state, uniforms[n]) - state * len(guide)
-    return states, state
+    return state
 
 
 def kernel_uniforms(seeds: Seeds) -> Draw:

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from lindley.model.arrivals import Renewal, TraceRows
-from lindley.model.compiling import compiled
+from lindley.model.compiling import in_place
 from lindley.model.definition import Model
 from lindley.model.laws import Exponential, Law
 from lindley.model.schema.numbers import Floats
@@ -170,16 +171,23 @@ def moves_of(process: PhaseProcess) -> PhaseTransitions:
     )
 
 
-@compiled
 def _look_up(table: Ints, rows: Ints) -> Ints:
     """NumPy would first widen the rows to 64 bits, and check each."""
     found = np.empty(len(rows), np.int32)
-    for n in range(len(rows)):
-        found[n] = table[np.uint32(rows[n])]
+    if len(table) == 1:
+        found.fill(table[0])
+    else:
+        _gather(table, rows, found)
     return found
 
 
-@compiled
+@in_place
+def _gather(table: Ints, rows: Ints, found: Ints) -> None:
+    for n in range(len(rows)):
+        found[n] = table[np.uint32(rows[n])]
+
+
+@in_place
 def _accumulate(gaps: Floats, now: float) -> float:
     for n in range(len(gaps)):
         now += gaps[n]
@@ -187,29 +195,40 @@ def _accumulate(gaps: Floats, now: float) -> float:
     return now
 
 
-@compiled
 def _unpack(
     times: Floats, marks: Ints, sizes: Ints, last: Ints, roles: Ints, fixed: bool
 ) -> tuple[Floats, Ints, Ints, Ints]:
-    """From a row per batch to a row per customer, without a branch on the batch's size."""
-    total = 0
-    for size in sizes:
-        total += size
-    ended, ends = np.zeros(total + 1, np.int8), np.empty(len(sizes), np.int32)
+    """From a row per batch to a row per customer: the time, mark, role and number behind."""
+    total = int(sizes.sum())
+    mark, role, behind = np.empty((3, total), np.int32)
+    rows = (np.empty(total), mark, role, behind)
+    _spread((times, marks, sizes), last, roles, fixed, np.zeros(total + 1, np.int8), rows)
+    return rows
+
+
+@in_place
+def _spread(
+    batches: tuple[Floats, Ints, Ints],
+    last: Ints,
+    roles: Ints,
+    fixed: bool,
+    ended: Any,
+    rows: tuple[Floats, Ints, Ints, Ints],
+) -> None:
+    """Without a branch on the batch's size. The sizes are overwritten."""
+    (times, marks, sizes), (time, mark, role, behind) = batches, rows
+    ends = sizes
     end = 0
     for event in range(len(sizes)):
         end += sizes[event]
         ends[event] = end
         ended[np.uint32(end)] = 1
-    time, mark = np.empty(total), np.empty(total, np.int32)
-    role, behind = np.empty(total, np.int32), np.empty(total, np.int32)
     passed = 0
-    for n in range(total):
+    for n in range(len(time)):
         passed += ended[n]
         own = np.uint32(passed)
         time[n], mark[n], behind[n] = times[own], marks[own], ends[own] - 1 - n
         role[n] = roles[np.uint32(last[np.uint32(mark[n])] - behind[n] * fixed)]
-    return time, mark, role, behind
 
 
 def _replay(model: Model, trace: TraceRows, seeds: Seeds) -> Iterator[Arrivals]:

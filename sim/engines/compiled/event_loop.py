@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lindley.model.compiling import in_place, part
+from lindley.model.compiling import announced, in_place, part
 from lindley.model.schema.numbers import Floats
 from lindley.sim.engines.compiled.heaps import push, remove
 from lindley.sim.engines.compiled.patience import abandon_due, note_deadline
@@ -32,6 +32,7 @@ from lindley.sim.records import LOST, SERVED, Ints
 BLOCK_DONE, NEEDS_ARRIVALS, NEEDS_ROOM, OUT_OF_TIME = -1, -2, -3, -4
 
 
+@announced
 @in_place
 def run_events(
     states: Table,

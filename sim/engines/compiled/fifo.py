@@ -6,11 +6,12 @@ several follow Kiefer and Wolfowitz (On the theory of queues with many servers, 
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lindley.model.compiling import in_place, inlined
+from lindley.model.compiling import in_place, inlined, select
 from lindley.model.definition import Model
 from lindley.model.schema.numbers import Floats
 from lindley.sim.engines.inputs import EngineInputs
@@ -25,15 +26,15 @@ _NO_KERNEL = (np.empty((0, 0), np.int32), _NO_FLOATS, _NO_FLOATS, _NO_INTS)
 
 def fifo_blocks(model: Model, inputs: EngineInputs) -> Iterator[Records]:
     queue, service = model.queue, model.service
-    plain = queue.servers == 1 and not (queue.capacity or service.bulk or service.kernel)
-    server = _OneServer(inputs) if plain else _Servers(model, inputs)
-    return map(server.serve, inputs.arrivals)
+    plain = queue.servers == 1 and not (queue.capacity or service.kernel)
+    server = (_OneBulkServer if service.bulk else _OneServer) if plain else _Servers
+    return map(server(model, inputs).serve, inputs.arrivals)
 
 
 class _OneServer:
     """One server that takes everybody, one at a time."""
 
-    def __init__(self, inputs: EngineInputs) -> None:
+    def __init__(self, model: Model, inputs: EngineInputs) -> None:
         self._times = inputs.lengths
         self._free = 0.0
 
@@ -51,6 +52,52 @@ def _lindley(arrival: Floats, work: Floats, free: float, start: Floats, departur
     for n in range(len(arrival)):
         start[n] = begin = free if free > arrival[n] else arrival[n]
         departure[n] = free = begin + work[n]
+
+
+class _OneBulkServer:
+    """One server that takes everybody, several at a time."""
+
+    def __init__(self, model: Model, inputs: EngineInputs) -> None:
+        assert inputs.bulks
+        self._sizes, self._times = Reserve(inputs.bulks), inputs.lengths and Reserve(inputs.lengths)
+        self._latest = np.zeros(3)
+
+    def serve(self, block: Arrivals) -> Records:
+        count, times = len(block), self._times
+        start, departure, work = np.empty(count), np.empty(count), np.empty(count)
+        lengths = times.peek(count) if times else block.work
+        assert lengths is not None
+        sizes, records = self._sizes.peek(count), (start, departure, work)
+        services = _in_bulk(block.time, sizes, lengths, bool(times), self._latest, records)
+        self._sizes.take(services)
+        if times:
+            times.take(services)
+        return Records(block.time, start, departure, work, block.cls, block.behind, block.batch)
+
+
+@in_place
+def _in_bulk(
+    arrival: Floats,
+    sizes: Floats,
+    lengths: Floats,
+    by_service: bool,
+    latest: Floats,
+    records: tuple[Floats, Floats, Floats],
+) -> Any:
+    """As `_serve`. Whether a customer opens a service is past guessing, so nothing branches."""
+    start, departure, work = records
+    begin, length, places = latest[0], latest[1], np.int64(latest[2])
+    services = np.uint64(0)
+    for n in range(len(arrival)):
+        now = arrival[n]
+        opens = (places < 1) | (now > begin)
+        begin = select(opens, max(now, begin + length), begin)
+        length = select(opens, lengths[services if by_service else np.uint64(n)], length)
+        places = select(opens, np.int64(sizes[services]), places) - 1
+        services += np.uint64(opens)
+        start[n], departure[n], work[n] = begin, begin + length, length
+    latest[0], latest[1], latest[2] = begin, length, places
+    return services
 
 
 class _Servers:
@@ -102,7 +149,7 @@ def _replace_least(heap: Floats, value: float) -> None:
     hole, child = 0, 1
     while child < len(heap):
         if child + 1 < len(heap):
-            child += int(heap[child + 1] < heap[child])
+            child += heap[child + 1] < heap[child]
         if value <= heap[child]:
             break
         heap[hole] = heap[child]
@@ -131,30 +178,30 @@ def _serve(
     """
     start, departure, work, outcome = records
     guide, cumulative, times, target = kernel
-    begin, length, room = latest[0], latest[1], latest[2]
+    begin, length, places_left = latest[0], latest[1], latest[2]
     services = 0
     for n in range(len(arrival)):
         now = arrival[n]
         if len(places) and places[0] > now:
             start[n], departure[n], work[n], outcome[n] = now, now, 0.0, LOST
             continue
-        if room < 1 or now > begin:
-            begin, length, room = max(now, servers[0]), work[n], 1.0
+        if places_left < 1 or now > begin:
+            begin, length, places_left = max(now, servers[0]), work[n], 1.0
             if len(rows):
                 move = choose(guide, cumulative, rows[n] + state, draws[services])
                 length, state = times[move], target[move]
-                room += behind[n] if len(behind) else 0
+                places_left += behind[n] if len(behind) else 0
             elif len(draws):
                 length = draws[services]
             if len(sizes):
-                room = sizes[services]
+                places_left = sizes[services]
             services += 1
             _replace_least(servers, begin + length)
-        room -= 1
+        places_left -= 1
         end = begin + length
         start[n], departure[n], work[n] = begin, end, length
         if len(places):
             # A service of no length ends after the arrivals of its instant, not before them.
             _replace_least(places, end if end > begin else np.nextafter(end, np.inf))
-    latest[0], latest[1], latest[2] = begin, length, room
+    latest[0], latest[1], latest[2] = begin, length, places_left
     return services, state
