@@ -124,7 +124,7 @@ class _ByClass:
         if self.side:
             box = self._box(self._inside)
             cells = np.nonzero(box)
-            np.add.at(table, (sum(cells[:-1]), cells[-1]), box[cells])
+            np.add.at(table.reshape(-1), 2 * np.sum(cells[:-1], axis=0) + cells[-1], box[cells])
         return table
 
     def time_at(self, cls: int) -> Floats:
@@ -226,11 +226,11 @@ class Occupancy:
 
     def found(self) -> Floats:
         """How many entries found each number present."""
-        return self._table.real[:, 1]
+        return np.asarray(self._table.real[:, 1])
 
     def left(self) -> Floats:
         """How many exits left each number behind."""
-        return self._table.real[1:, 0]
+        return np.asarray(self._table.real[1:, 0])
 
     def time_at(self, cls: int | None = None) -> Floats:
         if cls is None or not self._by_class:

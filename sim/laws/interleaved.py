@@ -54,6 +54,6 @@ def _deal(which: Ints, pool: Floats, counts: Ints, values: Floats) -> None:
     for part in range(len(counts)):
         ends[part] = total = total + counts[part]
     for n in range(len(which) - 1, -1, -1):
-        part = np.uint32(which[np.uint64(n)])
-        ends[part] -= 1
-        values[np.uint64(n)] = pool[np.uint32(ends[part])]
+        own = np.uint32(which[np.uint64(n)])
+        ends[own] -= 1
+        values[np.uint64(n)] = pool[np.uint32(ends[own])]
