@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test check reports benchmarks calibration
+.PHONY: demo test check reports benchmarks calibration audit
 
 # One model of each family. The seed is fixed so that the demo prints the same everywhere.
 demo: .venv/base.stamp
@@ -23,6 +23,9 @@ reports: .venv/base.stamp
 
 benchmarks: .venv/peers.stamp
 	$(BIN)/python -m benchmarks
+
+audit: .venv/test.stamp
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.audit --jobs -1
 
 calibration: .venv/base.stamp
 	$(BIN)/python -m benchmarks.calibration

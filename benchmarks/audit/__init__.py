@@ -1,0 +1,1 @@
+"""A seeded campaign of awkward models. `docs/audit.md` describes it."""
