@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from lindley.analytic import assumptions as assume
 from lindley.analytic.assumptions import Assumption
+from lindley.analytic.queues.gi_g_1.assumptions import renewal_beyond
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,27 @@ _FIFO_SERVERS = (
     assume.NO_VACATIONS,
     assume.SINGLE_SERVICE,
 )
+_RENEWAL = (
+    *_FIFO_SERVERS,
+    assume.NO_CAPACITY,
+    assume.NO_PATIENCE,
+    assume.SINGLE_ARRIVALS,
+    assume.ONE_SERVICE_LAW,
+)
 
 FORMULAS = [
+    Formula(
+        "GI/M/c",
+        f"{_QUEUES}.gi_m_c.solver:GiMcSolver",
+        (*_RENEWAL, renewal_beyond(30), assume.EXPONENTIAL_SERVICE),
+        includes=("D/M/1",),
+    ),
+    Formula(
+        "GI/G/1",
+        f"{_QUEUES}.gi_g_1.solver:GiG1Solver",
+        (*_RENEWAL, renewal_beyond(100), assume.ONE_SERVER),
+        includes=("D/G/1",),
+    ),
     Formula(
         "MMAP[K]/G[K]/1",
         f"{_QUEUES}.mas.solver:MasSolver",

@@ -15,7 +15,8 @@ import numpy as np
 from lindley.analytic.arrivals.continuous import Traffic
 from lindley.analytic.arrivals.subtraffic import with_law
 from lindley.analytic.distributions.continuous import IdleAge, Tabulated
-from lindley.analytic.laws.transforms import Transform, transform_of
+from lindley.analytic.laws.registry import transform_of
+from lindley.analytic.laws.transforms import Transform
 from lindley.analytic.queues.mas.busy_period import MasBusyPeriod, busy_microseconds
 from lindley.analytic.queues.mas.queue_length import MAX_JOINT_CLASSES, Counts
 from lindley.analytic.queues.mas.waiting_times import time_distribution
