@@ -50,8 +50,8 @@ STOCHASTIC_ARRIVALS = Assumption(
 )
 MARKOVIAN_ARRIVALS = Assumption(
     "Markovian arrivals of a workable size",
-    lambda m: m.marked is not None,
-    "an interarrival law is not phase-type, or the streams have too many phases together",
+    lambda m: all(m.streams),
+    "an interarrival law is not phase-type, or has too many phases",
 )
 SINGLE_ARRIVALS = Assumption(
     "arrivals one at a time", lambda m: m.largest_batch == 1, "these come in batches"
@@ -98,7 +98,7 @@ NO_SERVICE_STATES = Assumption(
 )
 POISSON_CLASSES = Assumption(
     "Poisson arrivals",
-    lambda m: m.marked is not None and m.marked.phases == 1,
+    lambda m: all(process and process.phases == 1 for process in m.streams),
     "these have phases, or an interarrival law that is not exponential",
 )
 POISSON_OR_ONE_LAW = Assumption(

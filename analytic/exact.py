@@ -1,9 +1,14 @@
-"""A model's exact answers, each computed once, when it is first asked for."""
+"""A model's exact answers, each computed and checked once, when it is first asked for."""
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
 
 from lindley.analytic.choice import solver_for
+from lindley.analytic.self_checks import Identity, SelfChecks, of_table
 from lindley.model.definition import Model
 from lindley.model.distribution import Answer, Distribution, Fraction
 from lindley.model.errors import AccuracyWarning, NoMethodError
@@ -15,6 +20,9 @@ class Exact:
     def __init__(self, model: Model) -> None:
         self.model, self.solver = model, solver_for(model)
         self._answers: dict[Measure, Answer] = {}
+        self._checks = SelfChecks(model, self._partner)
+        self.misses: list[str] = []
+        """The self-checks that have failed so far."""
 
     def default_measures(self) -> list[Measure]:
         offered = filter(self.offers, measures_of(self.model))
@@ -52,8 +60,38 @@ class Exact:
         if measure not in self._answers:
             self.require(measure)
             compute = self._service_level if measure.base == SERVICE_LEVEL else self.solver.answer
-            self._answers[measure] = compute(measure)
+            self._answers[measure] = answer = compute(measure)
+            # A distribution may prove too large only when it is first evaluated.
+            with suppress(NoMethodError):
+                for identity in self._checks.of(measure, answer):
+                    self._require_identity(identity)
         return self._answers[measure]
+
+    def entries(self, measures: Sequence[Measure], at: Sequence[float] | None) -> dict[str, Any]:
+        """The measures as a document holds them. Earlier misses warn again, for its record."""
+        for miss in self.misses:
+            warnings.warn(miss, AccuracyWarning, stacklevel=2)
+        entries = {}
+        for measure in measures:
+            answer = self.answer(measure)
+            entries[str(measure)] = entry = answer.to_dict(at)
+            if isinstance(answer, Distribution) and answer.integer:
+                self._require_identity(of_table(measure, answer, np.array(entry["pmf"])))
+        return entries
+
+    def _require_identity(self, identity: Identity) -> None:
+        if not identity.holds and str(identity) not in self.misses:
+            self.misses.append(str(identity))
+            warnings.warn(str(identity), AccuracyWarning, stacklevel=3)
+
+    def _partner(self, measure: Measure) -> Answer | None:
+        cheap = measure in self._answers or (
+            self.offers(measure) and not self.solver.costly(measure)
+        )
+        try:
+            return self.answer(measure) if cheap else None
+        except NoMethodError:
+            return None
 
     def _service_level(self, measure: Measure) -> ServiceLevel:
         waiting, *unserved = map(self.answer, self._parts(measure))

@@ -10,7 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
+from lindley.analytic.arrivals.superposition import superposed
+from lindley.analytic.assumptions import MARKOVIAN_ARRIVALS
 from lindley.analytic.chains.gth import gth
+from lindley.analytic.chains.transient import occupation_times
 from lindley.analytic.laws.batch_sizes import Size, size_of
 from lindley.analytic.laws.registry import transform_of
 from lindley.analytic.laws.transforms import TaylorNearZero, Transform
@@ -22,6 +25,8 @@ from lindley.model.schema.numbers import Floats
 from lindley.model.schema.phase_chain import closed_classes, reachable
 
 MAX_PHASES = 500
+STIFFNESS = 1e4
+"""Beyond this ratio of the fastest rate to the slowest, no diagonal entry is trusted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +81,11 @@ class Traffic:
         return np.asarray(self.matrices.sum(axis=2, keepdims=True))
 
     @cached_property
+    def exits(self) -> Floats:
+        """-C e, the rate of arrivals in each joint phase."""
+        return np.asarray(self.rates.sum(axis=(0, 2))[self.kept % len(self.D0)])
+
+    @cached_property
     def generator(self) -> Floats:
         """C + D."""
         if self.switch is None:
@@ -113,6 +123,21 @@ class Traffic:
     @cached_property
     def mean_service(self) -> float:
         return float(self.law_rates @ [law.moment(1) for law in self.laws] / self.law_rates.sum())
+
+    @cached_property
+    def slowest_rate(self) -> float:
+        """The least of the rates at which phases mix, the rarest is entered, and services end."""
+        if len(self.kept) == 1:
+            return 1 / self.mean_service
+        home = int(self.pi.argmax())
+        away = np.delete(self.generator, home, axis=0)
+        returns = occupation_times(np.delete(away, home, axis=1), away[:, home]).sum(axis=1)
+        entered = len(self.pi) * (self.pi * -self.C.diagonal()).min()
+        return float(min(1 / returns.max(initial=self.mean_service), entered))
+
+    @cached_property
+    def stiff(self) -> bool:
+        return len(self.kept) > 1 and self.theta > STIFFNESS * self.slowest_rate
 
     @cached_property
     def abscissa(self) -> float:
@@ -154,12 +179,10 @@ class Traffic:
 
 def traffic_of(model: Model) -> Traffic:
     """The model's input, on the phases that it settles in from its start."""
-    process, service = model.marked, model.service
-    if process is None:
-        raise NoMethodError(
-            "the formulas assume Markovian arrivals of a workable size, but a renewal stream's "
-            "interarrival law is not phase-type, or the streams have too many phases together"
-        )
+    processes, service = [process for process in model.streams if process], model.service
+    if len(processes) < len(model.streams):
+        raise NoMethodError(f"the formulas assume {MARKOVIAN_ARRIVALS.failure(model)}")
+    process = superposed(processes)
     states = service.states or ()
     if (phases := process.phases * max(len(states), 1)) > MAX_PHASES:
         raise NoMethodError(

@@ -1,6 +1,5 @@
 """The arrivals as the solvers need them: a marked Markov process, or one renewal stream."""
 
-import math
 from abc import ABC, abstractmethod
 from functools import cached_property, reduce
 
@@ -8,22 +7,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lindley.analytic.arrivals import batches
+from lindley.analytic.arrivals.superposition import superposed
 from lindley.analytic.laws.pmfs import Pmfs, phase_type
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.counting import composed, renewals
 from lindley.analytic.numerics.series.division import divided, fundamental_matrix
 from lindley.analytic.numerics.series.geometric import Series
-from lindley.analytic.numerics.series.truncation import check_entries
 from lindley.model import laws
 from lindley.model.arrivals import MAX_PHASES, Renewal, Stream
 from lindley.model.definition import Model
 from lindley.model.errors import NoMethodError
-from lindley.model.marked import ONE, Mark, MarkedProcess, Run, superpose
+from lindley.model.marked import ONE, Mark, MarkedProcess, Run
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 from lindley.model.schema.phase_chain import closed_classes, reachable
 
-MAX_KINDS = 4096
 FEW_PHASES = 24
 """Beyond this, a renewal stream is cheaper as a table of interarrival times than as phases."""
 
@@ -64,7 +62,8 @@ class MarkovArrivals(SlottedArrivals):
     """A marked process on the phases that recur when it starts from the first."""
 
     def __init__(self, model: Model, tables: Pmfs) -> None:
-        process = model.marked or _tabulated(model, tables)
+        pairs = zip(model.arrivals, model.streams, strict=True)
+        process = superposed([given or _marked(model, stream, tables) for stream, given in pairs])
         kept = recurrent(process.D, "arrival phases")
         inside = np.ix_(kept, kept)
         merged: dict[tuple[Run, ...], Floats] = {}
@@ -145,35 +144,16 @@ def recurrent(
     return classes[0]
 
 
-def _tabulated(model: Model, tables: Pmfs) -> MarkedProcess:
-    """The marked process of streams whose interarrival laws are Markovian only as tables."""
-
-    def phases(stream: Stream, process: MarkedProcess | None) -> int:
-        if process:
-            return process.phases
-        assert isinstance(stream, Renewal)
-        return len(tables[stream.interarrival]) - 1
-
-    def marked(stream: Stream) -> MarkedProcess:
-        assert isinstance(stream, Renewal)
-        table = tables[stream.interarrival]
-        interarrival = laws.Pmf(values=np.flatnonzero(table), p=table[table > 0])
-        process = stream.model_copy(update={"interarrival": interarrival}).marked(discrete=True)
-        assert process
-        return model.service.attach(process)
-
-    pairs = list(zip(model.arrivals, model.streams, strict=True))
-    count = math.prod(phases(*pair) for pair in pairs)
-    if count > MAX_PHASES:
+def _marked(model: Model, stream: Stream, tables: Pmfs) -> MarkedProcess:
+    """A renewal stream whose interarrival law is Markovian only as a table."""
+    assert isinstance(stream, Renewal)
+    table = tables[stream.interarrival]
+    if len(table) - 1 > MAX_PHASES:
         raise NoMethodError(
-            f"the formulas need {count:,} arrival phases here, and the limit is {MAX_PHASES:,}"
+            f"the formulas need {len(table) - 1:,} arrival phases here, "
+            f"and the limit is {MAX_PHASES:,}"
         )
-    processes = [process or marked(stream) for stream, process in pairs]
-    kinds = math.prod(1 + len(process.marks) for process in processes)
-    if kinds > MAX_KINDS:
-        raise NoMethodError(
-            f"the streams make {kinds:,} kinds of batch together, and the formulas' limit is "
-            f"{MAX_KINDS:,}; merge the streams of one class, or simulate"
-        )
-    check_entries(kinds * count**2, "the superposed arrivals")
-    return reduce(superpose, processes)
+    interarrival = laws.Pmf(values=np.flatnonzero(table), p=table[table > 0])
+    process = stream.model_copy(update={"interarrival": interarrival}).marked(discrete=True)
+    assert process
+    return model.service.attach(process)

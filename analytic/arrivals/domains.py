@@ -16,6 +16,7 @@ from lindley.analytic.arrivals.continuous import Batch, Traffic
 from lindley.analytic.laws.batch_sizes import Element
 from lindley.analytic.laws.transforms import Transform
 from lindley.analytic.numerics.arrays import Array, Complexes, in_chunks
+from lindley.analytic.numerics.elimination import RowSumLU
 from lindley.analytic.numerics.singularities import Singular, total
 from lindley.model.schema.numbers import Floats
 
@@ -46,8 +47,8 @@ class Domain(ABC):
         """The element with `index` applied to its stack of matrices."""
 
     @abstractmethod
-    def resolvent(self, matrix: Floats) -> Element:
-        """(s I + matrix)^-1 e."""
+    def resolvent(self, matrix: Floats, exits: Floats) -> Element:
+        """(s I + matrix)^-1 e, where the matrix's rows sum to -`exits`."""
 
     @abstractmethod
     def workload(self, idle: Floats) -> Element:
@@ -151,9 +152,12 @@ class PointValues(Domain):
     def select(self, element: Element, index: Callable[[Array], Array]) -> Element:
         return index(element)
 
-    def resolvent(self, matrix: Floats) -> Element:
+    def resolvent(self, matrix: Floats, exits: Floats) -> Element:
         if np.isinf(self.s).all():
             return np.zeros((len(self.s), len(matrix), 1))
+        if self.traffic.stiff:
+            stack = np.broadcast_to(matrix, (len(self.s), *matrix.shape))
+            return RowSumLU(stack, self.s[:, None] - exits).solve(np.ones((len(matrix), 1)))
         shifted = self.s[:, None, None] * np.eye(len(matrix)) + matrix
         return np.linalg.solve(shifted, np.ones((1, len(matrix), 1)))
 
@@ -163,6 +167,10 @@ class PointValues(Domain):
             return np.tile(idle, (len(s), 1, 1))
         system = self.D_star()
         system += traffic.C
+        if traffic.stiff:
+            s = np.where(s == 0, 1e-100 * traffic.slowest_rate, s)[:, None]
+            sums = s * (1 - self.customers("age")[:, :, 0])
+            return RowSumLU(system, sums).solve_left((s * idle)[:, None])
         diagonal = np.arange(len(idle))
         system[:, diagonal, diagonal] += s[:, None]
         known = s[:, None] * idle
@@ -215,9 +223,9 @@ class Expansions(Domain):
     def select(self, element: Element, index: Callable[[Array], Array]) -> Element:
         return replace(element, weights=index(element.weights))
 
-    def resolvent(self, matrix: Floats) -> Element:
+    def resolvent(self, matrix: Floats, exits: Floats) -> Element:
         first = self.blank.like(np.ones((len(matrix), 1))).over_s()
-        return first + (-matrix @ first).over_s()
+        return first + self.blank.like(exits[:, None]).over_s().over_s()
 
     def workload(self, idle: Floats) -> Element:
         step = ((self.D_star() + self.traffic.C) * -1).over_s()

@@ -1,13 +1,16 @@
-"""The base of the continuous-time answers, and the kinds that need no inversion."""
+"""The base of the exact answers, and the kinds that need no inversion."""
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import optimize
 
+from lindley.analytic.chains.transient import occupation_times
 from lindley.analytic.distributions.asymptotes import Tail
+from lindley.analytic.numerics.exponential_sums import doubling_exponentials
 from lindley.analytic.numerics.laplace_inversion import SMALLEST
 from lindley.model.distribution import Distribution
 from lindley.model.errors import InputError
@@ -36,6 +39,8 @@ class ExactDistribution(Distribution):
 
     def to_dict(self, at: Sequence[float] | None = None) -> dict[str, Any]:
         entry = super().to_dict(at)
+        if self.integer and (left := self.sf(len(entry["pmf"]) - 1)) > SMALLEST:
+            entry["truncated_mass"] = left
         return entry if self.tail is None else entry | {"tail": self.tail.to_dict()}
 
 
@@ -85,27 +90,39 @@ class Tabulated(ExactDistribution):
 
 
 class IdleAge(ExactDistribution):
-    """P(X > x) = phases exp(C x) e, where `phases` is the law of the phase in an empty system."""
+    """P(X > x) = phases exp(C x) e, where `phases` is the law of the phase in an empty system.
 
-    def __init__(self, phases: Floats, C: Floats) -> None:
+    `exits` is -C e, where that is known better than C's diagonal holds it.
+    """
+
+    def __init__(self, phases: Floats, C: Floats, exits: Floats | None = None) -> None:
         self._phases, self._C = phases / phases.sum(), C
+        self._exits = np.maximum(-C.sum(axis=1), 0) if exits is None else exits
+
+    @cached_property
+    def _times(self) -> Floats:
+        return occupation_times(self._C, self._exits)
 
     def _moment(self, order: int) -> float:
         vector = self._phases
         for k in range(1, order + 1):
-            vector = k * np.linalg.solve(-self._C.T, vector)
+            vector = k * vector @ self._times
         return float(vector.sum())
 
     def _sf(self, x: Floats) -> Floats:
-        times = np.minimum(x, 1e12 * self.mean())
-        tails = [(self._phases @ linalg.expm(self._C * time)).sum() for time in times]
-        return np.asarray(np.clip(tails, 0, 1))
+        generator = np.pad(np.c_[self._C, self._exits], ((0, 1), (0, 0)))
+        times = np.minimum(x, 1e3 * self._times.sum(axis=1).max())
+        later = (next(doubling_exponentials(generator, time))[0] for time in times[:, None])
+        return np.minimum([(self._phases @ P[:-1, :-1]).sum() for P in later], 1)
 
     def _quantile(self, q: Floats) -> Floats:
         def crossing(level: float) -> float:
             high = self.mean()
             while self.sf(high) > 1 - level:
                 high *= 4
-            return float(optimize.brentq(lambda x: self.cdf(x) - level, 0, high, xtol=1e-15 * high))
+            while self.sf(high / 4) < 1 - level:
+                high /= 4
+            left = 1 - level
+            return float(optimize.brentq(lambda x: self.sf(x) - left, 0, high, xtol=1e-14 * high))
 
         return np.array([crossing(level) for level in q])

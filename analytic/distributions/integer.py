@@ -2,25 +2,23 @@
 
 import math
 import warnings
-from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from lindley.analytic.distributions.asymptotes import ExponentialTail
+from lindley.analytic.distributions.continuous import ExactDistribution
+from lindley.analytic.distributions.tables import printed_length, warn_of_cut
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.geometric import Series
-from lindley.model.distribution import Distribution
-from lindley.model.errors import AccuracyWarning, InputError
+from lindley.model.errors import AccuracyWarning
 from lindley.model.schema.numbers import Floats
 
 # Below 1e-12 by more than the rounding of a user's sum over the table.
 TABLE_TAIL = 8e-13
-MAX_TABLE = 5_000_000
 
 
-class SeriesDistribution(Distribution):
+class SeriesDistribution(ExactDistribution):
     """The law that is proportional to `weights`. Moments from order `infinite_from` diverge."""
 
     integer = True
@@ -37,7 +35,7 @@ class SeriesDistribution(Distribution):
 
     @property
     def table_length(self) -> int:
-        return min(self._mass.span(TABLE_TAIL), MAX_TABLE)
+        return printed_length(self._mass.span(TABLE_TAIL))
 
     @cached_property
     def tail(self) -> ExponentialTail | None:
@@ -57,14 +55,8 @@ class SeriesDistribution(Distribution):
             return None
         return ExponentialTail(rate, self.sf(last) * math.exp(rate * last))
 
-    def to_dict(self, at: Sequence[float] | None = None) -> dict[str, Any]:
-        entry = super().to_dict(at)
-        return entry if self.tail is None else entry | {"tail": self.tail.to_dict()}
-
-    def moment(self, order: int) -> float:
-        if order < 0 or order != int(order):
-            raise InputError(f"a moment's order is a whole number from 0, not {order}")
-        if order and order >= self._infinite_from:
+    def _moment(self, order: int) -> float:
+        if order >= self._infinite_from:
             return math.inf
         mass = self._mass.head[:, 0, 0]
         places = np.flatnonzero(mass)
@@ -114,8 +106,6 @@ class SeriesDistribution(Distribution):
         return high
 
     def _table(self) -> Floats:
-        if self.table_length == MAX_TABLE:
-            left = self.sf(MAX_TABLE - 1)
-            message = f"the table stops at {MAX_TABLE:,} values and leaves out {left:.1e}"
-            warnings.warn(message, AccuracyWarning, stacklevel=3)
+        if self.table_length < self._mass.span(TABLE_TAIL):
+            warn_of_cut(self.table_length, self.sf(self.table_length - 1))
         return self._mass.terms(self.table_length)[:, 0, 0]

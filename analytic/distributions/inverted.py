@@ -12,6 +12,7 @@ from scipy import optimize
 
 from lindley.analytic.distributions.asymptotes import Tail
 from lindley.analytic.distributions.continuous import ExactDistribution
+from lindley.analytic.distributions.tables import CUT_TABLE, LONGEST_TABLE, warn_of_cut
 from lindley.analytic.numerics.arrays import ScalarTransform
 from lindley.analytic.numerics.cauchy_moments import CauchyContour
 from lindley.analytic.numerics.laplace_inversion import (
@@ -24,7 +25,6 @@ from lindley.analytic.numerics.singularities import SAME_POSITION, Singular
 from lindley.model.errors import AccuracyWarning
 from lindley.model.schema.numbers import Floats
 
-LONGEST_TABLE = 4**10
 LONGEST_HEAVY_TABLE = 4**7
 _SHIFTS = np.array([0.97, 0.75, 0.5, 0.25])
 
@@ -84,18 +84,29 @@ class Inverted(ExactDistribution):
             return 0.0
         if order not in self._moments:
             contour = self.source.contour(order)
-            value, error = contour.moment(order) if contour else (math.inf, 0.0)
-            # A measure that is nearly always 0 has its moments to an absolute accuracy only.
-            if error > 1e-8 and (positive := self.sf(0)) < 1e-5:
-                value, error = value if positive > 1e-15 else 0.0, 0.0
-            if error > 1e-8:
+            if contour is None:
+                return math.inf
+            value, error = contour.moment(order)
+            if error > 1e-8 and self._negligible(contour.noise(order), order):
+                value = value if self.sf(0) > 1e-15 else 0.0
+            elif error > 1e-8:
                 warnings.warn(
                     f"{self.source.name}: moment {order} may be off by {error:.0e} of its value",
                     AccuracyWarning,
                     stacklevel=2,
                 )
             self._moments[order] = value
+            total, noise = contour.centre()
+            if abs(total - 1) > 1e-9 + 100 * noise:
+                message = f"{self.source.name}: its transform holds a probability of {total:.10g}"
+                warnings.warn(message, AccuracyWarning, stacklevel=2)
         return self._moments[order]
+
+    def _negligible(self, error: float, order: int) -> bool:
+        """A measure that is nearly always 0 has its moments to the rounding of its scale only."""
+        scale = max(self.source.scale, self.integer)
+        rounding = math.log(1e-11) + math.lgamma(order + 1) + order * math.log(scale)
+        return bool(self.sf(0) < 1e-5 and math.log(max(error, 1e-300)) < rounding)
 
     @cached_property
     def _positive(self) -> float:
@@ -218,25 +229,21 @@ class Inverted(ExactDistribution):
     def _tails(self) -> Floats:
         """P(X > n) from n = 0, until it is under 1e-12 or the table is at its longest."""
         tails, power = np.ones(0), self._lowest
-        longest = LONGEST_TABLE if self.source.decay else LONGEST_HEAVY_TABLE
+        longest = CUT_TABLE if self.source.decay else LONGEST_HEAVY_TABLE
         while not len(tails) or (tails[-1] > SMALLEST / 2 and len(tails) < longest):
             interval = self._interval(power)
             new = interval.whole_numbers()[len(tails) :]
             x = np.arange(len(tails), len(tails) + len(new), dtype=float)
             tails, power = np.r_[tails, self._checked(interval, x, new)], power + 1
-            if len(tails) > longest == LONGEST_HEAVY_TABLE and self.sf(4 * longest) < SMALLEST / 2:
-                longest *= 4
-        tails = np.minimum.accumulate(tails)
+            whole = LONGEST_TABLE if self.source.decay else CUT_TABLE
+            if whole > longest < len(tails) and tails[-1] > SMALLEST / 2 > self.sf(whole - 1):
+                longest = whole
+        tails = np.minimum.accumulate(tails[: longest + 1])
         tails = tails[: np.count_nonzero(tails > SMALLEST / 2) + 1]
         budget = self.source.budget
         budget.truncated_mass = max(budget.truncated_mass, float(tails[-1]))
         if tails[-1] > SMALLEST:
-            warnings.warn(
-                f"{self.source.name}: the table stops at {len(tails) - 1:,} and leaves out "
-                f"{tails[-1]:.1e}; moments, quantiles and sf are not affected",
-                AccuracyWarning,
-                stacklevel=2,
-            )
+            warn_of_cut(len(tails), tails[-1], self.source.name)
         return tails
 
     def _table(self) -> Floats:

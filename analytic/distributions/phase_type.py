@@ -5,7 +5,6 @@ uniformized (Jensen, 1953). A small one is squared, at a cost that hardly grows 
 """
 
 import math
-import warnings
 from collections.abc import Callable
 from functools import cached_property
 from itertools import pairwise
@@ -14,15 +13,15 @@ import numpy as np
 
 from lindley.analytic.chains.absorbing import AbsorbingChain, Squarings
 from lindley.analytic.distributions.searched import Searched
+from lindley.analytic.distributions.tables import printed_length, warn_of_cut
 from lindley.analytic.numerics.laplace_inversion import SMALLEST
 from lindley.analytic.numerics.poisson import poisson_span, poisson_window
-from lindley.model.errors import AccuracyWarning, NoMethodError
+from lindley.model.errors import NoMethodError
 from lindley.model.schema.numbers import Floats
 
 MAX_DENSE_STATES = 1300
 MAX_SECONDS = 30
 """By a rough count of the operations, and so the same on every machine."""
-MAX_TABLE = 5_000_000
 
 Survival = Callable[[Floats], Floats]
 """From mean numbers of uniformized steps to the mass that is not yet absorbed."""
@@ -162,15 +161,9 @@ class MatrixGeometric(Searched):
         return self._at(x, self._head, self._chain.exit, 0)
 
     def _table(self) -> Floats:
-        length = int(self._crossing(SMALLEST / 2)) + 1
-        if length > MAX_TABLE:
-            length = MAX_TABLE
-            warnings.warn(
-                f"the table stops at {length:,} values and leaves out {self.sf(length - 1):.1e}; "
-                "moments, quantiles and sf are not affected",
-                AccuracyWarning,
-                stacklevel=3,
-            )
+        needed = self._crossing(SMALLEST / 2) + 1
+        if (length := printed_length(needed)) < needed:
+            warn_of_cut(length, self.sf(length - 1))
         # Rows a long stride apart times columns one step apart make the table in one product.
         rows, columns, doublings = self._start[None], np.r_[self._chain.exit, 0][:, None], 0
         while len(rows) * columns.shape[1] < length - len(self._head):

@@ -41,16 +41,27 @@ class CauchyContour:
                     break
             radius /= 2
 
+    def _best(self, order: int) -> tuple[float, Floats, float]:
+        """The try that has the least noise in this order."""
+        return min(self._tries, key=lambda each: math.log(each[2]) - order * math.log(each[0]))
+
+    def centre(self) -> tuple[float, float]:
+        """The transform at 0 as its mean on the contour, and the noise in that."""
+        _, series, noise = self._best(0) if self._tries else (0, [math.nan], math.inf)
+        return float(series[0]), noise
+
+    def noise(self, order: int) -> float:
+        """An estimate of a moment's absolute error."""
+        radius, _, noise = self._best(order) if self._tries else (1, 0, math.inf)
+        return math.exp(
+            min(math.log(noise) + math.lgamma(order + 1) - order * math.log(radius), 709)
+        )
+
     def moment(self, order: int) -> tuple[float, float]:
         """The moment, and an estimate of its relative error."""
-
-        def error(attempt: tuple[float, Floats, float]) -> float:
-            radius, _, noise = attempt
-            return math.log(noise) - order * math.log(radius)
-
         if not self._tries:
             return math.nan, math.inf
-        radius, series, noise = min(self._tries, key=error)
+        radius, series, noise = self._best(order)
         if series[order] <= 0:
             return 0.0, math.inf
         log = math.log(series[order]) + math.lgamma(order + 1) - order * math.log(radius)

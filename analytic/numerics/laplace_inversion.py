@@ -131,6 +131,7 @@ class InversionInterval:
             self._errors = np.zeros(_CELLS)
             if len(terms) == exact:
                 self._keep(terms)
+                self._measure_noise()
                 break
             fine, lost = _filters(count)
             self._keep(terms * fine)
@@ -184,6 +185,17 @@ class InversionInterval:
         x, tail = (part[size // 4 // _CELLS :: size // 4 // _CELLS] for part in self._on_grid(size))
         tail = np.maximum(tail + self.corners.values(x) if self.corners else tail, SMALLEST)
         return bool((self._errors <= 5e-5 * tail)[_CELLS // 4 :].all())
+
+    def _measure_noise(self) -> None:
+        """The damped tail has died away by the period's end, so what is rough there is error."""
+        size = round(self.contour.period)
+        late = np.arange(size - max(size // 64, 8), size)
+        sums = np.fft.ifft(self._terms, size, norm="forward")[late] * np.exp(
+            1j * np.pi * late / size
+        )
+        noise = max(np.abs(np.diff(sums.real, 2)).max() / 4, -sums.real.min())
+        cell_ends = np.arange(1, _CELLS + 1) * (self.contour.top / _CELLS)
+        self._errors = noise * np.exp(self.contour.abscissa * cell_ends)
 
     def _on_grid(self, size: int) -> tuple[Floats, Floats]:
         """The series at the multiples of period / size that lie in [0, top]."""

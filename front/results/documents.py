@@ -51,13 +51,14 @@ def as_json(document: Mapping[str, Any]) -> str:
 def solve_document(
     exact: "Exact", measures: Sequence[Measure], at: Sequence[float] | None
 ) -> Document:
-    entries = {str(measure): exact.answer(measure).to_dict(at) for measure in measures}
+    entries = exact.entries(measures, at)
+    cut = [entry.get("truncated_mass", 0.0) for entry in entries.values()]
     return {
         "format": FORMAT,
         "load": exact.model.load,
         "method": exact.solver.method,
         "residual": json_number(exact.solver.residual),
-        "truncated_mass": json_number(exact.solver.truncated_mass),
+        "truncated_mass": json_number(max([exact.solver.truncated_mass, *cut])),
         "measures": entries,
     }
 

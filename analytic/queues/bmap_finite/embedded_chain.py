@@ -11,6 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from lindley.analytic.chains.gth import gth
+from lindley.analytic.chains.newton import horner
+from lindley.analytic.chains.transient import occupation_times
 from lindley.analytic.laws.transforms import Transform
 from lindley.analytic.numerics.matrix_functions import Spectra
 from lindley.model.errors import NoMethodError
@@ -59,7 +61,7 @@ class FiniteChain:
         self.step = self.D / self.theta
         self.step[0] += np.eye(D.shape[1])
         A, during = self._arrivals_in_service()
-        idle = np.maximum(np.linalg.inv(-D[0]), 0)
+        idle = occupation_times(D[0], D[1:].sum(axis=(0, 2)))
         first = idle @ self.D
         first[0] = 0
         self.x, emptied = _stationary(A, convolve(first[1:], A), capacity)
@@ -110,17 +112,39 @@ class FiniteChain:
         self.steps = m + 1
         self.ended = bool(tails[m] < NEGLIGIBLE)
         if not self.ended:
-            mean = self.law.moment(1)
-            time_left = mean - tails[: m + 1].sum() / theta
-            if time_left < 1e-13 * mean:
-                time_left = tails[m + 1 :].sum() / theta
-            sums[:, N] += self._when_full(sums.sum(axis=1), F[-1], [tails[m], time_left])
+            sums[:, N] += self._when_full(sums.sum(axis=1), F[-1])
         used = np.flatnonzero(sums.any(axis=(0, 2, 3)))[-1] + 1
         return sums[0, :used], sums[1, :used]
 
-    def _when_full(self, counted: Floats, phases: Floats, left: list[float]) -> Floats:
-        """The rest of both sums, which is all at the capacity: h(-D) and g(-D) less `counted`."""
-        spectra = Spectra(self.D.sum(axis=0)[None])
+    def _when_full(self, counted: Floats, phases: Floats) -> Floats:
+        """The rest of both sums, all at the capacity, from the `phases` of the last step.
+
+        As a difference from the whole it would have no digits when it is tiny, so its terms are
+        added one by one for as long as they matter or the work allows.
+        """
+        theta, mean, count = self.theta, self.law.moment(1), 4 * self.steps + 256
+        while True:
+            gamma, tails = self.law.poisson(theta, count)
+            ended = count * tails[-1] <= 1e-9 * tails[self.steps :].sum()
+            if ended or 4 * count * len(phases) ** 2 > MAX_STEPS:
+                break
+            count *= 4
+        step = self.step.sum(axis=0)
+        weights = np.array([gamma, tails / theta])[:, self.steps :, None, None]
+        direct = np.array([horner(each * phases @ step, step)[0] for each in weights])
+        # The last of these steps comes at about count / theta, give or take its root.
+        ends = (count + math.sqrt(count) * np.array([-1, 1])) / theta
+        time_left = mean - tails.sum() / theta
+        if time_left < 1e-9 * mean:
+            time_left = float(self.law.integrated_tail(ends).mean()) or max(time_left, 0) * (
+                not ended
+            )
+        later = phases @ np.linalg.matrix_power(step, count - self.steps + 1)
+        return np.asarray(direct + self._beyond(counted + direct, later, [tails[-1], time_left]))
+
+    def _beyond(self, counted: Floats, phases: Floats, left: list[float]) -> Floats:
+        """h(-D) and g(-D) less `counted`, with the row sums `left`."""
+        spectra = Spectra(self.D.sum(axis=0)[None], np.zeros((1, len(phases))))
         sigma = -spectra.values
         sigma[np.arange(len(sigma)), np.abs(sigma).argmin(axis=1)] = 0
         whole = [
@@ -149,7 +173,8 @@ def _stationary(A: Floats, B: Floats, count: int) -> tuple[Floats, Floats]:
     # `row` leads from the lowest level that is left, and x[n] = x[n + 1] down[n].
     row, onward, down = side_by_side(B), side_by_side(A[1:]), np.empty((count - 1, phases, phases))
     for n in range(count - 1):
-        down[n] = A[0] @ _fundamental_matrix(row[:, :phases], row[:, phases:].sum(axis=1))
+        leave = np.maximum(row[:, phases:].sum(axis=1), 1e-290)
+        down[n] = A[0] @ occupation_times(row[:, :phases], leave)
         last, row = row, onward.copy()
         row[:, :-phases] += down[n] @ last[:, phases:]
         if n % 32 == 0 and (np.abs(row - last) <= 1e-15 * row).all():
@@ -167,19 +192,3 @@ def _stationary(A: Floats, B: Floats, count: int) -> tuple[Floats, Floats]:
     logs = np.r_[np.cumsum(steps[:peak][::-1])[::-1], 0, -np.cumsum(steps[peak:])]
     weights = np.exp(logs)
     return x * (weights / weights.sum())[:, None], x[0]
-
-
-def _fundamental_matrix(stay: Floats, leave: Floats) -> Floats:
-    """(I - stay)^-1, where `leave` is what the rows of `stay` lack of 1."""
-    moves = stay * (1 - np.eye(len(stay)))
-    if leave.min() > 1e-3:
-        return np.maximum(np.linalg.inv(np.diag(moves.sum(axis=1) + leave) - moves), 0)
-    # Gauss-Jordan elimination with each pivot found as a sum, as in GTH.
-    size = len(stay)
-    table = np.hstack((moves, np.maximum(leave, 1e-290)[:, None], np.eye(size)))
-    for k in range(size):
-        table[k, k] = 0
-        table[k] /= table[k, : size + 1].sum()
-        factors, table[:, k] = table[:, k].copy(), 0
-        table += np.outer(factors, table[k])
-    return table[:, size + 1 :]

@@ -103,7 +103,9 @@ class FiniteSolver(Solver):
             case "in_service":
                 return Tabulated(np.array([chain.y[0].sum(), chain.y[1:].sum()]))
             case "idle_age":
-                return IdleAge(chain.idle_phases, self._traffic.D0)
+                return IdleAge(
+                    chain.idle_phases, self._traffic.D0, self._traffic.rates.sum(axis=(0, 2))
+                )
             case "loss":
                 found = _found(chain.y, self._seen(measure))
                 return Fraction(float(found[self._capacity :].sum() / found.sum()))

@@ -13,6 +13,7 @@ from lindley.analytic.arrivals.continuous import Traffic
 from lindley.analytic.arrivals.domains import PointValues, entries_per_point
 from lindley.analytic.numerics.arrays import Array, Complexes, in_chunks
 from lindley.analytic.numerics.matrix_functions import Spectra
+from lindley.analytic.queues.mas.stiff import nearest_generator, stiff_idle_generator
 from lindley.model.schema.numbers import Floats
 
 MAX_STEPS = 50
@@ -29,6 +30,8 @@ def idle_generator(traffic: Traffic) -> tuple[Floats, float]:
         return np.zeros((1, 1)), 0.0
     # The guess is that a busy period forgets the phase in which it began.
     guess = C - np.outer(C.sum(axis=1), traffic.pi)
+    if traffic.stiff:
+        return stiff_idle_generator(traffic, guess)
     Q, residual = _iterate(traffic, zero, guess[None], 0.0, generator=True)
     if not residual[0] < 1e-11:
         # From C the iterates rise to Q whatever the input, though slowly in heavy traffic.
@@ -95,7 +98,7 @@ def _iterate(
     for step in range(plain_steps + MAX_STEPS):
         now = K[active]
         if generator:
-            now = _nearest_generator(now[0], C)[None]
+            now = nearest_generator(now[0], C)[None]
         spectra = Spectra(now)
         sigma = s[active][spectra.owner, None] - spectra.values
         astray = sigma.real[: len(now)].min(axis=1) < floor - 1e-9 * theta
@@ -119,14 +122,6 @@ def _iterate(
         active = active[going]
         K[active] += change if np.iscomplexobj(K) else change.real
     return K, residuals
-
-
-def _nearest_generator(K: Floats, C: Floats) -> Floats:
-    Q = np.maximum(K, C)
-    diagonal = Q.reshape(-1)[:: len(Q) + 1]
-    diagonal[:] = 0
-    diagonal -= Q.sum(axis=1)
-    return Q
 
 
 def _rows(marks: Complexes | None, which: Array) -> Complexes | None:

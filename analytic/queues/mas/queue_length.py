@@ -19,7 +19,13 @@ from lindley.analytic.numerics.arrays import Array, Complexes, ScalarTransform, 
 from lindley.analytic.numerics.cauchy_moments import CauchyContour
 from lindley.analytic.numerics.laplace_inversion import SMALLEST, BromwichContour, most_terms
 from lindley.analytic.numerics.matrix_functions import Spectra
-from lindley.analytic.queues.mas.workload import ROUGHLY, MasWorkload, Transforms, crossing, perron
+from lindley.analytic.queues.mas.workload import (
+    ROUGHLY,
+    MasWorkload,
+    Transforms,
+    crossing,
+    perron_root,
+)
 from lindley.model.distribution import JointDistribution
 from lindley.model.errors import AccuracyWarning
 from lindley.model.measures import Measure
@@ -80,14 +86,8 @@ class Counts:
     def _generating(self, transforms: Transforms, s: Array) -> Complexes:
         """[point, queue or system, arrival phase], for rows of one -log z per class."""
         traffic, phases, variables = transforms.traffic, len(self.traffic.D0), np.exp(-s)
-        spectra = Spectra(self._arrivals(self._by_class(variables)))
-        near = np.setdiff1d(np.flatnonzero(np.abs(s).max(axis=1) < 1e-3), spectra.defective)
-        if len(near):
-            # The eigenvalue next to 0 keeps its digits as a mean of D(z) e, which has z - 1 in it.
-            j = np.abs(spectra.left[near].sum(axis=2)).argmax(axis=1)
-            left, steps = spectra.left[near, j], self._by_class(np.expm1(-s[near]))
-            sums = self._totals(self._by_class(variables[near]), steps)
-            spectra.values[near, j] = (left * sums).sum(axis=1) / left.sum(axis=1)
+        z = self._by_class(variables)
+        spectra = Spectra(self._arrivals(z), self._totals(z, self._by_class(np.expm1(-s))))
         sigma, vectors = -spectra.values.ravel(), spectra.vectors()
         variables = np.repeat(variables[spectra.owner], phases, axis=0)
 
@@ -95,7 +95,7 @@ class Counts:
             z = dict(zip(self.classes, variables[j].T[:, :, None, None], strict=True))
             points = PointValues(traffic, sigma[j])
             v = np.zeros((len(j), traffic.states * phases), dtype=complex)
-            v[:, traffic.kept] = points.workload(transforms.idle)[:, 0]
+            v[:, traffic.kept] = transforms.workload(points)[:, 0]
             total = np.zeros((len(j), 1, 2), dtype=complex)
             for batch, matrix in zip(traffic.batches, traffic.matrices, strict=True):
                 found = v.reshape(len(j), -1, phases) @ (vectors[j] @ matrix.T)[:, :, None]
@@ -124,10 +124,13 @@ class Counts:
             return 0.0
 
         def excess(u: float) -> float:
+            logs = self._counted(name, np.array([u]))
             with np.errstate(all="ignore"):
-                D = self._arrivals(self._by_class(np.exp(self._counted(name, np.array([u])))))[0]
+                z = self._by_class(np.exp(logs))
+                D, sums = self._arrivals(z)[0], self._totals(z, self._by_class(np.expm1(logs)))[0]
             marked = D - self.traffic.D0
-            return perron(D)[0] / eta - 1 if 0 <= marked.min() <= marked.max() < 1e100 else math.inf
+            converges = 0 <= marked.min() <= marked.max() < 1e100
+            return perron_root(D, sums) / eta - 1 if converges else math.inf
 
         # Beyond this the table is over at once, and powers of z would overflow.
         return crossing(excess, min(eta / self.traffic.law_rates.sum(), 1), 20, ROUGHLY)[0]

@@ -36,7 +36,7 @@ class MasSolver(Solver):
         self.method = "MAS FIFO queue through its workload (Takine)"
         if traffic.switch is not None:
             self.method = "MAP/SM/1 (Machihara) as a MAS FIFO queue (Takine)"
-        if not self.residual < 1e-10:
+        if not self.residual < 1e-9:
             message = f"Q did not converge: its equation keeps a residual of {self.residual:.0e}"
             warnings.warn(message, AccuracyWarning, stacklevel=2)
 
@@ -70,7 +70,7 @@ class MasSolver(Solver):
             case "in_service":
                 return Tabulated(np.array([1 - workload.load, workload.load]))
             case "idle_age":
-                return IdleAge(workload.kappa, self._traffic.C)
+                return IdleAge(workload.kappa, self._traffic.C, self._traffic.exits)
             case "busy_period":
                 return MasBusyPeriod(workload)
         return time_distribution(workload, measure)

@@ -10,6 +10,7 @@ import numpy as np
 
 from lindley.analytic.arrivals.continuous import Batch, Traffic
 from lindley.analytic.arrivals.domains import Domain, PointValues
+from lindley.analytic.chains.transient import occupation_times
 from lindley.analytic.distributions.asymptotes import ExponentialTail, SubexponentialTail, Tail
 from lindley.analytic.distributions.inverted import Inverted, Source
 from lindley.analytic.laws.batch_sizes import Element
@@ -99,7 +100,8 @@ def _class_workload(workload: MasWorkload, name: str) -> tuple[Formula, Floats]:
     brings = np.array(last, dtype=bool)[:, None, None]
     B = traffic.D0 + (traffic.matrices * ~brings).sum(axis=0)
     # Later arrivals do not depend on the service state, which can be summed out.
-    spectra = Spectra(B[None])
+    exits = (traffic.rates * brings).sum(axis=(0, 2))
+    spectra = Spectra(B[None], -exits[None])
 
     def sojourns(domain: Domain, v: Element) -> Element:
         pairs = zip(traffic.batches, last, strict=True)
@@ -108,10 +110,10 @@ def _class_workload(workload: MasWorkload, name: str) -> tuple[Formula, Floats]:
 
     rows = workload.transforms.apply(sojourns, -spectra.values.ravel())[:, 0]
     outlasting = spectra.assemble((rows * spectra.vectors()).sum(axis=1))[0].real
-    atom = outlasting @ np.linalg.solve(-B, np.ones((len(B), 1)))
+    atom = outlasting @ occupation_times(B, exits).sum(axis=1, keepdims=True)
 
     def formula(domain: Domain, v: Element) -> Element:
-        return atom + (outlasting + sojourns(domain, v) * -1) @ domain.resolvent(B)
+        return atom + (outlasting + sojourns(domain, v) * -1) @ domain.resolvent(B, exits)
 
     return formula, np.abs(spectra.values[0])
 

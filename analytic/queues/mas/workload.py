@@ -8,12 +8,14 @@ import numpy as np
 from scipy import optimize
 
 from lindley.analytic.arrivals.continuous import Traffic
-from lindley.analytic.arrivals.domains import Expansions, PointValues, entries_per_point
+from lindley.analytic.arrivals.domains import Expansions, PointValues, at_points, entries_per_point
 from lindley.analytic.chains.gth import gth
 from lindley.analytic.distributions.inverted import ErrorBudget
 from lindley.analytic.laws.batch_sizes import Element
 from lindley.analytic.numerics.arrays import Array, Complexes, ScalarTransform, in_chunks
 from lindley.analytic.numerics.cauchy_moments import CauchyContour, cauchy_contours, within
+from lindley.analytic.numerics.matrix_functions import Spectra
+from lindley.analytic.numerics.sectors import Continued, Sector
 from lindley.analytic.queues.mas.first_passage import idle_generator
 from lindley.model.schema.numbers import Floats
 
@@ -22,17 +24,31 @@ ROUGHLY = 1e-2
 
 
 class Transforms:
-    """v*(s) for one input. Recent sets of points are kept, since every measure asks for them."""
+    """v*(s) for one input. Recent sets of points are kept, since every measure asks for them.
 
-    def __init__(self, traffic: Traffic, idle: Floats) -> None:
+    Takine's (21) is 0 / 0 at the eigenvalues of -Q, and with long chains of phases nearly so all
+    around them. So within `sector`, v*(s) is continued from the edges.
+    """
+
+    def __init__(self, traffic: Traffic, idle: Floats, sector: Sector | None = None) -> None:
         self.traffic, self.idle = traffic, idle
+        self._continued = Continued(self._directly, sector) if sector else None
 
         @lru_cache(maxsize=64)
         def solved(key: bytes) -> tuple[PointValues, Element]:
             points = PointValues(traffic, np.frombuffer(key, dtype=complex))
-            return points, points.workload(idle)
+            return points, self.workload(points)
 
         self._recent = solved
+
+    def _directly(self, s: Complexes) -> Array:
+        return at_points(self.traffic, s, lambda points: points.workload(self.idle))[:, 0]
+
+    def workload(self, points: PointValues) -> Element:
+        """v*(s)."""
+        if self._continued:
+            return self._continued(points.s)[:, None]
+        return points.workload(self.idle)
 
     def apply(self, formula: Callable[[PointValues, Element], Array], s: Complexes) -> Array:
         """A formula of the input's transforms and v*(s), at each s."""
@@ -51,8 +67,19 @@ class MasWorkload:
         self.origin = PointValues(traffic, np.zeros(1))
         self.load = self.rate_of(self.origin.customers("age"))
         self.idle = (1 - self.load) * self.kappa  # (17)
-        self.transforms = Transforms(traffic, self.idle)
+        self.transforms = Transforms(traffic, self.idle, self._sector())
         self._stand_ins: dict[tuple[int, float], Transforms] = {}
+
+    @cached_property
+    def _spectrum(self) -> Spectra:
+        return Spectra(self.Q[None], np.zeros((1, len(self.Q))) if self.traffic.stiff else None)
+
+    def _sector(self) -> Sector | None:
+        traffic = self.traffic
+        if len(self.Q) == 1 or not (traffic.stiff or self._spectrum.condition[0] > 100):
+            return None
+        slowest = np.sort(np.abs(self._spectrum.values[0]))[1]
+        return Sector.around(len(self.Q), 0.1 * slowest, 4 * traffic.theta)
 
     def rate_of(self, column: Element) -> float:
         """The stationary mean of a column taken at s = 0."""
@@ -77,6 +104,8 @@ class MasWorkload:
             D_star, work = points.D_star()[0].real, points.customers("age")[0, :, 0].real
         if not (D_star.max() < 1e100 * theta and D_star.min() > -1e-9 * theta and work.min() >= 0):
             return math.inf
+        if self.traffic.stiff:
+            return perron_root(self.traffic.C + D_star, theta * work) / theta
         return float(perron(self.traffic.C.T + D_star.T)[1] @ work)
 
     def _root(self, precision: float) -> tuple[float, bool]:
@@ -98,18 +127,21 @@ class MasWorkload:
             return None
         # A complex step gives the derivative to full precision; panels need a longer one.
         step = 1e-6 * min(eta, self.traffic.abscissa - eta)
-        D_star = PointValues(self.traffic, np.array([-eta, -eta - 1j * step])).D_star()
-        matrix = self.traffic.C + D_star[0].real
-        left, right = perron(matrix.T)[1], perron(matrix)[1]
-        slope = left @ D_star[1].imag @ right / step
-        return eta, self.idle @ right / (slope - left @ right) * left
+        points = PointValues(self.traffic, np.array([-eta, -eta - 1j * step]))
+        D_star, sums = points.D_star(), eta * points.customers("age")[:1, :, 0].real
+        spectra = Spectra(self.traffic.C + D_star[:1].real, sums)
+        copies, j = np.arange(len(spectra.owner)), spectra.values.real.argmax(axis=1)
+        projectors = spectra.right[copies, :, j, None] * spectra.left[copies, j, None]
+        projector = spectra.mean(projectors)[0].real
+        slope = (projector.T * D_star[1].imag).sum() / step
+        return eta, self.idle @ projector / (slope - 1)
 
     @cached_property
     def _eigenvalues(self) -> Floats:
         """The sizes of those at which a law's transform is needed, beside the two 0s."""
-        traffic = self.traffic
-        generators = self.Q, traffic.D0 + traffic.matrices.sum(axis=0)
-        return np.concatenate([np.sort(np.abs(np.linalg.eigvals(each)))[1:] for each in generators])
+        D = self.traffic.D0 + self.traffic.matrices.sum(axis=0)
+        spectra = self._spectrum, Spectra(D[None], np.zeros((1, len(D))))
+        return np.concatenate([np.sort(np.abs(each.values[0]))[1:] for each in spectra])
 
     def _reach(self, degree: int) -> float:
         """The time scale of the workload's Taylor series, as far as this moment of the service."""
@@ -179,6 +211,12 @@ def perron(matrix: Floats) -> tuple[float, Floats]:
     values, vectors = np.linalg.eig(matrix)
     vector = np.abs(vectors[:, values.real.argmax()])
     return float(values.real.max()), vector / vector.sum()
+
+
+def perron_root(matrix: Floats, sums: Floats) -> float:
+    """The rightmost eigenvalue, to full relative accuracy given the row sums."""
+    spectra = Spectra(matrix[None], sums[None])
+    return float(spectra.mean(spectra.values.real.max(axis=1))[0])
 
 
 def crossing(
