@@ -20,6 +20,7 @@ from lindley.validation.report.summaries import (
     checks_by_measure,
     reasons,
     run_line,
+    side_names,
     summary_table,
 )
 
@@ -348,4 +349,5 @@ class Validation(_Reported):
         for name in names or ["waiting"]:
             if name not in curves:
                 raise MeasureError(f"has no curve; {suggest(name, curves)}", name)
-        return plot_curves({name: curves[name] for name in names}, self._facts["against"])
+        sides = side_names(self._facts["against"], self._facts["engine"])
+        return plot_curves({name: curves[name] for name in names}, sides)

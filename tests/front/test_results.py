@@ -111,8 +111,11 @@ def test_the_report_in_a_browser(validation, folder, width):
         assert (
             page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == 15
         )
-        sections = page.evaluate("[...document.querySelectorAll('[id]')].map(each => each.id)")
-        assert sections == ["verdict", "model", "measures", "laws", "repeat"]
+        sections = page.evaluate("[...document.querySelectorAll('main > [id]')].map(s => s.id)")
+        assert sections == ["verdict", "overview", "model", "measures", "laws", "repeat"]
+        last = page.locator("#overview a").last
+        last.click()
+        assert page.locator(last.get_attribute("href")).is_visible()
         assert (
             [url for url in requests if not url.startswith(("file:", "data:"))] == complaints == []
         )

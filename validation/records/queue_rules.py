@@ -80,7 +80,7 @@ def excess_customers(station: StationRecords, omitted: Omissions) -> Iterator[Br
     if capacity := station.queue.capacity:
         present = station.sure(station.customers.arrival, station.customers.departure)
         level = present.on_entry()
-        cause = f"Up to {{most}} customers were in the system, but its capacity is {capacity:,}"
+        cause = f"More were in the system than its capacity of {capacity:,} (up to {{most}})"
         beyond = level > capacity
         yield Breach(cause, present.order[beyond], present.begins[beyond], level.max(initial=0))
 

@@ -116,7 +116,9 @@ def excess_servers(station: StationRecords, omitted: Omissions) -> Iterator[Brea
     if queue.discipline == "ps":
         return
     what = "services ran" if station.setting.shared_service else "customers were in service"
-    cause = f"Up to {{most}} {what} at once, but the model has {counted(queue.servers, 'server')}"
+    cause = (
+        f"More {what} than the model's {counted(queue.servers, 'server')} can take (up to {{most}})"
+    )
     if queue.discipline != "preemptive":
         busy = station.surely_busy
         level = busy.on_entry()
@@ -164,7 +166,7 @@ def bulk_sizes(station: StationRecords, omitted: Omissions) -> Iterator[Breach]:
     every, services, (least, most) = station.customers, station.services, bulk.support()
     (begin, end), slack = services.inner, station.slack
     large = (services.size > most * station.queue.servers) & (begin + slack < end)
-    cause = f"A service took up to {{most}} customers, but the largest bulk is {most:g}"
+    cause = f"A service took more customers than the largest bulk of {most:g} (up to {{most}})"
     yield Breach(cause, services.first[large], begin[large], services.size[large].max(initial=0))
     waiting = Headcount(every.arrival + slack, station.waited - slack)
     small = (services.size < least) & (waiting.at(begin) > 0)

@@ -1,35 +1,38 @@
-"""The customers around an impossible row, for the report to draw."""
+"""The customers and services around an impossible row, for the report to draw."""
 
 from typing import Any
 
 import numpy as np
 
 from lindley.model.distribution import json_number
+from lindley.model.schema.numbers import Floats
 from lindley.validation.records.station import StationRecords
 
-_MOST = 18
+_CUSTOMERS, _SERVER_LANES, _SERVICES, _STEPS = 16, 12, 100, 400
 
 
 def time_line(station: StationRecords, customer: int, time: float) -> dict[str, Any]:
     """The customer, those in service and at both ends of the queue at `time`, and those near it."""
-    every = station.customers
+    every, queue, time = station.customers, station.queue, _as_written(time, station)
     events = np.array([every.arrival, every.start, every.departure])
-    distance = np.nanmin(np.abs(events - time), axis=0)
+    distance = np.fmin.reduce(np.abs(events - time))
+    nearest = np.argpartition(distance, min(_CUSTOMERS, len(every) - 1))[:_CUSTOMERS]
+    nearest = nearest[np.argsort(distance[nearest], kind="stable")]
+    reach = float(distance[nearest[: _CUSTOMERS // 2]].max())
+    reach = 1.05 * max(reach, 1e-12 * abs(time)) if reach else station.setting.service_time or 1.0
+    span = (time - reach, time + reach)
     serving = np.flatnonzero((every.start <= time) & ~(every.departure <= time))
     waiting = np.flatnonzero((every.arrival <= time) & (every.dequeued > time))
-    nearest = np.argsort(distance, kind="stable")[:_MOST]
-    needed = [customer, *waiting[:1], *waiting[-1:], *serving[: 2 * _MOST]]
-    shown = sorted(list(dict.fromkeys([*needed, *nearest]))[: max(_MOST, len(needed))])
-    reach = float(distance[nearest[: _MOST * 2 // 3]].max()) or station.setting.service_time
-    ends = (time - reach, time + reach)
+    needed = [customer, *waiting[:1], *waiting[-1:], *serving[:_CUSTOMERS]]
+    shown = sorted({*needed, *nearest[distance[nearest] < reach]})
     named = station.setting.has_classes and len(station.model.classes) > 1
-    return {
+    stayed = ~station.unserved | ~np.isnan(every.departure)
+    entry = {
         "time": time,
-        "span": list(ends),
+        "span": list(span),
         "row": int(every.row[customer]) + 1,
-        "servers": None if station.queue.discipline == "ps" else station.queue.servers,
-        "shared": station.setting.shared_service,
-        "capacity": station.queue.capacity,
+        "servers": queue.servers,
+        "capacity": queue.capacity,
         "customers": [
             {"row": int(every.row[k]) + 1}
             | dict(
@@ -38,21 +41,33 @@ def time_line(station: StationRecords, customer: int, time: float) -> dict[str, 
             | ({"class": station.model.classes[every.cls[k]]} if named else {})
             for k in shown
         ],
-        "in_system": _steps(
-            every.arrival,
-            every.departure,
-            ends,
-            ~station.unserved | (every.departure > every.arrival),
-        ),
-        "in_service": _steps(*station.services.outer, ends),
+        "in_system": _steps(every.arrival[stayed], every.departure[stayed], span),
     }
+    if queue.discipline in ("ps", "preemptive"):
+        return entry  # The records do not show who has a server.
+    (begin, end), first = station.services.outer, station.services.first
+    running = np.flatnonzero((begin < span[1]) & (end > span[0]))
+    busy = _steps(begin[running], end[running], span)
+    if max(queue.servers, *busy["count"]) > _SERVER_LANES or len(running) > _SERVICES:
+        return entry | {"in_service": busy}
+    rows = (every.row[first[running]] + 1).tolist()
+    services = zip(begin[running].tolist(), end[running].tolist(), rows, strict=True)
+    return entry | {"services": list(map(list, services))}
 
 
-def _steps(begin: Any, end: Any, span: tuple[float, float], kept: Any = ...) -> dict[str, Any]:
+def _as_written(time: float, station: StationRecords) -> float:
+    """The time in the records that this one, which holds a tolerance, stands for."""
+    every = station.customers
+    times = np.concatenate([every.arrival, every.start, every.departure])
+    nearest = float(times[np.nanargmin(np.abs(times - time))])
+    return nearest if abs(nearest - time) <= station.slack else time
+
+
+def _steps(begin: Floats, end: Floats, span: tuple[float, float]) -> dict[str, Any]:
     """A count of all the customers, shown or not, from each of its changes within the span."""
-    begin, end = np.sort(begin[kept]), np.sort(end[kept])
+    begin, end = np.sort(begin), np.sort(end)
     changes = np.concatenate([t[(span[0] < t) & (t < span[1])] for t in (begin, end)])
     times = np.unique(np.append(span[0], changes))
-    times = times[:: 1 + len(times) // 400]
+    times = times[:: 1 + len(times) // _STEPS]
     count = begin.searchsorted(times, "right") - end.searchsorted(times, "right")
     return {"x": times.tolist(), "count": count.tolist()}

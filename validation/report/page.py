@@ -1,40 +1,26 @@
 """The HTML report. It depends on the saved document alone, so it can be made again."""
 
-import base64
-import io
 import json
 import re
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import jinja2
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from lindley.model.measures import Measure
 from lindley.validation.report import summaries as tables
-from lindley.validation.report import trace_figures
-from lindley.validation.report.figures import panels_of, styled
+from lindley.validation.report.charts import Chart
+from lindley.validation.report.measure_charts import Names, charts_of
+from lindley.validation.report.svg import image
+from lindley.validation.report.time_lines import time_line_image
+from lindley.validation.report.trace_charts import trace_charts
 from lindley.validation.verdict import Check
 
 Document = Mapping[str, Any]
 
-_MOST_DRAWN, _MOST_CHECKS, _LONGEST_VALUE = 80, 200, 4000
-
-
-def _image(draw: Callable[[Axes], None]) -> str:
-    with styled():
-        figure = Figure(figsize=(3.9, 2.7))
-        # Fixed margins: laying out each of a hundred figures would take longer than the run.
-        draw(figure.add_axes((0.19, 0.17, 0.78, 0.75)))
-        svg = io.BytesIO()
-        figure.savefig(
-            svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        )
-    compact = re.sub(rb"\s+", b" ", svg.getvalue()[svg.getvalue().index(b"<svg") :])
-    return "data:image/svg+xml;base64," + base64.b64encode(compact).decode()
+_MOST_DRAWN, _MOST_CHECKS, _LONGEST_VALUE = 200, 200, 4000
+_MOST_OPEN, _MOST_TIME_LINES = 16, 4
 
 
 def _toml(value: Any) -> str:
@@ -66,53 +52,43 @@ def model_text(table: Document, path: str = "") -> str:
     return "\n".join(plain + sections)
 
 
-def _measures(document: Document, checks: list[Check]) -> list[dict[str, Any]]:
+def _images(charts: Mapping[str, Chart]) -> dict[str, str]:
+    return {title: image(chart) for title, chart in charts.items()}
+
+
+def _measures(document: Document, checks: list[Check], names: Names) -> list[dict[str, Any]]:
+    """Those that fail first, and the main ones before the others."""
     simulated = document.get("simulated", document)
     grouped = tables.by_measure(checks)
-    against = document.get("against", "exact")
     sections = []
     for name, entry in simulated["measures"].items():
         own = grouped.get(name, [])
-        verdict = tables.measure_verdict(own, against) if own else None
+        failures = [check for check in own if check.verdict == "disagree"]
         sections.append(
             {
                 "name": name,
                 "entry": entry,
-                "verdict": verdict,
+                "verdict": tables.measure_verdict(own, document["against"]) if own else None,
                 "mean": next((check for check in own if check.statistic == "mean"), None),
+                "worst": max(failures, key=lambda check: check.severity, default=None),
                 "checks": sorted(own, key=lambda check: check.verdict != "disagree")[:_MOST_CHECKS],
                 "count": len(own),
-                "main": Measure.parse(name).headline or verdict == "disagree",
+                "main": Measure.parse(name).headline or bool(failures),
             }
         )
-    sections.sort(key=lambda section: (section["verdict"] != "disagree", not section["main"]))
+    sections.sort(
+        key=lambda section: (not section["worst"], not Measure.parse(section["name"]).headline)
+    )
     for index, section in enumerate(sections):
-        section["main"] = (section["main"] and index < 16) or len(sections) <= 6
-        curve = document["curves"].get(section["name"]) if index < _MOST_DRAWN else None
-        if curve and (far := simulated.get("tails", {}).get(section["name"])):
-            curve = {**curve, "far": far}
-        panels = panels_of(curve) if curve else {}
-        section["figures"] = {
-            title: _image(partial(draw, curve=curve, against=against))
-            for title, draw in panels.items()
-        }
+        section["main"] = (section["main"] and index < _MOST_OPEN) or len(sections) <= 6
+        points = document["curves"].get(section["name"]) if index < _MOST_DRAWN else None
+        if points and (far := simulated.get("tails", {}).get(section["name"])):
+            points = {**points, "far": far}
+        section["figures"] = _images(charts_of(points, names)) if points else {}
     return sections
 
 
-def _trace_figures(document: Document) -> dict[str, str]:
-    trace = document.get("trace", {})
-    if "rate" not in trace:
-        return {}
-    drawn: dict[str, Any] = {
-        "Arrival rate over time": trace_figures.draw_rate,
-        "Autocorrelation": trace_figures.draw_autocorrelation,
-    }
-    if trace["poisson"].get("curve") and (waiting := document["curves"].get("waiting")):
-        drawn["The wait's tail"] = partial(trace_figures.draw_against_poisson, waiting=waiting)
-    return {title: _image(partial(draw, trace=trace)) for title, draw in drawn.items()}
-
-
-def render(document: Document) -> str:
+def template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -120,15 +96,26 @@ def render(document: Document) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {"number": tables.number_text, "interval": tables.interval_text}
+    return environment.get_template(name)
+
+
+def render(document: Document) -> str:
     checks = [Check.from_dict(entry) for entry in document.get("checks", ())]
     simulated = document.get("simulated", document)
-    return environment.get_template("report.html").render(
+    names = tables.side_names(document.get("against", "exact"), simulated["engine"])
+    time_lines = document.get("records", {}).get("time_lines", [])[:_MOST_TIME_LINES]
+    return template("report.html").render(
         document=document,
         simulated=simulated,
+        said=names[0],
+        seen=names[1],
         run=tables.run_line(simulated),
         model=model_text(document["model"]).strip(),
         failures=sorted((c for c in checks if c.verdict == "disagree"), key=lambda c: -c.severity),
-        laws=[check for check in checks if check.law],
-        measures=_measures(document, checks),
-        trace_figures=_trace_figures(document),
+        identities=[check for check in checks if check.law],
+        measures=_measures(document, checks, names),
+        time_lines=list(map(time_line_image, time_lines)),
+        trace_figures=_images(
+            trace_charts(document.get("trace", {}), document["curves"].get("waiting"))
+        ),
     )

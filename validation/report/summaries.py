@@ -214,7 +214,7 @@ def checks_by_measure(
         ends = interval_text((row["low"], row["high"]))
         rows.append([name, "", number_text(row["mean"]), ends, "", ""])
     if laws := [check for check in checks if check.law]:
-        rows.append(["laws of any queue", "", "", "", str(len(laws)), worst_of(laws)])
+        rows.append(["identities", "", "", "", str(len(laws)), worst_of(laws)])
     failed = sorted((c for c in checks if c.verdict == "disagree"), key=lambda c: -c.severity)
     # What is wrong with the records explains their failures; the verdict has the first finding.
     findings = facts.get("findings", ())

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from lindley.model.schema.numbers import Floats
 from lindley.model.statistic import Statistic
-from lindley.validation.report.figures import EXACT, SIMULATED, styled
+from lindley.validation.report.charts import EXACT, SIMULATED
+from lindley.validation.report.figures import styled
 
 _SHADES = {"no formula": "#fde68a", "unstable": "#fecaca", "impossible": "#d1d5db"}
 
