@@ -1,10 +1,12 @@
 """A whole simulation: choose the warm-up, then add replications until the run is long enough.
 
-Every choice depends on the seed and the model alone, never on the engine, the workers or a clock.
+The stopping rule is that of Chow and Robbins, "On the asymptotic theory of fixed-width sequential
+confidence intervals for the mean" (1965). Every choice depends on the seed and the model
+alone, never on the engine, the workers or a clock.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,17 +16,27 @@ from lindley.model.errors import InputError
 from lindley.model.measures import Measure
 from lindley.sim.collectors.block import MeasurePlan
 from lindley.sim.collectors.tally import Tally
+from lindley.sim.controls.collector import control_plan
 from lindley.sim.engines import why_not_compiled
 from lindley.sim.estimators.certainties import fixed_service
+from lindley.sim.estimators.rare_inputs import customers_for_class
 from lindley.sim.laws.tail_index import InputTails
 from lindley.sim.parallel.checkpoint import key_of
 from lindley.sim.replication import Replication, SeedUse, seed_for
 from lindley.sim.run import SimulationRun
-from lindley.sim.settings import CUSTOMERS_A_SECOND, DEFAULT_CAP, Settings
+from lindley.sim.settings import CUSTOMERS_A_SECOND, DEFAULT_CAP, SHARP_PRECISION, Settings
 from lindley.sim.warm_up import WARM_UP_RELAXATIONS, RelaxationTime, relaxation_time
 
 LEADS = (Measure("waiting"), Measure("sojourn"))
 
+Shortfall = Callable[[SimulationRun], float]
+"""How many times as long a default run should be, for what is to be judged on it."""
+
+_MEAN_WAIT = "the mean of waiting"
+_LEAST_SHARP_RUN = 4_000_000
+"""The inputs' own moments are checked without control variates, and so need customers."""
+_STRETCHED = 2
+"""The sharp precision is pursued if it would take at most so many times the cap."""
 _FEW, _MANY = 32, 64
 _MANY_FROM = 10_000_000
 _LONGEST = 20_000_000
@@ -34,27 +46,45 @@ _FASTEST_GROWTH, _SLOWEST_GROWTH, _OVERSHOOT = 40, 1.15, 1.1
 
 
 def simulate(
-    model: Model, measures: Sequence[Measure], at: Sequence[float], settings: Settings
+    model: Model,
+    measures: Sequence[Measure],
+    at: Sequence[float],
+    settings: Settings,
+    shortfall: Shortfall | None = None,
 ) -> SimulationRun:
     experiment = _Experiment(model, measures, at, settings)
     if model.trace:
         return experiment.replay(len(model.trace.times))
     if settings.customers:
         return experiment.of_length(settings.customers)
-    return experiment.to_precision()
+    return experiment.to_precision(shortfall)
 
 
-def relative_half_width(run: SimulationRun) -> tuple[float, str]:
+def _relative_half_width(run: SimulationRun) -> tuple[float, str]:
     """The 95% half-width of the mean wait as a share of it, or of the next best statistic."""
     for lead in LEADS:
         estimate = run.distribution(lead.base)
         if estimate.mean() > 0 and (ends := estimate.ci()):
-            return (ends[1] - ends[0]) / 2 / estimate.mean(), f"the mean of {lead}"
+            reach = (ends[1] - ends[0] + estimate.unseen(1, 0.05)) / 2
+            return reach / estimate.mean(), f"the mean of {lead}"
     if estimate.no_interval("sf"):
         return math.inf, "the mean of sojourn"
     median = estimate.quantile(0.5)
     band = estimate.band("cdf", np.array([median]), 0.05)
     return float((band.high - band.low)[0] / 2 / band.value[0]), "P(sojourn <= its median)"
+
+
+def _stand_in_note(run: SimulationRun, what: str) -> tuple[str, ...]:
+    if what == _MEAN_WAIT or run.evidence.sees_all(LEADS[0]):
+        return ()
+    why = run.distribution("waiting").no_interval() or "no wait to be seen"
+    return (f"the precision applies to {what}, and not to the mean of waiting: there is {why}",)
+
+
+def _rare_input_note(run: SimulationRun) -> tuple[str, ...]:
+    if run.unsettled or not (shortfall := run.rare_shortfall):
+        return ()
+    return (f"the intervals are widened: {shortfall}",)
 
 
 class _Experiment:
@@ -91,40 +121,62 @@ class _Experiment:
         relaxation = self._relaxation(min(2 * budget, max(customers, self._default_cap()) / 3))
         warm_up = self._warm_up(relaxation, customers / count, budget / count)
         self._extend([(customers + k) // count for k in range(count)], warm_up)
-        return self._run(warm_up, relaxation, "raise customers")
+        run = self._run(warm_up, relaxation, "raise customers")
+        return replace(run, notes=_rare_input_note(run))
 
-    def to_precision(self) -> SimulationRun:
+    def to_precision(self, shortfall: Shortfall | None) -> SimulationRun:
         model, settings = self._model, self._settings
-        cap, target = settings.cap_for(model), settings.precision_for(model)
+        cap = settings.cap_for(model)
         count = min(_MANY if cap >= _MANY_FROM and not why_not_compiled(model) else _FEW, cap)
-        # About what M/M/1 takes at load 0.8, so that the helpers start during the first round.
-        settings.workers.expect(min(cap, 250 / target**2) / CUSTOMERS_A_SECOND[self._engine])
+        sharp = not settings.precision and not why_not_compiled(model) and control_plan(model)
+        if not control_plan(model):
+            # About what M/M/1 takes at load 0.8, so that the helpers start during the first round.
+            expected = min(cap, 250 / settings.precision_for(model) ** 2)
+            settings.workers.expect(expected / CUSTOMERS_A_SECOND[self._engine])
         relaxation = self._relaxation(cap / 3)
-        length = max(
-            _FIRST_LENGTH,
-            4 * WARM_UP_RELAXATIONS * relaxation.customers,
-            2 * relaxation.least_run / count,
+        least = max(
+            2 * relaxation.least_run, self._needed(cap / 1.2), _LEAST_SHARP_RUN * bool(sharp)
         )
+        length = max(_FIRST_LENGTH, 4 * WARM_UP_RELAXATIONS * relaxation.customers, least / count)
         warm_up = self._warm_up(relaxation, length, cap / count / 3)
         if settings.warm_up and count * warm_up >= cap:
             cause = f"{count} warm-ups of {warm_up:,} pass the cap of {cap:,}; raise max_customers"
             raise InputError(cause, "warm_up")
         while True:
             room = (cap - self._simulated) // count - self._longest(warm_up)
-            self._extend([max(1, int(min(length, room)))] * count, warm_up)
+            self._extend([max(1, math.ceil(min(length, room)))] * count, warm_up)
             run = self._run(warm_up, relaxation, "raise max_customers")
-            width, what = relative_half_width(run)
-            if width <= target:
-                return run
-            growth = min(max(_OVERSHOOT * (width / target) ** 2, _SLOWEST_GROWTH), _FASTEST_GROWTH)
-            if length >= room or (cap - self._simulated) // count <= 3 * warm_up:
+            width, what = _relative_half_width(run)
+            target = settings.precision_for(model)
+            within_reach = run.customers * (width / SHARP_PRECISION) ** 2 <= _STRETCHED * cap
+            if sharp and what == _MEAN_WAIT and run.explained_waits is not None and within_reach:
+                target = SHARP_PRECISION
+            growth = _OVERSHOOT * (width / target) ** 2
+            if met := width <= target:
+                growth = shortfall(run) if shortfall and not settings.precision else 1
+            if (
+                (met and growth <= 1)
+                or length >= room
+                or (cap - self._simulated) // count <= 3 * warm_up
+            ):
                 break
+            growth = min(max(growth, _SLOWEST_GROWTH), _FASTEST_GROWTH)
             length = max((growth - 1) * run.customers / count, warm_up)
-        note = (
-            f"stopped at the cap of {cap:,} customers, with {what} known to "
-            f"±{width:.2%} and not ±{target:.2%}; max_customers raises the cap"
-        )
-        return replace(run, notes=(note,))
+        notes = _stand_in_note(run, what) if settings.precision else ()
+        if width > settings.precision_for(model):
+            notes += (
+                f"stopped at the cap of {cap:,} customers, with {what} known to "
+                f"±{100 * width:.3g}% and not ±{100 * target:.3g}%; max_customers raises the cap",
+            )
+        return replace(run, notes=notes + _rare_input_note(run))
+
+    def _needed(self, most: float) -> float:
+        """The shortest run in which every mean that can have an interval has one."""
+        model, measures = self._model, self._layout.measures
+        tails = InputTails(model)
+        needs = [tails.needed(measure, 1) for measure in measures]
+        needs += [customers_for_class(model, measure) for measure in measures]
+        return 1.01 * max((need for need in needs if need <= most), default=0.0)
 
     def _default_cap(self) -> int:
         return DEFAULT_CAP[not why_not_compiled(self._model)]

@@ -1,6 +1,6 @@
 """One replication: from a seed to a tally. It depends on nothing else, so it can run anywhere."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -11,7 +11,9 @@ from lindley.sim.chunks import Chunks
 from lindley.sim.collectors.accumulator import Accumulator
 from lindley.sim.collectors.block import MeasurePlan
 from lindley.sim.collectors.tally import Tally
+from lindley.sim.controls.collector import ControlCollector, control_plan
 from lindley.sim.engines import Engine, record_blocks
+from lindley.sim.sampling.seeds import Seeds
 
 
 class SeedUse(IntEnum):
@@ -51,9 +53,17 @@ class Replication:
                 end = max(end, float(block.departure.max()))
             accumulator.finish(end)
             return accumulator.tally()
+        plan = control_plan(self.model)
+        controls = plan and ControlCollector(self.model, plan, Seeds(seed))
         for block in customers.take(self.warm_up):
             accumulator.add(block)
+            if controls:
+                controls.add(block)
         accumulator.reset()
+        if controls:
+            controls.open(self.customers)
         for block in customers.take(self.customers):
             accumulator.add(block)
-        return accumulator.tally()
+            if controls:
+                controls.add(block)
+        return replace(accumulator.tally(), controls=controls and controls.sums())

@@ -6,21 +6,29 @@ from functools import cached_property
 
 import numpy as np
 
-from lindley.model.arrivals import Renewal
-from lindley.model.laws import Sampler
 from lindley.model.measures import FRACTIONS, JOINT, SERVICE_LEVEL, TIMES, Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.block import MeasurePlan
 from lindley.sim.collectors.tally import Tally, Total
+from lindley.sim.controls.collector import control_plan
+from lindley.sim.controls.fitting import explained_waits
 from lindley.sim.estimators.certainties import periodic_arrivals
 from lindley.sim.estimators.estimates import Estimate
 from lindley.sim.estimators.evidence import Evidence
 from lindley.sim.estimators.intervals import Replications
+from lindley.sim.estimators.rare_inputs import RareInputs
 from lindley.sim.estimators.service_level import ServiceLevelEstimate
 from lindley.sim.estimators.shares import FractionEstimate, JointEstimate, Shares
 from lindley.sim.laws.tail_index import InputTails
+from lindley.sim.streams.inputs import inputs_of
 
 AnyEstimate = Estimate | FractionEstimate | JointEstimate | ServiceLevelEstimate
+
+_OVERLAPS = 50
+_NEGLIGIBLE_SHARE, _NEGLIGIBLE_WAIT = 0.1, 0.01
+"""What rare inputs may add without spoiling the control variates: of the customers, in units of
+a share's sampling error; and of the mean wait.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,36 +59,78 @@ class SimulationRun:
     def evidence(self) -> Evidence:
         model = self.layout.model
         periods = 16 * min(model.largest_batch, 1e5) * len(self.tallies) / self.customers
-        longest = self.totals[:, Total.TIME].max() + 2 * self.warm_up / model.arrival_rate
+        longest = (
+            self.totals[:, Total.TIME].max() + 2 * self.warm_up / inputs_of(model).arrival_rate
+        )
         return Evidence(
             model,
             Replications(len(self.tallies), self._controls()),
             self.customers,
-            model.load * model.queue.servers / model.arrival_rate,
+            inputs_of(model).load * model.queue.servers / inputs_of(model).arrival_rate,
             InputTails(model),
+            self._rare,
             self.relaxation,
             end_effect=periods if periodic_arrivals(model) else 0.0,
             clock=0.0 if model.discrete else float(longest),
         )
 
-    def _controls(self) -> Floats | None:
-        """How far each replication's arrival rate and work were from the model's own."""
-        model = self.layout.model
+    @cached_property
+    def _rare(self) -> RareInputs:
+        return RareInputs(self.layout.model, self.customers)
+
+    @cached_property
+    def rare_shortfall(self) -> str | None:
+        """The input that the run saw too seldom, if that shows in the mean wait or in a share."""
+        wait = self.totals[:, Total.IN_QUEUE].sum() / self.customers
+        matters = (
+            self._rare.share(0.05) > _NEGLIGIBLE_SHARE / self.customers**0.5
+            or self._rare.moment(Measure("waiting"), 1, 0.05, 1.0) > _NEGLIGIBLE_WAIT * wait > 0
+        )
+        if not matters or not (chief := self._rare.chief()):
+            return None
+        return f"{chief[0]} takes about {chief[1]:.0e} customers to be seen often enough"
+
+    @cached_property
+    def _controllable(self) -> bool:
+        """Whether the inputs' means may be trusted, and the run has seen what makes them up."""
+        model, tails = self.layout.model, InputTails(self.layout.model)
         # External inputs are on trial too: correcting for them would hide their faults.
-        if model.trace or self.layout.external or self.unsettled:
+        if model.trace or self.layout.external or self.unsettled or tails.unverified:
+            return False
+        return not self.rare_shortfall and (self._has_seen_overlaps or not tails.lopsided)
+
+    @property
+    def _has_seen_overlaps(self) -> bool:
+        return self.customers >= _OVERLAPS * InputTails(self.layout.model).customers_per_overlap()
+
+    def _controls(self) -> Floats | None:
+        """How far each replication's inputs were from the model's own, relative to their size."""
+        if not self._controllable:
             return None
-        sizes = [run.size for _, batch in model.flows for run in batch]
-        gaps = [each.interarrival for each in model.arrivals if isinstance(each, Renewal)]
-        # A user's sampler may not have the mean that it states.
-        if any(isinstance(law, Sampler) for law in (*model.service_laws, *sizes, *gaps)):
-            return None
+        model, inputs = self.layout.model, inputs_of(self.layout.model)
         customers, time, work = self.totals[:, [Total.CUSTOMERS, Total.TIME, Total.WORK]].T
-        errors = [model.arrival_rate * time - customers]
-        if not (model.queue.capacity or model.queue.patience or model.service.bulk):
+        errors = [inputs.arrival_rate * time - customers]
+        if inputs.load and not (model.queue.capacity or model.queue.patience or model.service.bulk):
             errors.append(
-                work * model.arrival_rate / (model.load * model.queue.servers) - customers
+                work * inputs.arrival_rate / (inputs.load * model.queue.servers) - customers
+            )
+        if self.explained_waits is not None:
+            errors.append(
+                self.explained_waits / self.totals[:, Total.IN_QUEUE].mean() * customers.mean()
             )
         return np.asarray(np.column_stack(errors) / customers.mean())
+
+    @cached_property
+    def explained_waits(self) -> Floats | None:
+        """The part of each replication's total wait that the martingale controls predict."""
+        sums = [tally.controls for tally in self.tallies if tally.controls]
+        if not (sums and self._controllable and self._has_seen_overlaps):
+            return None
+        plan = control_plan(self.layout.model)
+        waits = np.array([each.totals[-1] for each in sums])
+        if not plan or not (waits > 1e-9 * self.customers / len(sums)).all():
+            return None
+        return plan.scales.unit * explained_waits(sums, self._rare.squares)
 
     def estimate(self, measure: Measure) -> AnyEstimate:
         if measure not in self._estimates:

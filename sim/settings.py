@@ -16,7 +16,9 @@ ENGINES = ("auto", "simpy", "compiled")
 
 # By whether the compiled engine applies, not by the engine chosen, which never changes a result.
 DEFAULT_PRECISION = {True: 0.003, False: 0.01}
-DEFAULT_CAP = {True: 120_000_000, False: 3_000_000}
+SHARP_PRECISION = 0.00035
+"""Where control variates bring it within the cap. A mean wait 0.1% off then fails its check."""
+DEFAULT_CAP = {True: 160_000_000, False: 3_000_000}
 CAP_FOR_STATED_PRECISION = {True: 4_000_000_000, False: 50_000_000}
 CUSTOMERS_A_SECOND = {"compiled": 2e7, "simpy": 2e5}
 """Rough, to decide whether more processes pay."""

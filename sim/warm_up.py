@@ -9,18 +9,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lindley.model.arrivals import Renewal
 from lindley.model.definition import Model
 from lindley.model.schema.numbers import Floats
 from lindley.sim.chunks import Chunks
 from lindley.sim.collectors.histogram import CLOCK_BLUR
 from lindley.sim.engines import Engine, record_blocks, why_not_compiled
-from lindley.sim.laws.registry import mean_of
 from lindley.sim.laws.tail_index import InputTails
 from lindley.sim.records import Records
 from lindley.sim.replication import SeedUse, seed_for
-from lindley.sim.sampling.stationary import stationary_vector
 from lindley.sim.streams.inputs import inputs_of
+from lindley.sim.streams.modulation import modulations
 
 WARM_UP_RELAXATIONS = 10
 RUN_RELAXATIONS = 50
@@ -105,37 +103,19 @@ def _from_pilots(model: Model, seed: int, budget: float, least: float) -> tuple[
         means, width = (means[:, ::2] + means[:, 1::2]) / 2, 2 * width
 
 
-def _slow_phases(transitions: Floats, intensity: Floats, rate: float) -> tuple[float, float]:
+def phase_relaxation(model: Model) -> tuple[float, float]:
     """The longest stay in a phase that matters, and the run that visits all such often enough.
 
-    Both in customers, who come at `rate` overall. `intensity` is how fast they come, or how much
-    work they bring, in each phase relative to the mean. A pilot can miss a rare phase altogether.
+    Both in customers. A pilot can miss a rare phase altogether.
     """
-    shares = stationary_vector(transitions)
-    generator = transitions - np.diag(transitions.sum(axis=1))
-    stays = rate * (np.linalg.inv(shares - generator).diagonal() - shares)
-    burst = stays * np.maximum(intensity, 1)
-    matters = (burst > 20) & (shares * np.maximum(intensity, 1) * burst > 1e-3)
-    visits = 2 * _PHASE_VISITS * stays[matters] / shares[matters]
-    return float(stays[matters].max(initial=0)), float(visits.max(initial=0))
-
-
-def phase_relaxation(model: Model) -> tuple[float, float]:
-    rate, service = inputs_of(model).arrival_rate, model.service
-    found = [(0.0, 0.0)]
-    for given, process in zip(model.arrivals, inputs_of(model).streams, strict=True):
-        if process and process.phases > 1 and not isinstance(given, Renewal):
-            intensity = sum(
-                mark.matrix.sum(axis=1) * sum(mean_of(run.size) for run in mark.runs)
-                for mark in process.marks
-            )
-            found.append(_slow_phases(process.D, np.asarray(intensity) / rate, rate))
-    if service.states and service.switch is not None:
-        means = np.array([mean_of(state) for state in service.states])
-        found.append(
-            _slow_phases(service.switch, means / (stationary_vector(service.switch) @ means), 1)
-        )
-    return max(stay for stay, _ in found), max(run for _, run in found)
+    longest = least_run = 0.0
+    for chain in modulations(model):
+        stays, weight = chain.stays, np.maximum(chain.intensity, 1)
+        matters = (stays * weight > 20) & (chain.shares * stays * weight**2 > 1e-3)
+        visits = 2 * _PHASE_VISITS * stays[matters] / chain.shares[matters]
+        longest = max(longest, float(stays[matters].max(initial=0)))
+        least_run = max(least_run, float(visits.max(initial=0)))
+    return longest, least_run
 
 
 def relaxation_time(model: Model, seed: int, budget: float) -> RelaxationTime:

@@ -3,6 +3,7 @@
 Little, "A proof for the queuing formula L = λW" (1961), for the system, the queue and the servers.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -13,17 +14,24 @@ from lindley.model.definition import Model
 from lindley.model.measures import Measure, measures_of
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.tally import Total
+from lindley.sim.controls.collector import control_plan
 from lindley.sim.engines import Engine
 from lindley.sim.estimators.intervals import Band, Replications
+from lindley.sim.estimators.rare_inputs import class_share
+from lindley.sim.laws.registry import mean_of
 from lindley.sim.replication import SeedUse, seed_for
 from lindley.sim.run import SimulationRun
 from lindley.sim.settings import CUSTOMERS_A_SECOND, Settings
+from lindley.sim.streams.inputs import inputs_of
 from lindley.validation.comparison import Comparison, Kind
 
 Ratio = tuple[Floats, Floats]
 """Each replication's numerator and denominator."""
 
 _SIDE_RUNS, _SIDE_CUSTOMERS = 32, 4000
+_ANY_RATE = 1e-5
+"""Below the false-alarm rate of any one identity."""
+_MOMENT_ACCURACY = 1e-7
 
 
 def measures_for_identities(model: Model) -> list[Measure]:
@@ -33,11 +41,6 @@ def measures_for_identities(model: Model) -> list[Measure]:
         for measure in measures_of(model)
         if measure.base in bases and not measure.epoch and measure.behind is None
     ]
-
-
-def class_rate(model: Model, name: str) -> float:
-    runs = ((rate, run) for rate, batch in model.flows for run in batch)
-    return sum(rate * run.size.mean() for rate, run in runs if run.name == name)
 
 
 def _identity(measure: str, name: str, left: Ratio, right: Ratio, slack: float) -> Comparison:
@@ -61,7 +64,8 @@ def conservation_identities(run: SimulationRun) -> Iterator[Comparison]:
     """Little's law and the utilization law, with the model's own arrival rate and service mean."""
     model, totals = run.layout.model, run.totals
     customers, time = totals[:, Total.CUSTOMERS], totals[:, Total.TIME]
-    end_effect = run.evidence.end_effect
+    rate, unseen = inputs_of(model).arrival_rate, run.evidence.rare.share(_ANY_RATE)
+    end_effect = run.evidence.end_effect + unseen
     if not time.any():
         return
 
@@ -79,17 +83,55 @@ def conservation_identities(run: SimulationRun) -> Iterator[Comparison]:
             right = (stays, time) if model.trace else (rate * stays, count)
             yield _identity(name, "Little's law", left, right, end_effect)
 
-    yield from little("in_system", totals[:, Total.IN_SYSTEM], model.arrival_rate, customers)
-    yield from little("in_queue", totals[:, Total.IN_QUEUE], model.arrival_rate, customers)
+    yield from little("in_system", totals[:, Total.IN_SYSTEM], rate, customers)
+    yield from little("in_queue", totals[:, Total.IN_QUEUE], rate, customers)
     if len(model.classes) > 1 and not (model.queue.capacity or model.queue.patience):
         for name in model.classes:
             if f"sojourn[{name}]" in run.tallies[0].measures:
                 parts = [tally.measures[f"sojourn[{name}]"] for tally in run.tallies]
                 stays, count = np.array([(part.powers[0], part.weight) for part in parts]).T
-                yield from little(f"in_system[{name}]", stays, class_rate(model, name), count)
+                yield from little(
+                    f"in_system[{name}]", stays, class_share(model, name) * rate, count
+                )
     busy = area("in_service")
     if busy and (right := _utilization(run)):
-        yield _identity("in_service", "utilization law", busy, right, end_effect)
+        identity = _identity("in_service", "utilization law", busy, right, end_effect)
+        yield replace(identity, allowance=identity.allowance + unseen)
+
+
+def _input_band(seen: Floats, draws: Floats, error: Floats, floor: float, alpha: float) -> Band:
+    plain = Replications(len(draws))
+    band = plain.band(seen, plain.deviations(error[:, None], draws), alpha, strict=True)
+    # The model's own variance covers the rare draws that the run did not see.
+    reach = np.full(1, plain.critical(alpha) * floor)
+    return band.allowing(reach, reach, strict=False)
+
+
+def input_checks(run: SimulationRun) -> Iterator[Comparison]:
+    """The inputs' own moments. The control variates would hide a sampler that gets them wrong."""
+    plan = control_plan(run.layout.model)
+    sums = [tally.controls for tally in run.tallies if tally.controls]
+    if not plan or not sums:
+        return
+    for moment, (seen, expected, draws) in zip(
+        plan.checked, np.array([each.moments for each in sums]).transpose(1, 2, 0), strict=True
+    ):
+        if not (count := draws.sum()):
+            continue
+        simulated, claimed = (
+            np.full(1, side.sum() * moment.unit / count) for side in (seen, expected)
+        )
+        floor = moment.unit * math.sqrt(max(moment.variance, 0) / count)
+        band = partial(_input_band, simulated, draws, (seen - expected) * moment.unit, floor)
+        allowance = _MOMENT_ACCURACY * np.abs(claimed)
+        yield Comparison("inputs", moment.name, [None], claimed, allowance, band, Kind.IDENTITY)
+    if (explained := run.explained_waits) is not None:
+        served, waits = np.array([each.totals[-2:] for each in sums]).T
+        waits = waits * plan.scales.unit
+        sides = (waits, served), (waits - explained, served)
+        yield _identity(
+            "inputs", "mean wait without control variates", *sides, run.evidence.end_effect
+        )
 
 
 def _utilization(run: SimulationRun) -> Ratio | None:
@@ -106,14 +148,14 @@ def _utilization(run: SimulationRun) -> Ratio | None:
         return None  # A long service is followed by a full one.
     if (queue.capacity or queue.patience) and len(model.service_laws) > 1 and not service.states:
         return None  # Who is turned away then depends on what they would have needed.
-    full = model.load * queue.servers * (service.bulk.mean() if service.bulk else 1)
+    full = inputs_of(model).load * queue.servers * (mean_of(service.bulk) if service.bulk else 1)
     return full * totals[:, Total.SERVED], totals[:, Total.CUSTOMERS]
 
 
 def phase_checks(run: SimulationRun, engine: Engine, settings: Settings) -> Iterator[Comparison]:
     """Kim's and Takine's relations. They need the arrival phase, so short side runs record it."""
     model = run.layout.model
-    if model.trace or model.discrete or not model.marked:
+    if model.trace or model.discrete or not inputs_of(model).marked:
         return
     from lindley.sim.identities.phase_identities import identities
 

@@ -1,5 +1,6 @@
 """One validation: which comparisons are made, and what they come to."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -11,18 +12,20 @@ from scipy import special
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.estimators.intervals import Band
+from lindley.sim.estimators.rare_inputs import FEWEST_OF_A_CLASS, customers_for_class
 from lindley.sim.experiment import LEADS
 from lindley.sim.rare_events.requests import Tails
 from lindley.sim.run import SimulationRun
 from lindley.validation.claims import Claim, ClaimedPoints, Claims
 from lindley.validation.comparing import Comparer, evaluate_tail
 from lindley.validation.comparison import Comparison, Kind
-from lindley.validation.identities import class_rate, conservation_identities
+from lindley.validation.identities import conservation_identities, input_checks
 from lindley.validation.rounding import rounding_of
 from lindley.validation.verdict import Check, Verdict, detectable_error, judge, untested, verdict_on
 
 _SOLVER_TAIL_ACCURACY = 1e-4
-_FEWEST_OF_A_CLASS = 1000
+_SHARP_WAIT = 0.00095
+_FURTHER = 6
 _MOST_NAMED = 5
 
 
@@ -58,7 +61,29 @@ class Trial:
         if self.from_solver:
             names = [str(lead) for lead in LEADS if str(lead) in names] or names
         word = verdict_on(self.checks, names, claimed=not self.from_solver)
+        if word == "agree" and self._mean_wait_rests_on_rare_inputs():
+            return "inconclusive"
         return "inconclusive" if self.run.unsettled and word != "disagree" else word
+
+    def _longer_run_tests(self, check: Check) -> bool:
+        order = check.at if check.statistic == "moment" else int(check.statistic == "mean")
+        return self.run.evidence.input_tails.needed(Measure.parse(check.measure), order) < math.inf
+
+    def _mean_wait_rests_on_rare_inputs(self) -> bool:
+        """Only a heavy tail, which no run averages out, lets a distribution stand in for it."""
+        needed = self.run.evidence.input_tails.needed(LEADS[0], 1)
+        too_short = self.run.rare_shortfall or self.run.customers < needed
+        left_out = ((check.measure, check.statistic) for check in untested(self.checks))
+        return bool(too_short) and needed < math.inf and ("waiting", "mean") in left_out
+
+    def shortfall(self) -> float:
+        """How many times as long the run should be. It stops no sooner for a failed check."""
+        if any(map(self._longer_run_tests, untested(self.checks))):
+            return _FURTHER
+        # The rounding of a printed mean takes up part of the error that is to be seen.
+        seen = detectable_error(self.checks) or {}
+        error = seen.get("mean") if seen.get("measure") == "waiting" else None
+        return 2 if isinstance(error, float) and _SHARP_WAIT < error < 1.6 * _SHARP_WAIT else 1
 
     def _comparisons(self) -> Iterator[Comparison]:
         run = self.run
@@ -76,15 +101,13 @@ class Trial:
                 yield from self._tail(measure, said[measure], tail.x, tail.p, tail.standard_error)
         if self.identities:
             yield from conservation_identities(run)
+            yield from input_checks(run)
 
     def _too_few(self, measure: Measure) -> str | None:
-        """A rare class with a law of its own owes much to the rarer times that two of it meet."""
-        run, model = self.run, self.run.layout.model
-        if not measure.group or model.trace or len(model.service_laws) == 1:
+        needed = customers_for_class(self.run.layout.model, measure)
+        if self.run.customers >= needed:
             return None
-        rate = min(map(partial(class_rate, model), measure.group.split("+")))
-        if (seen := run.customers * rate / model.arrival_rate) >= _FEWEST_OF_A_CLASS:
-            return None
+        seen = FEWEST_OF_A_CLASS * self.run.customers / needed
         return f"no interval: about {seen:.0f} customers of its class are too few to judge"
 
     def _tail(
@@ -147,7 +170,10 @@ class Trial:
         )
         far = any(c.statistic == "sf" and c.verdict != "agree" for c in own) and not self.tails
         hint = "Run more customers" + ", or ask for the far tail" * far
-        hint = f"There is {why}" if why else hint
+        if rare := self.run.rare_shortfall:
+            hint = f"{hint}: {rare}"
+        elif why:
+            hint = f"There is {why}"
         return f"No check fails, but the run cannot confirm the numbers.{reach}{left_out} {hint}."
 
 

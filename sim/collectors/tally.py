@@ -70,10 +70,26 @@ class Total(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
+class ControlSums:
+    """Over short batches, a column for each control variate, the number served and their wait."""
+
+    totals: Floats
+    products: Floats
+    """Of each two columns, for a regression."""
+    moments: Floats
+    """For each checked moment of an input: its sum, the expected sum, and the number of draws."""
+
+    def __add__(self, other: "ControlSums") -> "ControlSums":
+        return ControlSums(*map(operator.add, vars(self).values(), vars(other).values()))
+
+
+@dataclass(frozen=True, eq=False)
 class Tally:
     measures: dict[str, Sums]
     totals: Floats
+    controls: ControlSums | None = None
 
     def __add__(self, other: "Tally") -> "Tally":
         added = {name: sums + other.measures[name] for name, sums in self.measures.items()}
-        return Tally(added, self.totals + other.totals)
+        controls = self.controls and other.controls and self.controls + other.controls
+        return Tally(added, self.totals + other.totals, controls)

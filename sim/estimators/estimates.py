@@ -90,8 +90,22 @@ class Estimate(Distribution):
             return self._powers[:, [int(order) - 1]]
         return self._expected(lambda x: x[:, None] ** order)
 
+    @cached_property
+    def _first_infinite(self) -> float:
+        """No sample shows an infinite moment, but the model's tails do."""
+        known = self._run.input_tails.first_infinite_moment(self._measure)
+        return known if self._weight.any() else math.inf
+
     def moment(self, order: int) -> float:
-        return float(self._ratio(self._power_sums(order))[0])
+        sums = self._power_sums(order)
+        return math.inf if order >= self._first_infinite else float(self._ratio(sums)[0])
+
+    def unseen(self, order: int, alpha: float) -> float:
+        """What inputs that the run saw too seldom may add to a moment."""
+        run = self._run
+        if not self._weight.any() or (not self._powers.any() and run.sees_all(self._measure)):
+            return 0.0
+        return run.rare.moment(self._measure, order, alpha, self._weight.sum() / run.customers)
 
     def _sf(self, x: Floats) -> Floats:
         return self._ratio(self._above_at(x)).clip(0, 1)
@@ -149,9 +163,13 @@ class Estimate(Distribution):
         if statistic in ("mean", "moment"):
             sums = np.hstack([self._power_sums(int(order)) for order in at])
             one_more = self.cluster * max(self.largest, self.unit) ** at
-            return self._run.replications.positive(
+            band = self._run.replications.positive(
                 sums, self._weight, alpha, one_more, strict=strict, unit=self.unit**at
             )
+            above = np.array([self.unseen(int(order), alpha) for order in at])
+            band = band.allowing(self._run.rare.share(alpha) * band.value, above, strict=strict)
+            value = np.where(at >= self._first_infinite, np.inf, band.value)
+            return replace(band, value=value, low=band.low.clip(0))
         if statistic == "quantile":
             return self._quantile_band(at, alpha, strict)
         if statistic == "laplace":

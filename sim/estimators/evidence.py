@@ -15,6 +15,7 @@ from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.histogram import CLOCK_BLUR
 from lindley.sim.estimators.certainties import always_zero
 from lindley.sim.estimators.intervals import Band, Replications
+from lindley.sim.estimators.rare_inputs import RareInputs
 from lindley.sim.laws.tail_index import InputTails
 
 EXACT = "no interval: the replay is exact"
@@ -27,6 +28,7 @@ class Evidence:
     customers: float
     service_time: float
     input_tails: InputTails
+    rare: RareInputs
     relaxation: float = 1.0
     """The number of customers over which the queue forgets its state."""
     end_effect: float = 0.0
@@ -58,10 +60,12 @@ class Evidence:
     def no_moment(self, measure: Measure, order: int) -> str | None:
         if self.exact:
             return None
+        if why := self.input_tails.no_interval(measure, order, self.customers):
+            return why
         # Each further power rests on fewer and larger excursions.
         if order > 1 and self.customers < self.relaxation * 50 * 8 ** (order - 1):
             return f"no interval for moment {order}: the run is too short for so high a power"
-        return self.input_tails.no_interval(measure, order, self.customers)
+        return None
 
     def cluster(self, sums: Floats, weight: Floats, observations: float) -> float:
         """One over the effective sample size, at its smallest among these events."""
@@ -89,6 +93,9 @@ class Evidence:
             band = replace(
                 band, low=(band.low - slack).clip(0), high=(band.high + slack).clip(max=1)
             )
+        if share := self.rare.share(alpha):
+            band = band.allowing(share * band.value, share * (1 - band.value), strict=strict)
+            band = replace(band, low=band.low.clip(0), high=band.high.clip(max=1))
         if self.exact or (not strict and self.input_tails.tail_index > 2):
             return band
         unseen = self.input_tails.unseen(self.customers, alpha)

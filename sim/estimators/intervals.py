@@ -35,6 +35,13 @@ class Band:
     def complement(self) -> "Band":
         return replace(self, value=1 - self.value, low=1 - self.high, high=1 - self.low)
 
+    def allowing(self, below: Floats, above: Floats, *, strict: bool) -> "Band":
+        """Make room for errors that no spread shows. Only a `strict` band adds them to its own."""
+        if strict:
+            return replace(self, low=self.low - below, high=self.high + above)
+        low, high = self.value - below, self.value + above
+        return replace(self, low=np.minimum(self.low, low), high=np.maximum(self.high, high))
+
 
 class Replications:
     """How the replications are weighed: equally, or so that known input means come out exactly.
@@ -60,9 +67,12 @@ class Replications:
         directions, spreads, axes = np.linalg.svd(controls - mean, full_matrices=False)
         varied = spreads > 1e-7
         directions = directions[:, varied]
-        weights = self.weights - directions @ (axes[varied] @ mean / spreads[varied])
+        errors = directions + axes[varied] @ mean / spreads[varied]
+        weights: Floats | None = self.weights - directions @ errors.mean(axis=0)
         # A negative weight could give a negative probability.
-        if weights.min() > 0:
+        if weights.min() <= 0:
+            weights = _tilted(errors)
+        if weights is not None:
             self.weights, self._basis = weights, np.hstack([self._basis, directions])
 
     def ratio(self, sums: Floats, weight: Floats) -> Floats:
@@ -141,6 +151,23 @@ class Replications:
             for name in ("value", "low", "high")
         )
         return Band(value, low, high, band.error, band.common)
+
+
+def _tilted(errors: Floats) -> Floats | None:
+    """The weights of most entropy under which each column's mean is 0, by Newton's method.
+
+    There are none if all replications err to one side, as they do when a sampler is wrong.
+    """
+    tilt = np.zeros(errors.shape[1])
+    for _ in range(25):
+        weights = special.softmax(errors @ tilt)
+        mean = weights @ errors
+        if weights @ weights > 4 / len(weights):
+            return None
+        if np.abs(mean).max() < 1e-13:
+            return np.asarray(weights)
+        tilt -= np.linalg.solve((errors - mean).T * weights @ (errors - mean), mean)
+    return None
 
 
 def _bent(t: float, a: Floats) -> Floats:

@@ -1,123 +1,190 @@
-"""What rare long draws do to a run, judged from the input laws: no sample shows what it missed."""
+"""Which moments a queue has, and how long a run they take, judged from the tails of its inputs.
+
+The moments of the wait exist as in Kiefer and Wolfowitz, "On the characteristics of the general
+queueing process" (1956), and with several servers as in Scheller-Wolf and Vesilo, "Structural
+interpretation and derivation of necessary and sufficient conditions for delay moments in FIFO
+multiserver queues" (2006).
+"""
 
 import math
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import gammaln, logsumexp
 
 from lindley.model import laws
 from lindley.model.arrivals import Renewal
 from lindley.model.definition import Model
-from lindley.model.measures import TIMES, Measure
-from lindley.model.schema.phase_chain import stationary_phases
-
-Mixture = tuple[tuple[float, laws.Law], ...]
+from lindley.model.measures import FRACTIONS, TIMES, Measure
+from lindley.sim.laws.registry import log_moment, mean_of
+from lindley.sim.sampling.caching import once_per_object
+from lindley.sim.sampling.stationary import stationary_vector
+from lindley.sim.streams.inputs import inputs_of
+from lindley.sim.streams.modulation import usual_kernel
 
 _EFFECTIVE_DRAWS = 50
 """A power of a law must rest on so many draws of typical weight."""
 _ORDINARY = 100
-"""Up to this ratio of moments, the queue's own memory is the stricter limit."""
+"""Up to this ratio of moments, the queue's relaxation time is the stricter limit."""
 
 
-def _log_moment(law: laws.Law, n: int) -> float:
-    """log E[X^n], or a likeness of it where the law's tail is no heavier than exponential."""
-    if n >= law.tail_index:
-        return math.inf
-    match law:
-        case laws.Gamma():
-            return float(gammaln(law.shape + n) - gammaln(law.shape)) + n * math.log(law.scale)
-        case laws.Hyperexponential():
-            return float(gammaln(n + 1) + logsumexp(-n * np.log(law.rates), b=law.p))
-        case laws.Lognormal():
-            return n * law.mu + (n * law.sigma) ** 2 / 2
-        case laws.Weibull():
-            return n * math.log(law.scale) + float(gammaln(1 + n / law.shape))
-        case laws.Pareto():
-            return n * math.log(law.scale) + math.log(law.shape / (law.shape - n))
-        case laws.Pmf() if law.mean() > 0:
-            taken = law.values > 0
-            return float(logsumexp(n * np.log(law.values[taken]), b=law.p[taken]))
-        case laws.PhaseType():
-            visits, leaving = law.alpha, (np.eye(len(law.T)) * law.integer - law.T) * law.mean()
-            for _ in range(n):
-                visits = np.asarray(np.linalg.solve(leaving.T, visits), float)
-            return float(gammaln(n + 1) + np.log(visits.sum())) + n * math.log(law.mean())
-        case laws.ScipyLaw() if n <= 4:
-            return math.log(law.frozen.moment(n))
-        case laws.ScipyLaw():
-            # Higher moments are slow and unsure in SciPy; this is exact for a lognormal.
-            second, third, fourth = (_log_moment(law, order) for order in (2, 3, 4))
-            bend = fourth - 2 * third + second
-            return fourth + (n - 4) * (fourth - third) + bend * (n - 4) * (n - 3) / 2
-    return n * math.log(max(law.mean(), 1e-300))
+@dataclass(frozen=True, eq=False)
+class Input:
+    """The laws of one kind of draw, each with its number of draws for each customer."""
+
+    parts: tuple[tuple[float, laws.Law], ...] = ()
+
+    @property
+    def draws(self) -> float:
+        return sum(share for share, _ in self.parts)
+
+    @property
+    def tail_index(self) -> float:
+        return min((law.tail_index for _, law in self.parts), default=math.inf)
+
+    def log_moment(self, n: int) -> float:
+        return _log_moment(self, n)
+
+    def spread(self, power: int) -> float:
+        """How many draws it takes to meet one that is typical of the weight in this power."""
+        if 2 * power >= self.tail_index:
+            return math.inf
+        if not power or self.log_moment(1) == -math.inf:
+            return 1.0
+        return math.exp(min(self.log_moment(2 * power) - 2 * self.log_moment(power), 600))
+
+    def customers_needed(self, power: int) -> float:
+        """How long a run it takes until this power of the draws averages out."""
+        if not self.draws or (spread := self.spread(power)) <= _ORDINARY:
+            return 0.0
+        return _EFFECTIVE_DRAWS * spread / min(self.draws, 1)
 
 
 @lru_cache(maxsize=256)
-def _draws_needed(mixture: Mixture, power: int) -> float:
-    """How many draws it takes until their `power`-th powers average out."""
-    if not mixture:
-        return 0.0
-    if 2 * power >= min(law.tail_index for _, law in mixture):
-        return math.inf
-    shares = np.array([share for share, _ in mixture])
-    single, double = (
-        logsumexp([_log_moment(law, n) for _, law in mixture], b=shares / shares.sum())
-        for n in (power, 2 * power)
+def _log_moment(given: Input, n: int) -> float:
+    logs = [math.log(share / given.draws) + log_moment(law, n) for share, law in given.parts]
+    return float(np.logaddexp.reduce(logs, initial=-math.inf))
+
+
+def _input(parts: Iterable[tuple[float, laws.Law | None]]) -> Input:
+    shares: dict[laws.Law, float] = {}
+    for share, law in parts:
+        if law and share > 0:
+            shares[law] = shares.get(law, 0.0) + share
+    return Input(tuple((share, law) for law, share in shares.items()))
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    services: Input
+    sizes: Input
+    vacations: Input
+    interarrivals: tuple[Input, ...]
+    """One for each renewal stream."""
+    bulks: Input
+    patience: Input
+    by_class: dict[str, Input]
+    """The service times of each class, where classes have laws of their own."""
+
+    @property
+    def work(self) -> tuple[Input, ...]:
+        """Those of which one large draw holds up many customers."""
+        return self.services, self.sizes, self.vacations
+
+
+@once_per_object
+def _inputs(model: Model) -> Inputs:
+    service, queue, inputs = model.service, model.queue, inputs_of(model)
+    rate = inputs.arrival_rate
+    runs = [(flow / rate, run) for flow, batch in inputs.flows for run in batch]
+    times = [(share * mean_of(run.size), run.law) for share, run in runs]
+    own = {
+        name: _input(time for time, (_, run) in zip(times, runs, strict=True) if run.name == name)
+        for name in (model.classes if service.classes else ())
+    }
+    if service.states and service.switch is not None:
+        times = list(zip(stationary_vector(service.switch).tolist(), service.states, strict=True))
+    if service.kernel:
+        kernel = usual_kernel(model)
+        p = kernel.sum(axis=2) @ stationary_vector(kernel.sum(axis=0))
+        batches = sum(flow for flow, _ in inputs.flows) / rate
+        times = [(batches, laws.Pmf(values=np.flatnonzero(p) + 1, p=p[p > 0] / p.sum()))]
+    services = 1 / mean_of(service.bulk) if service.bulk else 1.0
+    idle = max(1 - inputs.load, 0.01) * queue.servers / rate
+    gaps = [each.interarrival for each in model.arrivals if isinstance(each, Renewal)]
+    return Inputs(
+        _input((share * services, law) for share, law in times),
+        _input((share, run.size) for share, run in runs),
+        _input([(idle / mean_of(queue.vacation), queue.vacation)] if queue.vacation else []),
+        tuple(_input([(1 / (rate * mean_of(law)), law)]) for law in gaps),
+        _input([(services, service.bulk)]),
+        _input([(1.0, queue.patience)]),
+        own,
     )
-    ratio = math.exp(min(double - 2 * single, 600))
-    return _EFFECTIVE_DRAWS * ratio if ratio > _ORDINARY else 0.0
 
 
 class InputTails:
     """The model's input laws, as far as their tails limit what a run can tell."""
 
     def __init__(self, model: Model) -> None:
-        service, queue = model.service, model.queue
-        runs = [(rate, run) for rate, batch in model.flows for run in batch]
-        times = [(rate * run.size.mean(), run.law) for rate, run in runs if run.law]
-        if service.states and service.switch is not None:
-            times = list(
-                zip(stationary_phases(service.switch).tolist(), service.states, strict=True)
-            )
-        self._work: list[Mixture] = [
-            tuple(times),
-            tuple((rate, run.size) for rate, run in runs),
-            ((1.0, queue.vacation),) if queue.vacation else (),
-        ]
-        gaps = [each.interarrival for each in model.arrivals if isinstance(each, Renewal)]
-        self._gaps: list[Mixture] = [((1.0, gap),) for gap in gaps]
-        self._model = model
+        self._model, self.inputs = model, _inputs(model)
+        inputs = inputs_of(model)
+        self._load, self._rate = inputs.load, inputs.arrival_rate
 
     @property
     def tail_index(self) -> float:
-        return min((law.tail_index for each in self._work for _, law in each), default=math.inf)
+        return min(each.tail_index for each in self.inputs.work)
+
+    @property
+    def unverified(self) -> bool:
+        """Whether a law is a user's sampler, which may not have the mean that it states."""
+        inputs = self.inputs
+        given = (inputs.services, inputs.sizes, inputs.bulks, *inputs.interarrivals)
+        return any(isinstance(law, laws.Sampler) for each in given for _, law in each.parts)
 
     def long_service(self) -> float:
         """The mean time left of a service or vacation under way; from 1 to 30 times its mean."""
-        model, longest = self._model, 0.0
-        for mixture in filter(None, (self._work[0], self._work[2])):
-            shares = np.array([share for share, _ in mixture])
-            first, second = (
-                logsumexp([_log_moment(law, n) for _, law in mixture], b=shares / shares.sum())
-                for n in (1, 2)
-            )
-            spread = math.exp(min(second - 2 * first, 60)) / 2
-            longest = max(longest, math.exp(first) * min(max(spread, 1), 30))
-        return max(longest, model.load * model.queue.servers / model.arrival_rate)
+        longest = self._load * self._model.queue.servers / self._rate
+        for each in (self.inputs.services, self.inputs.vacations):
+            if (first := each.log_moment(1)) > -math.inf:
+                spread = math.exp(min(each.log_moment(2) - 2 * first, 60)) / 2
+                longest = max(longest, math.exp(first) * min(max(spread, 1), 30))
+        return longest
 
     def least_customers(self) -> float:
         """The shortest run whose distributions can be trusted, if any length is enough."""
-        needs = (_draws_needed(each, 1) for each in self._work + self._gaps)
+        given = (*self.inputs.work, *self.inputs.interarrivals, self.inputs.bulks)
+        needs = (each.customers_needed(1) for each in given)
         return max((need for need in needs if need < math.inf), default=0.0)
+
+    def customers_per_overlap(self) -> float:
+        """How seldom two of the large draws that carry the mean wait hold up the same customers.
+
+        Control variates take out the effect of each alone. What is left rests on such overlaps.
+        """
+        found, inputs = 0.0, self.inputs
+        for each in inputs.work:
+            if each.log_moment(1) > -math.inf and each.tail_index > 4:
+                apart = each.spread(2) / min(each.draws, 1)
+                large = math.exp((each.log_moment(4) - each.log_moment(2)) / 2)
+                held_up = large * (1 if each is inputs.sizes else self._rate)
+                found = max(found, apart * max(1, apart * max(1 - self._load, 0.05) / held_up))
+        return found
+
+    @property
+    def lopsided(self) -> bool:
+        """Whether the mean wait rests on rare draws, although their tail is not a power's."""
+        return any(0 < each.customers_needed(2) < math.inf for each in self.inputs.work)
 
     def needed(self, measure: Measure, order: int) -> float:
         """The shortest run that gives this moment an interval; infinite with its variance."""
         queue, base = self._model.queue, measure.base
         is_count = base not in TIMES
         if base == "idle_age":
-            return max((_draws_needed(each, order + 1) for each in self._gaps), default=0.0)
-        if base in ("loss", "abandonment", "in_service") or (is_count and queue.capacity):
+            needs = (each.customers_needed(order + 1) for each in self.inputs.interarrivals)
+            return max(needs, default=0.0)
+        if base in (*FRACTIONS, "in_service", "service_level") or (is_count and queue.capacity):
             return 0.0
         patient = not queue.patience or queue.patience.tail_index < math.inf
         if not patient and (is_count or base.endswith("waiting")):
@@ -125,19 +192,72 @@ class InputTails:
         # One long service holds up a number of others, or a time, in proportion to its length.
         spreads = patient and not queue.capacity and queue.discipline != "ps"
         biased = base in ("workload", "age") or (spreads and base != "busy_period")
-        return max(_draws_needed(each, order + biased) for each in self._work)
+        return max(each.customers_needed(order + biased) for each in self.inputs.work)
+
+    def first_infinite_moment(self, measure: Measure) -> float:
+        """The order from which the measure's moments are known to be infinite."""
+        model, inputs, base = self._model, self.inputs, measure.base
+        queue, service = model.queue, model.service
+        if model.trace or queue.processes or (measure.group and base.startswith("batch_")):
+            return math.inf
+        if base == "idle_age":
+            lone = len(model.arrivals) == len(inputs.interarrivals) == 1
+            return inputs.interarrivals[0].tail_index - 1 if lone else math.inf
+        own = inputs.by_class.get(measure.group or "", inputs.services).tail_index
+        longest = inputs.services.tail_index
+        of_own_service = {"workload": own - 1, "age": own - 1, "sojourn": own, "busy_period": own}
+        found = of_own_service.get(base.removeprefix("batch_"), math.inf)
+        found = math.inf if measure.behind is not None else found
+        unbounded_bulk = service.bulk and service.bulk.support()[1] == math.inf
+        if queue.patience or base in (*FRACTIONS, "in_service", "service_level"):
+            return found
+        if queue.capacity:
+            queued = queue.servers == 1 < queue.capacity and queue.discipline in (
+                "fifo",
+                "lifo",
+                "random",
+            )
+            blocked = queued and base in ("waiting", "sojourn") and not measure.group
+            return (
+                min(found, longest)
+                if blocked and model.largest_batch == 1 and not service.bulk
+                else found
+            )
+        if measure.behind is not None or unbounded_bulk or base == "busy_period":
+            return found
+        if queue.discipline == "ps":
+            shared = base in ("in_system", "sojourn", "workload") and not measure.group
+            return min(found, inputs.sizes.tail_index - 1) if shared else found
+        if queue.discipline == "preemptive" and measure.group:
+            ranks = queue.priority or ()
+            ahead = ranks[: ranks.index(measure.group) + 1]
+            longest = min(inputs.by_class.get(name, inputs.services).tail_index for name in ahead)
+        if queue.servers > 1 and (
+            queue.discipline != "fifo" or service.bulk or service.min_bulk > 1
+        ):
+            return found
+        # So many long services must be under way at once for the others not to keep up.
+        spare = math.floor(queue.servers * (1 - self._load) + 1e-9) + (queue.servers > 1)
+        found = min(found, (longest - 1) * min(max(spare, 1), queue.servers))
+        if queue.servers == 1 and queue.discipline != "preemptive":
+            found = min(found, inputs.vacations.tail_index - 1)
+        ranked = queue.ranked and measure.group
+        return found if ranked else min(found, inputs.sizes.tail_index - 1)
 
     def no_interval(self, measure: Measure, order: int, customers: float) -> str | None:
         """Why a run of this length has no honest interval for the moment, if it has none."""
-        what = "mean" if order == 1 else f"moment {order}"
+        what = "the mean" if order == 1 else f"moment {order}"
+        if order >= self.first_infinite_moment(measure):
+            return f"no interval for {what}: a heavy tail makes it infinite"
         needed = self.needed(measure, order)
         if needed == math.inf:
             return (
-                f"no interval for the {what}: a heavy tail makes its estimate's variance infinite"
+                f"no interval for {what}: a heavy tail makes its estimate's variance infinite, "
+                "and most runs show too little"
             )
         if customers < needed:
             return (
-                f"no interval for the {what}: it rests on rare long draws, "
+                f"no interval for {what}: it rests on rare long draws, "
                 f"which take about {needed:.0e} customers to average out"
             )
         return None
@@ -149,7 +269,6 @@ class InputTails:
         """
         if (index := self.tail_index) > 4:
             return 0.0
-        queue = self._model.queue
-        load = self._model.load
+        queue, load = self._model.queue, self._load
         stretch = 1.0 if queue.capacity or queue.patience or load >= 1 else load / (1 - load)
         return min(1.0, float(stretch * (-math.log(alpha) / customers) ** (1 - 1 / index)))

@@ -18,9 +18,9 @@ import numpy as np
 from lindley.model.definition import Model
 from lindley.model.io.writing import write_atomically
 from lindley.model.schema.spec import PythonObject
-from lindley.sim.collectors.tally import Sums, Tally
+from lindley.sim.collectors.tally import ControlSums, Sums, Tally
 
-_LAYOUT_VERSION = 1
+_LAYOUT_VERSION = 2
 """Raise this when a seed's tallies change, so that older ones are not mixed in."""
 
 
@@ -105,6 +105,8 @@ def _packed(tally: Tally) -> bytes:
     for index, sums in enumerate(tally.measures.values()):
         arrays[f"head{index}"] = [sums.weight, sums.observations, *sums.powers]
         arrays[f"cells{index}"] = sums.cells
+    if tally.controls:
+        arrays |= {f"control_{name}": sums for name, sums in vars(tally.controls).items()}
     content = io.BytesIO()
     np.savez(content, **arrays)
     return content.getvalue()
@@ -117,4 +119,5 @@ def _unpacked(content: bytes) -> Tally:
         for index, name in enumerate(names):
             head = arrays[f"head{index}"]
             measures[name] = Sums(head[0], head[1], head[2:], arrays[f"cells{index}"])
-        return Tally(measures, arrays["totals"])
+        kept = {name[8:]: arrays[name] for name in arrays if name.startswith("control_")}
+        return Tally(measures, arrays["totals"], ControlSums(**kept) if kept else None)

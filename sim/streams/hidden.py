@@ -1,0 +1,177 @@
+"""What records do not show, drawn again from a replication's seed: phases and service states."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lindley.model.compiling import compiled, in_place
+from lindley.model.definition import Model
+from lindley.model.schema.numbers import Floats
+from lindley.sim.records import Ints
+from lindley.sim.sampling.guide_tables import Choices, choose
+from lindley.sim.sampling.seeds import Purpose, Seeds
+from lindley.sim.sampling.variates import Variates
+from lindley.sim.sampling.walks import SILENT, Walk
+from lindley.sim.streams.inputs import inputs_of
+from lindley.sim.streams.processes import PhaseProcess
+from lindley.sim.streams.services import kernel_of
+from lindley.sim.streams.sources import moves_of
+from lindley.sim.streams.start import Start
+
+_MOVES_AT_ONCE = 1 << 14
+
+
+class PhaseAtArrivals:
+    """A lone stream's phase after each arrival, and the arrival's mark. Times are not needed."""
+
+    def __init__(self, process: PhaseProcess, phase: int, seeds: Seeds) -> None:
+        self._moves, self._phase = moves_of(process), phase
+        self._turns = Variates(seeds[Purpose.GAPS][0][1])
+        self._unused = np.empty(0)
+
+    def take(self, count: int) -> tuple[Ints, Ints]:
+        moves, done = self._moves, 0
+        phases, marks = np.empty((2, count), np.int32)
+        while done < count:
+            if not len(self._unused):
+                wanted = round((count - done) * moves.per_event) + 64
+                self._unused = self._turns.uniform(min(wanted, 4 * _MOVES_AT_ONCE))
+            used, done, self._phase = _follow(
+                *moves.choices,
+                moves.target,
+                moves.mark,
+                self._phase,
+                self._unused,
+                phases,
+                marks,
+                done,
+            )
+            self._unused = self._unused[used:]
+        return phases, marks
+
+
+@in_place
+def _follow(
+    guide: Ints,
+    cumulative: Floats,
+    target: Ints,
+    mark: Ints,
+    phase: int,
+    uniforms: Floats,
+    phases: Ints,
+    marks: Ints,
+    done: int,
+) -> tuple[int, int, int]:
+    used = 0
+    while used < len(uniforms) and done < len(phases):
+        move = choose(guide, cumulative, phase, uniforms[np.uint32(used)])
+        phase = target[move]
+        phases[np.uint32(done)], marks[np.uint32(done)] = phase, mark[move]
+        done += mark[move] != SILENT
+        used += 1
+    return used, done, phase
+
+
+class _PhaseInTime:
+    """One of several streams. Its phase also changes between the arrivals of the others."""
+
+    def __init__(self, process: PhaseProcess, phase: int, seeds: Seeds) -> None:
+        self._moves = moves_of(process)
+        numbered = replace(self._moves, mark=np.arange(len(self._moves.mark), dtype=np.int32))
+        self._walk, self._phase = Walk(numbered, phase, seeds), phase
+        self._clock = np.zeros(2)
+        self._stays, self._taken = np.empty(0), np.empty(0, np.int32)
+
+    def at(self, times: Floats) -> Ints:
+        phases, done = np.empty(len(times), np.int32), 0
+        while done < len(times):
+            if not len(self._stays):
+                self._stays, self._taken = self._walk.events(
+                    round(4096 / self._moves.per_event) + 1
+                )
+            used, done, self._phase = _look_in(
+                *(self._stays, self._taken, self._moves.target, self._moves.mark),
+                *(self._phase, self._clock, times, phases, done),
+            )
+            self._stays, self._taken = self._stays[used:], self._taken[used:]
+        return phases
+
+
+@in_place
+def _look_in(
+    stays: Floats,
+    taken: Ints,
+    target: Ints,
+    mark: Ints,
+    phase: int,
+    clock: Floats,
+    times: Floats,
+    phases: Ints,
+    done: int,
+) -> tuple[int, int, int]:
+    """`clock` is the last arrival and the time since, summed to the last bit as in the stream."""
+    used = 0
+    while used < len(stays) and done < len(times):
+        elapsed = clock[1] + stays[used]
+        if clock[0] + elapsed > times[done]:
+            phases[done] = phase
+            done += 1
+            continue
+        phase, clock[1] = target[taken[used]], elapsed
+        if mark[taken[used]] != SILENT:
+            clock[0], clock[1] = clock[0] + elapsed, 0.0
+        used += 1
+    return used, done, phase
+
+
+class JointPhase:
+    """The phase of several Markovian streams together, just after given times."""
+
+    def __init__(self, model: Model, start: Start, seeds: Seeds) -> None:
+        self._streams = [
+            (process.phases, _PhaseInTime(process, start.phases[index], seeds[Purpose.GAPS][index]))
+            for index, process in enumerate(inputs_of(model).streams)
+            if process and process.phases > 1
+        ]
+
+    def at(self, times: Floats) -> Ints:
+        joint = np.zeros(len(times), np.int32)
+        for phases, stream in self._streams:
+            joint = joint * np.int32(phases) + stream.at(times)
+        return joint
+
+
+class ServiceStates:
+    """The states of a semi-Markov server or a kernel, service after service."""
+
+    def __init__(self, choices: Choices, target: Ints, state: int, turns: Variates) -> None:
+        self._choices, self._target, self._state, self._turns = choices, target, state, turns
+
+    def take(self, first_rows: Ints) -> Ints:
+        """The state before each of these services, and after the last."""
+        uniforms = self._turns.uniform(len(first_rows))
+        states = _states(*self._choices, self._target, self._state, first_rows, uniforms)
+        self._state = int(states[-1])
+        return states
+
+
+@compiled
+def _states(
+    guide: Ints, cumulative: Floats, target: Ints, state: int, first_rows: Ints, uniforms: Floats
+) -> Ints:
+    states = np.empty(len(uniforms) + 1, np.int32)
+    states[0] = state
+    for n in range(len(uniforms)):
+        state = target[choose(guide, cumulative, first_rows[n] + state, uniforms[n])]
+        states[n + 1] = state
+    return states
+
+
+def service_states(model: Model, start: Start, seeds: Seeds) -> ServiceStates | None:
+    own, switch = seeds[Purpose.SERVICE_STATES], model.service.switch
+    if kernel := kernel_of(model.service):
+        return ServiceStates(kernel.choices, kernel.target, start.service_state, Variates(own))
+    if switch is None:
+        return None
+    target = np.tile(np.arange(len(switch), dtype=np.int32), len(switch))
+    return ServiceStates(Choices.of(list(switch)), target, start.service_state, Variates(own[0]))
