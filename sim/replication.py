@@ -54,7 +54,7 @@ class Replication:
             accumulator.finish(end)
             return accumulator.tally()
         plan = control_plan(self.model)
-        controls = plan and ControlCollector(self.model, plan, Seeds(seed))
+        controls = ControlCollector(self.model, plan, Seeds(seed)) if plan else None
         for block in customers.take(self.warm_up):
             accumulator.add(block)
             if controls:
@@ -66,4 +66,4 @@ class Replication:
             accumulator.add(block)
             if controls:
                 controls.add(block)
-        return replace(accumulator.tally(), controls=controls and controls.sums())
+        return replace(accumulator.tally(), controls=controls.sums() if controls else None)

@@ -170,10 +170,10 @@ class Trial:
         )
         far = any(c.statistic == "sf" and c.verdict != "agree" for c in own) and not self.tails
         hint = "Run more customers" + ", or ask for the far tail" * far
-        if rare := self.run.rare_shortfall:
-            hint = f"{hint}: {rare}"
-        elif why:
+        if why:
             hint = f"There is {why}"
+        elif rare := self.run.rare_shortfall:
+            hint = f"{hint}: {rare}"
         return f"No check fails, but the run cannot confirm the numbers.{reach}{left_out} {hint}."
 
 

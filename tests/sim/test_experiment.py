@@ -40,14 +40,14 @@ def test_without_a_seed_one_is_drawn_that_repeats_the_run():
 
 
 def test_a_run_goes_on_to_its_precision_and_no_further():
-    waiting = lindley.simulate("mm1", measures=["waiting"], precision=0.02, seed=1)["waiting"]
+    waiting = lindley.simulate("mm1", measures=["waiting"], precision=0.0005, seed=1)["waiting"]
     low, high = waiting.ci()
-    assert 0.008 < (high - low) / 2 / waiting.mean() <= 0.02
+    assert 0.0002 < (high - low) / 2 / waiting.mean() <= 0.0005
 
 
 def test_a_run_that_reaches_its_cap_says_so():
     with pytest.warns(lindley.AccuracyWarning, match="cap of 300,000"):
-        run = lindley.simulate("mm1", precision=0.001, max_customers=300_000, seed=1)
+        run = lindley.simulate("mm1", precision=0.0001, max_customers=300_000, seed=1)
     assert run.customers <= 300_000
 
 
