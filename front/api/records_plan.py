@@ -9,7 +9,7 @@ from lindley.api.simulating import Far, warn_of
 from lindley.api.validation_plan import Plan, named
 from lindley.model.errors import InputError
 from lindley.model.io.record_columns import chosen_columns
-from lindley.model.io.record_files import read_record_table
+from lindley.model.io.record_files import RecordFile, read_record_table
 from lindley.model.measures import JOINT
 from lindley.results.documents import Document, noting, simulate_document
 from lindley.results.types import Validation
@@ -39,6 +39,7 @@ class RecordsPlan(Plan):
         self._table = read_record_table(records, chosen)
         self._own: OwnSimulation | None = None
         flags = [word for role, name in chosen.items() for word in ("--column", f"{role}={name}")]
+        flags += records.flags() if isinstance(records, RecordFile) else []
         super().__init__(replace(request, source=[*request.source, *flags]), claims, far)
         self._options["records"] = named(records, "records.csv")
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lindley.model.distribution import QUANTILES, Distribution, JointDistribution, MeanOnly
@@ -13,6 +14,7 @@ from lindley.model.errors import InputError, NoMethodError, suggest
 from lindley.model.io.writing import write_atomically
 from lindley.model.measures import Measure, MeasureError
 from lindley.model.schema.numbers import Floats
+from lindley.model.schema.places import notify
 from lindley.results.documents import Document, as_json
 from lindley.validation.records.findings import Finding
 from lindley.validation.report.summaries import (
@@ -32,6 +34,15 @@ if TYPE_CHECKING:
     from lindley.validation.verdict import Check
 
 _HEADLINES = 24
+_NOT_JSON = (
+    dict.fromkeys(
+        (".csv", ".tsv", ".xlsx", ".parquet"),
+        "a table comes from to_frame(), or from --csv of records and sweep",
+    )
+    | dict.fromkeys((".html", ".htm"), "a report comes from report(), or from --report")
+    | dict.fromkeys((".png", ".svg", ".pdf"), "a figure comes from plot(), or from --plot of sweep")
+    | dict.fromkeys((".toml", ".yaml", ".yml", ".gz", ".zip"), "end it in .json")
+)
 
 
 class Result(ABC):
@@ -51,6 +62,9 @@ class Result(ABC):
     def save(self, path: str | PathLike[str]) -> None:
         """Write the document as JSON, for `load_result`."""
         write_atomically(path, as_json(self._document))
+        if (suffix := Path(path).suffix.lower()) in _NOT_JSON:
+            other = _NOT_JSON[suffix]
+            notify(f"{path} holds JSON, although its name ends in {suffix}; {other}")
 
     @abstractmethod
     def _table(self, *, everything: bool = False) -> Table: ...

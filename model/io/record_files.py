@@ -62,6 +62,24 @@ class RecordTable:
     """What `places` holds for each row below the header: its "line", or its "row" label."""
 
 
+@dataclass(frozen=True)
+class RecordFile(PathLike[str]):
+    """A path, with what settles an ambiguous table."""
+
+    path: str
+    day_first: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    def __fspath__(self) -> str:
+        return self.path
+
+    def flags(self) -> list[str]:
+        order = {None: [], True: ["--day-first"], False: ["--month-first"]}[self.day_first]
+        given = {"--decimal": self.decimal, "--encoding": self.encoding}
+        return order + [word for flag, value in given.items() if value for word in (flag, value)]
+
+
 def read_records(
     source: "str | PathLike[str] | pd.DataFrame",
     *,
@@ -137,6 +155,8 @@ def read_record_table(
     import pandas as pd
 
     chosen = chosen_columns(columns)
+    if isinstance(source, RecordFile):
+        day_first, decimal, encoding = source.day_first, source.decimal, source.encoding
     if decimal is not None:
         with at("decimal"):
             keyword(decimal, (".", ","))

@@ -239,7 +239,13 @@ def _causes(failed: list[_Failure]) -> list[_Failure]:
         return subject.queue_dependent, selected, subject.kind == "correlation"
 
     first = min(map(tier, failed), default=None)
-    return sorted((each for each in failed if tier(each) == first), key=lambda each: -each[0])
+    causes: dict[Any, _Failure] = {}
+    for failure in sorted(failed, key=lambda each: -each[0]):
+        # Each law is a fault of its own, but a rule's shares, or correlations, move together.
+        subject = failure[1].subject
+        if tier(failure) == first:
+            causes.setdefault(subject if subject.kind == "law" else subject.rule, failure)
+    return list(causes.values())
 
 
 def _row(subject: Subject, probe: Probe, alpha: float) -> dict[str, Any]:

@@ -189,7 +189,7 @@ class ExternalRecords:
     def diagnose(self, run: SimulationRun) -> "Diagnosis":
         """Steps 1 and 2. The records' `run` says whether the queue has settled in them."""
         table, setting = self._table, self._setting
-        mechanics = self._mechanics()
+        mechanics = self.mechanics()
         without_queue = None
         if mechanics.findings:
             without_queue = "the faulty mechanics would show in it"
@@ -210,7 +210,8 @@ class ExternalRecords:
         }
         return Diagnosis(mechanics.findings + inputs.findings, facts)
 
-    def _mechanics(self) -> Inspection:
+    def mechanics(self) -> Inspection:
+        """Step 1."""
         table, trace = self._table, self._model.trace
         rules = RULES + (trace_rules(trace) if trace else ())
         found = check_mechanics(self._stations, self.omitted, table, rules)
@@ -218,8 +219,7 @@ class ExternalRecords:
         safe = len(table.row) * table.rounding.noise < 1e-4 * self._step
         coarse = self._step >= _COARSE * self._setting.service_time and not table.derived_from
         if coarse and safe and not found.findings:
-            strict = as_written(self._stations, self.omitted, table, self._noise)
-            return strict if strict and strict.findings else found
+            return as_written(self._stations, self.omitted, table, rules, self._noise) or found
         return found
 
 

@@ -48,7 +48,7 @@ def check_mechanics(
     stations: Sequence[StationRecords],
     omitted: Omissions,
     table: RecordTable,
-    rules: Sequence[Rule] = RULES,
+    rules: Sequence[Rule],
 ) -> Inspection:
     """The findings come with the most rows first: a fault's side effects have fewer."""
     found, drawn = Inspection(), []
@@ -115,7 +115,11 @@ def _restarts(table: RecordTable) -> int:
 
 
 def as_written(
-    stations: Sequence[StationRecords], omitted: Omissions, table: RecordTable, slack: float
+    stations: Sequence[StationRecords],
+    omitted: Omissions,
+    table: RecordTable,
+    rules: Sequence[Rule],
+    slack: float,
 ) -> Inspection | None:
     """The mechanics of coarse times with next to no slack, unless the times belie that.
 
@@ -124,7 +128,9 @@ def as_written(
     """
     setting = stations[0].setting
     strict = replace(setting, tolerance=replace(setting.tolerance, slack=slack))
-    found = check_mechanics([StationRecords(strict, s.customers) for s in stations], omitted, table)
+    found = check_mechanics(
+        [StationRecords(strict, s.customers) for s in stations], omitted, table, rules
+    )
     outcomes = {entry["says"]: entry["outcome"] for entry in found.rules}
     gaps, overlaps = outcomes.get(RULES[0].says), outcomes.get(RULES[2].says)
     return found if {gaps, overlaps} == {"kept", "broken"} or gaps == overlaps == "kept" else None

@@ -1,6 +1,7 @@
 """`lindley validate`"""
 
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 import typer
 
@@ -40,6 +41,16 @@ def _by_role(given: list[str]) -> dict[str, str | int]:
     return columns
 
 
+def _model_and_records(given: Mapping[str, Any], records: str | None) -> tuple[Any, Any]:
+    """The flags that settle an ambiguous table are the records', unless the model is a log."""
+    if not records or given["service"] is not None:
+        return model_argument(given), records
+    from lindley.model.io.record_files import RecordFile
+
+    spelling = {name: given[name] for name in ("day_first", "decimal", "encoding")}
+    return model_argument({**given, **dict.fromkeys(spelling)}), RecordFile(records, **spelling)
+
+
 @taking(tail_group, run_group, model_group)
 def validate(
     context: typer.Context,
@@ -68,11 +79,11 @@ def validate(
     """Solve, simulate and compare, with a verdict."""
     outputs = Outputs(as_json, everything, output, report)
     with exiting(model), outputs.guarded(), run_options(context.params) as options:
-        given = model_argument(context.params)
+        given, table = _model_and_records(context.params, records)
         result = lindley.validate(
             given,
             claims=claims,
-            records=records,
+            records=table,
             columns=_by_role(columns or []),
             measures=measures,
             **options,
