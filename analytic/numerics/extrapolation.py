@@ -26,8 +26,13 @@ def limit(sequence: Floats, noise: Floats) -> tuple[float, float]:
                 better = (spread := 3 * spread + noise[ends]) < errors[ends]
                 values[ends[better]], errors[ends[better]] = column[3:][better], spread[better]
             earlier, column = column, earlier[1:-1] + 1 / np.diff(column)
-        # A plateau is no limit if later terms leave it by more than their own errors.
-        apart = np.abs(values[:, None] - values) - 10 * errors
-    errors = np.fmax(errors, np.nan_to_num(np.triu(apart, 1), neginf=0).max(axis=1))
+    return most_accurate(values, errors)
+
+
+def most_accurate(values: Floats, errors: Floats) -> tuple[float, float]:
+    """The best of several estimates. An error grows where a later estimate contradicts it."""
+    with np.errstate(invalid="ignore"):
+        apart = np.triu(np.abs(values[:, None] - values) - 10 * errors, 1)
+    errors = np.fmax(errors, np.nan_to_num(apart, neginf=0).max(axis=1))
     best = int(errors.argmin())
     return float(values[best]), float(errors[best])

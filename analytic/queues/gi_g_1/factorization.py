@@ -22,7 +22,7 @@ from lindley.analytic.queues.gi_g_1.walk_step import WalkStep
 from lindley.model.errors import NoMethodError
 from lindley.model.schema.numbers import Floats
 
-_MICROSECONDS = 3e6
+_MICROSECONDS = 1e6
 """What the integrand may cost."""
 _MOST_OCTAVES = 700
 

@@ -14,10 +14,10 @@ from lindley.analytic.distributions.combined import Delayed, MixedDistribution, 
 from lindley.analytic.distributions.continuous import ExactDistribution, Shifted, Tabulated
 from lindley.analytic.distributions.inverted import Inverted
 from lindley.analytic.laws.registry import transform_of
-from lindley.analytic.queues.gi_g_1.walk_step import WalkStep
 from lindley.analytic.queues.gi_g_1.lattice import InSlots, common_span
 from lindley.analytic.queues.gi_g_1.renewal import RenewalSolver
 from lindley.analytic.queues.gi_g_1.waiting_time import CrossChecked, nobody_waits, waits
+from lindley.analytic.queues.gi_g_1.walk_step import WalkStep
 from lindley.model.definition import Model
 from lindley.model.distribution import Answer, Distribution, MeanOnly
 from lindley.model.errors import NoMethodError
