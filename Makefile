@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test check reports benchmarks calibration audit
+.PHONY: demo test floors check reports benchmarks calibration audit
 
 # One model of each family. The seed is fixed so that the demo prints the same everywhere.
 demo: .venv/base.stamp
@@ -12,6 +12,12 @@ demo: .venv/base.stamp
 
 test: .venv/test.stamp
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -rs
+
+# The tests with the oldest version of each dependency that pyproject.toml allows.
+floors:
+	$(PYTHON) -m venv .venv-floors
+	.venv-floors/bin/python -m pip install --quiet --editable ".[test]" $$($(PYTHON) .ci/floors.py)
+	OPENBLAS_NUM_THREADS=1 .venv-floors/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal -rs
 
 check: .venv/dev.stamp
 	$(BIN)/ruff check

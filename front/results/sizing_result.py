@@ -93,18 +93,11 @@ class Sizing(Result):
             ]
         return frame
 
-    def _nearby(self) -> list[Document]:
-        """The answer and its neighbours, without the tries that only narrowed a real value down."""
-        if (value := self.value) is None:
-            return self.rows
-        apart = 0 if isinstance(value, int) else 0.009 * abs(value)
-        below = [row for row in self.rows if row["value"] < value - apart]
-        above = [row for row in self.rows if row["value"] > value + apart]
-        return [*below[-2:], *(row for row in self.rows if row["value"] == value), *above[:2]]
-
     def _table(self, *, everything: bool = False) -> Table:
-        rows, body = self.rows if everything else self._nearby(), []
-        for row in rows:
+        near, body = (self.value, *self._document["neighbours"]), []
+        for row in self.rows:
+            if not (everything or self.value is None or row["value"] in near):
+                continue
             cells = [f"{row['value']:.8g}", number_text(row.get("load")) * (self.key != "load")]
             for name in self._names:
                 value, *ends = self._numbers(row, name)

@@ -122,7 +122,7 @@ def _sized(
         estimated = "ci" in trials[ladder.values[ladder.start]].row
         tolerance = _NEIGHBOUR / 10 if estimated else 1e-4 if base.trace else 1e-7
         value = cheapest(trials.margin, ladder, tolerance)
-        value, deciding = _deciding(value, ladder, trials)
+        value, deciding, neighbours = _deciding(value, ladder, trials)
         undecided = sorted(each for each in deciding if trials[each].status == "undecided")
         if not undecided or customers * _GROWTH > most:
             break
@@ -137,6 +137,7 @@ def _sized(
         if "simulation" in methods[: len(deciding)]
         else next(filter(None, methods), None),
         "status": "undecided" if undecided else "unmet" if value is None else "met",
+        "neighbours": neighbours,
         "undecided": undecided,
         "at_limit": value == ladder.values[0],
         "rows": [
@@ -153,13 +154,12 @@ def _sized(
 
 def _deciding(
     value: float | None, ladder: Ladder, trials: Trials
-) -> tuple[float | None, list[float]]:
-    """The answer, and the values on which it rests. Its neighbours are tried on the way."""
+) -> tuple[float | None, list[float], list[float]]:
+    """The answer, the values on which it rests, and its neighbours."""
     if value is None:
         hopeful = [each for each, found in trials.outcomes.items() if found.status == "undecided"]
-        return None, [
-            max(hopeful or trials.outcomes, key=lambda each: trials.outcomes[each].margin)
-        ]
+        best = max(hopeful or trials.outcomes, key=lambda each: trials.outcomes[each].margin)
+        return None, [best], []
     low, high = sorted((ladder.values[0], ladder.values[-1]))
     toward = 1 if ladder.values[-1] > ladder.values[0] else -1
 
@@ -171,13 +171,14 @@ def _deciding(
         step = _NEIGHBOUR * (abs(value) or high - low)
         return min(max(float(f"{value + toward * steps * step:.6g}"), low), high)
 
-    if ladder.whole or "ci" not in trials[value].row or value == ladder.values[0]:
-        for steps in (-1, 1):
-            trials[beside(steps)]
-        return value, list(dict.fromkeys([value, beside(-1)]))
-    # No run can place an edge exactly, so the answer is the neighbour on its safe side.
-    safe = beside(1) if trials.margin(beside(1)) > 0 else value
-    return safe, [safe, beside(-1)]
+    # No run can place a real edge exactly, so the answer is then the neighbour on its safe side.
+    blurred = not ladder.whole and "ci" in trials[value].row and value != ladder.values[0]
+    safe = int(blurred and trials.margin(beside(1)) > 0)
+    answer = beside(1) if safe else value
+    neighbours = sorted({beside(-1), beside(1 + 2 * safe)} - {answer})
+    for each in neighbours:
+        trials[each]
+    return answer, list(dict.fromkeys([answer, beside(-1)])), neighbours
 
 
 def _ladder(base: Model, key: str, ends: list[float] | None, trials: Trials) -> Ladder:
@@ -201,7 +202,7 @@ def _ladder(base: Model, key: str, ends: list[float] | None, trials: Trials) -> 
             f"needs a range, as in --range 1,10; only {SERVERS}, {CAPACITY} and load do not",
             key,
         )
-    return _across(base, key, *ends, trials=trials)
+    return _across(base, key, ends[0], ends[1], trials)
 
 
 def _doubling(least: int, start: int, most: int) -> Ladder:

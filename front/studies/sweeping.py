@@ -144,7 +144,8 @@ def _statistics(models: Sequence[Model], names: Sequence[str] | None) -> list[St
 
 def _side(statistics: Sequence[Statistic], answer: Callable[[Measure], Any]) -> Document:
     """One side of a row: each measure's summary, and any statistic besides its mean."""
-    measures, others = {}, {}
+    measures: Document = {}
+    others: Document = {}
     for each in statistics:
         with suppress(NoMethodError):
             found = answer(each.parsed)

@@ -80,4 +80,7 @@ def test_an_installation_validates_an_example(road, folder):
     first = run(*line, "--measure", "waiting", "--report", "report.html", **options)
     assert "Verdict: agree" in (work / "report.html").read_text(encoding="utf-8")
     assert "Compiling" in first.stderr
+    in_the_clone = "import lindley; print(lindley.solve('mm1').load, lindley.__file__)"
+    found = run(sys.executable, "-S", "-c", in_the_clone, **options | {"cwd": ROOT}).stdout
+    assert found.startswith(f"0.8 {site}")
     assert "Compiling" not in run(*line, "--measure", "waiting", **options).stderr

@@ -89,7 +89,7 @@ def _unquoted(rests: list[str]) -> str:
 
 def _trailing(rest: str) -> dict[str, _Field]:
     """The fields after `bytes`. The request time is the one so named, or else the first number."""
-    tokens, fields = _TOKEN.findall(rest), {}
+    tokens, fields = _TOKEN.findall(rest), dict[str, _Field]()
     timed = any(key in _DURATION_KEYS for key, _ in tokens)
     for place, (key, value) in enumerate(tokens):
         name, quoted = key or f"field{place + 7}", value.startswith('"')
