@@ -1,7 +1,8 @@
 """The time until a chain is absorbed, in continuous time and in whole steps.
 
 Neuts (1981), "Matrix-geometric solutions in stochastic models", chapter 2. A long sparse chain is
-uniformized (Jensen, 1953). A small one is squared, at a cost that hardly grows with the time.
+uniformized (Jensen, 1953). A small one is squared, at a cost that hardly grows with the time. One
+that is both long and stiff has its Laplace transform inverted.
 """
 
 import math
@@ -10,17 +11,19 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from scipy import sparse
 
 from lindley.analytic.chains.absorbing import AbsorbingChain, Squarings
+from lindley.analytic.distributions.inverted import ErrorBudget, Inverted, Source
 from lindley.analytic.distributions.searched import Searched
 from lindley.analytic.distributions.tables import printed_length, warn_of_cut
-from lindley.analytic.numerics.laplace_inversion import SMALLEST
+from lindley.analytic.numerics.laplace_inversion import SMALLEST, most_terms
 from lindley.analytic.numerics.poisson import poisson_span, poisson_window
 from lindley.model.errors import NoMethodError
 from lindley.model.schema.numbers import Floats
 
 MAX_DENSE_STATES = 1300
-MAX_SECONDS = 30
+MAX_SECONDS = 60
 """By a rough count of the operations, and so the same on every machine."""
 
 Survival = Callable[[Floats], Floats]
@@ -63,17 +66,49 @@ class PhaseTypeTime(Searched):
         squaring = 0.01 + (12 + math.log2(8 * steps + 1)) * 1e-10 * size**3
         if size <= MAX_DENSE_STATES and squaring < stepping:
             return _Squared(chain, self._rate, self._start)
-        if stepping > MAX_SECONDS:
+        # A transform takes one sparse factorization a point, and sharp peaks take more points.
+        solving = 3e-4 + 1.5e-7 * (chain.moves.nnz + 3 * size)
+        inverting = solving * (2000 + 30 * math.sqrt(place / max(scale, 1e-9 * place)))
+        if min(stepping, inverting) > MAX_SECONDS:
             raise NoMethodError(
                 f"its distribution would take {steps:,.0f} steps of a chain with {size:,} states, "
                 f"and the limit at that size is {steps * MAX_SECONDS / stepping:,.0f}; simulate it"
             )
-        return _Uniformized(chain, self._rate, self._start)
+        if stepping < max(3 * inverting, MAX_SECONDS / 3):
+            return _Uniformized(chain, self._rate, self._start)
+        return _by_inversion(chain, self._rate, self._start, place * self._rate, solving)
 
     def _sf(self, x: Floats) -> Floats:
         with np.errstate(over="ignore"):
             steps = np.minimum(x / self._unit * self._rate, 1e250)
         return np.minimum(self._survival(steps), 1)
+
+
+def _by_inversion(
+    chain: AbsorbingChain, rate: float, start: Floats, scale: float, seconds: float
+) -> Survival:
+    from scipy.sparse.linalg import splu
+
+    mass, identity = float(start.sum()), sparse.eye_array(len(start), format="csc")
+    system = sparse.csc_array(sparse.diags_array(chain.transient.total) - chain.moves) / rate
+
+    def at(s: complex) -> complex:
+        if math.isinf(s.real):
+            return 0
+        factors = splu(system + s * identity, permc_spec="NATURAL", diag_pivot_thresh=0)
+        return complex(start @ factors.solve(chain.exit / rate + 0j) / mass)
+
+    source = Source(
+        name="a wait or a sojourn",
+        laplace=lambda points: np.array([at(s) for s in points]),
+        contour=lambda order: None,
+        scale=scale,
+        decay=0.0,
+        most_terms=most_terms(1e6 * seconds),
+        budget=ErrorBudget(),
+    )
+    inverted = Inverted(source)
+    return lambda steps: mass * inverted.sf(steps)
 
 
 class _Uniformized:
@@ -126,6 +161,8 @@ class MatrixGeometric(Searched):
     """A whole number with the weights `head`, and beyond them one more for each step of `chain`."""
 
     integer = True
+    left_out = 0.0
+    """What lies beyond a table that was cut short."""
 
     def __init__(self, head: Floats, chain: AbsorbingChain) -> None:
         total = head.sum() + chain.start.sum()
@@ -163,7 +200,8 @@ class MatrixGeometric(Searched):
     def _table(self) -> Floats:
         needed = self._crossing(SMALLEST / 2) + 1
         if (length := printed_length(needed)) < needed:
-            warn_of_cut(length, self.sf(length - 1))
+            self.left_out = self.sf(length - 1)
+            warn_of_cut(length, self.left_out)
         # Rows a long stride apart times columns one step apart make the table in one product.
         rows, columns, doublings = self._start[None], np.r_[self._chain.exit, 0][:, None], 0
         while len(rows) * columns.shape[1] < length - len(self._head):

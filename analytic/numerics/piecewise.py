@@ -46,7 +46,9 @@ class Piecewise:
             values = in_chunks(function, x.ravel(), _TERMS).reshape(x.shape)
             series = values @ _TO_SERIES
             miss = np.abs(series[:, -3:]).max(axis=1)
-            split = (miss > relative * np.abs(values).max(axis=1) + absolute) & (room > 0)
+            # On a steep slope the rounding of x is itself an error of the values.
+            noise = 1e-15 * high * np.ptp(values, axis=1) / (high - low)
+            split = (miss > relative * np.abs(values).max(axis=1) + absolute + noise) & (room > 0)
             split &= high - low > 1e-13 * high + 1e-12 * (edges[1] - edges[0])
             starts.append(low[~split])
             fits.append(series[~split])

@@ -98,7 +98,8 @@ class StationSolver(Solver):
 
     @property
     def truncated_mass(self) -> float:
-        return self._truncated_mass
+        cut = (getattr(answer, "left_out", 0.0) for answer in self._answers.values())
+        return float(max([self._truncated_mass, *cut]))
 
     @property
     def matrices(self) -> Mapping[str, Floats]:

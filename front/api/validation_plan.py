@@ -105,7 +105,7 @@ class Plan:
             try:
                 exact = Exact(self._request.model)
                 usual = self._request.measures or exact.default_measures()
-                shared = [m for m in usual if m in self._simulated and exact.solver.offers(m)]
+                shared = [m for m in usual if m in self._simulated and exact.offers(m)]
                 if not shared:
                     exact.require(self._simulated[0])
                 self._judged, self._exact = exact.within_reach(shared), exact

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from lindley.model.distribution import Distribution, Fraction, JointDistribution, MeanOnly
 from lindley.model.errors import InputError, suggest
 from lindley.model.io.documents import read_document
-from lindley.model.measures import MeasureError
+from lindley.model.measures import FRACTIONS, SERVICE_LEVEL, MeasureError
 from lindley.model.schema.numbers import Floats
+from lindley.model.service_level import ServiceLevel
 from lindley.results.documents import FORMAT, Document
 from lindley.results.sizing_result import Sizing
 from lindley.results.sweep_result import Sweep
@@ -104,6 +105,20 @@ class _SavedFraction(Fraction, _Intervals):
         self.entry = entry
 
 
+class _SavedServiceLevel(ServiceLevel, _Intervals):
+    """The saved curve already counts all arrivals."""
+
+    def __init__(self, entry: Document) -> None:
+        super().__init__(_SavedFraction(entry).value, SavedDistribution(entry))
+        self.entry = entry
+
+    def cdf(self, x: ArrayLike) -> Any:
+        return 1 - self.sf(x)
+
+    def sf(self, x: ArrayLike) -> Any:
+        return np.maximum(self.waiting.sf(x), 1 - self.value)
+
+
 def _answers(document: Document, top: Document) -> Answers:
     entries = document["measures"]
 
@@ -116,8 +131,9 @@ def _answers(document: Document, top: Document) -> Answers:
             return JointDistribution(tuple(entry["classes"]), table, entry.get("truncated_mass", 0))
         if entry.get("note") == MeanOnly.NOTE:
             return MeanOnly(name, float(entry["mean"]))
-        is_fraction = name.partition("[")[0] in ("loss", "abandonment")
-        return _SavedFraction(entry) if is_fraction else SavedDistribution(entry)
+        if (base := name.partition("[")[0]) == SERVICE_LEVEL:
+            return _SavedServiceLevel(entry)
+        return _SavedFraction(entry) if base in FRACTIONS else SavedDistribution(entry)
 
     facts = document | {"name": top["model"].get("name", ""), "notes": top.get("notes", [])}
     return Answers(

@@ -15,6 +15,7 @@ from lindley.model.io.writing import write_atomically
 from lindley.model.measures import Measure, MeasureError
 from lindley.model.schema.numbers import Floats
 from lindley.model.schema.places import notify
+from lindley.model.service_level import ServiceLevel
 from lindley.results.documents import Document, as_json
 from lindley.validation.records.findings import Finding
 from lindley.validation.report.summaries import (
@@ -130,7 +131,8 @@ class _Measures(Result, Mapping[str, Any]):
             spread = isinstance(answer, Distribution) and not math.isnan(row["mean"])
             row["std"] = answer.std() if spread else math.nan
             points = self._answers.at or ()
-            below = answer.cdf(points) if spread else [math.nan] * len(points)
+            curve = spread or isinstance(answer, ServiceLevel)
+            below = answer.cdf(points) if curve else [math.nan] * len(points)
             quantiles = answer.quantile(QUANTILES) if spread else [math.nan] * len(QUANTILES)
             rows[name] = row | {
                 f"p{100 * q:g}": x for q, x in zip(QUANTILES, quantiles, strict=True)
