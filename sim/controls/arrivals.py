@@ -54,7 +54,7 @@ def _arrivals(model: Model, unit: float) -> _Arrivals | None:
             return None
         found = [laplace(given.interarrival, s) for s in rates]
         powers = list(moments_of(given.interarrival, unit).reshape(-1, 1, 1))
-        transforms = [] if None in found else list(np.reshape(found, (-1, 1, 1)))
+        transforms = [np.full((1, 1), each) for each in found if None not in found]
         return _Arrivals(powers, transforms, [np.ones((1, 1))], [inputs.flows[0][1]])
     if not process or process.phases > _MOST_PHASES:
         return None
@@ -62,7 +62,7 @@ def _arrivals(model: Model, unit: float) -> _Arrivals | None:
         return None
     D0, eye = process.D0, np.eye(process.phases)
     stays = np.linalg.inv(eye * model.discrete - D0)
-    powers = [stays]
+    powers: list[Any] = [stays]
     for order in range(1, 5):
         # In slots, A is 1 more than what is left after a slot without an arrival.
         lower = sum(math.comb(order, k) * powers[k] / unit ** (order - k) for k in range(order))
@@ -81,7 +81,7 @@ def _batch_moments(model: Model, scales: Scales, runs: tuple[Members, ...]) -> F
         each, size = np.array([0.0, 1.0, scales.work[kind]]), moments_of(run.size)
         mean += size[1] * each
         covariance += (size[2] - size[1] ** 2) * np.outer(each, each)
-    return covariance + np.outer(mean, mean)
+    return np.asarray(covariance + np.outer(mean, mean))
 
 
 def arrival_features(model: Model, scales: Scales) -> ArrivalFeatures | None:
@@ -119,7 +119,7 @@ def arrival_features(model: Model, scales: Scales) -> ArrivalFeatures | None:
     plain = (JUMP_SQUARED,) * any(varies) + (SIZE_BY_JUMP,) * int(varies[SIZE] and any(varies[1:]))
     plain += tuple(range(MORE_OF_THE_PHASE, len(companions)))
     slow, fast = arrivals.transforms or (0 * powers[0],) * 2
-    columns = [timing @ D[0, 0] @ ones for timing in (*powers[:3], slow, fast)]
+    columns = [timing @ D[0, 0] @ ones for timing in (*powers[:3], powers[0], slow, fast)]
     columns += [timing @ companions[row] for row in crossed for timing in (*powers[:2], slow)]
     columns += [powers[0] @ companions[row] for row in plain]
 

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from lindley.model.compiling import in_place
+from lindley.model.compiling import in_place, summing_part
 from lindley.model.definition import Model
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.histogram import NO_FLOATS, NO_INTS
@@ -17,7 +18,7 @@ from lindley.sim.controls.arrivals import (
     arrival_features,
     fill_companions,
 )
-from lindley.sim.controls.products import NO_COMPANIONS, Draws, InputMoment, Products, add_waits
+from lindley.sim.controls.products import NO_COMPANIONS, Draws, InputMoment, Products
 from lindley.sim.controls.scales import Scales, applies, scales_of
 from lindley.sim.controls.services import ServiceFeatures, service_features
 from lindley.sim.laws.registry import mean_of
@@ -71,6 +72,57 @@ def _work_present(
         found[n], left[n] = total / len(free), (total + added) / len(free)
 
 
+@in_place
+def _durations(
+    arrival: Floats,
+    start: Floats,
+    departure: Floats,
+    last: float,
+    gaps: Floats,
+    waits: Floats,
+    stays: Floats,
+) -> None:
+    """`stays` keeps its first place free, for the customer who came at `last`."""
+    gaps[0], later, later_gaps, own_stays = arrival[0] - last, arrival[1:], gaps[1:], stays[1:]
+    for n in range(len(later)):
+        later_gaps[n] = later[n] - arrival[n]
+    for n in range(len(arrival)):
+        waits[n], own_stays[n] = start[n] - arrival[n], departure[n] - arrival[n]
+
+
+@summing_part
+def _add_waits(waits: Floats, served: Floats, sums: Floats) -> None:
+    count = total = 0.0
+    for n in range(len(waits)):
+        weight = served[n] if len(served) else 1.0
+        count, total = count + weight, total + weight * waits[n]
+    sums[0] += count
+    sums[1] += total
+
+
+@in_place
+def _close_batches(
+    waits: Floats,
+    served: Floats,
+    states: tuple[Floats, Floats, Ints],
+    position: int,
+    length: int,
+    sums: Floats,
+    openings: Floats,
+) -> None:
+    """Each batch's number served and their wait; and the work, offset and phase as it opens."""
+    (work, offset, phase), first = states, 0
+    while first < len(waits):
+        batch, within = divmod(position + first, length)
+        if batch < len(sums) and not within:
+            openings[batch, 0] = work[first]
+            openings[batch, 1] = offset[first] if len(offset) else 0.0
+            openings[batch, 2] = phase[first] if len(phase) else 0
+        part = slice(first, first + length - within)
+        _add_waits(waits[part], served[part], sums[min(batch, len(sums) - 1)])
+        first += length - within
+
+
 class ControlCollector:
     """Takes the blocks of one replication in order, and sums those after `open`."""
 
@@ -91,6 +143,7 @@ class ControlCollector:
         self._arrival = self._work = self._offset = 0.0
         self._phase = 0
         self._position: int | None = None
+        self._spaces: dict[str, Floats] = {}
 
     def open(self, customers: int) -> None:
         """About so many will be observed."""
@@ -104,59 +157,64 @@ class ControlCollector:
             Products(plan.arrivals.features, batches) if plan.arrivals and has_states else None
         )
         self._waits = np.zeros((batches, 2))
-        self._ends = np.tile([self._work, self._offset, self._phase], (batches + 1, 1))
+        self._openings = np.zeros((batches + 1, 3))
         self._position = 0
 
     def add(self, records: Records) -> None:
-        outcome = records.outcome
+        count, outcome = len(records), records.outcome
         served = NO_FLOATS if outcome is None else (outcome == SERVED).astype(float)
-        arrivals, kinds, following, phases = self._arrival_draws(records)
-        draws, offset = self._service_draws(records, served, kinds, following, arrivals.drawn)
-        left = np.empty(len(records) + 1)
+        gaps, waits, left = self._space("durations", 3, count + 1)
+        gaps, waits = gaps[:-1], waits[:-1]
+        _durations(
+            records.arrival, records.start, records.departure, self._arrival, gaps, waits, left
+        )
         left[0] = self._work
-        if self._free is None:
-            found = records.start - records.arrival
-            np.subtract(records.departure, records.arrival, out=left[1:])
-        else:
-            found = np.empty(len(records))
+        arrivals, kinds, following, phases = self._arrival_draws(records, gaps, left[:-1])
+        draws, offset = self._service_draws(
+            records, waits, served, kinds, following, arrivals.drawn
+        )
+        if self._free is not None:
+            found = np.empty(count)
             _work_present(records.arrival, records.work, draws.drawn, self._free, found, left[1:])
-        offsets = np.append(self._offset, offset) if len(offset) else offset
+            draws = draws._replace(work=found)
+        if len(offset):
+            arrivals = arrivals._replace(offset=np.append(self._offset, offset[:-1]))
         if (position := self._position) is not None:
             batches = position, self._length
             if self._arrivals:
-                self._arrivals.add(arrivals._replace(work=left[:-1], offset=offsets[:-1]), *batches)
+                self._arrivals.add(arrivals, *batches)
             if self._arrivals_by_state:
-                by_state = self._by_state(arrivals, left[:-1], offsets[:-1])
-                self._arrivals_by_state.add(by_state, *batches)
-            self._services.add(draws._replace(work=found), *batches)
-            add_waits(records.arrival, records.start, served, *batches, self._waits)
-            ends = np.arange(-position % self._length, len(records), self._length)
-            ends = ends[position + ends < self._length * len(self._waits)]
-            for column, states in enumerate((left, offsets, arrivals.kind)):
-                if len(ends) and len(states):
-                    self._ends[(position + ends) // self._length, column] = states[ends]
-            self._position = position + len(records)
-        self._arrival, self._work = records.arrival[-1], left[-1]
+                self._arrivals_by_state.add(self._by_state(arrivals), *batches)
+            self._services.add(draws, *batches)
+            states = (left, arrivals.offset, arrivals.kind)
+            _close_batches(waits, served, states, *batches, self._waits, self._openings)
+            self._position = position + count
+        self._arrival, self._work = float(records.arrival[-1]), left[-1]
         self._offset = offset[-1] if len(offset) else 0.0
         self._phase = phases[-1] if len(phases) else 0
 
-    def _by_state(self, arrivals: Draws, work: Floats, offset: Floats) -> Draws:
+    def _space(self, use: str, rows: int, count: int) -> Floats:
+        """Kept from block to block, since fresh pages cost more than what is written on them."""
+        if len(self._spaces.get(use, ())) < rows * count:
+            self._spaces[use] = np.empty(rows * (count + count // 8))
+        return self._spaces[use][: rows * count].reshape(rows, count)
+
+    def _by_state(self, arrivals: Draws) -> Draws:
         """The same draws times functions of the server's state, and one of it and the work."""
         values, unit = self._plan.services.values, self._plan.scales.unit
-        state = ((offset - values.min()) / np.ptp(values)).clip(0)
-        return arrivals._replace(work=state * unit, offset=state / (1 + work / unit) ** 2)
+        state = ((arrivals.offset - values.min()) / np.ptp(values)).clip(0)
+        return arrivals._replace(work=state * unit, offset=state / (1 + arrivals.work / unit) ** 2)
 
-    def _arrival_draws(self, records: Records) -> tuple[Draws, Ints, Floats, Ints]:
+    def _arrival_draws(
+        self, records: Records, gaps: Floats, work: Floats
+    ) -> tuple[Draws, Ints, Floats, Ints]:
         """Also each customer's kind and the work known to follow it, and the batches' phases."""
         model, scales, count = self._model, self._plan.scales, len(records)
-        gaps = np.empty(count)
-        gaps[0] = records.arrival[0] - self._arrival
-        np.subtract(records.arrival[1:], records.arrival[:-1], out=gaps[1:])
         kinds = NO_INTS if records.cls is None else records.cls
         behind = NO_INTS if records.behind is None else records.behind
         phases = NO_INTS
         if self._moves:
-            phases, marks = self._moves.take(count - np.count_nonzero(behind))
+            phases, marks = self._moves.take(count - int(np.count_nonzero(behind)))
             if scales.kinds is not None:
                 sizes = np.diff(np.flatnonzero(behind == 0), prepend=-1) if len(behind) else 1
                 kinds = scales.kinds[marks.repeat(sizes), kinds if len(kinds) else 0]
@@ -166,23 +224,29 @@ class ControlCollector:
             )
         phases = np.append(np.int32(self._phase), phases) if len(self._values) > 1 else NO_INTS
         if not (len(phases) or len(behind) or len(kinds)):
-            return Draws(gaps, NO_FLOATS), kinds, NO_FLOATS, phases
-        companions = np.empty((MORE_OF_THE_PHASE + self._values.shape[1] - 1, count))
-        leads, following = np.empty((2, count))
+            return Draws(gaps, work), kinds, NO_FLOATS, phases
+        companions = self._space("arrivals", MORE_OF_THE_PHASE + self._values.shape[1] - 1, count)
+        leads, following = self._space("batches", 2, count)
         before = np.empty(count * bool(len(phases)), np.int32)
         fill_companions(
             behind, kinds, scales.work, phases, self._values, companions, (leads, before, following)
         )
         leads = leads if model.largest_batch > 1 else NO_FLOATS
         return (
-            Draws(gaps, NO_FLOATS, NO_FLOATS, leads, before, companions),
+            Draws(gaps, work, NO_FLOATS, leads, before, companions),
             kinds,
             following,
             phases,
         )
 
     def _service_draws(
-        self, records: Records, served: Floats, kinds: Ints, following: Floats, leads: Floats
+        self,
+        records: Records,
+        waits: Floats,
+        served: Floats,
+        kinds: Ints,
+        following: Floats,
+        leads: Floats,
     ) -> tuple[Draws, Floats]:
         """Also what the server's state and room are worth after each customer."""
         plan, count, bulk = self._plan, len(records), self._model.service.bulk
@@ -194,10 +258,10 @@ class ControlCollector:
             services.BY_BEHIND,
         )
         needed = bulk or features.crossed or features.plain
-        companions = np.empty((max(rows) + 1, count)) if needed else NO_COMPANIONS
+        companions = self._space("services", max(rows) + 1, count) if needed else NO_COMPANIONS
         drawn = leads if self._kernel else served
         if bulk and self._bulks:
-            drawn, offset = np.empty((2, count))
+            drawn, offset = self._space("bulks", 2, count)
             room, sizes = companions[services.ROOM], self._bulks.peek(count)
             self._bulks.take(
                 services.replay_bulks(
@@ -220,7 +284,7 @@ class ControlCollector:
             )
             opens = drawn > 0
             states = self._states.take(kinds[opens] if len(drawn) else kinds)
-            begun = np.cumsum(opens) if len(drawn) else slice(1, None)
+            begun: Any = np.cumsum(opens) if len(drawn) else slice(1, None)
             kinds = kinds + (states[begun - opens] if len(drawn) else states[:-1])
             values = plan.services.values.take(states[begun])
             offset = offset + values if len(offset) else values
@@ -242,13 +306,13 @@ class ControlCollector:
                 crossed,
                 companions,
             )
-        return Draws(records.work, NO_FLOATS, NO_FLOATS, drawn, kinds, companions), offset
+        return Draws(records.work, waits, NO_FLOATS, drawn, kinds, companions), offset
 
     def _changes_of_state(self) -> Floats:
         """Over each batch. They telescope, and take out what one batch hands on to the next."""
-        self._ends[-1] = self._work, self._offset, self._phase
-        work, offset = self._ends[:, 0] / self._plan.scales.unit, self._ends[:, 1]
-        values = self._values[self._ends[:, 2].astype(int)]
+        self._openings[-1] = self._work, self._offset, self._phase
+        work, offset = self._openings[:, 0] / self._plan.scales.unit, self._openings[:, 1]
+        values = self._values[self._openings[:, 2].astype(int)]
         level, near, u = work + offset, 1 / (1 + work), values[:, 0]
         functions = [level, level**2, near, near**3, np.log1p(work)]
         if len(self._values) > 1:

@@ -5,20 +5,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lindley.model.compiling import compiled_sum, inlined
+from lindley.model.compiling import in_place, summing_part
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.histogram import NO_FLOATS, NO_INTS
 from lindley.sim.records import Ints
 
 MULTIPLIERS = 4
 """With work V present: 1, V, 1 / (1 + V) and the cube of that."""
-OWN = 5
-"""The features of a drawn time T itself: 1, T, T², exp(-sT) and exp(-4sT)."""
+OWN = 6
+"""The features of a drawn time T itself: 1, T, T², 1 again, exp(-sT) and exp(-4sT)."""
 CROSSED = 3
 """The features of a companion x that is crossed with the time: x, x T and x exp(-sT)."""
 NO_COMPANIONS = np.empty((0, 0))
 
-_CHUNK = 256
+_CHUNK, _FEW_KINDS = 512, 8
+_TIME, _SQUARE, _SLOW, _FAST, _MASK, _ONES = range(3, 9)
+"""Rows of the scratch space, after those of the multipliers."""
 
 
 class InputMoment(NamedTuple):
@@ -66,36 +68,40 @@ class Products:
         kinds, count = features.means.shape
         self._sums = np.zeros((batches, count, MULTIPLIERS))
         self._by_kind = np.zeros((batches, kinds, MULTIPLIERS))
-        decaying = [3, 4, *range(OWN + 2, OWN + CROSSED * len(features.crossed), CROSSED)]
-        self._used = np.array(
-            [f for f in range(count) if features.decay or f not in decaying], np.int32
-        )
         self._rows = np.array([*features.crossed, *features.plain], np.int32)
+        # Vector loads that straddle two lines of the cache take twice as long.
+        space = np.ones((_ONES + 1) * _CHUNK + 8)
+        self._scratch = space[-space.ctypes.data // 8 % 8 :][: (_ONES + 1) * _CHUNK].reshape(
+            -1, _CHUNK
+        )
 
     def add(self, draws: Draws, position: int, length: int) -> None:
         """The first customer is at this `position` of batches of that `length`."""
         features = self._features
         _add_products(
-            *draws,
+            tuple(draws),  # type: ignore[arg-type]
             self._rows,
-            self._used,
             len(features.crossed),
             features.unit,
             features.decay,
             position,
             length,
+            self._scratch,
             self._sums,
             self._by_kind,
         )
 
     def _expected(self) -> Floats:
         means = self._features.means
-        return means.T @ (self._by_kind if len(means) > 1 else self._sums[:, :1])
+        return means[0][:, None] * self._sums[:, :1] + (means - means[0]).T @ self._by_kind
 
     def controls(self) -> Floats:
         """A row for each batch."""
-        deviations = self._sums - self._expected()
-        return np.asarray(deviations[:, self._used[1:]]).reshape(len(deviations), -1)
+        features = self._features
+        decaying = [4, 5, *range(OWN + 2, OWN + CROSSED * len(features.crossed), CROSSED)]
+        unused = [0, 3, *decaying * (not features.decay)]
+        used = [f for f in range(features.means.shape[1]) if f not in unused]
+        return (self._sums - self._expected())[:, used].reshape(len(self._sums), -1)
 
     def moments(self) -> Floats:
         """For each checked feature: its sum, the expected sum, and the number of draws."""
@@ -106,109 +112,96 @@ class Products:
         return np.reshape(rows, (-1, 3))
 
 
-@inlined
-def _decayed(x: float) -> float:
-    """exp(-x) within 1e-12, for x >= 0. A call to libm would stop vectorization."""
-    y = min(x, 32.0) / -256
-    y = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120)))))
-    for _ in range(8):
-        y *= y
-    return y
+@summing_part
+def _add_three(x: Floats, p: Floats, q: Floats, multipliers: Floats, n: int, sums: Floats) -> None:
+    """The features x, x p and x q in one pass, since loads are what takes the time."""
+    a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = 0.0
+    for i in range(n):
+        a, b, c = x[i], x[i] * p[i], x[i] * q[i]
+        f, g, h = multipliers[0, i], multipliers[1, i], multipliers[2, i]
+        a0, a1, a2, a3 = a0 + a, a1 + a * f, a2 + a * g, a3 + a * h
+        b0, b1, b2, b3 = b0 + b, b1 + b * f, b2 + b * g, b3 + b * h
+        c0, c1, c2, c3 = c0 + c, c1 + c * f, c2 + c * g, c3 + c * h
+    for k, total in enumerate((a0, a1, a2, a3, b0, b1, b2, b3, c0, c1, c2, c3)):
+        sums[k // MULTIPLIERS, k % MULTIPLIERS] += total
 
 
-@compiled_sum
+@summing_part
+def _add_one(x: Floats, multipliers: Floats, n: int, sums: Floats) -> None:
+    a0 = a1 = a2 = a3 = 0.0
+    for i in range(n):
+        a, f, g, h = x[i], multipliers[0, i], multipliers[1, i], multipliers[2, i]
+        a0, a1, a2, a3 = a0 + a, a1 + a * f, a2 + a * g, a3 + a * h
+    for k, total in enumerate((a0, a1, a2, a3)):
+        sums[k] += total
+
+
+@summing_part
+def _fill_functions(time: Floats, work: Floats, per_unit: float, scratch: Floats) -> None:
+    for i in range(len(time)):
+        t, v = time[i] * per_unit, work[i] * per_unit
+        near = 1 / (1 + v)
+        scratch[0, i], scratch[1, i], scratch[2, i] = v, near, near * near * near
+        scratch[_TIME, i], scratch[_SQUARE, i] = t, t * t
+
+
+@summing_part
+def _fill_decays(decay: float, n: int, scratch: Floats) -> None:
+    """exp(-x) within 1e-12, by squaring. A call to libm would stop vectorization."""
+    for i in range(n):
+        y = min(decay * scratch[_TIME, i], 32.0) * (-1 / 256)
+        y = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120)))))
+        for _ in range(8):
+            y *= y
+        scratch[_SLOW, i], scratch[_FAST, i] = y, (y * y) * (y * y)
+
+
+@in_place
 def _add_products(
-    time: Floats,
-    work: Floats,
-    offset: Floats,
-    drawn: Floats,
-    kind: Ints,
-    companions: Floats,
+    draws: tuple[Floats, Floats, Floats, Floats, Ints, Floats],
     rows: Ints,
-    used: Ints,
     crossed: int,
     unit: float,
     decay: float,
     position: int,
     length: int,
+    scratch: Floats,
     sums: Any,
     by_kind: Any,
 ) -> None:
     """Chunk by chunk, so that each simple loop stays in the cache and uses vector instructions."""
-    features, multipliers = np.ones((sums.shape[1], _CHUNK)), np.empty((3, _CHUNK))
-    ones, t, squares, slow, fast = features[0], features[1], features[2], features[3], features[4]
-    linear, damped, cubed = multipliers[0], multipliers[1], multipliers[2]
-    first, per_unit = 0, 1 / unit
+    time, work, offset, drawn, kind, companions = draws
+    t, slow, mask, first = scratch[_TIME], scratch[_SLOW], scratch[_MASK], 0
     while first < len(time):
         batch = min((position + first) // length, len(sums) - 1)
         n = min(_CHUNK, len(time) - first, length - (position + first) % length)
-        part = slice(first, first + n)
-        times, works, offsets, masks, kinds = (
-            time[part],
-            work[part],
+        part, own = slice(first, first + n), sums[batch]
+        offsets, kinds, counted = (
             offset[part],
-            drawn[part],
             kind[part],
+            drawn[part] if len(drawn) else scratch[_ONES],
         )
-        for i in range(len(masks)):
-            ones[i] = masks[i]
-        for i in range(n):
-            t[i] = times[i] * per_unit * ones[i]
-            squares[i] = t[i] * t[i]
-        for i in range(n):
-            v = works[i] * per_unit
-            near = 1 / (1 + v)
-            linear[i], damped[i], cubed[i] = v, near, near * near * near
+        _fill_functions(time[part], work[part], 1 / unit, scratch)
         for i in range(len(offsets)):
-            linear[i] += offsets[i]
-        for i in range(n if decay else 0):
-            e = _decayed(decay * t[i]) * ones[i]
-            slow[i], fast[i] = e, e * e * e * e
+            scratch[0, i] += offsets[i]
+        _add_three(counted, t, scratch[_SQUARE], scratch, n, own)
+        if decay:
+            _fill_decays(decay, n, scratch)
+            # The first of these three sums the draws again, and is not read.
+            _add_three(counted, slow, scratch[_FAST], scratch, n, own[3:])
         for r in range(len(rows)):
-            x, own = companions[rows[r]][part], OWN + r + (CROSSED - 1) * min(r, crossed)
+            x, place = companions[rows[r]][part], OWN + r + (CROSSED - 1) * min(r, crossed)
+            if r < crossed:
+                _add_three(x, t, slow, scratch, n, own[place:])
+            else:
+                _add_one(x, scratch, n, own[place])
+        for k in range(1, by_kind.shape[1] if by_kind.shape[1] <= _FEW_KINDS else 0):
             for i in range(n):
-                features[own, i] = x[i]
-            for i in range(n if r < crossed else 0):
-                features[own + 1, i], features[own + 2, i] = x[i] * t[i], x[i] * slow[i]
-        for f in used:
-            a = b = c = d = 0.0
-            for i in range(n):
-                a += features[f, i]
-                b += features[f, i] * linear[i]
-                c += features[f, i] * damped[i]
-                d += features[f, i] * cubed[i]
-            _add_four(sums[batch, f], a, b, c, d)
-        for i in range(len(kinds)):
-            w = ones[i]
-            _add_four(
-                by_kind[batch, np.uint32(kinds[i])], w, w * linear[i], w * damped[i], w * cubed[i]
-            )
+                mask[i] = counted[i] * (kinds[i] == k)
+            _add_one(mask, scratch, n, by_kind[batch, k])
+        for i in range(n if by_kind.shape[1] > _FEW_KINDS else 0):
+            k = np.uint32(kinds[i])
+            by_kind[batch, k, 0] += counted[i]
+            for m in range(1, MULTIPLIERS):
+                by_kind[batch, k, m] += counted[i] * scratch[m - 1, i]
         first += n
-
-
-@inlined
-def _add_four(sums: Floats, a: float, b: float, c: float, d: float) -> None:
-    sums[0] += a
-    sums[1] += b
-    sums[2] += c
-    sums[3] += d
-
-
-@compiled_sum
-def add_waits(
-    arrival: Floats, start: Floats, served: Floats, position: int, length: int, sums: Floats
-) -> None:
-    """Each batch's number served and their total wait. `served` is empty if all are."""
-    first = 0
-    while first < len(arrival):
-        batch = min((position + first) // length, len(sums) - 1)
-        part = slice(first, first + length - (position + first) % length)
-        came, began, counted = arrival[part], start[part], served[part]
-        count = total = 0.0
-        for i in range(len(came)):
-            weight = counted[i] if len(served) else 1.0
-            count += weight
-            total += weight * (began[i] - came[i])
-        sums[batch, 0] += count
-        sums[batch, 1] += total
-        first += len(came)

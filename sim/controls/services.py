@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lindley.model.compiling import in_place
+from lindley.model.compiling import in_place, select
 from lindley.model.definition import Model
 from lindley.model.schema.numbers import Floats
 from lindley.sim.controls.products import CROSSED, OWN, Features, InputMoment
@@ -80,7 +80,7 @@ def service_features(model: Model, scales: Scales, *, phases: int) -> ServiceFea
         )
     if work_follows:
         plain |= {CROSSED_BY_FOLLOWING + row: zero for row in range(2 * len(crossed))}
-    columns = [*S.T[:3], zero, zero]
+    columns = [*S.T[:3], zero, zero, zero]
     columns += [column for pair in crossed.values() for column in (*pair, zero)[:CROSSED]]
     means = np.column_stack([*columns, *plain.values()])
     return ServiceFeatures(Features(means, unit, 0.0, tuple(crossed), tuple(plain), checked), u)
@@ -98,18 +98,23 @@ def fill_deviations(
     crossed: Ints,
     companions: Floats,
 ) -> None:
+    by_following, by_behind, per_unit = companions[BY_FOLLOWING], companions[BY_BEHIND], 1 / unit
     for n in range(len(time)):
-        kind, t = np.uint32(kinds[n] if len(kinds) else 0), time[n] / unit
-        counted = drawn[n] if len(drawn) else 1.0
-        after = counted * following[n]
-        companions[BY_FOLLOWING, n] = (t - means[kind, 1]) * after
-        companions[BY_BEHIND, n] = (
-            (t - means[kind, 1]) * counted * (behind[n] if len(behind) else 0)
-        )
-        for k in range(len(crossed)):
-            x, own, row = companions[crossed[k], n], OWN + CROSSED * k, CROSSED_BY_FOLLOWING + 2 * k
-            companions[row, n] = (x - means[kind, own]) * after
-            companions[row + 1, n] = (x * t - means[kind, own + 1]) * after
+        by_behind[n] = time[n] * per_unit - means[np.uint32(kinds[n] if len(kinds) else 0), 1]
+    for n in range(len(drawn)):
+        by_behind[n] *= drawn[n]
+        following[n] *= drawn[n]
+    for n in range(len(time)):
+        by_following[n] = by_behind[n] * following[n]
+    for n in range(len(behind)):
+        by_behind[n] *= behind[n]
+    for k in range(len(crossed)):
+        x, own, row = companions[crossed[k]], OWN + CROSSED * k, CROSSED_BY_FOLLOWING + 2 * k
+        alone, with_time = companions[row], companions[row + 1]
+        for n in range(len(time)):
+            kind = np.uint32(kinds[n] if len(kinds) else 0)
+            alone[n] = (x[n] - means[kind, own]) * following[n]
+            with_time[n] = (x[n] * time[n] * per_unit - means[kind, own + 1]) * following[n]
 
 
 @in_place
@@ -131,7 +136,7 @@ def replay_bulks(
         counts = served[n] if len(served) else 1.0
         new = (counts > 0) & ((room < 1) | (start[n] != begin))
         drawn = sizes[np.uint32(services)]
-        room, begin = (drawn if new else room) - counts, start[n] if new else begin
+        room, begin = select(new, drawn, room) - counts, select(new, start[n], begin)
         opens[n], size[n], waiting_room[n] = new, drawn * new, room * (begin > arrival[n])
         services += new
     latest[0], latest[1] = begin, room

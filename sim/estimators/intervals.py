@@ -68,10 +68,9 @@ class Replications:
         varied = spreads > 1e-7
         directions = directions[:, varied]
         errors = directions + axes[varied] @ mean / spreads[varied]
-        weights: Floats | None = self.weights - directions @ errors.mean(axis=0)
+        linear = self.weights - directions @ errors.mean(axis=0)
         # A negative weight could give a negative probability.
-        if weights.min() <= 0:
-            weights = _tilted(errors)
+        weights = linear if linear.min() > 0 else _tilted(errors)
         if weights is not None:
             self.weights, self._basis = weights, np.hstack([self._basis, directions])
 

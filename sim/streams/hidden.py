@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lindley.model.compiling import compiled, in_place
+from lindley.model.compiling import in_place
 from lindley.model.definition import Model
 from lindley.model.schema.numbers import Floats
 from lindley.sim.records import Ints
@@ -90,8 +90,15 @@ class _PhaseInTime:
                     round(4096 / self._moves.per_event) + 1
                 )
             used, done, self._phase = _look_in(
-                *(self._stays, self._taken, self._moves.target, self._moves.mark),
-                *(self._phase, self._clock, times, phases, done),
+                self._stays,
+                self._taken,
+                self._moves.target,
+                self._moves.mark,
+                self._phase,
+                self._clock,
+                times,
+                phases,
+                done,
             )
             self._stays, self._taken = self._stays[used:], self._taken[used:]
         return phases
@@ -150,21 +157,20 @@ class ServiceStates:
     def take(self, first_rows: Ints) -> Ints:
         """The state before each of these services, and after the last."""
         uniforms = self._turns.uniform(len(first_rows))
-        states = _states(*self._choices, self._target, self._state, first_rows, uniforms)
+        states = np.full(len(first_rows) + 1, self._state, np.int32)
+        _step_states(*self._choices, self._target, first_rows, uniforms, states)
         self._state = int(states[-1])
         return states
 
 
-@compiled
-def _states(
-    guide: Ints, cumulative: Floats, target: Ints, state: int, first_rows: Ints, uniforms: Floats
-) -> Ints:
-    states = np.empty(len(uniforms) + 1, np.int32)
-    states[0] = state
+@in_place
+def _step_states(
+    guide: Ints, cumulative: Floats, target: Ints, first_rows: Ints, uniforms: Floats, states: Ints
+) -> None:
+    state = states[0]
     for n in range(len(uniforms)):
         state = target[choose(guide, cumulative, first_rows[n] + state, uniforms[n])]
         states[n + 1] = state
-    return states
 
 
 def service_states(model: Model, start: Start, seeds: Seeds) -> ServiceStates | None:

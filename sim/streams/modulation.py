@@ -39,7 +39,7 @@ def kernel_shares(model: Model) -> Floats:
         phases = stationary_vector(process.D)
         for mark in process.marks:
             rates[mark.batch or ""] += float((phases @ mark.matrix).sum())
-    return np.array(list(rates.values())) / sum(rates.values())
+    return np.asarray(np.array(list(rates.values())) / sum(rates.values()))
 
 
 def usual_kernel(model: Model) -> Floats:

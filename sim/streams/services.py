@@ -10,7 +10,7 @@ from lindley.model.schema.numbers import Floats
 from lindley.model.service import Service
 from lindley.sim.laws.registry import interleaved, sampler
 from lindley.sim.laws.samplers import Draw
-from lindley.sim.records import Ints
+from lindley.sim.records import Ints, Records
 from lindley.sim.sampling.caching import once_per_object
 from lindley.sim.sampling.guide_tables import Choices, choose
 from lindley.sim.sampling.seeds import Purpose, Seeds
@@ -67,7 +67,7 @@ class Kernel:
     time: Floats
     target: Ints
 
-    def rows(self, model: Model, block: Arrivals) -> Ints:
+    def rows(self, model: Model, block: Arrivals | Records) -> Ints:
         """The first row of each customer's batch."""
         if block.batch is not None:
             return np.array([self.first_row[name] for name in model.batches], np.int32)[block.batch]
