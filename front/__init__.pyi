@@ -1,5 +1,6 @@
 from . import chains as chains
 from . import epochs as epochs
+from .api.fitting import fit as fit
 from .api.loading import load as load
 from .api.recording import records as records
 from .api.simulating import simulate as simulate
@@ -42,6 +43,7 @@ from .model.laws import Weibull as Weibull
 from .model.queue import Queue as Queue
 from .model.service import Column as Column
 from .model.service import Service as Service
+from .results.fit_result import Fit as Fit
 from .results.saved import load_result as load_result
 from .results.saved import report as report
 from .results.sizing_result import Sizing as Sizing

@@ -119,6 +119,10 @@ class Model(Spec):
 
     def _check(self) -> None:
         self._check_parts()
+        self.check_stable()
+
+    def check_stable(self) -> None:
+        """Raise `UnstableError` if the queue grows without bound, as a fitted model's may."""
         bounded = self.queue.capacity or self.queue.patience or self.trace
         if self.load >= 1 - 1e-12 and not bounded and not self._keeps_up():
             error = UnstableError(

@@ -112,6 +112,8 @@ def load(
 
 def model_of(given: ModelLike, *, stable: bool = True) -> Model:
     if isinstance(given, Model):
+        if stable:
+            given.check_stable()
         return given
     if hasattr(given, "iloc"):
         raise InputError('a DataFrame is no model; make one by lindley.load(frame, service="...")')

@@ -61,12 +61,27 @@ def log_table(log: str | PathLike[str] | Any, options: Mapping[str, Any]) -> dic
     }
 
 
+def service_column_table(log: str, options: Mapping[str, Any]) -> dict[str, Any] | None:
+    """The table of an `empirical` law, if the file's only column is given as the service times."""
+    keys = dict(options)
+    column, scale = keys.pop("service", None), keys.pop("service_scale", 1)
+    if not isinstance(column, str) or set(keys) - {"decimal", "encoding"}:
+        return None
+    if not Path(log).is_file() or len(_column_names(log, keys)) != 1:
+        return None
+    return {"dist": "empirical", "file": log, "column": column, "scale": scale, **keys}
+
+
 def _columns_of(log: Any, keys: Mapping[str, Any]) -> str:
     if not isinstance(log, str | PathLike):
         return f"; {suggest('', map(str, log.columns))}"
+    names = _column_names(log, keys)
+    return f"; its columns are {', '.join(names[:20]):.400}" if names else ""
+
+
+def _column_names(log: str | PathLike[str], keys: Mapping[str, Any]) -> list[str]:
     with (
         reading_table(str(log)) as path,
         open_table(path, None, keys.get("encoding"), None) as table,
     ):
-        names = list(table.first_row())
-    return f"; its columns are {', '.join(names[:20]):.400}" if names else ""
+        return list(table.first_row())

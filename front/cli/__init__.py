@@ -6,7 +6,17 @@ from typing import Annotated
 import typer
 
 import lindley
-from lindley.cli.commands import examples, records, report, simulate, size, solve, sweep, validate
+from lindley.cli.commands import (
+    examples,
+    fit,
+    records,
+    report,
+    simulate,
+    size,
+    solve,
+    sweep,
+    validate,
+)
 
 __all__ = ["app", "main"]
 
@@ -24,6 +34,7 @@ app.command()(simulate.simulate)
 app.command()(validate.validate)
 app.command()(sweep.sweep)
 app.command()(size.size)
+app.command()(fit.fit)
 app.command()(records.records)
 app.command()(report.report)
 app.command()(examples.examples)

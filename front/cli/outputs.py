@@ -26,10 +26,12 @@ class Outputs:
     report: str | None = None
     csv: str | None = None
     plot: str | None = None
+    model: str | None = None
 
     @property
     def _names(self) -> list[str]:
-        return [name for name in (self.output, self.csv, self.report, self.plot) if name]
+        names = (self.model, self.output, self.csv, self.report, self.plot)
+        return [name for name in names if name]
 
     @contextmanager
     def guarded(self) -> Iterator["Outputs"]:
@@ -52,6 +54,7 @@ class Outputs:
         from lindley.results.documents import as_json
         from lindley.results.terminal import show
 
+        matrices = result.write(self.model)[1:] if self.model else []
         if self.output:
             result.save(self.output)
         if self.csv:
@@ -69,5 +72,5 @@ class Outputs:
             sys.stdout.write(as_json(result.to_dict()))
         else:
             show(result._table(everything=self.everything))
-        for name in self._names:
+        for name in (*self._names, *matrices):
             say(f"Wrote {name}")

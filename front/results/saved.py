@@ -15,6 +15,7 @@ from lindley.model.measures import FRACTIONS, SERVICE_LEVEL, MeasureError
 from lindley.model.schema.numbers import Floats
 from lindley.model.service_level import ServiceLevel
 from lindley.results.documents import FORMAT, Document
+from lindley.results.fit_result import Fit
 from lindley.results.sizing_result import Sizing
 from lindley.results.sweep_result import Sweep
 from lindley.results.types import Answers, Simulation, Solution, Validation
@@ -141,10 +142,12 @@ def _answers(document: Document, top: Document) -> Answers:
     )
 
 
-def _result(document: Document) -> Solution | Simulation | Validation | Sweep | Sizing:
+def _result(document: Document) -> Solution | Simulation | Validation | Sweep | Sizing | Fit:
     kind = document["kind"]
     if kind == "sweep":
         return Sweep(document)
+    if kind == "fit":
+        return Fit(document)
     if kind == "size":
         return Sizing(document)
     if kind != "validate":
@@ -172,7 +175,7 @@ def _not_a_result(path: Path, error: Exception) -> InputError:
     return InputError(cause, file=fspath(path))
 
 
-def load_result(path: Path) -> Solution | Simulation | Validation | Sweep | Sizing:
+def load_result(path: Path) -> Solution | Simulation | Validation | Sweep | Sizing | Fit:
     """Read what `save`, ``--output`` or ``--json`` wrote, in this release or an earlier one.
 
     Parameters
@@ -182,7 +185,7 @@ def load_result(path: Path) -> Solution | Simulation | Validation | Sweep | Sizi
 
     Returns
     -------
-    Solution, Simulation, Validation, Sweep or Sizing
+    Solution, Simulation, Validation, Sweep, Sizing or Fit
         It answers from the numbers that were saved, and raises `InputError` for any other.
 
     Examples
@@ -208,7 +211,7 @@ def report(saved: Path, report: Path) -> None:
     Parameters
     ----------
     saved : path
-        The JSON document of a simulation or a validation.
+        The JSON document of a simulation, a validation or a fit.
     report : path
         The self-contained page to write.
 
@@ -223,8 +226,8 @@ def report(saved: Path, report: Path) -> None:
     >>> lindley.report("run.json", "run.html")
     """
     result = load_result(saved)
-    if not isinstance(result, Simulation | Validation):
-        raise InputError("only `simulate` and `validate` have reports", file=fspath(saved))
+    if not isinstance(result, Simulation | Validation | Fit):
+        raise InputError("only `simulate`, `validate` and `fit` have reports", file=fspath(saved))
     try:
         result.report(report)
     except InputError:

@@ -2,6 +2,8 @@
 
 import os
 import secrets
+from collections.abc import Mapping
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
@@ -34,17 +36,24 @@ def check_writable(target: str | PathLike[str]) -> None:
 
 
 def write_atomically(target: str | PathLike[str], content: str | bytes) -> None:
-    path = Path(target)
-    data = content.encode() if isinstance(content, str) else content
+    write_together({Path(target): content.encode() if isinstance(content, str) else content})
+
+
+def write_together(files: Mapping[Path, bytes]) -> None:
+    """No file is put in its place until all have been written in full."""
+    drafts: dict[Path, Path] = {}
     try:
-        if path.exists() and not path.is_file():
-            path.write_bytes(data)  # A pipe or a device must not be replaced.
-            return
-        draft = _beside(path.resolve())
-        try:
-            draft.write_bytes(data)
+        for path, data in files.items():
+            if path.exists() and not path.is_file():
+                path.write_bytes(data)  # A pipe or a device must not be replaced.
+            else:
+                drafts[path] = _beside(path.resolve())
+                drafts[path].write_bytes(data)
+        for path, draft in drafts.items():
             draft.replace(path.resolve())
-        finally:
-            draft.unlink(missing_ok=True)
     except OSError as error:
         raise _cannot_write(path, error) from None
+    finally:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()

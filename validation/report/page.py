@@ -1,13 +1,12 @@
 """The HTML report. It depends on the saved document alone, so it can be made again."""
 
-import json
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
+from lindley.model.io.model_writing import toml_text
 from lindley.model.measures import Measure
 from lindley.validation.report import summaries as tables
 from lindley.validation.report.charts import Chart
@@ -23,33 +22,9 @@ _MOST_DRAWN, _MOST_CHECKS, _LONGEST_VALUE = 200, 200, 4000
 _MOST_OPEN, _MOST_TIME_LINES = 16, 4
 
 
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_key(k)} = {_toml(v)}" for k, v in value.items()) + " }"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    return json.dumps(value, ensure_ascii=False)
-
-
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else json.dumps(name, ensure_ascii=False)
-
-
-def model_text(table: Document, path: str = "") -> str:
+def model_text(table: Document) -> str:
     """The model as a file would hold it, with very long values cut."""
-    plain, sections = [], []
-    for name, value in table.items():
-        place = f"{path}.{_key(name)}".lstrip(".")
-        if isinstance(value, dict) and (not path or name in ("D", "classes", "kernel")):
-            body = model_text(value, place)
-            sections.append(body if body.startswith("\n") else f"\n[{place}]\n{body}")
-        elif place == "arrivals":
-            sections += [f"\n[[{place}]]\n{model_text(stream, place)}" for stream in value]
-        else:
-            text = _toml(value)
-            cut = len(text) > _LONGEST_VALUE
-            plain.append(f"{_key(name)} = " + (f"{text[:200]} ... # cut" if cut else text))
-    return "\n".join(plain + sections)
+    return toml_text(table, longest=_LONGEST_VALUE)
 
 
 def _images(charts: Mapping[str, Chart]) -> dict[str, str]:

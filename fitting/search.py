@@ -1,0 +1,143 @@
+"""The race between starts, through growing sizes, for the smallest process that fits well."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from lindley.analytic.numerics.arrays import Array
+from lindley.fitting.growing import closed, grown
+from lindley.fitting.process import Process
+from lindley.fitting.refining import FAILURES, Refinement, Trial
+from lindley.fitting.starts import Regimes, crossed, start
+from lindley.fitting.targets import Target
+
+MOST_PHASES = 64
+Progress = Callable[[float, float], None]
+
+# Each size, with the effort that may have been spent by its end.
+_SIZES = {1: 0.1, 2: 0.2, 4: 0.5, 8: 1.2, 13: 2.8, 21: 5, 32: 7.5, 46: 10.5, MOST_PHASES: 15}
+_NEARLY_POISSON = 0.05
+"""An error this small is what chance gives a log of Poisson arrivals."""
+
+
+def price(phases: int) -> float:
+    """The error that so many phases must save."""
+    return 0.0025 * math.log2(phases) + 0.0001 * phases
+
+
+def _cost(trial: Trial) -> float:
+    return trial.error + price(trial.process.phases)
+
+
+class Search:
+    """Effort is counted, not timed, so that the answer does not depend on the machine."""
+
+    def __init__(self, target: Target, progress: Progress) -> None:
+        self._target, self._progress, self._spent = target, progress, 0.0
+        log, services = target.log, target.services
+        work = np.add.reduceat(services.work, log.firsts) if services else log.sizes.astype(float)
+        self._regimes = Regimes(log, np.maximum(work, 1e-6))
+        self._allowed = max(_SIZES.values())
+
+    def best(self, most: int) -> Process:
+        """The process of up to so many phases whose error and size together cost least."""
+        # Beyond the usual sizes, each step costs as the cube of the phases.
+        limits = _SIZES | {n: 15 * (n / MOST_PHASES) ** 3 for n in (96, 128, 192) if n < most}
+        limits.setdefault(most, 15 * max(most / MOST_PHASES, 1) ** 3)
+        sizes = sorted(size for size in limits if size <= most)
+        self._allowed = max(limits[most], self._allowed)
+        field: list[Refinement] = []
+        found: list[Trial] = []
+        for size in sizes:
+            if found and _is_enough(min(found, key=_cost), size):
+                break
+            field = self._raced(self._entrants(field, size), limits[size], last=size == most)
+            found += [each.best for each in field[:1]]
+        return min(found, key=_cost).process
+
+    def _entrants(self, field: list[Refinement], size: int) -> Iterator[Process]:
+        """The last size's best, grown, and after each of them some fresh starts."""
+        fresh = self._starts(size)
+        for each in field:
+            with suppress(*FAILURES):
+                yield grown(each.best.process, each.best.gains, size)
+            yield from (process for _, process in zip(range(2), fresh, strict=False))
+        yield from fresh
+
+    def _starts(self, size: int) -> Iterator[Process]:
+        log, services, seen = self._target.log, self._target.services, set()
+        for labels, share, bursty in _recipes(self._regimes, size):
+            count, process = max(round(size * share), 1), None
+            while count and not (process := start(log, labels(count), size, bursty)):
+                count -= 1
+            if process and (key := (process.labels.tobytes(), process.phases)) not in seen:
+                seen.add(key)
+                yield closed(services.attached(process, log) if services else process)
+
+    def _raced(self, entrants: Iterator[Process], limit: float, last: bool) -> list[Refinement]:
+        """Successive halving. The best few come back, in order."""
+        limit = self._allowed if last else limit
+        opening, field = self._spent + 0.5 * (limit - self._spent), []
+        for process in entrants:
+            with suppress(*FAILURES):
+                field.append(Refinement(self._target, process))
+                self._advance(field[-1], 5, limit)
+            if field and self._spent > opening:
+                break
+        for kept, steps in ((6, 5), (3, 8), (1, 40 if last else 10)):
+            field.sort(key=lambda each: each.best.error)
+            until = self._spent + (limit - self._spent) * (0.6 if kept > 1 else 1)
+            for each in field[:kept]:
+                self._advance(each, steps, until)
+        return sorted(field, key=lambda each: each.best.error)[:5]
+
+    def _advance(self, refinement: Refinement, steps: int, limit: float) -> None:
+        for _ in range(steps):
+            self._spent += refinement.take_effort()
+            self._progress(min(self._spent, self._allowed), self._allowed)
+            if refinement.finished or self._spent > limit:
+                return
+            refinement.step()
+        self._spent += refinement.take_effort()
+
+
+def _is_enough(best: Trial, size: int) -> bool:
+    """Whether no process of that size could pay for its phases."""
+    poisson = best.process.phases == 1 and best.error < _NEARLY_POISSON
+    return poisson or _cost(best) < price(size) + 0.005
+
+
+Recipe = tuple[Callable[[int], Array], float, int]
+"""The labels for a number of regimes; regimes for each phase; how many may have two branches."""
+
+
+def _recipes(regimes: Regimes, size: int) -> list[Recipe]:
+    def ladder(load: float) -> Callable[[int], Array]:
+        return partial(regimes.ladder, load=load)
+
+    def rates(window: int) -> Callable[[int], Array]:
+        return partial(regimes.rates, window=window)
+
+    def both(count: int) -> Array:
+        return crossed(regimes.ring(max(count // 2, 1)), regimes.rates(min(count, 2), 20))
+
+    if size <= 4:
+        return [(regimes.ring, 0, 1), (ladder(0.7), 1, 1), (rates(30), 0.5, 2), (rates(1), 1, 0)]
+    staged: list[Recipe] = [
+        (labels, share, 1)
+        for share in (1 / 8, 1 / 4, 1 / 14)
+        for labels in (ladder(0.75), regimes.ring)
+        if regimes.smooth
+    ]
+    staged += [(regimes.ring, 0, 1)] * regimes.smooth
+    # Larger processes grow from smaller ones, unless their phases are stages of interarrival times.
+    if size > 21:
+        return staged[::-1]
+    return [
+        *((ladder(0.8), 0.6, 2), (regimes.ring, 0.8, 0), *staged[-1:], (ladder(0.6), 0.6, 1)),
+        *((ladder(0.88), 0.6, 1), *staged[:4], (regimes.ring, 0.6, 2), (ladder(0.4), 0.6, 2)),
+        *((rates(30), 0.4, 3), (both, 0.7, 1), (ladder(0.7), 0.5, size), (rates(5), 0.4, 1)),
+    ]

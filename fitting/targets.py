@@ -1,0 +1,114 @@
+"""What a fitted process should match: the log's replays, and with less weight its own laws."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lindley.fitting.hyper_erlang import HyperErlang
+from lindley.fitting.log import Log
+from lindley.fitting.process import Process
+from lindley.fitting.replay import replay
+from lindley.fitting.services import Services
+from lindley.model.schema.numbers import Floats
+
+EXPONENTIAL, STEADY = HyperErlang.erlang(1), HyperErlang.erlang(32)
+POOLED = 8_000_000
+"""How many waits a replay with random service times pools."""
+
+# Each load with its weight. Near 1 no stationary model follows a log, whose backlog is bounded.
+_MANY = {0.12: 0.6, 0.26: 1, 0.42: 1, 0.56: 1, 0.66: 1, 0.74: 1, 0.82: 1, 0.88: 0.7}
+_SOME = {0.22: 0.6, 0.45: 0.6, 0.64: 0.6, 0.76: 0.6, 0.87: 0.6}
+_FEW = {0.28: 0.5, 0.53: 0.5, 0.78: 0.5}
+_BY_STATISTIC = np.array([1, 0.25, 1])
+_GAP_SCALES = (0.0, 0.3, 3.0, 30.0)
+_BY_LAW = (0.3, 0.25, 0.25, 0.1, 0.5, 0.25)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A replay's statistics by load. `service` is None for the log's own service times."""
+
+    service: HyperErlang | None
+    loads: Floats
+    values: Floats
+    weights: Floats
+
+
+def replayed(
+    log: Log,
+    service: HyperErlang | Services,
+    loads: Floats,
+    rng: np.random.Generator,
+    pooled: int = POOLED,
+) -> Floats:
+    """The statistics of the wait at each load."""
+    if isinstance(service, Services):
+        return replay(log.gaps, service.draw(rng), loads, pooled // 3 * (service.times is None))
+    rows = len(log.gaps)
+    pooled //= min(int(service.stages[0]), 4)
+    return replay(log.gaps, lambda passes: service.sample(rng, (passes, rows)), loads, pooled)
+
+
+class Target:
+    """`services` are followed too, if given. With `own_only`, nothing else is."""
+
+    def __init__(
+        self, log: Log, services: Services | None, own_only: bool, rng: np.random.Generator
+    ) -> None:
+        self.log, self.services = log, services
+        plan: Sequence[tuple[HyperErlang | Services, dict[float, float]]]
+        if services is None:
+            plan = [(EXPONENTIAL, _MANY), (STEADY, _FEW)]
+        else:
+            plan = [(services, _MANY)] if own_only else [(services, _MANY), (EXPONENTIAL, _SOME)]
+        self.curves = [
+            Curve(
+                None if isinstance(service, Services) else service,
+                loads := np.array(list(weights)),
+                replayed(log, service, loads, rng),
+                np.outer(list(weights.values()), _BY_STATISTIC),
+            )
+            for service, weights in plan
+        ]
+        self.norm = float(np.sqrt(sum((curve.weights**2).sum() for curve in self.curves)))
+        gaps, sizes = log.batch_gaps, log.sizes.astype(float)
+        totals = [gaps @ gaps / 2, *(-np.expm1(-s * gaps).sum() / s for s in _GAP_SCALES[1:])]
+        totals += [len(sizes), sizes @ sizes]
+        self._kinds = len(services.laws) if services and len(services.laws) > 1 else 0
+        if services and self._kinds:
+            totals += [*np.bincount(services.kinds), *np.bincount(services.kinds, services.work)]
+        self._laws = np.log(np.array(totals) / len(log.gaps))
+        self._weights = np.r_[_BY_LAW, np.full(2 * self._kinds, 1.5)]
+
+    def of_laws(self, process: Process) -> tuple[Floats, Floats]:
+        """The residuals and the Jacobian for interarrival times, batch sizes and classes."""
+        sizes, edges = process.sizes.astype(float), len(process.rates)
+        customers = process.log_flow(sizes)[1]
+        found = [_to_next_batch(process, s, len(customers)) for s in _GAP_SCALES]
+        found += [process.log_flow(sizes**power) for power in (0, 2)]
+        if self.services and self._kinds:
+            laws, kinds = process.service, np.eye(self._kinds)[self.services.owners]
+            found += [process.log_flow(sizes, each) for each in (laws.weights @ kinds).T]
+            work, by_work = process.log_flow(sizes, laws.mean, scaled=True)
+            for each in (laws.weights * laws.means @ kinds).T * laws.scales:
+                value, gradient = process.log_flow(sizes, each, scaled=True)
+                found.append((value - work, gradient - by_work))
+        values, jacobian = (np.array(each) for each in zip(*found, strict=True))
+        jacobian -= jacobian[:, :edges].sum(axis=1, keepdims=True) * customers
+        # Waits come first, so a large miss counts for less than its square.
+        miss = 4 * (values - self._laws)
+        slopes = self._weights / np.sqrt(1 + miss**2)
+        return self._weights * np.arcsinh(miss) / 4, jacobian * slopes[:, None]
+
+
+def _to_next_batch(process: Process, s: float, parameters: int) -> tuple[float, Floats]:
+    """The log of the transform of the time to the next batch, or at 0 of its mean; and gradient."""
+    i, j, rates = process.source, process.target, process.rates
+    resolvent = np.linalg.inv(s * np.eye(process.phases) - process.D0)
+    left = process.pi @ resolvent
+    right = resolvent @ (process.batch_rates if s else np.ones(process.phases))
+    moved = np.where(process.arrives, float(s > 0), right[j]) - right[i]
+    gradient = np.zeros(parameters)
+    gradient[: len(rates)] = process.through_pi(right) + rates * left[i] * moved
+    return float(np.log(process.pi @ right)), gradient / (process.pi @ right)
