@@ -34,7 +34,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _CLOCK = ("arrival", "start", "departure")
-_UNSERVED = ("false", "lost", "abandon", "reneg", "baulk", "balk", "reject", "block", "drop")
+_LOST = ("lost", "baulk", "balk", "reject", "block", "drop")
+_UNSERVED = (*_LOST, "false", "abandon", "reneg")
 _DERIVED = "derived_from"
 """The key of `DataFrame.attrs` that says which duration stood in for a time."""
 
@@ -53,6 +54,8 @@ class RecordTable:
     classes: tuple[tuple[str, ...], NDArray[np.int32]] | None
     replications: tuple[list[Any], NDArray[np.intp]] | None
     """As with classes: the names, and each row's index into them."""
+    turned_away: NDArray[np.bool_] | None
+    """Who was lost, if a column of outcomes says that anybody was."""
     rounding: Rounding
     derived_from: str | None
     """The role of the duration from which the start or the departure was worked out."""
@@ -215,6 +218,7 @@ def _table(
         *(arrival[kept], start[kept], departure[kept], np.flatnonzero(kept)),
         classes=(classes := _classes(found)) and (classes[0], classes[1][kept]),
         replications=replications and (replications[0], replications[1][kept]),
+        turned_away=lost[kept] if (lost := having(*_LOST)).any() else None,
         rounding=rounding,
         derived_from=derived[0],
         start_from_service=derived[1],

@@ -30,6 +30,8 @@ class Customers:
     """An index into `model.classes`; 0 where the records do not say."""
     row: Indices
     """Among the rows of the user's table, from 0."""
+    turned_away: Mask
+    """By a column of outcomes; nobody if there is none."""
 
     def __len__(self) -> int:
         return len(self.arrival)
@@ -89,7 +91,8 @@ def replications_of(table: RecordTable, model: Model) -> Iterator[Customers]:
                 f"{table.unit} {table.places[table.row[fractional.argmax()]]}",
             )
         times = (times[0].round(), times[1].round(), times[2].round())
-    everybody = Customers(*times, _class_indices(table, model), table.row)
+    lost = np.zeros(len(table.row), bool) if table.turned_away is None else table.turned_away
+    everybody = Customers(*times, _class_indices(table, model), table.row, lost)
     if not table.replications:
         yield everybody.in_order()
         return

@@ -35,7 +35,8 @@ _INPUT_RATE = (1 - _OUTPUT_SHARE) * FALSE_ALARM_RATE / 2
 _USUAL = ("waiting", "sojourn", "in_system", "in_queue", "in_service", *FRACTIONS, SERVICE_LEVEL)
 _NUDGE = 1e-6
 """Simulators break ties with delays of up to this share of the model's shortest mean time."""
-_COARSE = 0.01
+_COARSE = 0.25
+"""Nobody rounds durations to this share of a service time and then adds them up."""
 _OWN_TIMES_LONGER, _OWN_FEWEST = 10, 2**18
 _OWN_MOST = {True: 20_000_000, False: 2_000_000}
 """By whether the compiled engine can run the model."""
@@ -55,11 +56,12 @@ class ExternalRecords:
             rows=len(table.row),
             has_classes=bool(table.classes) or len(model.classes) == 1,
             first_starts=not (table.start_from_service and interrupted),
+            has_outcomes=table.turned_away is not None,
             longest_service=self._reference.longest_service,
         )
         self._noise, self._step, self._bias = self._rounding(setting)
         tolerance = Tolerance(2 * self._step + self._noise, self._step + self._noise)
-        instant = self._reference.abandons_within(1e3 * tolerance.slack)
+        instant = not setting.has_outcomes and self._reference.abandons_within(tolerance.slack)
         self._setting = replace(setting, tolerance=tolerance, instant_abandonment=instant)
         if table.start_from_service and model.queue.discipline == "ps":
             replications = [
@@ -102,6 +104,9 @@ class ExternalRecords:
         present = base.endswith(("in_system", "in_queue")) or base in ("busy_period", "idle_age")
         if (everybody and omitted.rows) or (present and omitted.abandoned):
             return "the customers who were not served"
+        split = base in FRACTIONS and queue.capacity and self._setting.instant_abandonment
+        if split and self._reference.abandons_within(self._noise / 1e3):
+            return "an outcome column, to tell a loss from a customer who gave up at once"
         if omitted.undated and (present or (base in FRACTIONS and queue.capacity)):
             return "the times at which customers gave up"
         return None
@@ -136,8 +141,9 @@ class ExternalRecords:
         gone = station.lost | (station.unserved & np.isnan(every.departure))
         departure = np.where(gone, every.arrival, np.nan_to_num(every.departure, nan=every.end))
         start = np.where(every.started, every.start, departure)
-        if self._table.start_from_service:
-            start = np.where(start - every.arrival <= self._noise, every.arrival, start)
+        if self._table.start_from_service:  # Rounding is all that is left of a wait of 0.
+            none = every.started & (start - every.arrival <= self._setting.tolerance.resolution)
+            start = np.where(none, every.arrival, start)
         arrival, start, departure = (
             (time - every.arrival[0])[rows] for time in (every.arrival, start, departure)
         )
@@ -218,7 +224,7 @@ class ExternalRecords:
         # Two times that differ by noise alone could be rounded apart, but hardly in so few rows.
         safe = len(table.row) * table.rounding.noise < 1e-4 * self._step
         coarse = self._step >= _COARSE * self._setting.service_time and not table.derived_from
-        if coarse and safe and not found.findings:
+        if coarse and safe and not (found.findings or self._setting.shared_service):
             return as_written(self._stations, self.omitted, table, rules, self._noise) or found
         return found
 

@@ -22,6 +22,9 @@ from lindley.sim.run import SimulationRun
 from lindley.validation.claims import Claim, Claims
 from lindley.validation.comparison import Comparison
 
+_CELL = 0.01
+"""The relative width of a histogram's widest cells."""
+
 
 @dataclass(frozen=True, eq=False)
 class OwnSimulation:
@@ -61,6 +64,11 @@ class OwnSimulation:
             why = estimate.shares.no_interval
         else:
             why = estimate.no_interval(statistic)
+        if isinstance(estimate, Estimate) and statistic == "cdf" and not estimate.integer:
+            # Our histogram spreads an atom over its cell, so one may lie on either side of a point.
+            below, here, above = (estimate.cdf(points * (1 + k * _CELL)) for k in (-1, 0, 1))
+            atom = np.abs(above - 2 * here + below)
+            comparison = replace(comparison, allowance=comparison.allowance + atom)
         if why == EXACT:
             return comparison
         why = comparison.no_interval or why
@@ -101,8 +109,12 @@ def allow_for_rounding(
     base, statistic = Measure.parse(comparison.measure).base, comparison.statistic
     order = comparison.at[0] if statistic == "moment" else 1
     typical: Floats = np.abs(np.nan_to_num(comparison.claimed, posinf=0)) ** (1 / order)
-    if base.startswith(("in_", "joint_")) and statistic != "quantile":
-        more = 2 * rate * bias * (order * (1 + typical) ** (order - 1))
+    more: Floats | float
+    if base.startswith(("in_", "joint_")):
+        # The share of the time for which a count may be off by one.
+        off = 2 * rate * (bias if statistic == "mean" else resolution)
+        more = float(off > 1e-3) if statistic == "quantile" else off
+        more *= order * (1 + typical) ** (order - 1)
     elif base in TIMES and statistic in ("mean", "moment"):
         more = order * bias * (typical + resolution) ** (order - 1)
         more += (

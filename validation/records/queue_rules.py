@@ -96,11 +96,9 @@ def needless_losses(station: StationRecords, omitted: Omissions) -> Iterator[Bre
     if station.setting.instant_abandonment:
         raise NotShownError("a loss cannot be told from a customer who gave up at once")
     # A full system has no room for anybody without a row.
-    full = station.sure(every.arrival, every.departure).at_least(capacity)
-    first, last = station.everybody
+    (first, last), full = station.everybody, station.full
     first, last = opened((full[0].min(initial=first), full[1].max(initial=last)))
-    admitted = np.where(station.lost, np.nan, every.arrival)
-    present = station.possible(admitted - station.slack / 2, every.departure + station.slack / 2)
+    present = station.possibly_present(~station.lost)
     wrong = station.lost & (first <= every.arrival) & (every.arrival < last)
     wrong[wrong] = present.at(every.arrival[wrong]) < capacity
     cause = f"A customer was turned away with fewer than {capacity:,} in the system"

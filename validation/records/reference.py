@@ -62,8 +62,11 @@ class Reference:
         return (4 if heavy else 2) * seen
 
     def abandons_within(self, time: float) -> bool:
+        """Whether a customer may give up so soon, in one of a thousand runs."""
+        if not (law := self.model.queue.patience) or law.support()[0] > time:
+            return False
         return any(
-            (run.departure - run.arrival <= time)[run.outcome == ABANDONED].any()
+            (run.departure - run.arrival <= 1e3 * time)[run.outcome == ABANDONED].any()
             for run in self.runs
         )
 
@@ -82,6 +85,7 @@ class Reference:
                 np.where(served | (not omitted.undated), run.departure, np.nan),
                 np.zeros(len(run), np.int32) if cls is None else cls,
                 np.arange(len(run)),
+                (run.outcome == LOST) & setting.has_outcomes,
             )
             yield (customers[_shown(run, omitted)] if omitted.rows else customers).in_order()
 

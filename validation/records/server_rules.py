@@ -11,6 +11,7 @@ from lindley.validation.records.findings import counted
 from lindley.validation.records.rules import (
     Breach,
     NotShownError,
+    breach,
     opened,
     require_classes,
     require_first_starts,
@@ -130,15 +131,17 @@ def excess_servers(station: StationRecords, omitted: Omissions) -> Iterator[Brea
     require_first_starts(station)
     for rank, start in _ranks(station):
         # At a first start, nobody of that rank or a higher one is interrupted.
-        busy = station.sure(start, every.departure)
-        level = busy.on_entry()
-        beyond = (level > queue.servers) & (station.rank[busy.order] == rank)
-        yield Breach(cause, busy.order[beyond], busy.begins[beyond], level[beyond].max(initial=0))
-        lower = np.flatnonzero((station.rank > rank) & every.finished)
-        times = every.departure[lower] - (0.5 if station.model.discrete else 0)
-        shrunk = Headcount(start + station.slack, every.departure - station.slack)
-        beyond = shrunk.at(times) >= queue.servers
-        yield Breach(cause, lower[beyond], times[beyond], (queue.servers + 1) * beyond.any())
+        own = station.rank == rank
+        alike = station.sure(np.where(own, start, np.nan), every.departure)
+        ahead = Headcount(start + station.slack, every.departure - station.slack)
+        level = np.zeros(len(every), np.intp)
+        level[own] = ahead.at(start[own]) + bool(station.slack)
+        level[alike.order] = np.maximum(level[alike.order], alike.on_entry())
+        yield breach(cause, level > queue.servers, every.start, level.max())
+        # Just before a departure, those of higher ranks leave it a server.
+        times = every.departure - 0.5 * station.model.discrete
+        beyond = (station.rank > rank) & every.finished & (ahead.at(times) >= queue.servers)
+        yield breach(cause, beyond, every.departure, (queue.servers + 1) * beyond.any())
 
 
 def missed_preemptions(station: StationRecords, omitted: Omissions) -> Iterator[Breach]:
@@ -170,9 +173,10 @@ def bulk_sizes(station: StationRecords, omitted: Omissions) -> Iterator[Breach]:
     yield Breach(cause, services.first[large], begin[large], services.size[large].max(initial=0))
     waiting = Headcount(every.arrival + slack, station.waited - slack)
     small = (services.size < least) & (waiting.at(begin) > 0)
-    if not (every.started & ~every.finished).any():
-        cause = f"A service took fewer than {least:g} customers and left others waiting"
-        yield Breach(cause, services.first[small], begin[small])
+    first, last = station.everybody
+    small &= (first + slack < begin) & (begin < last - slack)
+    cause = f"A service took fewer than {least:g} customers and left others waiting"
+    yield Breach(cause, services.first[small], begin[small])
 
 
 def early_starts(station: StationRecords, omitted: Omissions) -> Iterator[Breach]:

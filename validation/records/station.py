@@ -12,7 +12,7 @@ import numpy as np
 
 from lindley.model.definition import Model
 from lindley.model.schema.numbers import Floats
-from lindley.validation.records.counting import Headcount, together
+from lindley.validation.records.counting import Headcount, Spans, together
 from lindley.validation.records.customers import Customers, Indices, Mask, Tolerance
 
 Window = tuple[float, float]
@@ -35,7 +35,8 @@ class Setting:
     longest_service: float = math.inf
     """No service of the model lasts longer, interruptions included."""
     instant_abandonment: bool = False
-    """Whether a customer can give up so soon that the records show no wait."""
+    """Whether a customer can give up so soon that the records do not tell it from a loss."""
+    has_outcomes: bool = False
 
     @property
     def service_time(self) -> float:
@@ -46,7 +47,7 @@ class Setting:
     @property
     def services_differ(self) -> bool:
         """Whether two services will hardly be rounded to the same start and the same end."""
-        share = self.tolerance.slack / self.service_time if self.service_time else 1.0
+        share = 2 * self.tolerance.resolution / self.service_time if self.service_time else 1.0
         return self.rows * self.model.queue.servers * share**2 < _UNLIKELY
 
     @property
@@ -158,7 +159,8 @@ class StationRecords:
         """From this time, nobody waits who came before the first row."""
         every, starts = self.customers, np.sort(self.customers.start[self._witnesses])
         doubtful = 0
-        coarse = self.model.discrete or self.slack > _UNLIKELY * self.setting.service_time
+        resolution = self.setting.tolerance.resolution
+        coarse = self.model.discrete or resolution > _UNLIKELY * self.setting.service_time
         if coarse and self.queue.discipline != "fifo":
             # An arrival may have tied with the departure of somebody without a row.
             present = self.sure(every.arrival, every.departure).on_entry()
@@ -194,14 +196,25 @@ class StationRecords:
         return (first, every.arrival[witnesses[-1]]) if len(witnesses) else NEVER
 
     @cached_property
+    def full(self) -> Spans:
+        """When every place was surely taken."""
+        present = self.sure(self.customers.arrival, self.customers.departure)
+        return present.at_least(self.queue.capacity or len(self.customers) + 1)
+
+    @cached_property
     def pending(self) -> Mask:
         """Those who were not served, and may have been waiting when the run ended."""
         every = self.customers
         passed = every.arrival[self._witnesses].max(initial=-np.inf) - self.slack
+        if not np.isfinite(passed) and self.queue.capacity:
+            # A system that is full without them has no place for them.
+            passed = self.full[0].max(initial=-np.inf)
+        if not np.isfinite(passed) and self.queue.patience and every.finished.any():
+            passed = every.end - 2 * self._stays.max()
         left = every.departure < every.end - self.slack
         if self.queue.capacity or self.queue.patience:
             left |= every.departure == every.arrival
-        return ~every.started & ~left & (every.arrival >= passed)
+        return ~(every.started | left | every.turned_away) & (every.arrival >= passed)
 
     @cached_property
     def unserved(self) -> Mask:
@@ -213,13 +226,21 @@ class StationRecords:
         every = self.customers
         if not self.queue.capacity:
             return np.zeros(len(every), bool)
+        if self.setting.has_outcomes:
+            return every.turned_away
         if not self.queue.patience:
             return self.unserved & ~(every.departure > every.arrival + self.slack)
         lost = self.unserved & ~(every.departure > every.arrival)
         if self.setting.instant_abandonment:
-            present = self.possible(np.where(lost, np.nan, every.arrival), every.departure)
-            lost[lost] = present.at(every.arrival[lost]) >= self.queue.capacity
+            lost[lost] = self.possibly_present(~lost).at(every.arrival[lost]) >= self.queue.capacity
         return lost
+
+    def possibly_present(self, among: Mask) -> Headcount:
+        """As an arrival finds them. In a slot, arrivals come after departures only."""
+        every = self.customers
+        later = np.where(every.started, self.slack, self.setting.tolerance.tie)
+        end = np.nan_to_num(every.departure, nan=np.inf) + later
+        return Headcount(every.arrival[among] - self.slack, end[among])
 
     @cached_property
     def abandoned(self) -> Mask:
