@@ -7,7 +7,7 @@ import numpy as np
 from lindley.model.definition import Model
 from lindley.model.schema import limits
 from lindley.sim.chunks import Chunks
-from lindley.sim.engines import record_blocks
+from lindley.sim.engines import blocks_in_ticks, tick_of
 from lindley.sim.records import SERVED
 from lindley.sim.replication import SeedUse, seed_for
 from lindley.sim.settings import Settings
@@ -26,7 +26,7 @@ def record_frame(model: Model, settings: Settings) -> "pd.DataFrame":
     wanted = settings.customers or (np.inf if model.trace else _DEFAULT_CUSTOMERS)
     limits.ROWS.check(settings.customers or 0, "customers")
     seed = seed_for(settings.seed, SeedUse.REPLICATION)
-    blocks = list(Chunks(record_blocks(model, seed, settings.engine_for(model))).take(wanted))
+    blocks = list(Chunks(blocks_in_ticks(model, seed, settings.engine_for(model))).take(wanted))
 
     def column(name: str) -> Any:
         parts = [(getattr(block, name), len(block)) for block in blocks]
@@ -34,15 +34,20 @@ def record_frame(model: Model, settings: Settings) -> "pd.DataFrame":
 
     arrival, departure, outcome = column("arrival"), column("departure"), column("outcome")
     start = np.where(outcome == SERVED, column("start"), np.nan)
+    times = {
+        "arrival": arrival,
+        "start": start,
+        "departure": departure,
+        "waiting": start - arrival,
+        "sojourn": np.where(outcome == SERVED, departure - arrival, np.nan),
+        "service": np.where(outcome == SERVED, column("work"), np.nan),
+    }
+    if tick := tick_of(model):
+        times = {name: tick.time(ticks) for name, ticks in times.items()}
     frame = pd.DataFrame(
         {
             "class": pd.Categorical.from_codes(column("cls"), model.classes),
-            "arrival": arrival,
-            "start": start,
-            "departure": departure,
-            "waiting": start - arrival,
-            "sojourn": np.where(outcome == SERVED, departure - arrival, np.nan),
-            "service": np.where(outcome == SERVED, column("work"), np.nan),
+            **times,
             "outcome": pd.Categorical.from_codes(outcome, _OUTCOMES),
         }
     )

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lindley.model.schema.numbers import Floats
+from lindley.model.ticks import Tick
 
 Ints = NDArray[np.int32]
 
@@ -58,6 +59,17 @@ class Records:
             if isinstance(column, np.ndarray)
         }
         return Records(**columns)
+
+    def in_model_time(self, tick: Tick) -> "Records":
+        """Of records that are in ticks."""
+        times: dict[str, Any] = {
+            name: tick.time(getattr(self, name))
+            for name in ("arrival", "start", "departure", "work")
+        }
+        if spells := self.interruptions:
+            begin, end = tick.time(spells.begin), tick.time(spells.end)
+            times["interruptions"] = Interruptions(begin, end, spells.cls)
+        return replace(self, **times)
 
     def split(self, cut: int) -> tuple["Records", "Records"]:
         head, tail = self[:cut], self[cut:]

@@ -13,6 +13,7 @@ from lindley.sim.collectors.grid import UNIT_CELLS, Grid, integer_grid, time_gri
 from lindley.sim.collectors.histogram import Histogram, RawSample
 from lindley.sim.collectors.tally import Sums
 from lindley.sim.records import ABANDONED, LOST, SERVED, Records
+from lindley.sim.streams.time_unit import tick_of
 
 
 class Block:
@@ -55,7 +56,9 @@ class MeasurePlan:
         return integer_grid(tuple(x for x in self.at if x > UNIT_CELLS))
 
     def histogram(self, groups: int = 1) -> Histogram:
-        return (RawSample if self.raw_sample else Histogram)(self.times, groups)
+        if self.raw_sample:
+            return RawSample(self.times, groups, tick_of(self.model))
+        return Histogram(self.times, groups)
 
     def asked(self, *bases: str) -> list[Measure]:
         return [measure for measure in self.measures if measure.base in bases]

@@ -13,6 +13,7 @@ from lindley.model.laws import Deterministic, Pmf
 from lindley.model.schema.numbers import Floats
 from lindley.sim.laws.registry import mean_of
 from lindley.sim.streams.inputs import inputs_of
+from lindley.sim.streams.time_unit import lattice_step
 
 UNIT_CELLS = 4096
 """Integer measures have a cell for each value up to here, and wider cells beyond."""
@@ -81,7 +82,10 @@ def time_grid(model: Model, at: tuple[float, ...] = ()) -> Grid:
 
 
 def _atoms(model: Model) -> list[float]:
-    """The likeliest values at which a time can have an atom: short sums of service times."""
+    """The likeliest values at which a time can have an atom.
+
+    They are short sums of service times, and the first steps of the model's lattice.
+    """
     values: set[float] = set()
     for law in model.service_laws:
         if isinstance(law, Deterministic):
@@ -94,4 +98,6 @@ def _atoms(model: Model) -> list[float]:
         if longer <= atoms:
             break
         atoms |= longer
+    if step := lattice_step(model):
+        atoms.update(float(f"{k * step:.15g}") for k in range(1, _MOST_ATOMS + 1))
     return sorted(atoms)

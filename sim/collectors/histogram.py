@@ -11,6 +11,7 @@ import numpy as np
 
 from lindley.model.compiling import in_place, inlined, summing_part
 from lindley.model.schema.numbers import Floats
+from lindley.model.ticks import Tick
 from lindley.sim.collectors.grid import UNIT_CELLS, Grid
 from lindley.sim.collectors.tally import Sums, trimmed
 from lindley.sim.records import Ints
@@ -256,6 +257,10 @@ class RawSample(Histogram):
 
     OWN_EDGES = True
 
+    def __init__(self, grid: Grid, groups: int = 1, tick: Tick | None = None) -> None:
+        super().__init__(grid, groups)
+        self._tick = tick
+
     def reset(self) -> None:
         self._kept: list[tuple[Floats, Ints, Floats]] = [(NO_FLOATS, NO_INTS, NO_FLOATS)]
 
@@ -269,6 +274,11 @@ class RawSample(Histogram):
         weights: Floats = NO_FLOATS,
     ) -> None:
         values = ends - origins if len(origins) else ends.copy()
+        if self._tick and len(values):
+            # 0.4 - 0.1 is counted as 0.3, and not as the float above it.
+            whole = self._tick.time(np.rint(self._tick.count(values)))
+            blur = CLOCK_BLUR * (clock + values)
+            values = np.where(abs(values - whole) <= blur, whole, values)
         groups = np.zeros(len(ends), np.int32) if groups is None else groups
         self._kept.append((values, groups, weights if len(weights) else np.ones(len(ends))))
 

@@ -12,8 +12,9 @@ from lindley.sim.engines.inputs import EngineInputs
 from lindley.sim.engines.simpy.engine import simpy_blocks
 from lindley.sim.records import Records
 from lindley.sim.sampling.seeds import Seeds
+from lindley.sim.streams.time_unit import tick_of
 
-__all__ = ["Engine", "record_blocks", "why_not_compiled"]
+__all__ = ["Engine", "blocks_in_ticks", "record_blocks", "tick_of", "why_not_compiled"]
 
 Engine = Literal["simpy", "compiled"]
 
@@ -26,6 +27,14 @@ def record_blocks(
     Both engines give the same blocks, bit for bit, and `seed` is left as it was. A caller who
     will take only these `chunks` of customers spares SimPy the rest of the last block.
     """
+    blocks, tick = blocks_in_ticks(model, seed, engine, chunks), tick_of(model)
+    return (block.in_model_time(tick) for block in blocks) if tick else blocks
+
+
+def blocks_in_ticks(
+    model: Model, seed: np.random.SeedSequence, engine: Engine, chunks: Sequence[int] = ()
+) -> Iterator[Records]:
+    """The same on the engines' own clock, which counts in `tick_of(model)` if there is one."""
     if engine == "simpy":
         return simpy_blocks(model, EngineInputs(model, Seeds(seed)), chunks)
     if engine != "compiled":

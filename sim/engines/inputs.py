@@ -13,32 +13,41 @@ from lindley.sim.sampling.variates import Variates
 from lindley.sim.streams.services import bulk_sizes, kernel_of, kernel_uniforms, semi_markov_times
 from lindley.sim.streams.sources import arrival_blocks
 from lindley.sim.streams.start import draw_start
+from lindley.sim.streams.time_unit import tick_of
 
 
 class EngineInputs:
-    """A stream that the model lacks is None."""
+    """Times are in ticks, if there is a `tick`. A stream that the model lacks is None."""
 
     def __init__(self, model: Model, seeds: Seeds) -> None:
         queue, service = model.queue, model.service
         start = draw_start(model, seeds)
         self.seeds, self._vacation = seeds, queue.vacation
-        self.arrivals = arrival_blocks(model, seeds, start)
+        self.tick = tick = tick_of(model)
+        self.arrivals = arrival_blocks(model, seeds, start, tick)
         self.service_state = start.service_state
         self.kernel = kernel_of(service)
         times = semi_markov_times(service, seeds, start.service_state)
-        self.lengths = kernel_uniforms(seeds) if self.kernel else times
+        self.lengths = kernel_uniforms(seeds) if self.kernel else times and self._in_ticks(times)
         """For each service as it starts: its semi-Markov time, or a uniform for the kernel."""
         self.bulks = bulk_sizes(service, seeds)
         at_random = queue.discipline == "random"
         self.choices = Variates(seeds[Purpose.DISCIPLINE]).uniform if at_random else None
         """The numbers that `Line.rng` gives, for service in random order."""
-        self.patience = sampler(queue.patience, seeds[Purpose.PATIENCE]) if queue.patience else None
+        limits = sampler(queue.patience, seeds[Purpose.PATIENCE]) if queue.patience else None
+        self.patience = limits and self._in_ticks(limits)
         """For each arrival, lost or not."""
-        self.linger = math.inf if service.linger is None else service.linger
+        self.linger = math.inf
+        if service.linger is not None:
+            self.linger = tick.count_one(service.linger) if tick else service.linger
 
     def vacations(self, server: int) -> Draw:
         assert self._vacation
-        return sampler(self._vacation, self.seeds[Purpose.VACATIONS][server])
+        return self._in_ticks(sampler(self._vacation, self.seeds[Purpose.VACATIONS][server]))
+
+    def _in_ticks(self, draw: Draw) -> Draw:
+        tick = self.tick
+        return (lambda n: tick.count(draw(n))) if tick else draw
 
 
 def class_ranks(model: Model) -> Ints:

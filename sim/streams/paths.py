@@ -6,6 +6,7 @@ import numpy as np
 
 from lindley.model.definition import Model
 from lindley.model.schema.numbers import Floats
+from lindley.model.ticks import Tick
 from lindley.sim.records import Ints
 from lindley.sim.sampling.seeds import Purpose, Seeds
 from lindley.sim.sampling.walks import SILENT, Walk
@@ -13,6 +14,7 @@ from lindley.sim.streams.inputs import inputs_of
 from lindley.sim.streams.processes import PhaseProcess
 from lindley.sim.streams.sources import moves_of
 from lindley.sim.streams.start import draw_start
+from lindley.sim.streams.time_unit import tick_of
 
 
 def has_phase_path(model: Model) -> bool:
@@ -26,10 +28,11 @@ def has_phase_path(model: Model) -> bool:
 def phase_path(model: Model, seeds: Seeds, until: float) -> tuple[Floats, Ints]:
     """Times from 0, and the phase of `inputs_of(model).marked` from each of them on."""
     times, phases = np.zeros(1), np.zeros(1, np.int32)
-    start = draw_start(model, seeds)
+    start, tick = draw_start(model, seeds), tick_of(model)
     for index, process in enumerate(inputs_of(model).streams):
         if process and process.phases > 1:
-            own_times, own = _path(process, start.phases[index], seeds[Purpose.GAPS][index], until)
+            own_seeds = seeds[Purpose.GAPS][index]
+            own_times, own = _path(process, start.phases[index], own_seeds, until, tick)
             both = np.union1d(times, own_times)
             earlier = phases[np.searchsorted(times, both, "right") - 1]
             phases = earlier * process.phases + own[np.searchsorted(own_times, both, "right") - 1]
@@ -37,7 +40,9 @@ def phase_path(model: Model, seeds: Seeds, until: float) -> tuple[Floats, Ints]:
     return times, phases
 
 
-def _path(process: PhaseProcess, phase: int, seeds: Seeds, until: float) -> tuple[Floats, Ints]:
+def _path(
+    process: PhaseProcess, phase: int, seeds: Seeds, until: float, tick: Tick | None
+) -> tuple[Floats, Ints]:
     moves = moves_of(process)
     numbered = replace(moves, mark=np.arange(len(moves.mark), dtype=np.int32))
     every, arrivals = Walk(numbered, phase, seeds), Walk(moves, phase, seeds)
@@ -47,8 +52,9 @@ def _path(process: PhaseProcess, phase: int, seeds: Seeds, until: float) -> tupl
         gaps, taken = every.events(4096)
         when = now + np.cumsum(gaps)
         # Arrival times must be the records' own to the last bit, so they are summed the same way.
-        exact = np.cumsum(np.append(latest_arrival, arrivals.events(4096)[0]))
-        when[moves.mark[taken] != SILENT] = exact[1:]
+        between = arrivals.events(4096)[0]
+        exact = np.cumsum(np.append(latest_arrival, tick.count(between) if tick else between))
+        when[moves.mark[taken] != SILENT] = tick.time(exact[1:]) if tick else exact[1:]
         now, latest_arrival = when[-1], exact[-1]
         times.append(when)
         phases.append(moves.target[taken])

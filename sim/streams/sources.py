@@ -11,6 +11,7 @@ from lindley.model.compiling import in_place
 from lindley.model.definition import Model
 from lindley.model.laws import Exponential, Law
 from lindley.model.schema.numbers import Floats
+from lindley.model.ticks import Tick
 from lindley.sim.laws.interleaved import InterleavedSampler
 from lindley.sim.laws.registry import interleaved, mean_of, sampler
 from lindley.sim.records import Ints
@@ -25,16 +26,22 @@ from lindley.sim.streams.start import Start, first_slot
 Events = Callable[[int], tuple[Floats, Ints]]
 
 
-def arrival_blocks(model: Model, seeds: Seeds, start: Start) -> Iterator[Arrivals]:
-    """The model's customers, in blocks that are never empty. Endless, except for a trace."""
+def arrival_blocks(
+    model: Model, seeds: Seeds, start: Start, tick: Tick | None = None
+) -> Iterator[Arrivals]:
+    """The model's customers, in blocks that are never empty. Endless, except for a trace.
+
+    With a `tick`, their times and their work are counted in it.
+    """
     if model.trace:
-        return _replay(model, model.trace, seeds)
+        return _replay(model, model.trace, seeds, tick)
     sources = [
-        _StreamSource(model, index, seeds, phase) for index, phase in enumerate(start.phases)
+        _StreamSource(model, index, seeds, phase, tick) for index, phase in enumerate(start.phases)
     ]
     if len(sources) == 1:
         return map(sources[0], block_sizes())
-    return merged(sources, [layout.rate for layout in _layouts(model)], model.discrete)
+    unit = tick.time_of_one(1.0) if tick else 1.0
+    return merged(sources, [layout.rate * unit for layout in _layouts(model)], model.discrete)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,20 +102,23 @@ def _lay_out(model: Model, flows: tuple[Flow, ...], process: PhaseProcess | None
 class _StreamSource:
     """One stream. Called with a number of customers, it returns about that many, and never none."""
 
-    def __init__(self, model: Model, index: int, seeds: Seeds, phase: int) -> None:
+    def __init__(
+        self, model: Model, index: int, seeds: Seeds, phase: int, tick: Tick | None
+    ) -> None:
         layout = self._layout = _layouts(model)[index]
         self._events = _events(model, index, seeds[Purpose.GAPS][index], phase)
         size = layout.random_size
         self._sizes = sampler(size, seeds[Purpose.BATCH_SIZES][index]) if size else None
         self._work = _service_times(model, layout.laws, seeds[Purpose.WORK][index])
         self._has_classes, self._has_batches = len(model.classes) > 1, model.largest_batch > 1
-        self._now = 0.0
+        self._now, self._tick = 0.0, tick
 
     def __call__(self, about: int) -> Arrivals:
-        layout = self._layout
+        layout, tick = self._layout, self._tick
         time = np.empty(0)
         while not len(time):
             time, mark = self._events(max(round(about / layout.mean_size), 1))
+        time = tick.count(time) if tick else time
         self._now = _accumulate(time, self._now)
         if self._has_batches:
             size = (
@@ -120,9 +130,10 @@ class _StreamSource:
             time, mark, role, behind = _unpack(time, mark, size, layout.last, layout.role, fixed)
         else:
             role, behind = _look_up(layout.role, mark) if len(layout.role) > 1 else mark, None
+        work = self._work.draw(role) if self._work else None
         return Arrivals(
             time,
-            self._work.draw(role) if self._work else None,
+            tick.count(work) if tick and work is not None else work,
             _look_up(layout.cls, role) if self._has_classes else None,
             behind,
             None if layout.batch is None else _look_up(layout.batch, mark),
@@ -231,7 +242,7 @@ def _spread(
         role[n] = roles[np.uint32(last[np.uint32(mark[n])] - behind[n] * fixed)]
 
 
-def _replay(model: Model, trace: TraceRows, seeds: Seeds) -> Iterator[Arrivals]:
+def _replay(model: Model, trace: TraceRows, seeds: Seeds, tick: Tick | None) -> Iterator[Arrivals]:
     laws = [law for name in model.classes if (law := service_law(model.service, name))]
     drawn = _service_times(model, laws, seeds[Purpose.WORK][0])
     sizes, begin = block_sizes(), 0
@@ -239,9 +250,8 @@ def _replay(model: Model, trace: TraceRows, seeds: Seeds) -> Iterator[Arrivals]:
         rows = slice(begin, begin + next(sizes))
         time, cls = np.array(trace.times[rows], float), np.array(trace.classes[rows], np.int32)
         work = None if trace.service is None else np.array(trace.service[rows], float)
-        yield Arrivals(
-            time,
-            drawn.draw(cls) if drawn else work,
-            cls if len(model.classes) > 1 else None,
-        )
+        work = drawn.draw(cls) if drawn else work
+        if tick:
+            time, work = tick.count(time), None if work is None else tick.count(work)
+        yield Arrivals(time, work, cls if len(model.classes) > 1 else None)
         begin = rows.stop

@@ -172,6 +172,7 @@ def _first_state(model: Model, inputs: EngineInputs) -> Table:
         "choice": CHOICES[str(queue.discipline)],
         "preemptive": queue.discipline == "preemptive",
         "shared": queue.discipline == "ps",
+        "in_ticks": inputs.tick is not None,
         "min_bulk": model.service.min_bulk,
         "linger": inputs.linger,
         "trace_end": len(model.trace.times) if model.trace else NOBODY,

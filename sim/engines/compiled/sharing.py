@@ -8,7 +8,10 @@ import math
 from typing import Any
 
 from lindley.model.compiling import part
+from lindley.model.ticks import nearly_whole
 from lindley.sim.engines.compiled.state import Table
+
+_nearly_whole = part(nearly_whole)
 
 
 @part
@@ -26,4 +29,6 @@ def next_shared_departure(state: Any, services: Table) -> Any:
         return math.inf
     state.rate = 1.0 if present <= state.servers else state.servers / present
     left = services[1].time - state.attained
-    return state.since + (left if left > 0 else 0.0) / state.rate
+    due = state.since + (left if left > 0 else 0.0) / state.rate
+    due = _nearly_whole(due) if state.in_ticks else due
+    return due if due > state.since else state.since

@@ -1,4 +1,8 @@
-"""A SimPy environment with exact times and a fixed order within each instant."""
+"""A SimPy environment with exact times and a fixed order within each instant.
+
+Every use of SimPy's private attributes is in this file: an environment's `_now`, `_queue` and
+`_eid`, and an event's `_ok` and `_value`.
+"""
 
 import math
 from collections.abc import Callable, Generator
@@ -6,7 +10,9 @@ from heapq import heappush
 from typing import Any
 
 import simpy
-from simpy.events import EventPriority
+from simpy.events import NORMAL, EventPriority
+
+from lindley.model.ticks import Tick, nearly_whole
 
 Steps = Generator[simpy.Event, Any, None]
 
@@ -25,9 +31,33 @@ class Moment(simpy.Event):
 
 
 class Clock(simpy.Environment):
-    def __init__(self, discrete: bool) -> None:
+    """`time`, `at` and `wait` are in ticks, if there is a tick.
+
+    SimPy's own `now`, `peek` and `schedule`, which plug-ins use, stay in the model's unit.
+    """
+
+    def __init__(self, discrete: bool, tick: Tick | None) -> None:
         super().__init__(0.0)
-        self.discrete = discrete
+        self.discrete, self.tick = discrete, tick
+
+    @property
+    def time(self) -> float:
+        return self._now
+
+    @property
+    def now(self) -> float:
+        return self.tick.time_of_one(self._now) if self.tick else self._now
+
+    def peek(self) -> float:
+        return self.tick.time_of_one(super().peek()) if self.tick else super().peek()
+
+    def schedule(
+        self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0
+    ) -> None:
+        time = self._now + delay
+        if self.tick and delay:
+            time = max(nearly_whole(self._now + self.tick.count_one(delay)), self._now)
+        heappush(self._queue, (time, priority, next(self._eid), event))
 
     def at(self, time: float, stage: EventPriority, moment: Moment | None = None) -> Moment:
         """An event at exactly `time`, which `timeout(time - now)` can miss by a rounding."""
@@ -67,9 +97,9 @@ class Alarm:
             self._clock.at(time, self._stage).callbacks.append(self._go_off)
 
     def set_now(self) -> None:
-        self.set(self._clock.now)
+        self.set(self._clock.time)
 
     def _go_off(self, _: simpy.Event) -> None:
-        if self._time == self._clock.now:
+        if self._time == self._clock.time:
             self._time = math.inf
             self._ring()

@@ -13,13 +13,36 @@ from lindley.sim.sampling.seeds import Seeds
 
 
 class Line(deque[Customer]):
-    """The waiting customers, oldest first; never empty when a discipline is asked."""
+    """The queue that a discipline is handed: the waiting customers, oldest first.
+
+    It is never empty. Index it, iterate over it and take its length, but do not change it.
+
+    Attributes
+    ----------
+    now : float
+        The time.
+    rng : numpy.random.Generator
+        Random numbers for the discipline alone.
+
+    See Also
+    --------
+    Customer : Each of its items.
+
+    Examples
+    --------
+    The newest first, unless the oldest has waited for 10 or longer:
+
+    >>> def newest_within_reason(queue):
+    ...     return queue[0] if queue.now - queue[0].arrival >= 10 else queue[-1]
+    >>> model = lindley.load("mm1", set={"queue.discipline": newest_within_reason})
+    >>> lindley.records(model, customers=1000, seed=1)["start"].is_monotonic_increasing
+    False
+    """
 
     def __init__(self, env: simpy.Environment, seeds: Seeds) -> None:
         super().__init__()
         self._env = env
         self.rng: np.random.Generator = seeds.generator()
-        """Random numbers for the discipline alone."""
 
     @property
     def now(self) -> float:
@@ -60,7 +83,9 @@ def discipline_of(given: str | Callable[..., Any]) -> Discipline:
         length = len(queue)
         chosen = given(queue)
         if len(queue) != length:
-            raise InputError("changed the queue; only return one of it", "queue.discipline")
+            raise InputError(
+                "changed the queue; only return one of its customers", "queue.discipline"
+            )
         if not isinstance(chosen, Customer) or chosen not in queue:
             cause = f"returned {chosen!r:.60}; return one of the customers in the queue"
             raise InputError(cause, "queue.discipline")

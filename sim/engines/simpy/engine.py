@@ -31,10 +31,10 @@ _FEW_SERVERS = 64
 def source(clock: Clock, system: System, customers: Iterator[Customer]) -> Steps:
     latest, arrival = -1.0, Moment(clock)
     for customer in customers:
-        if customer.arrival > latest:
+        if customer._arrival > latest:
             if system.sleepers or system.on_change:
                 system.announce()
-            latest = customer.arrival
+            latest = customer._arrival
             if clock.wait(latest, ARRIVAL, arrival):
                 yield arrival
         system.admit(customer)
@@ -46,8 +46,8 @@ def simpy_blocks(
     model: Model, inputs: EngineInputs, chunks: Sequence[int] = ()
 ) -> Iterator[Records]:
     seeds, queue = inputs.seeds, model.queue
-    clock = Clock(model.discrete)
-    system, record_log = System(clock, model, seeds), RecordLog(model)
+    clock = Clock(model.discrete, inputs.tick)
+    system, record_log = System(clock, model, seeds), RecordLog(model, inputs.tick)
     blocks = Chunks(inputs.arrivals).cut_after(chunks)
     clock.process(source(clock, system, record_log.enter(blocks)))
     if inputs.patience:

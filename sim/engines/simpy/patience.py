@@ -20,12 +20,12 @@ class Patience:
         if len(deadlines) > 2 * len(self._system.queue) + 64:
             deadlines[:] = [entry for entry in deadlines if entry[2]._start is None]
             heapify(deadlines)
-        deadline = customer.arrival + next(self._limits)
+        deadline = customer._arrival + next(self._limits)
         heappush(deadlines, (deadline, customer._number, customer))
         self._alarm.set(deadline)
 
     def _give_up(self) -> None:
-        deadlines, now = self._deadlines, self._clock.now
+        deadlines, now = self._deadlines, self._clock.time
         while deadlines:
             deadline, _, customer = deadlines[0]
             if customer._start is None:

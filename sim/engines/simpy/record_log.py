@@ -1,7 +1,7 @@
 """Customers as objects while they are in the system, and as rows before and after."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, count, repeat
 from typing import Any
@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from lindley.model.definition import Model
+from lindley.model.schema.numbers import Floats
+from lindley.model.ticks import Tick
 from lindley.sim.engines.backlog import check_backlog
 from lindley.sim.engines.inputs import class_ranks
 from lindley.sim.records import SERVED, Interruptions, Records
@@ -18,13 +20,39 @@ from lindley.sim.streams.services import kernel_of
 
 @dataclass(eq=False, slots=True)
 class Customer:
-    """Somebody in the queue, as a discipline sees it. Read it; do not change it."""
+    """Somebody in the queue, as a discipline sees it. Read it; do not change it.
+
+    Attributes
+    ----------
+    arrival : float
+        When it came.
+    cls : str
+        The name of its class.
+    work : float or None
+        Its service time. Under semi-Markov service or a kernel it is None until service starts.
+
+    See Also
+    --------
+    Line : The waiting customers.
+
+    Examples
+    --------
+    The shortest job first:
+
+    >>> def shortest_first(queue):
+    ...     return min(queue, key=lambda customer: customer.work)
+    >>> model = lindley.load("mm1", set={"queue.discipline": shortest_first})
+    >>> shortest, fifo = (lindley.records(each, seed=1) for each in (model, "mm1"))
+    >>> bool(shortest["waiting"].mean() < fifo["waiting"].mean())
+    True
+    """
 
     arrival: float
     cls: str
-    """The name of its class."""
     work: float | None
-    """Its service time; None until service starts, under semi-Markov service or a kernel."""
+    # The same two times on the engine's clock.
+    _arrival: float
+    _work: float | None
     _rank: int
     _number: int
     _buffer: "RecordBuffer"
@@ -80,9 +108,9 @@ class RecordBuffer:
 class RecordLog:
     """The buffers that have not been handed on yet, oldest first."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, tick: Tick | None) -> None:
         self.buffers = deque[RecordBuffer]()
-        self._model, self._entered = model, 0
+        self._model, self._tick, self._entered = model, tick, 0
         self._names = np.array(model.classes, object)
         self._ranks = class_ranks(model)
 
@@ -96,12 +124,22 @@ class RecordLog:
         self.buffers.append(buffer)
         self._entered += len(block)
         cls = np.zeros(len(block), int) if block.cls is None else block.cls
+        arrival, work = self._listed(block.time), self._listed(block.work)
         return map(
             Customer,
-            block.time.tolist(),
+            arrival[0],
             self._names[cls].tolist(),
-            repeat(None) if block.work is None else block.work.tolist(),
+            work[0],
+            arrival[1],
+            work[1],
             self._ranks[cls].tolist(),
             count(buffer.first),
             repeat(buffer),
         )
+
+    def _listed(self, times: Floats | None) -> tuple[Iterable[Any], Iterable[Any]]:
+        """In the model's unit, and on the engine's clock."""
+        if times is None:
+            return repeat(None), repeat(None)
+        listed = times.tolist()
+        return self._tick.time(times).tolist() if self._tick else listed, listed

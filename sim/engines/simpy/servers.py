@@ -23,17 +23,17 @@ class ServerProcess(Server):
 
     def _run(self, take: Take, rest: Rest) -> Steps:
         clock, system, own = self._clock, self._system, Moment(self._clock)
-        yield clock.at(clock.now, START)
+        yield clock.at(clock.time, START)
         while True:
             if self._pauses:
                 # It may have been woken in place of a server that can work.
                 system.announce()
                 yield from self._until_resumed()
-                yield clock.at(clock.now, START)
+                yield clock.at(clock.time, START)
             elif not system.queue or (system.holds_back and system.holds_back()):
                 yield rest()
             else:
-                now = clock.now
+                now = clock.time
                 group, work = take(now)
                 end = now + work
                 if not clock.wait(end, DEPARTURE, own):
@@ -45,7 +45,7 @@ class ServerProcess(Server):
                 except simpy.Interrupt as interrupt:
                     own = Moment(clock)  # The old one is still scheduled.
                     yield from self._cut_short(group, end, preempted=bool(interrupt.cause))
-                    yield clock.at(clock.now, START)
+                    yield clock.at(clock.time, START)
                     continue
                 self.serving = ()
                 system.depart(group, end)
@@ -57,11 +57,11 @@ class ServerProcess(Server):
         """See an interrupted service through its pauses, to its end or to its preemption."""
         clock, system = self._clock, self._system
         while not preempted:
-            since = clock.now
+            since = clock.time
             yield from self._until_resumed()
             for customer in group:
-                customer._buffer.interrupted(customer, since, clock.now)
-            end = clock.now + (end - since)
+                customer._buffer.interrupted(customer, since, clock.time)
+            end = clock.time + (end - since)
             self.serving = group
             system.announce()
             try:
@@ -73,7 +73,7 @@ class ServerProcess(Server):
                 system.depart(group, end)
                 return
         for customer in group:
-            customer._preempted = (clock.now, end - clock.now)
+            customer._preempted = (clock.time, end - clock.time)
             system.put_in_place(customer)
 
     def _until_resumed(self) -> Steps:
@@ -101,4 +101,4 @@ class Vacations:
         self._clock, self._lengths = clock, lengths
 
     def rest(self) -> Moment:
-        return self._clock.at(self._clock.now + next(self._lengths), START)
+        return self._clock.at(self._clock.time + next(self._lengths), START)

@@ -30,7 +30,7 @@ def next_service(system: System, inputs: EngineInputs) -> Take:
     if inputs.bulks:
         company = _up_to(system, inputs.bulks)
 
-    call_next = system.call_next
+    call_next, tick = system.call_next, inputs.tick
 
     def take_one(now: float) -> tuple[list[Customer], float]:
         customer = call_next()
@@ -39,15 +39,17 @@ def next_service(system: System, inputs: EngineInputs) -> Take:
             customer._buffer.interrupted(customer, since, now)
             return [customer], remaining
         if length:
-            customer.work = length(customer)
+            customer.work = customer._work = length(customer)
+            if tick:
+                customer.work = tick.time_of_one(customer._work)
         customer._start = now
-        return [customer], customer.work or 0.0
+        return [customer], customer._work or 0.0
 
     def take_several(now: float) -> tuple[list[Customer], float]:
         assert company
         group, work = take_one(now)
         for customer in company(group[0]):
-            customer._start, customer.work = now, work
+            customer._start, customer._work, customer.work = now, work, group[0].work
             group.append(customer)
         return group, work
 
@@ -86,8 +88,8 @@ def _own_batch(system: System) -> Company:
     def others(first: Customer) -> list[Customer]:
         # A kernel is in discrete time, where those who share a slot are a batch.
         queue, found = system.queue, []
-        place = bisect_left(queue, first.arrival, key=attrgetter("arrival"))
-        while place < len(queue) and queue[place].arrival == first.arrival:
+        place = bisect_left(queue, first._arrival, key=attrgetter("_arrival"))
+        while place < len(queue) and queue[place]._arrival == first._arrival:
             found.append(queue[place])
             del queue[place]
         return found
@@ -108,7 +110,7 @@ class MinimumBulk:
         queue = self._system.queue
         if not queue or len(queue) >= self._least or self._system.closed:
             return False
-        deadline = min(customer.arrival for customer in queue) + self._linger
-        if deadline > self._clock.now:
+        deadline = min(customer._arrival for customer in queue) + self._linger
+        if deadline > self._clock.time:
             self._alarm.set(deadline)
-        return deadline > self._clock.now
+        return deadline > self._clock.time

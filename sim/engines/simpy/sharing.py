@@ -3,6 +3,7 @@
 import math
 from heapq import heappop, heappush
 
+from lindley.model.ticks import nearly_whole
 from lindley.sim.engines.simpy.clock import DEPARTURE, START, Alarm, Clock
 from lindley.sim.engines.simpy.record_log import Customer
 from lindley.sim.engines.simpy.services import Take
@@ -35,7 +36,7 @@ class Sharing:
             self._plan()
 
     def _finish(self) -> None:
-        now, targets = self._clock.now, self._targets
+        now, targets = self._clock.time, self._targets
         if now < self._due:
             self._alarm.set(self._due)
             return
@@ -45,7 +46,7 @@ class Sharing:
         self._plan()
 
     def _catch_up(self) -> None:
-        now = self._clock.now
+        now = self._clock.time
         self._given += (now - self._since) * self._rate
         self._since = now
 
@@ -53,6 +54,8 @@ class Sharing:
         if self._targets and self._working:
             self._rate = min(1.0, self._working / len(self._targets))
             self._due = self._since + max(self._targets[0][0] - self._given, 0.0) / self._rate
+            if self._clock.tick:
+                self._due = max(nearly_whole(self._due), self._since)
             self._alarm.set(self._due)
         else:
             self._rate, self._due = 0.0, math.inf

@@ -13,7 +13,32 @@ from lindley.sim.engines.simpy.system import System
 
 
 class Server:
-    """A server, as a process sees it. Pauses nest: it works when each has been resumed."""
+    """A server, as a user's process sees it.
+
+    Pauses nest, so several processes can share a server: it works when each has resumed it.
+
+    Attributes
+    ----------
+    paused : bool
+        Whether any pause is in force.
+
+    See Also
+    --------
+    Station : Holds the servers.
+
+    Examples
+    --------
+    A server that opens at time 50:
+
+    >>> def open_late(station):
+    ...     server = station.servers[0]
+    ...     server.pause()
+    ...     yield station.env.timeout(50)
+    ...     server.resume()
+    >>> model = lindley.load("mm1", set={"queue.processes": [open_late]})
+    >>> float(lindley.records(model, customers=100, seed=1)["start"].min())
+    50.0
+    """
 
     def __init__(self, clock: Clock) -> None:
         self._clock, self._pauses = clock, 0
@@ -30,6 +55,7 @@ class Server:
             self._stop()
 
     def resume(self) -> None:
+        """End one pause."""
         self._check_time()
         if not self._pauses:
             raise InputError("resumed a server that is not paused", "queue.processes")
@@ -51,7 +77,24 @@ class Server:
 
 @dataclass(frozen=True, eq=False)
 class Station:
-    """The argument of each function in `queue.processes`.
+    """What each SimPy process in `queue.processes` is handed, at time 0 of every replication.
+
+    Attributes
+    ----------
+    env : simpy.Environment
+        The simulation's environment.
+    rng : numpy.random.Generator
+        Random numbers for this process alone.
+    servers : tuple of Server
+        One for each of `queue.servers`.
+    in_system : int
+        How many customers are present.
+    waiting : int
+        How many of them are in the queue, with no server.
+
+    Examples
+    --------
+    A server that breaks down about every 50 units of time, for 2:
 
     >>> def breakdowns(station):
     ...     while True:
@@ -59,11 +102,14 @@ class Station:
     ...         station.servers[0].pause()
     ...         yield station.env.timeout(2)
     ...         station.servers[0].resume()
+    >>> model = lindley.load("md1", set={"queue.processes": [breakdowns]})
+    >>> rows = lindley.records(model, customers=200, seed=1)
+    >>> sorted(set((rows["departure"] - rows["start"]).round(6)))[:2]
+    [1.0, 3.0]
     """
 
     env: simpy.Environment
     rng: np.random.Generator
-    """Random numbers for this process alone."""
     servers: tuple[Server, ...]
     _system: System
 
@@ -73,7 +119,6 @@ class Station:
 
     @property
     def waiting(self) -> int:
-        """How many are in the queue, with no server."""
         return len(self._system.queue)
 
 

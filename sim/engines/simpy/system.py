@@ -38,7 +38,7 @@ class System:
 
     def admit(self, customer: Customer) -> None:
         if self._capacity and self.present >= self._capacity:
-            customer._buffer.not_served(customer, customer.arrival, LOST)
+            customer._buffer.not_served(customer, customer._arrival, LOST)
         else:
             self.present += 1
             self._join(customer)
@@ -52,7 +52,7 @@ class System:
         if sleepers and not (self.holds_back and self.holds_back()):
             clock, needed = self._clock, len(self.queue)
             while sleepers and needed:
-                clock.at(clock.now, START, sleepers.popleft())
+                clock.at(clock.time, START, sleepers.popleft())
                 needed -= 1
 
     def sleep(self) -> Moment:
@@ -81,7 +81,7 @@ class System:
             buffer = customer._buffer
             row = customer._number - buffer.first
             buffer.start[row], buffer.departure[row] = customer._start, now
-            buffer.work[row] = customer.work
+            buffer.work[row] = customer._work
             buffer.present -= 1
 
     def abandon(self, customer: Customer, now: float) -> None:
