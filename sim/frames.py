@@ -6,6 +6,7 @@ import numpy as np
 
 from lindley.model.definition import Model
 from lindley.model.schema import limits
+from lindley.model.ticks import ROUNDING
 from lindley.sim.chunks import Chunks
 from lindley.sim.engines import blocks_in_ticks, tick_of
 from lindley.sim.records import SERVED
@@ -43,6 +44,11 @@ def record_frame(model: Model, settings: Settings) -> "pd.DataFrame":
         "service": np.where(outcome == SERVED, column("work"), np.nan),
     }
     if tick := tick_of(model):
+        for name in ("waiting", "sojourn"):
+            # After a random arrival, a whole number of ticks can be off by the clock's last bit.
+            whole = np.rint(times[name])
+            off = abs(times[name] - whole)
+            times[name] = np.where(off <= ROUNDING * departure, whole, times[name])
         times = {name: tick.time(ticks) for name, ticks in times.items()}
     frame = pd.DataFrame(
         {

@@ -1,5 +1,7 @@
 """The tick in which the engines run a model, so that its times tie as they are written."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from lindley.model import laws
@@ -12,33 +14,59 @@ from lindley.sim.sampling.caching import once_per_object
 from lindley.sim.sampling.seeds import Seeds
 from lindley.sim.streams.inputs import inputs_of
 
+Groups = list[Floats]
+
 _EXACT_ARRIVALS = 1 << 20
 """No tick is taken that is too fine for the clock to count past this many arrivals."""
 _FEW_VALUES, _TRIAL_DRAWS = 64, 2048
 
 
+@dataclass(frozen=True, eq=False)
+class _FixedTimes:
+    """The values that have a probability of their own, in groups that get a tick or go without."""
+
+    streams: list[Groups]
+    service: Groups
+    patience: Groups
+    vacation: Groups
+    linger: Groups
+
+    @property
+    def all(self) -> Groups:
+        streams = [group for stream in self.streams for group in stream]
+        return streams + self.service + self.patience + self.vacation + self.linger
+
+    def can_tie(self, batches: bool) -> bool:
+        """Whether two events can be different sums of fixed times from one instant."""
+        others = [self.service, self.patience, self.vacation, self.linger]
+        if any(self.streams):
+            return sum(map(bool, self.streams + others)) > 1
+        return bool(self.service and (batches or self.vacation or (self.linger and self.patience)))
+
+
 @once_per_object
 def tick_of(model: Model) -> Tick | None:
     """None where no two events can coincide, or where the times are whole numbers already."""
-    queue = model.queue
-    if model.discrete or not (_other_atoms(model) or queue.processes or model.largest_batch > 1):
+    if model.discrete:
         return None
-    groups = _other_atoms(model) + _service_atoms(model)
-    tick = common_tick(groups, _span(model))
+    queue, fixed = model.queue, _fixed_times(model)
+    if not (queue.processes or fixed.can_tie(model.largest_batch > 1)):
+        return None
+    tick = common_tick(fixed.all, _span(model))
     # Shared service and users' processes make times of their own, which a tick rounds.
     makes_times = queue.discipline == "ps" or queue.processes
-    return None if tick and not makes_times and _already_whole(groups, tick) else tick
+    return None if tick and not makes_times and _already_whole(fixed.all, tick) else tick
 
 
 @once_per_object
 def lattice_step(model: Model) -> float | None:
     """The step between the atoms of waits and sojourns, where more than service times set it."""
-    groups = _other_atoms(model) + _service_atoms(model)
-    if not (_other_atoms(model) and _service_atoms(model)):
+    fixed = _fixed_times(model)
+    if not fixed.service or not (any(fixed.streams) or fixed.vacation or fixed.linger):
         return None
-    if (tick := common_tick(groups, _span(model))) is None:
+    if (tick := common_tick(fixed.all, _span(model))) is None:
         return None
-    counts = tick.count(np.concatenate(groups))
+    counts = tick.count(np.concatenate(fixed.all))
     whole = counts[(counts < 2.0**53) & (counts == np.floor(counts))]
     return tick.time_of_one(float(np.gcd.reduce(whole.astype(np.int64)))) or None
 
@@ -48,28 +76,25 @@ def _span(model: Model) -> float | None:
 
 
 @once_per_object
-def _service_atoms(model: Model) -> list[Floats]:
-    if model.trace and model.trace.service is not None:
-        return [model.trace.service]
-    return [group for law in model.service_laws for group in _atoms(law)]
+def _fixed_times(model: Model) -> _FixedTimes:
+    queue, trace, linger = model.queue, model.trace, model.service.linger
+    streams = [_atoms(each.interarrival) for each in model.arrivals if isinstance(each, Renewal)]
+    service = [group for law in model.service_laws for group in _atoms(law)]
+    return _FixedTimes(
+        streams=[[trace.times]] if trace else streams,
+        service=[trace.service] if trace and trace.service is not None else service,
+        patience=_atoms(queue.patience),
+        vacation=_atoms(queue.vacation),
+        linger=[] if linger is None else [np.array([linger])],
+    )
 
 
-@once_per_object
-def _other_atoms(model: Model) -> list[Floats]:
-    queue, linger = model.queue, model.service.linger
-    gaps = [each.interarrival for each in model.arrivals if isinstance(each, Renewal)]
-    groups = [group for law in (*gaps, queue.patience, queue.vacation) for group in _atoms(law)]
-    groups += [] if linger is None else [np.array([linger])]
-    return groups + ([model.trace.times] if model.trace else [])
-
-
-def _already_whole(groups: list[Floats], tick: Tick) -> bool:
+def _already_whole(groups: Groups, tick: Tick) -> bool:
     binary = all(np.frexp(part)[0] == 0.5 for part in (tick.numerator, tick.denominator))
     return binary and all(np.array_equal(tick.time(tick.count(each)), each) for each in groups)
 
 
-def _atoms(law: laws.Law | None) -> list[Floats]:
-    """The values that have a probability of their own, in groups that get a tick or go without."""
+def _atoms(law: laws.Law | None) -> Groups:
     match law:
         case None:
             return []
