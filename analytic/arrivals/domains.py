@@ -166,11 +166,19 @@ class PointValues(Domain):
         if np.isinf(s).all():
             return np.tile(idle, (len(s), 1, 1))
         system = self.D_star()
-        system += traffic.C
         if traffic.stiff:
-            s = np.where(s == 0, 1e-100 * traffic.slowest_rate, s)[:, None]
-            sums = s * (1 - self.customers("age")[:, :, 0])
-            return RowSumLU(system, sums).solve_left((s * idle)[:, None])
+            # Left of 0 the transforms may be huge, and then a row's sum does not hold its diagonal.
+            bound = 100 * (np.abs(s)[:, None] - traffic.C.diagonal())
+            if (moderate := (np.abs(system).sum(axis=2) < bound).all(axis=1)).all():
+                s = np.where(s == 0, 1e-100 * traffic.slowest_rate, s)[:, None]
+                sums = s * (1 - self.customers("age")[:, :, 0])
+                return RowSumLU(system + traffic.C, sums).solve_left((s * idle)[:, None])
+            if moderate.any():
+                found = np.empty((len(s), 1, len(idle)), dtype=complex)
+                for part in (moderate, ~moderate):
+                    found[part] = PointValues(traffic, s[part]).workload(idle)
+                return found
+        system += traffic.C
         diagonal = np.arange(len(idle))
         system[:, diagonal, diagonal] += s[:, None]
         known = s[:, None] * idle

@@ -87,6 +87,10 @@ class Inverted(ExactDistribution):
             if contour is None:
                 return math.inf
             value, error = contour.moment(order)
+            # The contour of a higher order is wider, and so has less noise.
+            if error > 1e-8 and self.source.decay and (wider := self.source.contour(order + 4)):
+                contour = min(contour, wider, key=lambda each: each.noise(order))
+                value, error = contour.moment(order)
             if error > 1e-8 and self._negligible(contour.noise(order), order):
                 value = value if self.sf(0) > 1e-15 else 0.0
             elif error > 1e-8:

@@ -229,7 +229,7 @@ def _filters(count: int) -> tuple[Floats, Floats]:
     """A Gaussian roll-off that ends at `count` terms, and its lead on one 3/4 as long."""
     k = (np.arange(count) + 0.5) / count
     fine = special.erfc(5.4 * (2 * k - 1)) / 2
-    return fine, fine - special.erfc(4.8 * (8 / 3 * k - 1)) / 2
+    return fine, fine - special.erfc(5.2 * (8 / 3 * k - 1)) / 2
 
 
 def most_terms(microseconds: float) -> int:

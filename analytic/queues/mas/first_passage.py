@@ -17,6 +17,8 @@ from lindley.analytic.queues.mas.stiff import nearest_generator, stiff_idle_gene
 from lindley.model.schema.numbers import Floats
 
 MAX_STEPS = 50
+_MOST_REFINED = 100
+"""Up to so many phases, a Q with ill-conditioned eigenvectors is refined without them."""
 
 
 def idle_generator(traffic: Traffic) -> tuple[Floats, float]:
@@ -37,6 +39,10 @@ def idle_generator(traffic: Traffic) -> tuple[Floats, float]:
         # From C the iterates rise to Q whatever the input, though slowly in heavy traffic.
         risen = _iterate(traffic, zero, C[None], 0.0)[0]
         Q, residual = _iterate(traffic, zero, risen, 0.0, generator=True)
+    if not residual[0] < 1e-11 or (len(C) <= _MOST_REFINED and len(Spectra(Q).defective)):
+        refined = stiff_idle_generator(traffic, Q[0] if residual[0] < 1e-6 else guess)
+        if refined[1] < max(1e-11, np.nan_to_num(residual[0], nan=np.inf)):
+            return refined
     return Q[0], float(residual[0])
 
 

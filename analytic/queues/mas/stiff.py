@@ -30,11 +30,14 @@ def stiff_idle_generator(traffic: Traffic, start: Floats) -> tuple[Floats, float
     C, right_side = traffic.C, _RightSide(traffic, np.linalg.eigvals(traffic.generator))
     arrivals, rate = np.abs(traffic.generator - C), 1 / traffic.mean_service
     Q = best = nearest_generator(right_side(nearest_generator(start, C)), C)
-    least, stalled, kappa = np.inf, 0, gth(Q)
-    for _ in range(MAX_STEPS):
+    least, stalled, kappa, previous = np.inf, 0, gth(Q), 0 * Q
+    for count in range(MAX_STEPS):
         image = nearest_generator(right_side(Q), C)
         step = _newton_step(traffic, Q, _residual(traffic, Q, image))
-        Q = nearest_generator(Q + step, C) if np.isfinite(step).all() else image
+        # Steps that swing back and forth are halved.
+        swinging = (step * previous / np.outer(C.diagonal() ** 2, np.ones(len(C)))).sum() < 0
+        share, previous = 0.5 if swinging and count > 8 else 1, step
+        Q = nearest_generator(Q + share * step, C) if np.isfinite(step).all() else image
         # A rare phase's rounding error is a share of the arrivals that can lead to it.
         reach = rate * occupation_times(Q, np.full(len(Q), rate))
         before, kappa = kappa, gth(Q)

@@ -95,12 +95,12 @@ class MasWorkload:
         """Roughly the mean workload in a busy system."""
         return 1 / self.decay if self.decay else self.traffic.mean_service / (1 - self.load)
 
-    def growth(self, theta: float) -> float:
+    def growth(self, theta: float, stand_in: Traffic | None = None) -> float:
         """δ*(-theta) / theta, with δ* of Lemma 4.1; infinite where D*(-theta) diverges."""
         if not theta:
             return self.load
         with np.errstate(all="ignore"):
-            points = PointValues(self.traffic, np.array([-theta]))
+            points = PointValues(stand_in or self.traffic, np.array([-theta]))
             D_star, work = points.D_star()[0].real, points.customers("age")[0, :, 0].real
         if not (D_star.max() < 1e100 * theta and D_star.min() > -1e-9 * theta and work.min() >= 0):
             return math.inf
@@ -173,7 +173,14 @@ class MasWorkload:
         if (degree, disc) not in self._stand_ins:
             traffic = self.traffic.near_zero(degree, disc)
             self._stand_ins[degree, disc] = Transforms(traffic, self.idle)
-        return radius, self._stand_ins[degree, disc]
+        stand_in = self._stand_ins[degree, disc]
+        if self.traffic.stiff and self.growth(radius, stand_in.traffic) > 1:
+            # A long overload leaves a pole near 0, even where the tail is heavy.
+            radius = (
+                crossing(lambda x: self.growth(x, stand_in.traffic) - 1, radius, radius, ROUGHLY)[0]
+                / 3
+            )
+        return radius, stand_in
 
     def cauchy_contours(
         self,

@@ -342,13 +342,19 @@ def test_inversion_that_misses_says_so():
 @pytest.mark.parametrize(
     ("keys", "assumption"),
     [
-        ({"arrivals": {"kind": "renewal", "interarrival": 2}, "time": 1}, "not phase-type"),
+        (
+            {"arrivals": [{"kind": "renewal", "interarrival": 4}, poisson(0.1)], "time": 1},
+            "not phase-type",
+        ),
         ({"arrivals": poisson(1), "time": 1, "bulk": 3}, "service.bulk"),
         ({"arrivals": poisson(1), "time": laws.Sampler(draw=np.ones, expected=0.5)}, "transform"),
         ({"arrivals": poisson(1), "time": 1, "capacity": 5_000_000}, "capacity up to"),
         (
             {
-                "arrivals": {"kind": "renewal", "interarrival": law("erlang", k=900, mean=2)},
+                "arrivals": [
+                    {"kind": "renewal", "interarrival": law("erlang", k=900, mean=2)},
+                    poisson(0.1),
+                ],
                 "time": 1,
             },
             "phases",
