@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import itertools
+import math
 import os
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from benchmarks.rows import Point, Row
 GROUPS = {
     "simulation": ["simulation_speed.simulation_rows"],
     "solvers": ["mas_peers.mas_rows", "chain_peers.fundamental_matrix"],
+    "stations": ["station_peers.erlang_rows", "station_peers.multiserver_rows"],
     "features": ["ciw_features.features_against_ciw"],
     "cores": ["simulation_speed.two_core_rows"],
     "logs": ["log_reading.log_rows"],
@@ -20,6 +22,7 @@ GROUPS = {
         *(f"continuous_growth.{name}" for name in ("phases", "load", "capacity")),
         *(f"discrete_growth.{name}" for name in ("phases", "service_slots", "load")),
         *(f"discrete_growth.{name}" for name in ("bulk_sizes", "interarrival_slots")),
+        "station_peers.servers",
         "simulation_speed.run_length",
     ],
 }
@@ -32,6 +35,7 @@ def print_rows(rows: list[Row]) -> None:
         target = f"{row.target:.3g}×{', missed' * (row.ratio < row.target)}" if row.target else ""
         decimals = 0 if row.ratio >= 100 else 2 if row.ratio >= 1 else 3
         times = f"{row.our_seconds:.3g} | {row.peer_seconds:.3g} | {row.ratio:.{decimals}f}×"
+        times = f"{row.our_seconds:.3g} | | " if math.isnan(row.ratio) else times
         print(f"| {row.work} | {row.peer} | {times} | {target} | {row.agreement} |")
 
 

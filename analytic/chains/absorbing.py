@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lindley.analytic.chains.transient import SparseTransient, flushed, without_diagonal
+from lindley.analytic.chains.transient import SparseTransient, entries, flushed
 from lindley.model.schema.numbers import Floats
 
 
@@ -27,23 +27,30 @@ class AbsorbingChain:
     @classmethod
     def of(cls, start: Floats, moves: Any, exit: Floats, yields: Any = 1.0) -> "AbsorbingChain":
         """One stage. Each state `yields` so much at the exit in the end; 1 if mass is kept."""
-        nothing = cls(np.zeros(0), sparse.csr_array((0, 0)), np.zeros(0))
+        nothing = cls(np.zeros(0), np.zeros((0, 0)), np.zeros(0))
         return nothing.after(start, moves, np.zeros((len(start), 0)), exit, yields)
 
     def after(
         self, start: Floats, moves: Any, entry: Any, exit: Any = 0.0, yields: Any = 1.0
     ) -> "AbsorbingChain":
         """With a stage in front, which leads into this chain by `entry`, or to the `exit`."""
-        yields = np.broadcast_to(yields, start.shape)
-        kept = np.flatnonzero(yields >= 1e-200 * yields.max() + 1e-300)
-        h = yields[kept]
-        own = without_diagonal(moves)[kept][:, kept] @ sparse.diags_array(h)
-        rows = sparse.diags_array(1 / h) @ sparse.hstack((own, sparse.csr_array(entry)[kept]))
-        later = sparse.hstack((sparse.csr_array((len(self.exit), len(h))), self.moves))
+        h = np.broadcast_to(yields, start.shape)
+        kept = h >= 1e-200 * h.max() + 1e-300
+        place, count = np.cumsum(kept) - 1, np.count_nonzero(kept)
+        i, j, rates = entries(moves)
+        own = kept[i] & kept[j] & (i != j)
+        i, j = i[own], j[own]
+        parts = [(place[i], place[j], rates[own] * h[j] / h[i])]
+        i, j, rates = entries(entry)
+        i, j, rates = i[kept[i]], j[kept[i]], rates[kept[i]]
+        parts.append((place[i], count + j, rates / h[i]))
+        i, j, rates = entries(self.moves)
+        parts.append((count + i, count + j, rates))
+        i, j, rates = map(np.concatenate, zip(*parts, strict=True))
         return AbsorbingChain(
-            np.r_[start[kept] * h, self.start],
-            sparse.csr_array(sparse.vstack((rows, later))),
-            np.r_[np.broadcast_to(exit, start.shape)[kept] / h, self.exit],
+            np.r_[(start * h)[kept], self.start],
+            sparse.csr_array((rates, (i, j)), shape=(count + len(self.exit),) * 2),
+            np.r_[np.broadcast_to(exit, start.shape)[kept] / h[kept], self.exit],
         )
 
     @cached_property

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from lindley.analytic.numerics.arrays import Array
 from lindley.model.errors import AccuracyWarning
 from lindley.model.schema.numbers import Floats
 
@@ -74,17 +75,22 @@ def flushed(probabilities: Floats) -> Floats:
     return probabilities
 
 
-def without_diagonal(moves: Any) -> Any:
-    moves = sparse.csr_array(moves)
-    return moves - sparse.diags_array(moves.diagonal(), format="csr")
+def entries(matrix: Any) -> tuple[Array, Array, Floats]:
+    """The rows, columns and values that a dense or a sparse matrix holds."""
+    if isinstance(matrix, np.ndarray):
+        rows, columns = matrix.nonzero()
+        return rows, columns, matrix[rows, columns]
+    matrix = matrix.tocsr()
+    return np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr)), matrix.indices, matrix.data
 
 
 class SparseTransient:
     """A chain with a sparse matrix of `moves`."""
 
     def __init__(self, moves: Any, leave: Floats) -> None:
-        self.moves, self.leave = without_diagonal(moves), leave
-        self.total: Floats = leave + self.moves.sum(axis=1)
+        self.moves, self.leave = moves, leave
+        rows, columns, rates = entries(moves)
+        self.total: Floats = leave + np.bincount(rows, rates * (rows != columns), len(leave))
 
     @cached_property
     def _solver(self) -> Any:
@@ -93,7 +99,8 @@ class SparseTransient:
             return occupation_times(self.moves.toarray(), self.leave).dot
         from scipy.sparse.linalg import splu
 
-        system = sparse.csc_array(sparse.diags_array(self.total) - self.moves)
+        moves = self.moves - sparse.diags_array(self.moves.diagonal())
+        system = sparse.csc_array(sparse.diags_array(self.total) - moves)
         solve = splu(system, permc_spec="NATURAL", diag_pivot_thresh=0).solve
         if not (miss := np.abs(solve(self.leave) - 1).max()) < 1e-9:
             message = (

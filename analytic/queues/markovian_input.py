@@ -1,12 +1,12 @@
 """Batch Markovian arrivals and phase-type service, as the solvers by levels need them."""
 
 import numpy as np
-from scipy import sparse
 
 from lindley.analytic.arrivals.discrete import MarkovArrivals
 from lindley.analytic.chains.absorbing import AbsorbingChain
 from lindley.analytic.laws.pmfs import Pmfs
 from lindley.analytic.numerics.series.convolution import convolve
+from lindley.analytic.numerics.series.truncation import check_entries
 from lindley.model.definition import Model
 from lindley.model.laws.phase_type import phase_type
 from lindley.model.measures import Measure
@@ -75,5 +75,6 @@ def service_phases(model: Model, unit: float) -> Service:
 def with_service(at_once: float, waiting: AbsorbingChain, service: Service) -> AbsorbingChain:
     """The sojourn: a wait, which is 0 with the weight `at_once`, and then a service."""
     alpha, T, exit = service
-    entry = sparse.csr_array(waiting.exit[:, None]) @ sparse.csr_array(alpha[None])
+    check_entries(len(waiting.exit) * len(alpha), "the chain of a sojourn")
+    entry = np.outer(waiting.exit, alpha)
     return AbsorbingChain.of(at_once * alpha, T, exit).after(waiting.start, waiting.moves, entry)

@@ -97,19 +97,21 @@ class OfferedWait:
             return float(self._log_density(np.array([t]))[0])
 
         edges = self._stays.edges
-        best = int(self._log_density(edges).argmax())
-        bounds = edges[max(best - 1, 0)], edges[min(best + 1, len(edges) - 1)]
-        found = optimize.minimize_scalar(
-            lambda t: -height(t), bounds=bounds, method="bounded", options={"xatol": 1e-3}
-        )
-        peak = max(float(found.x), float(edges[best]), key=height)
-        self.log_scale = max(height(peak), 0.0)
+        peak = self.log_scale = 0.0
+        if self._load > 1:
+            best = int(self._log_density(edges).argmax())
+            bounds = edges[max(best - 1, 0)], edges[min(best + 1, len(edges) - 1)]
+            found = optimize.minimize_scalar(
+                lambda t: -height(t), bounds=bounds, method="bounded", options={"xatol": 1e-3}
+            )
+            peak = max(float(found.x), float(edges[best]), key=height)
+            self.log_scale = max(height(peak), 0.0)
 
         def excess(t: float) -> float:
             return height(t) - self.log_scale + _DEPTH
 
         low, high = (
-            side if excess(side) >= 0 else optimize.brentq(excess, peak, side) for side in (0, end)
+            side if excess(side) > -1 else optimize.brentq(excess, peak, side) for side in (0, end)
         )
         inner = edges[(edges > low) & (edges < high)]
         return np.unique(np.r_[np.linspace(low, peak, 9), np.linspace(peak, high, 17), inner])

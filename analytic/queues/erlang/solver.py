@@ -6,7 +6,7 @@ are built outwards from the largest, so a million servers overflow nothing.
 """
 
 import math
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from lindley.analytic.distributions.from_density import DensityTime, LawTime, Pl
 from lindley.analytic.distributions.phase_type import MatrixGeometric
 from lindley.analytic.laws.registry import transform_of
 from lindley.analytic.laws.transforms import Atoms, MixedTransform
+from lindley.analytic.numerics.piecewise import Piecewise
 from lindley.analytic.numerics.poisson import poisson_span, products
 from lindley.analytic.numerics.series.truncation import check_entries
 from lindley.analytic.queues.erlang.offered_wait import OfferedWait
@@ -26,6 +27,21 @@ from lindley.model.laws import Law
 from lindley.model.laws.phase_type import exponential_rate
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
+
+
+def _erlang_weights(offered: float, count: int) -> Floats:
+    """In proportion to offered^n / n! for n < count. Those that would underflow are not formed."""
+    peak = min(offered, count)
+    reach = 40 * math.sqrt(peak) + 200
+    first, stop = max(int(peak - reach), 0), min(int(peak + reach), count)
+    weights = np.zeros(count)
+    weights[first:stop] = products(offered / np.arange(first + 1, stop))
+    return weights
+
+
+@cache
+def _exponential_density() -> Piecewise:
+    return Piecewise.fit(lambda t: np.exp(-t), np.linspace(0, 120, 61), 1e-14, 0)
 
 
 class ErlangSolver(StationSolver):
@@ -40,10 +56,12 @@ class ErlangSolver(StationSolver):
         self._places = (queue.capacity or math.inf) - servers
         self._unit = load / model.arrival_rate
         """The mean time between completions while all servers are busy."""
-        free = products(load * servers / np.arange(1, servers))
+        free = _erlang_weights(load * servers, servers)
         factor, staying, abandoning, lost = load * float(free[-1]), 0.0, 0.0, 1.0
         self._offered = offered = None
-        if self._places:
+        if self._unbounded:
+            staying, lost = 1 / (1 - load), 0.0
+        elif self._places:
             patience = transform_of(queue.patience) if queue.patience else None
             self._offered = offered = OfferedWait(load, self._places, patience, self._unit)
             staying, abandoning, lost = offered.staying, offered.abandoning, offered.lost
@@ -75,9 +93,13 @@ class ErlangSolver(StationSolver):
         return [(rate / sum(rates.values()), law) for law, rate in rates.items()]
 
     def _time(self, measure: Measure) -> Distribution:
-        if self._offered:
+        if self._places:
             atom, factor = float(self._free.sum()) / self._served, self._factor / self._served
-            wait = DensityTime(atom, factor, self._offered.served, self._unit)
+            if self._offered:
+                wait = DensityTime(atom, factor, self._offered.served, self._unit)
+            else:
+                mean = 1 / (1 - self.model.load)
+                wait = DensityTime(atom, factor * mean, _exponential_density(), self._unit * mean)
             service = self._unit * self._servers
             return wait if measure.base == "waiting" else PlusExponential(wait, service)
         if measure.base == "waiting":

@@ -8,7 +8,7 @@ from benchmarks.audit.judging import against, mean, pmf
 COUNT = 120
 
 
-def _stream(rng, index, batches):
+def stream(rng, index, batches):
     """D0, D1 and D2, in which about this share of the slots bring somebody."""
     phases = int(rng.integers(2, 5))
     moves = rng.dirichlet(np.ones(phases), phases)
@@ -35,7 +35,7 @@ def _found_work(blocks, service, most):
 def trial(rng, index):
     service = np.r_[0, rng.dirichlet(np.ones(rng.integers(1, 5)))]
     slots = service @ np.arange(len(service))
-    blocks = _stream(rng, index, draws.load(rng, most=0.7) / (1.25 * slots))
+    blocks = stream(rng, index, draws.load(rng, most=0.7) / (1.25 * slots))
     found = _found_work(blocks, service, 300)
     assert found[-20:].sum() < 1e-13
     single, double = (found @ block.sum(axis=1) for block in blocks[1:])
