@@ -46,7 +46,7 @@ class LifoSolver(MasVariant):
 
     def _elapsed(self, law: Transform) -> Floats:
         """∫ exp(D x) P(S > x) dx."""
-        spectra = Spectra(self.traffic.generator[None])
+        spectra = Spectra(self.traffic.generator[None], np.zeros((1, len(self.traffic.C))))
         values = law.at(-spectra.values.ravel())[1]
         return np.asarray(spectra.assemble(values[:, None] * spectra.vectors())[0].real)
 

@@ -42,7 +42,7 @@ class MasVariant(Solver):
         self.model, self.traffic = model, traffic
         self.vacation = model.queue.vacation and transform_of(model.queue.vacation)
         self.workload = MasWorkload(with_law(traffic, self.vacation) if self.vacation else traffic)
-        if not self.residual < 1e-10:
+        if not self.residual < 1e-9:
             message = f"Q did not converge: its equation keeps a residual of {self.residual:.0e}"
             warnings.warn(message, AccuracyWarning, stacklevel=2)
 
@@ -106,7 +106,7 @@ class MasVariant(Solver):
             case "workload" if not self.vacation:
                 return time_distribution(workload, measure)
             case "idle_age":
-                return IdleAge(workload.kappa, workload.traffic.C)
+                return IdleAge(workload.kappa, self.traffic.C, self.traffic.exits)
             case "busy_period":
                 return MasBusyPeriod(workload)
         return self.time(measure)

@@ -27,8 +27,10 @@ from lindley.analytic.numerics.matrix_functions import Spectra
 from lindley.analytic.queues.mas.busy_corners import BusyCorners
 from lindley.analytic.queues.mas.busy_period import busy_microseconds
 from lindley.analytic.queues.mas.first_passage import busy_exponents
-from lindley.analytic.queues.mas.workload import MasWorkload
+from lindley.analytic.queues.mas.workload import ROUGHLY, MasWorkload, crossing
+from lindley.analytic.queues.priority.eigenpairs import eigenpairs
 from lindley.model.errors import AccuracyWarning
+from lindley.model.schema.numbers import Floats
 
 
 class Overtaking:
@@ -61,10 +63,35 @@ class Overtaking:
         phases = len(self.whole.C)
         return busy_microseconds(self.workload.traffic) if self.workload else 0.8 * phases**2
 
+    @property
+    def _generator(self) -> Floats:
+        """K(0)."""
+        return self.workload.Q if self.workload else self.whole.generator
+
+    @property
+    def _delicate(self) -> bool:
+        """Whether K's own entries would not hold its small eigenvalues."""
+        return len(self.whole.C) > 1 and (self.whole.stiff or self.load > 0.999)
+
+    @cached_property
+    def reach(self) -> float:
+        """How far left of 0 a σ may be. Much further, K's eigenvectors are ill-conditioned."""
+        if not (workload := self.workload):
+            return math.inf
+        if len(self.whole.C) == 1 or not workload.decay:
+            return workload.decay
+
+        def excess(theta: float) -> float:
+            return -float(work_complements(self.traffic, np.array([-theta + 0j])).real.min()) - 100
+
+        decay = workload.decay
+        with np.errstate(all="ignore"):
+            return decay if excess(decay) < 0 else crossing(excess, decay / 2, decay, ROUGHLY)[0]
+
     @cached_property
     def eigenvalues(self) -> Complexes:
         """Those of -K(0) but 0."""
-        values = -np.linalg.eigvals(self.workload.Q if self.workload else self.whole.generator)
+        values = -Spectra(self._generator[None], np.zeros((1, len(self.whole.C)))).values[0]
         return np.asarray(values[np.argsort(np.abs(values))[1:]], dtype=complex)
 
     @cached_property
@@ -81,17 +108,38 @@ class Overtaking:
         `counted[point, batch]` is 1 less the generating function that marks a batch's arrival.
         """
         whole, workload = self.whole, self.workload
-        K = np.tile(workload.Q if workload else whole.generator, (len(s), 1, 1)).astype(complex)
-        if counted is not None:
-            K -= np.tensordot(counted, whole.matrices, 1)
-        if workload and (s.any() or counted is not None):
-            given = workload.traffic if counted is None else self.traffic
-            traffic, marks = standing_in(given, stand_ins), None if counted is None else 1 - counted
-            lowest = floor if traffic is given else -math.inf
-            K, residuals = busy_exponents(traffic, s, K, lowest, marks)
-            if traffic is given:
-                self._note(float(np.nan_to_num(residuals, nan=math.inf).max()))
-        spectra = Spectra(K)
+        lost = np.zeros((len(s), len(whole.batches))) if counted is None else counted
+        K = self._generator - np.tensordot(lost, whole.matrices, 1).astype(complex)
+        sums, traffic = -lost @ whole.rates[:, :, 0], standing_in(self.traffic, stand_ins)
+        if counted is None and not s.any():
+            spectra = Spectra(K, sums)
+            return spectra, -spectra.values
+        # A stand-in is a polynomial, which holds on either side of 0.
+        exact = traffic is self.traffic
+        floor = floor if exact else -math.inf
+
+        def polished(guess: Spectra) -> tuple[Spectra, Complexes] | None:
+            if len(guess.defective):
+                return None
+            if not (found := eigenpairs(traffic, s, lost, guess, floor)):
+                return None
+            sigma, guess.right, guess.left = found
+            return guess, sigma
+
+        if self._delicate and (found := polished(Spectra(K, sums))):
+            return found
+        residual = 0.0
+        if workload:
+            marks = None if counted is None else 1 - counted
+            served = standing_in(workload.traffic, stand_ins) if marks is None else traffic
+            K, residuals = busy_exponents(served, s, K, floor, marks)
+            residual = float(np.nan_to_num(residuals, nan=math.inf).max())
+        spectra = Spectra(K, None if workload else sums)
+        if self._delicate and workload:
+            if found := polished(spectra):
+                return found
+            residual = max(residual, 1e-15 * whole.theta / whole.slowest_rate)
+        self._note(residual if exact else 0.0)
         sigma = s[spectra.owner, None] - spectra.values
         self._refine(spectra, sigma, s, stand_ins, counted)
         return spectra, sigma

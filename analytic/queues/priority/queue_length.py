@@ -25,7 +25,13 @@ from lindley.analytic.numerics.cauchy_moments import CauchyContour
 from lindley.analytic.numerics.interpolation import along_contour
 from lindley.analytic.numerics.matrix_functions import Spectra
 from lindley.analytic.queues.mas.queue_length import Counts
-from lindley.analytic.queues.mas.workload import ROUGHLY, MasWorkload, Transforms, crossing, perron
+from lindley.analytic.queues.mas.workload import (
+    ROUGHLY,
+    MasWorkload,
+    Transforms,
+    crossing,
+    perron_root,
+)
 from lindley.analytic.queues.priority.overtaking import Overtaking
 from lindley.model.schema.numbers import Floats
 
@@ -136,15 +142,13 @@ class PriorityCounts(Counts):
                 workload = self._above[rank].workload
                 assert workload
                 return floors + [0.0] * len(self._laws) if root < workload.decay else []
-            excess, workload = self._excess(rank, s), self._above[rank].workload
-            if not workload:
+            excess, reach = self._excess(rank, s), self._above[rank].reach
+            if not rank:
                 lowest, root = math.inf, excess(0.0)
             else:
-                options = {"xatol": 1e-2 * workload.decay}
+                options = {"xatol": 1e-2 * reach}
                 with np.errstate(all="ignore"):
-                    best = optimize.minimize_scalar(
-                        excess, bounds=(0, workload.decay), options=options
-                    )
+                    best = optimize.minimize_scalar(excess, bounds=(0, reach), options=options)
                 lowest = float(best.x)
                 if not best.fun < 0 or (root > lowest and not excess(root) < 0):
                     return []
@@ -168,8 +172,7 @@ class PriorityCounts(Counts):
             if not (max(counted.max(), work.max()) <= 0 and gained.max() < 1e100):
                 return math.inf
             gains = np.tensordot(gained, traffic.matrices, 1)
-            # As a mean of the rows' sums, the eigenvalue keeps its digits when it is small.
-            return float(perron((traffic.generator + gains).T)[1] @ gains.sum(axis=1)) - theta
+            return perron_root(traffic.generator + gains, gains.sum(axis=1)) - theta
 
         return cache(excess)
 

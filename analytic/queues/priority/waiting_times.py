@@ -23,6 +23,7 @@ from lindley.analytic.distributions.inverted import ErrorBudget, Inverted, Sourc
 from lindley.analytic.laws.batch_sizes import Element
 from lindley.analytic.laws.transforms import Transform
 from lindley.analytic.numerics.arrays import Array, Complexes, ScalarTransform, in_chunks
+from lindley.analytic.numerics.elimination import RowSumLU
 from lindley.analytic.numerics.interpolation import along_contour
 from lindley.analytic.numerics.laplace_inversion import most_terms
 from lindley.analytic.numerics.singularities import Singular, total
@@ -63,12 +64,15 @@ class WorkFound:
     def _solved(self, s: Complexes, stand_ins: StandIns) -> Complexes:
         traffic, phases = standing_in(self.ahead.traffic, stand_ins), len(self.idle)
         # The equations hold at 0 as a limit, which so small a point gives to rounding error.
-        s = np.where(s == 0, 1e-200 * traffic.theta, s)
+        s = np.where(s == 0, 1e-100 * traffic.theta, s)
         known = np.tile(self.idle.astype(complex), (len(s), 1))
         for law, rates in self.blocking.items():
             known += stand_ins.get(law, law).at(s)[1][:, None] * rates
         lost = work_complements(traffic, s)
         system = traffic.generator - np.tensordot(lost, traffic.matrices, 1)
+        if self.ahead.whole.stiff:
+            sums = s[:, None] - lost @ traffic.rates[:, :, 0]
+            return RowSumLU(system, sums).solve_left((known * s[:, None])[:, None])[:, 0]
         system[:, np.arange(phases), np.arange(phases)] += s[:, None]
         # The sum of the equations has a factor s. Dividing it out keeps the digits near s = 0.
         last, size, mass = int(traffic.pi.argmax()), np.abs(s) + traffic.theta, known.sum(axis=1)
@@ -121,7 +125,7 @@ class OvertakenWait:
     @cached_property
     def _branch(self) -> tuple[float, float]:
         """The decay rate of the wait, and the least σ that it needs."""
-        workload, decay = self._overtaking.workload, self._found.decay
+        workload, decay = self._overtaking.workload, min(self._found.decay, self._overtaking.reach)
         return branch_point(workload, decay) if workload else (decay, -decay)
 
     @cached_property

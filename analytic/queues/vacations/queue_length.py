@@ -17,7 +17,8 @@ class VacationCounts(Counts):
 
     def _generating(self, transforms: Transforms, s: Array) -> Complexes:
         vacation = transforms.traffic.laws[-1]
-        spectra = Spectra(self._arrivals(self._by_class(np.exp(-s))))
+        z = self._by_class(np.exp(-s))
+        spectra = Spectra(self._arrivals(z), self._totals(z, self._by_class(np.expm1(-s))))
         factors = vacation.at(-spectra.values.ravel())[1] / vacation.moment(1)
         during = spectra.assemble(factors[:, None] * spectra.vectors())
         return np.asarray(super()._generating(transforms, s) @ during)

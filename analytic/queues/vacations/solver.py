@@ -5,10 +5,15 @@ Lucantoni, Meier-Hellstern and Neuts (1990), "A single-server queue with server 
 class of non-renewal arrival processes".
 """
 
+from dataclasses import replace
+from functools import cached_property
+
 from lindley.analytic.arrivals.continuous import traffic_of
 from lindley.analytic.distributions.combined import Delayed
+from lindley.analytic.distributions.inverted import Inverted
 from lindley.analytic.queues.mas.variant import MasVariant
 from lindley.analytic.queues.mas.waiting_times import time_distribution
+from lindley.analytic.queues.mas.workload import MasWorkload
 from lindley.model.definition import Model
 from lindley.model.distribution import Distribution
 from lindley.model.measures import Measure
@@ -22,6 +27,10 @@ class VacationSolver(MasVariant):
     def __init__(self, model: Model) -> None:
         super().__init__(model, traffic_of(model))
 
+    @cached_property
+    def _without(self) -> MasWorkload:
+        return MasWorkload(self.traffic)
+
     def offers(self, measure: Measure) -> bool:
         if measure.behind is not None:
             return self.model.largest_batch > measure.behind
@@ -32,5 +41,7 @@ class VacationSolver(MasVariant):
 
     def time(self, measure: Measure) -> Distribution:
         assert self.vacation
-        plain = time_distribution(self.workload, measure)
+        # The vacation sets how the sum is inverted, but must not limit the moments of the rest.
+        contour = time_distribution(self._without, measure).source.contour
+        plain = Inverted(replace(time_distribution(self.workload, measure).source, contour=contour))
         return Delayed(str(measure), plain, self.vacation, residual=True)
