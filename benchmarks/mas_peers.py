@@ -2,7 +2,8 @@
 
 The work is 3 moments and 20 points of the distribution function per class, from the matrices:
 of the waiting time beside LINE and of the sojourn time beside BuTools, since that is what each
-gives. Each side's input is built beforehand, and nothing else is kept between calls.
+gives. Ours includes its self-checks. Each side's input is built beforehand, and nothing else is kept
+between calls.
 """
 
 from collections.abc import Callable
@@ -12,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from benchmarks.rows import Row, best_time
-from lindley.analytic.choice import solver_for
+from lindley.analytic.exact import Exact
 from lindley.model.definition import Model
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
@@ -53,8 +54,8 @@ class Work:
         )
 
     def ours(self, base: str) -> Answers:
-        solver = solver_for(self.model)
-        found = [solver.answer(Measure(base, group=name)) for name in self.model.classes]
+        exact = Exact(self.model)
+        found = [exact.answer(Measure(base, group=name)) for name in self.model.classes]
         moments = [[each.moment(order) for order in (1, 2, 3)] for each in found]
         return np.array(moments), np.array([each.cdf(self.x) for each in found])
 
@@ -108,4 +109,4 @@ def mas_rows() -> list[Row]:
         # LINE iterates linearly and stops early, so BuTools is the check to 1e-8.
         rows += [_row(name, work, "LINE", 20, 1e-4), _row(name, work, "BuTools", 20, 1e-8)]
     small = Work.of(4, 2, 2, 0.9)
-    return [*rows, _row("MAS, 4 phases, 2 classes, Erlang-2, load 0.9", small, "BuTools", 1, 1e-8)]
+    return [*rows, _row("MAS, 4 phases, 2 classes, Erlang-2, load 0.9", small, "BuTools", 3, 1e-8)]

@@ -10,10 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
-from lindley.analytic.arrivals.continuous import traffic_of
+from lindley.analytic.arrivals.continuous import Traffic, traffic_of
 from lindley.analytic.distributions.continuous import IdleAge, Tabulated
 from lindley.analytic.queues.mas.busy_period import MasBusyPeriod, busy_microseconds
 from lindley.analytic.queues.mas.queue_length import MAX_JOINT_CLASSES, Counts
+from lindley.analytic.queues.mas.spectral import spectral_times
 from lindley.analytic.queues.mas.waiting_times import time_distribution
 from lindley.analytic.queues.mas.workload import MasWorkload
 from lindley.analytic.queues.phase_vectors import LazyMatrices, Makers, phase_vectors
@@ -30,15 +31,29 @@ _TIME_LIMIT = 5e6
 
 class MasSolver(Solver):
     def __init__(self, model: Model) -> None:
-        traffic = traffic_of(model)
-        self._traffic, self._classes = traffic, model.classes
-        self._workload = MasWorkload(traffic)
+        self._model, self._classes = model, model.classes
         self.method = "MAS FIFO queue through its workload (Takine)"
-        if traffic.switch is not None:
+        if model.service.states:
             self.method = "MAP/SM/1 (Machihara) as a MAS FIFO queue (Takine)"
-        if not self.residual < 1e-9:
-            message = f"Q did not converge: its equation keeps a residual of {self.residual:.0e}"
+        self._spectral = spectral_times(model)
+        # Without the closed form everything needs the workload, which may refuse the model.
+        self._solved = None if self._spectral else self._solve()
+
+    def _solve(self) -> MasWorkload:
+        workload = MasWorkload(traffic_of(self._model))
+        if not (residual := workload.budget.residual) < 1e-9:
+            message = f"Q did not converge: its equation keeps a residual of {residual:.0e}"
             warnings.warn(message, AccuracyWarning, stacklevel=2)
+        return workload
+
+    @property
+    def _workload(self) -> MasWorkload:
+        self._solved = self._solved or self._solve()
+        return self._solved
+
+    @property
+    def _traffic(self) -> Traffic:
+        return self._workload.traffic
 
     @cached_property
     def _counts(self) -> Counts:
@@ -61,6 +76,8 @@ class MasSolver(Solver):
         return counted and 800 * self._counts.microseconds > _TIME_LIMIT
 
     def answer(self, measure: Measure) -> Answer:
+        if self._spectral and (closed_form := self._spectral.distribution(measure)):
+            return closed_form
         workload = self._workload
         match measure.base:
             case "in_system" | "in_queue":
@@ -77,11 +94,12 @@ class MasSolver(Solver):
 
     @property
     def residual(self) -> float:
-        return self._workload.budget.residual
+        solved = self._solved.budget if self._solved else None
+        return max(each.residual for each in (solved, self._spectral) if each)
 
     @property
     def truncated_mass(self) -> float:
-        return self._workload.budget.truncated_mass
+        return self._solved.budget.truncated_mass if self._solved else 0.0
 
     @cached_property
     def matrices(self) -> Mapping[str, Floats]:
