@@ -12,19 +12,39 @@ import numpy as np
 from lindley.analytic.chains import block_checks as checks
 from lindley.analytic.chains.cyclic_reduction import cyclic_reduction
 from lindley.analytic.chains.gth import gth
-from lindley.analytic.chains.newton import horner, newton
+from lindley.analytic.chains.newton import correction, horner, newton
 from lindley.analytic.chains.results import Fundamental
 from lindley.model.errors import AccuracyWarning, InputError
 from lindley.model.schema.numbers import Floats
 from lindley.model.schema.phase_chain import closed_classes
 
 RESIDUAL_LIMIT = 1e-11
+_RARE = 1e-4
+"""A chain with a change of phase less likely than this has its G refined."""
 
 
 def g_matrix(A: checks.Blocks) -> Fundamental:
-    """G of a chain of M/G/1 type, in which `A[k]` raises the level by k - 1.
+    """G of a chain of M/G/1 type: the least non-negative solution of G = Σ A[k] G^k.
 
-    >>> g_matrix([0.25, 0.25, 0.5]).matrix.round(12).tolist()
+    Parameters
+    ----------
+    A : sequence of (m, m) array_like
+        `A[k]` raises the level by k - 1.
+        Probabilities, or rates if `A[1]` has a negative diagonal. A number is a 1×1 block.
+
+    Returns
+    -------
+    Fundamental
+        `matrix[i, j]` is the probability that, from phase i, the level below is first entered in
+        phase j. The chain need not be stable.
+
+    References
+    ----------
+    Bini, Latouche and Meini (2005), "Numerical methods for structured Markov chains".
+
+    Examples
+    --------
+    >>> lindley.chains.g_matrix([0.25, 0.25, 0.5]).matrix.round(12).tolist()
     [[0.5]]
     """
     blocks = checks.stack(A, "A")
@@ -32,14 +52,54 @@ def g_matrix(A: checks.Blocks) -> Fundamental:
 
 
 def r_matrix(A: checks.Blocks) -> Fundamental:
-    """R of a chain of GI/M/1 type, in which `A[k]` lowers the level by k - 1."""
+    """R of a chain of GI/M/1 type: the least non-negative solution of R = Σ R^k A[k].
+
+    Parameters
+    ----------
+    A : sequence of (m, m) array_like
+        `A[k]` lowers the level by k - 1.
+        Probabilities, or rates if `A[1]` has a negative diagonal. A number is a 1×1 block.
+
+    Returns
+    -------
+    Fundamental
+        Its `matrix` takes each level's stationary vector to the next one's.
+
+    References
+    ----------
+    Neuts (1981), "Matrix-geometric solutions in stochastic models".
+
+    Examples
+    --------
+    For M/M/1, R is the load.
+
+    >>> lindley.chains.r_matrix([0.8, -1.8, 1]).matrix.round(12).tolist()
+    [[0.8]]
+    """
     blocks = checks.stack(A, "A")
     return solve_r(checks.repeating_blocks(blocks, checks.uniformization_rate(blocks[1])))
 
 
 def solve_g(A: Floats) -> Fundamental:
     """`g_matrix` for an array of probabilities that needs no checks."""
-    return _least_solution(A, _phase_vector(A), np.ones(A.shape[1]))
+    phases, total = _phase_vector(A), A.sum(axis=0)
+    found = _least_solution(A, phases, np.ones(A.shape[1]))
+    if phases is None or total[total > 0].min() > _RARE:
+        return found
+    shifted, offset = _shift(A, phases, np.ones(A.shape[1]))
+    if not offset.any() or not found.residual < RESIDUAL_LIMIT:
+        return found
+    # The shift leaves an error of 1e-16 in every entry, however small. This residual does not.
+    G, rows = found.matrix, np.arange(A.shape[1])
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        slopes = horner(shifted, G - offset)[1:]
+        for _ in range(2):
+            G = G / G.sum(axis=1, keepdims=True)
+            residual = horner(A, G)[0] - G
+            residual[rows, G.argmax(axis=1)] -= residual.sum(axis=1)
+            G = np.maximum(G + correction(slopes, G - offset, residual), 0)
+        return _accepted(A, G, found.iterations + 2) or found
+    return found
 
 
 def solve_r(A: Floats) -> Fundamental:

@@ -10,11 +10,26 @@ from lindley.model.schema.phase_chain import closed_classes
 
 
 def stationary_vector(P: ArrayLike) -> Floats:
-    """The stationary vector of a transition matrix or a generator, each entry to full accuracy.
+    """The stationary vector of a finite chain, each entry to full relative accuracy.
 
-    Transient states get 0. More than one closed class is an error.
+    Parameters
+    ----------
+    P : (m, m) array_like
+        A transition matrix or a generator, with one closed class of states.
 
-    >>> stationary_vector([[0.5, 0.5], [0.125, 0.875]]).tolist()
+    Returns
+    -------
+    (m,) ndarray
+        The probabilities. Transient states get 0.
+
+    References
+    ----------
+    Grassmann, Taksar and Heyman (1985), "Regenerative analysis and steady state distributions for
+    Markov chains".
+
+    Examples
+    --------
+    >>> lindley.chains.stationary_vector([[0.5, 0.5], [0.125, 0.875]]).tolist()
     [0.2, 0.8]
     """
     given = checks.block(P, "P")

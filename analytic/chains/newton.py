@@ -59,12 +59,12 @@ def newton(A: Floats, X: Floats, most: int, *, warm_up: bool = False) -> tuple[F
         elif size < 16 * ROUNDING:
             return best, step
         else:
-            X = X + _correction(sums[1:], X, residual)
+            X = X + correction(sums[1:], X, residual)
         previous = size
     return best, most
 
 
-def _correction(S: Floats, X: Floats, residual: Floats) -> Floats:
+def correction(S: Floats, X: Floats, residual: Floats) -> Floats:
     weights = np.maximum.accumulate(np.abs(S).sum(axis=2).max(axis=1)[::-1])[::-1]
     powers, square = np.eye(len(X))[None], X
     while len(powers) < len(S) and weights[len(powers)] * np.abs(square).max() > 1e-12:

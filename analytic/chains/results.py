@@ -9,7 +9,22 @@ from lindley.model.schema.numbers import Floats
 
 @dataclass(frozen=True, eq=False)
 class Fundamental:
-    """G or R, with the largest entry of the difference between the two sides of its equation."""
+    """What `g_matrix` and `r_matrix` return.
+
+    Attributes
+    ----------
+    matrix : (m, m) ndarray
+        G or R.
+    residual : float
+        The largest entry of the difference between its equation's sides, after uniformization.
+    iterations : int
+        The steps that it took.
+
+    Examples
+    --------
+    >>> lindley.chains.g_matrix([0.5, 0.25, 0.25]).residual < 1e-15
+    True
+    """
 
     matrix: Floats
     residual: float
@@ -18,10 +33,30 @@ class Fundamental:
 
 @dataclass(frozen=True, eq=False)
 class Stationary:
-    """A stationary distribution: `boundary` is level 0, and `levels[k - 1]` is level k.
+    """The stationary distribution of a chain with levels.
 
-    `levels` omits the mass `truncated_mass`. `mean_level` and `above`, the sum of the vectors
-    of all levels from 1, omit nothing. `matrix` is G for M/G/1 type and R otherwise.
+    Attributes
+    ----------
+    boundary : ndarray
+        The vector of level 0.
+    levels : ndarray
+        `levels[k - 1]` is the vector of level k.
+    above : ndarray
+        The sum of the vectors of all levels from 1, listed or not.
+    mean_level : float
+        Over all levels, listed or not.
+    matrix : ndarray
+        G for M/G/1 type, and R otherwise.
+    residual : float
+        That of `matrix`.
+    truncated_mass : float
+        The probability of the levels that are not listed.
+
+    Examples
+    --------
+    >>> found = lindley.chains.qbd_stationary(down=2, local=-3, up=1, boundary=-1)
+    >>> found.boundary.round(12).tolist(), found.truncated_mass < 1e-12
+    ([0.5], True)
     """
 
     boundary: Floats

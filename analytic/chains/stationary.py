@@ -29,11 +29,42 @@ def mg1_stationary(
     tolerance: float = 1e-12,
     max_levels: int = 1_000_000,
 ) -> Stationary:
-    """Takine's Algorithm 3.1, with Ramaswami's recursion.
+    """The stationary distribution of a chain of M/G/1 type.
 
-    `A[k]` raises the level by k - 1, and `B[k]` leads from level 0 to level k. `down` leads from
-    level 1 to level 0, which may have its own number of phases; it is `A[0]` unless given.
-    Levels are listed until less than `tolerance` is left, or up to `max_levels`.
+    Parameters
+    ----------
+    A : sequence of (m, m) array_like
+        `A[k]` raises the level by k - 1.
+        Probabilities, or rates if `A[1]` has a negative diagonal. A number is a 1×1 block.
+    B : sequence of array_like
+        `B[k]` leads from level 0, which may have its own number of phases, to level k.
+    down : array_like, optional
+        Leads from level 1 to level 0. It is `A[0]` unless given.
+    tolerance : float, default 1e-12
+        Levels are listed until less probability than this is left.
+    max_levels : int, default 1,000,000
+        Or up to so many, with an `AccuracyWarning`.
+
+    Returns
+    -------
+    Stationary
+        The vector of each level, and the mean level.
+
+    Raises
+    ------
+    UnstableError
+        If the level does not drift down.
+
+    References
+    ----------
+    Takine (2001), "A recent progress in algorithmic analysis of FIFO queues with Markovian arrival
+    streams", Algorithm 3.1, with the recursion of Ramaswami (1988).
+
+    Examples
+    --------
+    >>> found = lindley.chains.mg1_stationary([0.5, 0.25, 0.25], [0.75, 0.25])
+    >>> found.level_pmf[:3].round(12).tolist()
+    [0.5, 0.25, 0.125]
     """
     blocks, stay, leave, back, rate = _checked(A, B, down, "down")
     checks.check_sums(stay.sum(axis=1) + leave.sum(axis=(0, 2)), rate, "B")
@@ -65,11 +96,41 @@ def gim1_stationary(
     tolerance: float = 1e-12,
     max_levels: int = 1_000_000,
 ) -> Stationary:
-    """Neuts's matrix-geometric solution: level k + 1 is level k times R, from level 1 on.
+    """The stationary distribution of a chain of GI/M/1 type, which is matrix-geometric.
 
-    `A[k]` lowers the level by k - 1, and `B[k]` leads from level k to level 0. `up` leads from
-    level 0, which may have its own number of phases, to level 1; it is `A[0]` unless given.
-    Levels are listed until less than `tolerance` is left, or up to `max_levels`.
+    Parameters
+    ----------
+    A : sequence of (m, m) array_like
+        `A[k]` lowers the level by k - 1.
+        Probabilities, or rates if `A[1]` has a negative diagonal. A number is a 1×1 block.
+    B : sequence of array_like
+        `B[k]` leads from level k to level 0, which may have its own number of phases.
+    up : array_like, optional
+        Leads from level 0 to level 1. It is `A[0]` unless given.
+    tolerance : float, default 1e-12
+        Levels are listed until less probability than this is left.
+    max_levels : int, default 1,000,000
+        Or up to so many, with an `AccuracyWarning`.
+
+    Returns
+    -------
+    Stationary
+        The vector of each level, and the mean level.
+
+    Raises
+    ------
+    UnstableError
+        If the level does not drift down.
+
+    References
+    ----------
+    Neuts (1981), "Matrix-geometric solutions in stochastic models".
+
+    Examples
+    --------
+    >>> found = lindley.chains.gim1_stationary([0.25, 0.25, 0.5], [0.75, 0.5])
+    >>> round(found.mean_level, 12)
+    1.0
     """
     blocks, stay, to_boundary, enter, rate = _checked(A, B, up, "up")
     checks.check_sums(stay.sum(axis=1) + enter.sum(axis=1), rate, "B[0] with up")
@@ -112,9 +173,43 @@ def qbd_stationary(
     tolerance: float = 1e-12,
     max_levels: int = 1_000_000,
 ) -> Stationary:
-    """A quasi-birth-death chain. `boundary` stays in level 0.
+    """The stationary distribution of a quasi-birth-death chain.
 
-    `boundary_up` leads from level 0 to 1 and `boundary_down` back; they default to `up` and `down`.
+    Parameters
+    ----------
+    down, local, up : (m, m) array_like
+        Lower the level by one, keep it, and raise it by one. Probabilities, or rates if `local` has
+        a negative diagonal.
+    boundary : array_like
+        Stays in level 0, which may have its own number of phases.
+    boundary_up, boundary_down : array_like, optional
+        Lead from level 0 to level 1, and back. They are `up` and `down` unless given.
+    tolerance : float, default 1e-12
+        Levels are listed until less probability than this is left.
+    max_levels : int, default 1,000,000
+        Or up to so many, with an `AccuracyWarning`.
+
+    Returns
+    -------
+    Stationary
+        The vector of each level, and the mean level.
+
+    Raises
+    ------
+    UnstableError
+        If the level does not drift down.
+
+    References
+    ----------
+    Latouche and Ramaswami (1999), "Introduction to matrix analytic methods in stochastic modeling".
+
+    Examples
+    --------
+    The mean number in M/M/1 at load 0.9:
+
+    >>> found = lindley.chains.qbd_stationary(down=1, local=-1.9, up=0.9, boundary=-0.9)
+    >>> round(found.mean_level, 9)
+    9.0
     """
     names = {
         "A[0]": "up",

@@ -31,10 +31,34 @@ _SLACK = 1e-8
 
 
 def departure_from_random(y: ArrayLike, D: ArrayLike, *, capacity: int | None = None) -> Floats:
-    """What a departing customer leaves behind, from what a random instant sees (Theorem 1).
+    """What a departing customer leaves behind, from what a random instant sees.
 
-    With `capacity`, `y` has the levels 0 to capacity, and the result is over the accepted
-    customers, on the levels below the capacity (Corollary 1 and Remark 3).
+    Parameters
+    ----------
+    y : (levels, m) array_like
+        The probability of each number present and phase at a random instant.
+    D : sequence of (m, m) array_like
+        [D0, D1, ...], where `D[k]` holds the rates that bring a batch of k.
+    capacity : int, optional
+        With it, `y` has the levels 0 to capacity, and the result is over the accepted customers.
+
+    Returns
+    -------
+    (levels, m) ndarray
+        By number left and phase. With a capacity, on the levels below it.
+
+    References
+    ----------
+    Kim, Chae and Lee (2003), "A note on the relationships among the queue lengths at various epochs
+    of a queue with BMAP arrivals", Theorem 1, Corollary 1 and Remark 3.
+
+    Examples
+    --------
+    M/M/1/2 at load 1:
+
+    >>> y = [[1 / 3], [1 / 3], [1 / 3]]
+    >>> lindley.epochs.departure_from_random(y, [[[-1]], [[1]]], capacity=2).round(12).tolist()
+    [[0.5], [0.5]]
     """
     blocks = _bmap(D)
     levels = _vectors(y, blocks, "y", None if capacity is None else capacity + 1)
@@ -49,11 +73,37 @@ def departure_from_random(y: ArrayLike, D: ArrayLike, *, capacity: int | None = 
 def random_from_departure(
     x: ArrayLike, D: ArrayLike, *, capacity: int | None = None, throughput: float | None = None
 ) -> Floats:
-    """What a random instant sees, from what a departing customer leaves behind (Theorem 1).
+    """What a random instant sees, from what a departing customer leaves behind.
 
-    With `capacity`, `x` is over the accepted customers, on the levels below the capacity, and
-    `throughput` is their rate (Corollary 1). With one server that is
-    1 / (mean service + x[0] (-D0)^-1 e).
+    Parameters
+    ----------
+    x : (levels, m) array_like
+        The probability of each number left and phase at a departure.
+    D : sequence of (m, m) array_like
+        [D0, D1, ...], where `D[k]` holds the rates that bring a batch of k.
+    capacity : int, optional
+        With it, `x` is over the accepted customers, on the levels below the capacity.
+    throughput : float, optional
+        Their rate, which goes with `capacity`. With one server it is
+        1 / (mean service + x[0] (-D0)^-1 e).
+
+    Returns
+    -------
+    (levels, m) ndarray
+        By number present and phase. With a capacity, on the levels up to it.
+
+    References
+    ----------
+    Kim, Chae and Lee (2003), "A note on the relationships among the queue lengths at various epochs
+    of a queue with BMAP arrivals", Theorem 1 and Corollary 1.
+
+    Examples
+    --------
+    M/M/1/1 at load 1:
+
+    >>> D = [[[-1]], [[1]]]
+    >>> lindley.epochs.random_from_departure([[1]], D, capacity=1, throughput=0.5).tolist()
+    [[0.5], [0.5]]
     """
     blocks = _bmap(D)
     if (capacity is None) != (throughput is None):
@@ -73,7 +123,33 @@ def random_from_departure(
 
 
 def batch_arrival_from_random(y: ArrayLike, D: ArrayLike) -> Floats:
-    """What an arriving batch finds, from what a random instant sees (Theorem 2)."""
+    """What an arriving batch finds, from what a random instant sees.
+
+    Parameters
+    ----------
+    y : (levels, m) array_like
+        The probability of each number present and phase at a random instant.
+    D : sequence of (m, m) array_like
+        [D0, D1, ...], where `D[k]` holds the rates that bring a batch of k.
+
+    Returns
+    -------
+    (levels, m) ndarray
+        By number found, and phase just after the arrival.
+
+    References
+    ----------
+    Kim, Chae and Lee (2003), "A note on the relationships among the queue lengths at various epochs
+    of a queue with BMAP arrivals", Theorem 2.
+
+    Examples
+    --------
+    Poisson batches see time averages:
+
+    >>> D = [[[-1]], [[0]], [[1]]]
+    >>> lindley.epochs.batch_arrival_from_random([[0.5], [0.25]], D).tolist()
+    [[0.5], [0.25]]
+    """
     blocks = _bmap(D)
     arrivals = blocks[1:].sum(axis=0)
     rate = (gth(blocks.sum(axis=0)) @ arrivals).sum()
@@ -81,10 +157,34 @@ def batch_arrival_from_random(y: ArrayLike, D: ArrayLike) -> Floats:
 
 
 def arrival_from_random(y: ArrayLike, D: ArrayLike, *, capacity: int | None = None) -> Floats:
-    """What an arriving customer finds, counting those ahead in its batch (Theorem 3).
+    """What an arriving customer finds, counting those ahead in its batch.
 
-    With `capacity`, `y` has the levels 0 to capacity, and the result goes on above it, where the
-    lost customers are.
+    Parameters
+    ----------
+    y : (levels, m) array_like
+        The probability of each number present and phase at a random instant.
+    D : sequence of (m, m) array_like
+        [D0, D1, ...], where `D[k]` holds the rates that bring a batch of k.
+    capacity : int, optional
+        With it, `y` has the levels 0 to capacity.
+
+    Returns
+    -------
+    (levels, m) ndarray
+        By number found, and phase just after the arrival. With a capacity it goes on above it,
+        where the lost customers are.
+
+    References
+    ----------
+    Kim, Chae and Lee (2003), "A note on the relationships among the queue lengths at various epochs
+    of a queue with BMAP arrivals", Theorem 3.
+
+    Examples
+    --------
+    In batches of two, half of the customers find one more:
+
+    >>> lindley.epochs.arrival_from_random([[0.5], [0.25]], [[[-1]], [[0]], [[1]]]).tolist()
+    [[0.25], [0.375]]
     """
     blocks = _bmap(D)
     levels = _vectors(y, blocks, "y", None if capacity is None else capacity + 1)
