@@ -12,6 +12,7 @@ from benchmarks.rows import Point, Row
 # By group: the module and the function of each benchmark.
 GROUPS = {
     "simulation": ["simulation_speed.simulation_rows"],
+    "precision": ["simulation_speed.precision_rows"],
     "solvers": ["mas_peers.mas_rows", "chain_peers.fundamental_matrix"],
     "stations": ["station_peers.erlang_rows", "station_peers.multiserver_rows"],
     "features": ["ciw_features.features_against_ciw"],

@@ -16,7 +16,7 @@ FAMILIES = {"MMAP/SM": "he-6.3", "GI^X/G^Y": "bulk", "MAS": "mas-gamma"}
 
 _PEER_CUSTOMERS, _SIMPY_CUSTOMERS, _COMPILED_CUSTOMERS = 200_000, 2_000_000, 60_000_000
 _MM1_WAIT, _MM1_ASYMPTOTIC_VARIANCE = 4.0, 1976.0  # Daley's formula at load 0.8.
-_ROUNDS = 3
+_ROUNDS, _SEEDS = 3, 40
 
 
 def _ours(name: str, engine: str, customers: int, seed: int) -> float:
@@ -83,6 +83,31 @@ def simulation_rows() -> list[Row]:
         )
         for family, name in FAMILIES.items()
     ]
+
+
+def precision_rows() -> list[Row]:
+    """The time until the 95% interval of M/M/1's mean wait is within ±0.1%.
+
+    The textbook model would take an hour, so its time follows from its rate and from the variance
+    of its estimate.
+    """
+    needed = _MM1_ASYMPTOTIC_VARIANCE * (1.96 / (0.001 * _MM1_WAIT)) ** 2
+    peer = "textbook SimPy"
+    per_million = _per_million({peer: (textbook_simpy, _PEER_CUSTOMERS)})[peer][0]
+    rows = []
+    for label, measures in (("the wait alone", ["waiting"]), ("every default measure", None)):
+        run = partial(lindley.simulate, "mm1", measures=measures, precision=0.001, jobs=1)
+        run(seed=0)
+        began = time.process_time()
+        intervals = [run(seed=seed)["waiting"].ci() for seed in range(_SEEDS)]
+        seconds = (time.process_time() - began) / _SEEDS
+        covered = sum(low <= _MM1_WAIT <= high for low, high in intervals)
+        if covered < 0.8 * _SEEDS or any(high - low > 0.002 * high for low, high in intervals):
+            raise AssertionError(f"the intervals are too wide, or only {covered} hold the mean")
+        work = f"M/M/1, the mean wait within ±0.1%, with {label}"
+        agreement = f"{covered} of {_SEEDS} intervals hold it"
+        rows.append(Row(work, peer, seconds, per_million * needed / 1e6, 20_000, agreement))
+    return rows
 
 
 def _wall(work: Callable[[], object], repeats: int = 3) -> tuple[float, object]:

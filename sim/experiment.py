@@ -41,7 +41,8 @@ _FEW, _MANY = 32, 64
 _MANY_FROM = 10_000_000
 _LONGEST = 20_000_000
 """A longer replication is run in pieces: it would blur the clock, and be much to lose."""
-_FIRST_LENGTH = 4096
+_FIRST_LENGTH = {True: 8192, False: 4096}
+"""By whether the compiled engine applies, in which a shorter one is mostly overhead."""
 _FASTEST_GROWTH, _SLOWEST_GROWTH, _OVERSHOOT = 40, 1.15, 1.1
 
 
@@ -137,7 +138,11 @@ class _Experiment:
         least = max(
             2 * relaxation.least_run, self._needed(cap / 1.2), _LEAST_SHARP_RUN * bool(sharp)
         )
-        length = max(_FIRST_LENGTH, 4 * WARM_UP_RELAXATIONS * relaxation.customers, least / count)
+        length = max(
+            _FIRST_LENGTH[not why_not_compiled(model)],
+            4 * WARM_UP_RELAXATIONS * relaxation.customers,
+            least / count,
+        )
         warm_up = self._warm_up(relaxation, length, cap / count / 3)
         if settings.warm_up and count * warm_up >= cap:
             cause = f"{count} warm-ups of {warm_up:,} pass the cap of {cap:,}; raise max_customers"

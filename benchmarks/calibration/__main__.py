@@ -8,8 +8,8 @@ from functools import partial
 
 import joblib
 
-from benchmarks.calibration import trials
-from benchmarks.calibration.models import COVERAGE_ONLY, DEFAULT, REDUCED, SEQUENTIAL, model_at
+from benchmarks.calibration import simulator_faults, trials
+from benchmarks.calibration.models import COVERAGE, DEFAULTS, VERDICTS, model_at
 
 Row = tuple[str, Callable[[int], trials.Outcome], int]
 
@@ -19,32 +19,32 @@ def _label(name: str, load: float | None) -> str:
 
 
 def coverage_rows() -> Iterator[Row]:
-    for name, load, customers in REDUCED:
-        run = partial(trials.coverage, name, load, {"customers": customers})
-        yield f"{_label(name, load)}, {customers:,} customers", run, 1000
-    for name, load, precision in SEQUENTIAL:
-        run = partial(trials.coverage, name, load, {"precision": precision})
-        yield f"{_label(name, load)}, until ±{precision:.1%}", run, 1000
+    for name, load, length in COVERAGE:
+        customers = length.get("customers")
+        how = f"{customers:,} customers" if customers else f"until ±{length['precision']:.2%}"
+        yield f"{_label(name, load)}, {how}", partial(trials.coverage, name, load, length), 1000
 
 
 def verdict_rows() -> Iterator[Row]:
-    for name, load, customers in (row for row in REDUCED if row[:2] not in COVERAGE_ONLY):
+    for name, load, customers in VERDICTS:
         run = partial(trials.verdict, name, load, customers)
-        yield f"{_label(name, load)}, {customers:,} customers", run, 400
+        yield f"{_label(name, load)}, {customers:,} customers", run, 100
 
 
 def default_rows() -> Iterator[Row]:
-    for name, load in DEFAULT:
-        yield _label(name, load), partial(trials.verdict, name, load, None), 60
+    for name, load, runs in DEFAULTS:
+        yield _label(name, load), partial(trials.verdict, name, load, None), runs
 
 
 def fault_rows() -> Iterator[Row]:
     for name in trials.FAULTS:
-        yield f"{name}, 300,000 customers", partial(trials.fault, name, 300_000), 400
+        yield f"claim: {name}", partial(trials.fault, name, 300_000), 40
+    for name in simulator_faults.FAULTS:
+        yield name, partial(simulator_faults.caught, name), 20
 
 
 def random_rows() -> Iterator[Row]:
-    yield "random models", trials.unseen, 400
+    yield "random models", trials.unseen, 100
 
 
 STUDIES = {
@@ -62,11 +62,8 @@ def _cell(values: list, *, as_count: bool) -> str:
         return "none"
     mean = sum(given) / len(given)
     if isinstance(given[0], float):
-        return f"{mean:.1f}"
-    if as_count:
-        return f"{sum(given)}"
-    error = math.sqrt(mean * (1 - mean) / len(given))
-    return f"{100 * mean:.1f} ±{196 * error:.1f}"
+        return f"{mean:.2g}"
+    return f"{sum(given)}" if as_count else f"{100 * mean:.1f}"
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""The models of the study: every family, loads 0.3 to 0.95, bursty arrivals and heavy tails."""
+"""The models of the study: every family, loads 0.3 to 0.95, rare inputs and heavy tails."""
 
 from functools import cache
 
@@ -7,57 +7,88 @@ from lindley.api.changes import varied
 
 _SLOW = {"kind": "mmpp", "Q": [[-1e-3, 1e-3], [2e-3, -2e-3]], "rates": [0.4, 1.0]}
 _EXPONENTIAL = {"dist": "exponential", "mean": 1}
+_GAMMA = {"dist": "gamma", "shape": 2, "scale": 0.5}
+
+
+def _poisson(rate, time, **queue):
+    return {
+        "arrivals": {"kind": "poisson", "rate": rate},
+        "service": {"time": time},
+        "queue": queue,
+    }
+
+
+def _rare(size, chance):
+    return {"dist": "pmf", "values": [1, size], "p": [1 - chance, chance]}
+
+
 _OWN = {
     "slow-phases": {"arrivals": _SLOW, "service": {"time": _EXPONENTIAL}},
-    "lognormal": {
-        "arrivals": {"kind": "poisson", "rate": 0.4},
-        "service": {"time": {"dist": "lognormal", "mu": 0, "sigma": 1}},
+    "lognormal": _poisson(0.4, {"dist": "lognormal", "mu": 0, "sigma": 1}),
+    "rare-service": _poisson(0.4, _rare(100, 1e-3)),
+    "rarer-service": _poisson(0.25, _rare(1000, 1e-4)),
+    "rare-batch": {
+        "arrivals": {"kind": "poisson", "rate": 0.5, "batch_size": _rare(50, 1e-3)},
+        "service": {"time": _EXPONENTIAL},
+    },
+    "four-servers": _poisson(3.2, _EXPONENTIAL, servers=4),
+    "vacations": _poisson(0.7, _GAMMA, vacation=2),
+    "priorities": {
+        "arrivals": [{"kind": "poisson", "rate": 0.25, "class": name} for name in "ab"],
+        "service": {"classes": {"a": _GAMMA, "b": {"dist": "exponential", "mean": 2}}},
+        "queue": {"discipline": "priority", "priority": ["a", "b"]},
     },
 }
 
-# The example, the load (None for its own), and the reduced run length.
-REDUCED = (
-    ("mm1", 0.3, 50_000),
+# The model, the load (None for its own), and how long to run.
+COVERAGE = (
+    ("mm1", 0.3, {"customers": 50_000}),
+    ("mm1", 0.8, {"customers": 50_000}),
+    ("mm1", 0.95, {"customers": 1_000_000}),
+    ("lognormal", None, {"customers": 300_000}),
+    ("heavy-tail", None, {"customers": 300_000}),
+    ("rare-service", None, {"customers": 500_000}),
+    ("slow-phases", None, {"customers": 1_000_000}),
+    ("mas-gamma", None, {"customers": 100_000}),
+    ("map-sm-busy", None, {"customers": 100_000}),
+    ("bmap-finite", None, {"customers": 50_000}),
+    ("he-6.3", None, {"customers": 100_000}),
+    ("bulk", None, {"customers": 50_000}),
+    ("four-servers", None, {"customers": 100_000}),
+    ("call-centre", None, {"customers": 100_000}),
+    ("priorities", None, {"customers": 100_000}),
+    ("mm1", 0.8, {"precision": 0.0006}),
+)
+# The model, the load, and the customers.
+VERDICTS = (
     ("mm1", 0.8, 50_000),
-    ("mm1", 0.95, 2_000_000),
-    ("md1", None, 500_000),
-    ("mas-gamma", None, 100_000),
-    ("mas-ph", 0.9, 1_000_000),
-    ("slow-phases", None, 1_000_000),
-    ("lognormal", None, 300_000),
+    ("mm1", 0.95, 1_000_000),
     ("heavy-tail", None, 300_000),
-    ("map-sm-busy", None, 100_000),
-    ("bmap-finite", None, 50_000),
-    ("he-6.1", 0.3, 50_000),
+    ("rarer-service", None, 400_000),
+    ("rare-batch", None, 300_000),
+    ("slow-phases", None, 1_000_000),
+    ("mas-gamma", None, 100_000),
     ("he-6.3", None, 100_000),
     ("slotted-semi-markov", None, 100_000),
-    ("bulk", None, 50_000),
     ("bulk", 0.9, 500_000),
+    ("call-centre", None, 100_000),
+    ("priorities", None, 100_000),
+    ("vacations", None, 100_000),
 )
-# A verdict costs ten times as much, so these are left to their like.
-COVERAGE_ONLY = {
-    ("md1", None),
-    ("mas-ph", 0.9),
-    ("lognormal", None),
-    ("he-6.1", 0.3),
-    ("bulk", None),
-}
-# The example, the load, and the precision to run to.
-SEQUENTIAL = (
-    ("mm1", 0.8, 0.03),
-    ("mas-gamma", None, 0.02),
-    ("he-6.3", None, 0.02),
-    ("bulk", None, 0.008),
-)
-DEFAULT = (
-    ("mm1", 0.8),
-    ("mas-gamma", 0.8),
-    ("he-6.3", 0.8),
-    ("bulk", 0.8),
-    ("mm1", 0.9),
-    ("mas-ph", 0.9),
-    ("bulk", 0.9),
-    ("heavy-tail", None),
+# The model, the load, and the number of runs.
+DEFAULTS = (
+    ("mm1", 0.8, 60),
+    ("lognormal", 0.8, 60),
+    ("mas-gamma", 0.8, 60),
+    ("he-6.3", 0.8, 60),
+    ("bulk", 0.8, 60),
+    ("slotted-semi-markov", 0.8, 10),
+    ("mm1", 0.4, 10),
+    ("mas-gamma", 0.4, 10),
+    ("he-6.3", 0.4, 10),
+    ("bulk", 0.4, 5),
+    ("mas-ph", 0.9, 10),
+    ("four-servers", None, 5),
 )
 
 

@@ -15,7 +15,6 @@ from benchmarks.calibration.models import model_at, solution_at
 from benchmarks.calibration.random_models import random_model
 from lindley.api.request import Request
 from lindley.api.validation_plan import Plan
-from lindley.sim.engines import why_not_compiled
 from lindley.sim.parallel.workers import Workers
 from lindley.sim.settings import Settings
 
@@ -28,10 +27,11 @@ def _truths(name: str, load: float | None) -> dict[str, tuple[str, str, float, f
     exact = solution_at(name, load)
     sojourn, waiting = exact["sojourn"], exact["waiting"]
     middle, far = (float(f"{x:.2g}") for x in sojourn.quantile([0.6, 0.99]))
+    usual = max(2, round(exact["in_system"].quantile(0.5)))
     return {
         "mean wait": ("waiting", "mean", 1, waiting.mean()),
         "mean in system": ("in_system", "mean", 1, exact["in_system"].mean()),
-        "P(2 in system)": ("in_system", "pmf", 2, exact["in_system"].pmf(2)),
+        "P(n in system)": ("in_system", "pmf", usual, exact["in_system"].pmf(usual)),
         "P(sojourn) mid": ("sojourn", "cdf", middle, sojourn.cdf(middle)),
         "P(sojourn) 1%": ("sojourn", "sf", far, sojourn.sf(far)),
         "wait p90": ("waiting", "quantile", 0.9, waiting.quantile(0.9)),
@@ -51,10 +51,16 @@ def coverage(name: str, load: float | None, length: dict[str, Any], seed: int) -
     return outcome
 
 
+class _SolvedOnce(Plan):
+    def _solve(self) -> None:
+        if not self._exact:
+            super()._solve()
+
+
 @cache
 def _plan(name: str, load: float | None) -> Plan:
-    """`validate` without its run, so that the model is solved once."""
-    return Plan(Request.of(model_at(name, load), None, None), None, None, ([], []))
+    """`validate` without its run."""
+    return _SolvedOnce(Request.of(model_at(name, load), None, None), None, ([], []))
 
 
 def verdict(name: str, load: float | None, customers: int | None, seed: int) -> Outcome:
@@ -69,9 +75,10 @@ def verdict(name: str, load: float | None, customers: int | None, seed: int) -> 
         return outcome
     # The interval does not depend on the claim, so the same run judges a wrong mean as well.
     check = next(each for each in result["waiting"] if each.statistic == "mean")
-    for column, factor in (("caught +1%", 1.01), ("caught -1%", 0.99)):
+    for column, factor in (("caught +0.1%", 1.001), ("caught -0.1%", 0.999)):
         wrong = dataclasses.replace(check, analytic=factor * check.analytic)
         outcome[column] = wrong.ci and not wrong.ci[0] <= wrong.analytic <= wrong.ci[1]
+    outcome["million customers"] = result.simulated.customers / 1e6
     return outcome | {"CPU seconds": time.process_time() - began}
 
 
@@ -79,8 +86,7 @@ def unseen(seed: int) -> Outcome:
     """The verdict on a model drawn at random."""
     warnings.simplefilter("ignore", lindley.AccuracyWarning)
     model = random_model(seed)
-    customers = 30_000 if why_not_compiled(model) else 500_000
-    result = lindley.validate(model, seed=seed, customers=customers, jobs=1)
+    result = lindley.validate(model, seed=seed, customers=300_000, jobs=1)
     if result.failures:
         print(f"Alarm on random model {seed}: {result.summary}", file=sys.stderr)
     word = result.verdict
@@ -104,7 +110,7 @@ def planted_fault(name: str) -> tuple[str, dict[str, Any]]:
         return "mas-gamma", {"waiting[a]": exact["waiting[b]"], "waiting[b]": exact["waiting[a]"]}
     if name == "LIFO for FIFO":
         return "mm1", {"waiting": {"mean": 4.0, "laplace": _lifo_transform}}
-    # The renewal stream with the same gaps between arrivals, and no correlation between gaps.
+    # The renewal stream with the same interarrival times, and no correlation between them.
     model = model_at("map-sm-busy", None)
     stream = model.arrivals[0]
     leaves = np.linalg.solve(-stream.D0, stream.D1)

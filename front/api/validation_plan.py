@@ -118,7 +118,9 @@ class Plan:
         measures = list(dict.fromkeys([*self._simulated, *measures_for_identities(model)]))
         engine, tails = settings.engine_for(model), self._tails(settings)
         matched = check_engines(model, settings.seed) if engine == "compiled" else None
-        run = simulate(model, measures, self._claimed_points(), settings)
+        claims = self._claims
+        shortfall = (lambda run: Trial(run, claims, tails=tails).shortfall()) if claims else None
+        run = simulate(model, measures, self._claimed_points(), settings, shortfall)
         self._notes += warn_of(run, tails, settings)
         with noting(self._notes):
             trial = Trial(

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from lindley.model.distribution import QUANTILES, Distribution, json_number
 from lindley.model.errors import InputError, suggest
-from lindley.model.measures import Measure
+from lindley.model.measures import TIMES, Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.grid import ATOM_WIDTH, UNIT_CELLS
 from lindley.sim.collectors.tally import Sums, stack
@@ -23,6 +23,7 @@ from lindley.sim.estimators.evidence import Evidence, interval_of, pairs
 from lindley.sim.estimators.intervals import Band
 
 _STATISTICS = ("mean", "moment", "pmf", "cdf", "sf", "quantile", "laplace")
+_HELD_UP = 4
 _TIE = 1e-9
 """A distribution function that meets a level exactly leaves its quantile open."""
 
@@ -43,7 +44,7 @@ class Estimate(Distribution):
         if len(self._edges) > 1 and self._edges[-1] == math.inf:
             self._edges[-1] = 2 * self._edges[-2]
         self.observations = sum(part.observations for part in parts)
-        self.unit = 1.0 if integer else run.service_time
+        self.unit = (run.service_time or 1.0) if measure.base in TIMES else 1.0
         """A typical value, against which another counts as negligible."""
 
     def _ratio(self, sums: Floats) -> Floats:
@@ -167,6 +168,9 @@ class Estimate(Distribution):
                 sums, self._weight, alpha, one_more, strict=strict, unit=self.unit**at
             )
             above = np.array([self.unseen(int(order), alpha) for order in at])
+            if strict and not self._run.exact:
+                # In a nearly regular queue even an input of ordinary size, never seen, can show.
+                above += -_HELD_UP * math.log(alpha) * self.unit**at / self._run.customers
             band = band.allowing(self._run.rare.share(alpha) * band.value, above, strict=strict)
             value = np.where(at >= self._first_infinite, np.inf, band.value)
             return replace(band, value=value, low=band.low.clip(0))

@@ -26,8 +26,9 @@ OFTEN = 100
 """An input that a run expects to see so many times shows in the spread between replications."""
 FEWEST_OF_A_CLASS = 1000
 _OUTSIZED = 6
-"""A draw is outsized beyond so many times the largest that is seen often."""
-_SIZES = 2 ** np.arange(-8, 50, 0.25)
+"""A draw is outsized if it is so many times as far above the mean as any that is seen often."""
+_CELL = 2**0.25
+_SIZES = _CELL ** np.arange(-32, 200)
 """Over the mean: the edges of the cells in which a law's draws are counted."""
 
 
@@ -56,7 +57,8 @@ class _Events:
             often = np.cumsum(self.rate[::-1])[::-1] * customers >= min(
                 OFTEN, self.rate.sum() * customers / 2
             )
-            chosen = self.size > _OUTSIZED * self.size[often].max(initial=0)
+            largest = self.size[often].max(initial=0)
+            chosen = self.size > largest + (_OUTSIZED - 1) * max(largest / _CELL - 1, 0)
         arrays = {
             key: each[chosen] for key, each in vars(self).items() if isinstance(each, np.ndarray)
         }
