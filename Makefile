@@ -35,6 +35,7 @@ audit: .venv/test.stamp
 
 calibration: .venv/base.stamp
 	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.calibration.records
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -18,6 +18,7 @@ GROUPS = {
     "features": ["ciw_features.features_against_ciw"],
     "cores": ["simulation_speed.two_core_rows"],
     "logs": ["log_reading.log_rows"],
+    "records": ["judging_speed.record_rows", "judging_speed.report_rows"],
     "commands": ["simulation_speed.command_times"],
     "growth": [
         *(f"continuous_growth.{name}" for name in ("phases", "load", "capacity")),

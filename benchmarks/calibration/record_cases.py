@@ -95,7 +95,12 @@ def _ranked(discipline, simulator):
 RIGHT = {
     "M/M/1": Case(_model(0.7), exponential(1 / 0.7)),
     "M/M/4": Case(_model(3.0, servers=4), exponential(1 / 3), simulator=Shop(4)),
-    "M/G/3": Case(_model(2.1, _GAMMA, servers=3), exponential(1 / 2.1), _gamma, Shop(3)),
+    "M/G/3": Case(
+        _model(2.1, {"time": {"dist": "gamma", "shape": 2.5, "scale": 0.4}}, servers=3),
+        exponential(1 / 2.1),
+        lambda rng, n: rng.gamma(2.5, 0.4, n),
+        Shop(3),
+    ),
     "M/M/1/13": Case(_model(0.95, capacity=13), exponential(1 / 0.95), simulator=Shop(1, 13)),
     "MMPP/D/1": Case(
         _model(
@@ -197,7 +202,7 @@ FAULTS = {
     "Services 3% too long": ("service-law", RIGHT["M/M/4"].but(work=exponential(1.03))),
     "Gamma's shape and scale swapped": (
         "service-law",
-        RIGHT["M/G/3"].but(work=lambda rng, n: rng.gamma(0.5, 2, n)),
+        RIGHT["M/G/3"].but(work=lambda rng, n: rng.gamma(0.4, 2.5, n)),
     ),
     "Service states drawn independently": (
         "service-law",

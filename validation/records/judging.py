@@ -223,7 +223,7 @@ class ExternalRecords:
         found = check_mechanics(self._stations, self.omitted, table, rules)
         # Two times that differ by noise alone could be rounded apart, but hardly in so few rows.
         safe = len(table.row) * table.rounding.noise < 1e-4 * self._step
-        coarse = self._step >= _COARSE * self._setting.service_time and not table.derived_from
+        coarse = self._step >= _COARSE * self._setting.service_time
         if coarse and safe and not (found.findings or self._setting.shared_service):
             return as_written(self._stations, self.omitted, table, rules, self._noise) or found
         return found

@@ -133,4 +133,4 @@ def as_written(
     )
     outcomes = {entry["says"]: entry["outcome"] for entry in found.rules}
     gaps, overlaps = outcomes.get(RULES[0].says), outcomes.get(RULES[2].says)
-    return found if {gaps, overlaps} == {"kept", "broken"} or gaps == overlaps == "kept" else None
+    return None if "broken" in (gaps, overlaps) and "kept" not in (gaps, overlaps) else found

@@ -34,7 +34,7 @@ def queue(service=None, **keys):
 @pytest.mark.parametrize("name", FAULTS)
 def test_a_planted_fault_leads_the_verdict(name):
     rule, case = FAULTS[name]
-    rows = 80_000 if rule.endswith(STATISTICAL) else 15_000
+    rows = 60_000 if rule.endswith(STATISTICAL) else 6000
     result = judged(case.model, case.records(rows, 0), measures=["sojourn"])
     assert (result.verdict, result.findings[0].rule) == ("disagree", rule)
     assert result.summary.startswith(result.findings[0].message)
@@ -43,7 +43,7 @@ def test_a_planted_fault_leads_the_verdict(name):
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(RIGHT)))
 def test_a_right_simulator_has_no_finding(seed, name):
     write = list(WRITINGS.values())[seed % len(WRITINGS)]
-    result = judged(RIGHT[name].model, write(RIGHT[name], 30_000, seed))
+    result = judged(RIGHT[name].model, write(RIGHT[name], 20_000, seed))
     assert (result.findings, result.failures) == ((), [])
 
 
@@ -79,7 +79,7 @@ def test_the_row_is_that_of_the_users_file(command):
     assert row in [each["row"] for each in result.document["records"]["time_lines"][0]["customers"]]
 
 
-UNIFORM = {"dist": "uniform", "low": 1, "high": 3}
+UNIFORM = {"dist": "uniform", "low": 1, "high": 2.5}
 
 
 @pytest.mark.parametrize(

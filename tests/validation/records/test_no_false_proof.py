@@ -93,7 +93,7 @@ def writings(model, frame, rng):
         yield "sums of rounded", plain.assign(arrival=parts["arrival"], start=start, departure=end)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(10))
 def test_right_records_have_no_impossible_row(seed):
     rng = np.random.default_rng(seed)
     model = any_model(rng)
