@@ -31,13 +31,21 @@ Level = tuple[Floats, Floats]
 """The block that leads down from a level, and side by side those to itself and to the next ones."""
 
 
-def check_size(sizes: Floats, counts: Floats | float = 1.0) -> None:
-    """Refuse a chain that has `counts` levels of these sizes, before any is built."""
+def check_size(sizes: Floats, counts: Floats | float = 1.0, reach: float = 1) -> None:
+    """Refuse `counts` levels of these sizes, which rise by up to `reach`, before any is built."""
     for what, found, limit in (
         ("states in one level", sizes.max(), MAX_LEVEL_SIZE),
         ("levels", (counts * np.ones(len(sizes))).sum(), MAX_LEVELS),
-        ("numbers in memory", (counts * sizes**2).sum(), MAX_ENTRIES),
-        ("operations", (counts * sizes**3).sum(), MAX_WORK),
+        (
+            "numbers in memory",
+            (counts * sizes**2).sum() + 3 * (reach - 1) * sizes.max() ** 2,
+            MAX_ENTRIES,
+        ),
+        (
+            "operations",
+            (counts * sizes**2 * (sizes + (reach - 1) * (20 + sizes / 4))).sum(),
+            MAX_WORK,
+        ),
     ):
         if found > limit:
             shown = f"{found:,.0f}" if found < 1e15 else f"{found:.1e}"
@@ -99,16 +107,17 @@ class LevelChain:
         self.raise_to(first)
         size, stored = self._size, [float(len(visits) - 1) for visits in self._visits]
         # A capacity within easy reach is reached, so that even a tiny loss is right.
-        near = (last - first) * (size**3 + 1e5) < 3e8
+        reach = max((self._rows.shape[1] - 1) // size - 1, 1)
+        near = (last - first) * (reach * size**2 * (size + 20) + 1e5) < 3e8
         step = last - first if near else 32
         while True:
             top = int(min(self.top + step, last))
-            check_size(np.array([*stored, size]), np.r_[np.ones(first), top - first])
+            check_size(np.array([*stored, size]), np.r_[np.ones(first), top - first], reach)
             self.raise_to(top)
             vectors = self.vectors()
             masses = np.array(vectors[first:]).sum(axis=1)
             # Batches may leave single levels empty.
-            edge = float(masses[-(self._rows.shape[1] // size) :].sum())
+            edge = float(masses[-reach - 1 :].sum())
             if top == last or edge <= NEGLIGIBLE * masses.sum():
                 return vectors, edge * (top < last)
             step = max(32, (top - first) // (3 if size < 50 else 6))

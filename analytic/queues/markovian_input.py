@@ -54,7 +54,7 @@ class MarkovianInput:
 def kron(first: Floats, second: Floats) -> Floats:
     """NumPy's takes ten times as long on small blocks."""
     blocks = first[:, None, :, None] * second[:, None]
-    return blocks.reshape(len(first) * len(second), -1)
+    return blocks.reshape(len(first) * len(second), first.shape[1] * second.shape[1])
 
 
 def capped(levels: Floats, top: int) -> Floats:

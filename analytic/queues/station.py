@@ -43,6 +43,8 @@ class StationSolver(Solver):
     def _mean_stay(self, measure: Measure) -> float:
         """The mean time in the queue or the system of all arrivals of a class, served or not."""
         time = replace(measure, base="waiting" if measure.base == "in_queue" else "sojourn")
+        if not self._is_served(time):
+            return 0.0
         return (1 - self._share(replace(measure, base="loss"))) * self._time(time).mean()
 
     def _is_served(self, measure: Measure) -> bool:

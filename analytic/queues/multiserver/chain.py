@@ -35,7 +35,7 @@ class MultiserverChain:
         self.D, self.service, self.servers = D, service, servers
         self.capacity, self.abandonment_rate = capacity, abandonment_rate
         self._identity = np.eye(phases := D.shape[1])
-        check_size(phases * state_counts(len(service[0]), servers))
+        check_size(phases * state_counts(len(service[0]), servers), reach=len(D) - 1)
         self.busy = busy_servers(*service, servers)
         self.handovers: Floats = self.busy[-1].completions @ self.busy[-1].starts
         """A service ends and the next begins."""
@@ -63,11 +63,13 @@ class MultiserverChain:
         moves = self.busy[n].moves
         started = np.eye(len(moves))
         blocks = [kron(self.D[0], started) + kron(self._identity, moves)]
-        for size in range(1, len(self.D)):
-            if n + size <= self.servers:
-                started = started @ self.busy[n + size].starts
+        free = min(self.servers - n, len(self.D) - 1)
+        for size in range(1, free + 1):
+            started = started @ self.busy[n + size].starts
             blocks.append(kron(self.D[size], started))
-        return np.hstack(blocks)
+        # Larger batches fill the same servers, so their blocks are one product.
+        larger = self.D[free + 1 :].transpose(1, 0, 2).reshape(len(self._identity), -1)
+        return np.hstack((*blocks, kron(larger, started)))
 
     @cached_property
     def _all_busy(self) -> Level:
