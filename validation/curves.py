@@ -9,7 +9,9 @@ from lindley.model.distribution import Distribution
 from lindley.model.errors import InputError
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
+from lindley.model.service_level import ServiceLevel
 from lindley.sim.estimators.estimates import Estimate
+from lindley.sim.estimators.service_level import ServiceLevelEstimate
 from lindley.sim.rare_events.requests import Tails
 from lindley.sim.run import SimulationRun
 from lindley.validation.claims import Claim, ClaimedPoints, Claims
@@ -28,17 +30,18 @@ def _short(values: Floats) -> list[float]:
 
 def curve_of(name: str, answer: Any) -> Curve:
     """The curve of one side alone."""
-    if not isinstance(answer, Distribution) or np.isnan(answer.mean()):
+    if not isinstance(answer, Distribution | ServiceLevel) or np.isnan(answer.mean()):
         raise InputError("has no distribution function to plot", name)
-    if isinstance(answer, Estimate):
+    if isinstance(answer, Estimate | ServiceLevelEstimate):
         return simulated_curve(answer) or {}
+    values = answer.waiting if isinstance(answer, ServiceLevel) else answer
     try:
-        x = np.linspace(0, answer.quantile([0.99, 1 - 1e-5]), _POINTS).ravel()
+        x = np.linspace(0, values.quantile([0.99, 1 - 1e-5]), _POINTS).ravel()
     except InputError:
         x = np.array(answer.default_points())  # A saved result knows only these.
-    x = np.unique(x.round() if answer.integer else x)
+    x = np.unique(x.round() if values.integer else x)
     at, side = ("x", "simulated") if "ci" in getattr(answer, "entry", ()) else ("exact_x", "exact")
-    return {"integer": answer.integer, at: _short(x), side: _short(answer.sf(x))}
+    return {"integer": values.integer, at: _short(x), side: _short(answer.sf(x))}
 
 
 def run_curves(
@@ -53,15 +56,16 @@ def run_curves(
     return {
         str(measure): curve
         for measure in measures
-        if isinstance(each := run.estimate(measure), Estimate)
+        if isinstance(each := run.estimate(measure), Estimate | ServiceLevelEstimate)
         if (curve := simulated_curve(each, said.get(measure), far.get(measure)))
     }
 
 
 def simulated_curve(
-    estimate: Estimate, claim: Claim | None = None, far: Floats | None = None
+    measured: Estimate | ServiceLevelEstimate, claim: Claim | None = None, far: Floats | None = None
 ) -> Curve | None:
     """The simulated tail, with what is claimed of it, out to the points `far` too."""
+    estimate = measured.waiting if isinstance(measured, ServiceLevelEstimate) else measured
     if np.isnan(estimate.mean()):
         return None
     last = estimate.largest
@@ -76,9 +80,9 @@ def simulated_curve(
     curve: Curve = {
         "integer": estimate.integer,
         "x": _short(x),
-        "simulated": _short(estimate.sf(x)),
+        "simulated": _short(measured.sf(x)),
     }
-    if ends := estimate.ci("sf", x):
+    if ends := measured.ci("sf", x):
         curve |= {"low": _short(ends[0]), "high": _short(ends[1])}
     return curve | {"exact_x": _short(said[0]), "exact": _short(said[1])} if said else curve
 

@@ -37,6 +37,7 @@ class TimeToStart(Estimate):
 class ServiceLevelEstimate(ServiceLevel):
     """A service level with intervals: `ci()` for the share served, and `ci("cdf", x)`."""
 
+    waiting: Estimate
     served: FractionEstimate
     starts: TimeToStart
 

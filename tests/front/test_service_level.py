@@ -54,3 +54,12 @@ def test_validation_judges_the_level_on_request():
     result = lindley.validate("mm1", measures=["service_level"], **RUN)
     assert {check.statistic for check in result["service_level"]} == {"mean", "cdf"}
     assert not result.failures
+
+
+def test_the_curves_level_off_at_the_share_never_served(folder):
+    result = lindley.validate(MODEL, measures=["waiting", "service_level"], **RUN)
+    curve = result.to_dict()["curves"]["service_level"]
+    assert [curve["exact"][-1], curve["simulated"][-1]] == pytest.approx([1 / 3] * 2, abs=0.01)
+    assert result.analytic.plot("service_level").axes
+    result.report("report.html")
+    assert "waiting: of the served customers only" in (folder / "report.html").read_text("utf-8")

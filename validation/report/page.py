@@ -89,6 +89,7 @@ def render(document: Document) -> str:
         failures=sorted((c for c in checks if c.verdict == "disagree"), key=lambda c: -c.severity),
         identities=[check for check in checks if check.law],
         measures=_measures(document, checks, names),
+        who_counts=tables.who_counts(list(simulated["measures"])),
         time_lines=list(map(time_line_image, time_lines)),
         trace_figures=_images(
             trace_charts(document.get("trace", {}), document["curves"].get("waiting"))
