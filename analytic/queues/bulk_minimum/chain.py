@@ -37,7 +37,7 @@ class BulkChain:
         self.begins = kron(arriving, alpha[None])
         self.down = self.ends @ self.begins
         self.repeating = self._repeating_levels(
-            np.kron(gth(self.D0 + self.D1), gth(T + np.outer(exit, alpha)))
+            np.outer(gth(self.D0 + self.D1), gth(T + np.outer(exit, alpha))).ravel()
         )
 
         self.powers = np.empty((len(bulk), states, states))
@@ -78,7 +78,7 @@ class BulkChain:
 
     def leaves(self) -> Floats:
         """The law of the number left waiting by a service that starts with `least`."""
-        return np.r_[self.bulk[self.least :].sum(), self.bulk[self.least - 1 : 0 : -1]]
+        return np.append(self.bulk[self.least :].sum(), self.bulk[self.least - 1 : 0 : -1])
 
     def _boundary(self) -> tuple[Floats, Floats]:
         least, repeating = self.least, self.repeating

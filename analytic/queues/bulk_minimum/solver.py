@@ -63,7 +63,7 @@ class MinimumBulkSolver(StationSolver):
         at_least[0] += filling
         larger = np.r_[poly.at_least(bulk)[least + 1 :], 0]
         full = bulk[least:] * at_least + larger * exactly
-        return np.r_[chain.idle.sum(), bulk[1:least] * at_least[0], full]
+        return np.hstack((chain.idle.sum(), bulk[1:least] * at_least[0], full))
 
     def _present(self, weights: Floats) -> AbsorbingChain:
         """During a service: those present at its start, and then those who have come since."""

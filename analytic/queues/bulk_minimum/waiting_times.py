@@ -17,6 +17,7 @@ from lindley.analytic.numerics.arrays import Array
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.truncation import check_entries
 from lindley.analytic.queues.bulk_minimum.chain import BulkChain
+from lindley.analytic.queues.markovian_input import kron
 from lindley.model.schema.numbers import Floats
 
 
@@ -57,7 +58,7 @@ class _Places:
 
 def waiting_chain(chain: BulkChain, arriving: Floats) -> tuple[float, AbsorbingChain]:
     """The rate of those who do not wait, and the others' chain. `arriving` is their part of D1."""
-    places, joining = _Places(chain), np.kron(arriving, np.eye(len(chain.service[0])))
+    places, joining = _Places(chain), kron(arriving, np.eye(len(chain.service[0])))
     near = _near(chain, places, arriving, joining)
     at_once = chain.leaves()[0] * (chain.idle[-1] @ arriving).sum()
     return float(at_once), _far(chain, places, joining, near)

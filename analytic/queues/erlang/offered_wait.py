@@ -74,6 +74,7 @@ class OfferedWait:
         masses = weights * offered(t)
         self.staying = float(self.served.above(np.zeros(1))[0])
         self.abandoning = float(masses @ (1 - self._tail(t)))
+        self.time_in_queue = float(masses @ self._stays.below(t))
         self.lost = 0.0 if math.isinf(places) else float(weights @ self._term(places, t))
         self.error = (offered.error + self.served.error) / masses.sum()
 

@@ -65,6 +65,9 @@ class ErlangSolver(StationSolver):
             patience = transform_of(queue.patience) if queue.patience else None
             self._offered = offered = OfferedWait(load, self._places, patience, self._unit)
             staying, abandoning, lost = offered.staying, offered.abandoning, offered.lost
+            if queue.patience and (rate := exponential_rate(queue.patience)):
+                # Unlike one less a tail, this keeps the digits of a tiny share.
+                abandoning = rate * self._unit * offered.time_in_queue
             free *= math.exp(-offered.log_scale)
         else:
             self.method = "M/G/c/c by Erlang's loss formula"
@@ -82,7 +85,7 @@ class ErlangSolver(StationSolver):
             self._check("the offered wait and its fit", 1, 1 + offered.error)
 
     def _share(self, measure: Measure) -> float:
-        return self._shares[measure.base]
+        return float(self._shares[measure.base])
 
     def _laws(self, name: str | None) -> list[tuple[float, Law]]:
         """The service laws of a class, or of everybody, with their shares."""
@@ -124,7 +127,7 @@ class ErlangSolver(StationSolver):
             return np.asarray(busy * (1 - load) * np.array([1, load]))
         rate = exponential_rate(patience) if patience else 0.0
         if rate is None and self._offered:
-            return self._factor * self._offered.queue_lengths
+            return np.asarray(self._factor * self._offered.queue_lengths)
         rate = (rate or 0.0) * self._unit
         length = min(self._places, -120 / math.log(load) if load < 1 else math.inf)
         if rate:

@@ -47,7 +47,9 @@ class MultiserverChain:
             chain.raise_to(servers)
             self.down, self.up = self._all_busy[0], kron(D[1], np.eye(len(self.handovers)))
             local = self._all_busy[1][:, : len(self.up)]
-            weights = np.kron(gth(D.sum(axis=0)), gth(self.busy[-1].moves + self.handovers))
+            weights = np.outer(
+                gth(D.sum(axis=0)), gth(self.busy[-1].moves + self.handovers)
+            ).ravel()
             repeating, self.G = repeating_levels(self.down, local, self.up, weights)
             self.repeating, vectors = repeating, chain.vectors(self.up @ self.G)
             vectors.append(vectors[-1] @ repeating.R)

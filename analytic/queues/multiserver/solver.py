@@ -69,7 +69,9 @@ class MultiserverSolver(StationSolver):
     def _mean_stay(self, measure: Measure) -> float:
         if not (rate := self._chain.abandonment_rate):
             return super()._mean_stay(measure)
-        lost, gone = (self._share(Measure(base, group=measure.group)) for base in _UNSERVED)
+        lost, gone = (
+            self._share(Measure(base, group=measure.group)) for base in ("loss", "abandonment")
+        )
         return (gone / rate + (1 - lost - gone) * (measure.base == "in_system")) * self._unit
 
     def _number(self, measure: Measure) -> Distribution:
@@ -98,13 +100,10 @@ class MultiserverSolver(StationSolver):
         left = np.zeros(max(len(chain.vectors) - servers - 1, len(chain.D) - 1))
         left[: len(chain.vectors) - servers - 1] = chain.completions[servers + 1 :]
         batches = chain.by_phase[:servers] @ chain.D.sum(axis=2).T
-        for size in np.flatnonzero(chain.D[1:].any(axis=(1, 2))) + 1:
+        for size in (np.flatnonzero(chain.D[1:].any(axis=(1, 2))) + 1).tolist():
             roomy = max(servers - size, 0)
             left[:size] += batches[:roomy, size].sum()
             for n in range(roomy, servers):
                 admitted = int(min(size, chain.capacity - n))
                 left[max(admitted - (servers - n), 0) : admitted] += batches[n, size]
         return left
-
-
-_UNSERVED = ("loss", "abandonment")

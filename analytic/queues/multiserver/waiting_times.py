@@ -62,7 +62,7 @@ def _by_position(chain: MultiserverChain, seen: Floats) -> tuple[AbsorbingChain,
     if not rate:
         return AbsorbingChain.of(start.ravel(), moves, exit), 0.0
     transient = SparseTransient(moves, exit + rate)
-    abandoning = start.ravel() @ transient.expected(np.full(start.size, rate))
+    abandoning = float(start.ravel() @ transient.expected(np.full(start.size, rate)))
     return AbsorbingChain.of(start.ravel(), moves, exit, transient.expected(exit)), abandoning
 
 

@@ -26,7 +26,7 @@ def _erlang_a(load, free, patience):
     """Palm's sum of the weights from c on is a confluent hypergeometric function."""
     busy = mp.hyp1f1(1, patience + 1, load * patience, maxterms=10**6)
     gone = (1 - (busy - 1) / (load * busy)) * busy / (free + busy)
-    yield mean("abandonment", 1e-15), gone
+    yield mean("abandonment", 1e-250), gone
     yield mean("in_queue", 1e-250), gone * load * patience
 
 
