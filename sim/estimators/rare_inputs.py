@@ -149,7 +149,7 @@ class RareInputs:
         pairs = list(zip(self._events, effects, strict=True))
         whole = sum(float(events.rate @ effect) for events, effect in pairs)
         variance = sum(float(events.rate @ effect**2) for events, effect in pairs) / self._customers
-        return min(whole, -float(special.ndtri(alpha / 2)) * math.sqrt(variance))
+        return float(min(whole, -special.ndtri(alpha / 2) * math.sqrt(variance)))
 
     def share(self, alpha: float) -> float:
         """How much of the time, or of the customers, a run may have been spared."""
