@@ -13,7 +13,10 @@ import numpy as np
 from lindley.analytic.laws.registry import tabulate
 from lindley.analytic.numerics.singularities import Singular
 from lindley.model import laws
+from lindley.model.errors import NoMethodError
 from lindley.model.schema.numbers import Floats
+
+_LONGEST_POWER_TAIL = 4096
 
 Element = Any
 """A stack of matrices, a constant matrix or a `Singular`: whatever has +, * and @."""
@@ -145,4 +148,12 @@ def size_of(law: laws.Law) -> Size:
     low, high = law.support()
     if low == high:
         return FixedSize(round(low))
-    return GeometricSize(law) if isinstance(law, laws.Geometric) else TabulatedSize(*tabulate(law))
+    if isinstance(law, laws.Geometric):
+        return GeometricSize(law)
+    values, p = tabulate(law)
+    if law.tail_index < math.inf and len(values) > _LONGEST_POWER_TAIL:
+        raise NoMethodError(
+            f"the formulas follow each size of batch, and this power tail has {len(values):,} that "
+            f"matter, over the limit of {_LONGEST_POWER_TAIL:,}; bound the size, or simulate"
+        )
+    return TabulatedSize(values, p)

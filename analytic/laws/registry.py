@@ -155,7 +155,7 @@ def _scipy(law: laws.ScipyLaw) -> Form:
     given = law.variable
     if given.discrete:
         return Counted(given.pmf)
-    return _from_density(law, law.density, f"SciPy's {given.name}", given.corners().tolist())
+    return _from_density(law, law.density, f"SciPy's {given.name}")
 
 
 @FORMS.register(laws.Sampler)
@@ -164,7 +164,7 @@ def _sampler(law: laws.Sampler) -> Form:
 
 
 def _from_density(
-    law: laws.Law, density: Density, name: str, corners: list[float] | None = None
+    law: laws.Law, density: Density, name: str
 ) -> Transform:
     def checked(order: int) -> float:
         value, error = density.moment(order)
@@ -178,4 +178,4 @@ def _from_density(
         return value
 
     checked(1)
-    return Panels(law, density.tail, moment=cache(checked), corners=corners or ())
+    return Panels(law, density.tail, moment=cache(checked), corners=density.corners())

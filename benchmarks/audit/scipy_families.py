@@ -126,7 +126,9 @@ def integrated_moments(name, parameters):
     (low, high), unit = law.support(), float(law.median())
     orders = np.arange(1, min(4, _INDEX_OF_OTHERS.get(name, 4)))
     # A density may have a pole at an end of its support, which the survival function has not.
-    by_tail = (high < math.inf or (low > 0 and name != "truncnorm")) and name != "gausshyper"
+    by_tail = high < math.inf or low > 0
+    # Of these, the other function is the more exact.
+    by_tail ^= name in ("gausshyper", "kstwobign", "truncnorm")
 
     def integrand(y):
         if by_tail:

@@ -26,11 +26,13 @@ _CHECKS = np.array([-1, 1]) * (1 - 1e-9)
 _AT_CHECKS = legendre.legvander(_CHECKS, _SIZE - 1).T
 _UNDERFLOW = -650.0
 _FEWEST_PROBES = 8
+# With exactly 2, the rounding within a formula would repeat itself, and pass for a settled slope.
+_RATIO = 2.0123
 
 
 @dataclass(frozen=True)
 class FarTail:
-    """How a density falls, from its logarithms at points that double."""
+    """How a density falls, from its logarithms at points that about double."""
 
     last: int
     """The last point at which the density is sound."""
@@ -45,12 +47,12 @@ class FarTail:
         return self.slope if self.power else math.inf
 
     @classmethod
-    def of(cls, logs: Floats, settled: float = 1e-7) -> "FarTail":
+    def of(cls, logs: Floats, ratio: float = _RATIO, settled: float = 1e-7) -> "FarTail":
         """A slope that changes by less than the share `settled` in a doubling has its limit."""
         sound = int(np.logical_and.accumulate(np.isfinite(logs) & (logs > _UNDERFLOW)).sum())
         if sound < _FEWEST_PROBES:
             return cls(sound - 1)
-        logs = logs[:sound] / math.log(2)
+        logs = logs[:sound] / math.log(ratio)
         slopes = -np.diff(logs)
         bends = np.diff(slopes)
         unrest = np.maximum(abs(bends[:-1]), abs(bends[1:]))
@@ -76,7 +78,8 @@ class Density:
 
     `landmarks` are rising points that span the body of the law, and `corners` any at which the
     density is known to jump. Without `cdf` the density may lack its constant factor. With it, the
-    total is checked, and `sf` if given takes over where the density has a pole.
+    total is checked, and `sf` if given takes over where the density has a pole. `noise` is the
+    error of a density that is no formula, as a share of its usual height.
     """
 
     def __init__(
@@ -87,19 +90,20 @@ class Density:
         landmarks: Sequence[float],
         *,
         corners: Sequence[float] = (),
+        noise: float = 0.0,
         cdf: Curve | None = None,
         sf: Curve | None = None,
     ) -> None:
-        self.low, self.high = low, high
+        self.low, self.high, self._corners = low, high, corners
         marks = np.clip(landmarks, low, high)
         self._middle, self._spread = float(np.median(marks)), float(marks[-1] - low)
         self._sf: Curve | None = None
         with np.errstate(all="ignore"):
-            probes = marks[-1] * 2.0 ** np.arange(_DOUBLINGS)
+            probes = marks[-1] * _RATIO ** np.arange(_DOUBLINGS)
             self.far, self._end, self._beyond = FarTail(0), high, 0.0
             if high == math.inf:
                 self._look_far(log_density, probes)
-            self._fit(log_density, self._first_edges(marks, np.asarray(corners, float)))
+            self._fit(log_density, self._first_edges(marks, np.asarray(corners, float)), noise)
             self.error = self._normalise(cdf)
             """A bound on the error of any probability."""
             if self.error > 1e-13 and sf:
@@ -131,10 +135,11 @@ class Density:
             edges += [marks[0] - around, marks[-1] + around]
         return np.unique(np.concatenate([[self.low, self._end], *edges]).clip(self.low, self._end))
 
-    def _fit(self, log_density: Curve, edges: Floats) -> None:
+    def _fit(self, log_density: Curve, edges: Floats, noise: float) -> None:
         """Sets `edges`, each panel's series for the mass to its right end, and their errors."""
         left, right = edges[:-1], edges[1:]
         before = np.full(len(left), np.inf)
+        scale = math.inf
         done: list[tuple[Floats, Floats, Floats]] = []
         while len(left):
             half = (right - left) / 2
@@ -144,11 +149,14 @@ class Density:
             series = values[:, :_SIZE] @ _TO_LEGENDRE
             misses = np.c_[series[:, -2:], (series @ _AT_CHECKS - values[:, _SIZE:]) / 16]
             error, top = abs(misses).max(axis=1), values.max(axis=1)
-            share = error / top
+            share, scale = error / top, scale if done else float(series[:, 0].sum())
             rounding = top * (4 + abs(np.log(top))) + np.ptp(values, axis=1) * right / half
             good = (error <= 1e-15 * rounding) | (top < 1e-290)
-            good |= (right <= self._middle) & (error < 1e-18 * min(self._spread, 1))
+            # Only a long tail must keep its digits where it is tiny.
+            near = (right <= self._middle) | (self.high - self.low < 10 * self._spread)
+            good |= near & (error < 1e-18 * scale)
             good |= half <= np.maximum(4e-15 * right, 1e-24 * self._spread)
+            good |= error < noise * half / self._spread
             # Noise stays in both halves of a panel, and a corner in only one.
             stuck = (share < 1e-6) & (share > before / 8)
             good |= stuck & np.roll(stuck, len(left) // 2)
@@ -183,6 +191,13 @@ class Density:
             self._sf, self._junction, self._total = sf, self.edges[body], 1.0
             self._errors[:body], self.error = 0, float(error)
 
+    def corners(self) -> list[float]:
+        """The edges of the panels that held a jump or noise, across which the tail is not smooth."""
+        rough = self._errors > 1e-12 * self._masses
+        rough &= self._errors > 1e-16 * self._after[:-1]
+        rough &= rough.sum() < 1000
+        return [*self._corners, *self.edges[:-1][rough], *self.edges[1:][rough]]
+
     def tail(self, x: Floats) -> Floats:
         """P(X > x)."""
         inside = np.clip(x, self.low, self._end)
@@ -208,7 +223,7 @@ class Density:
             error = np.exp(np.log(self._errors) + order * np.log(self.edges[1:])).sum()
             error /= self._total
             if far.slope < math.inf:
-                x = np.array([self._end if self._beyond else self._end / 2])
+                x = np.array([self._end if self._beyond else self._end / _RATIO])
                 rest = order * np.exp(np.log(self.tail(x)) + order * np.log(x))[0]
                 if order >= far.slope:
                     return float(value), math.inf

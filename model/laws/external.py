@@ -33,7 +33,7 @@ _OURS: dict[str, Callable[..., Law]] = {
 }
 """SciPy's families that, unless shifted, are laws of our own."""
 
-_LANDMARKS = np.array([0.01, 0.25, 0.5, 0.75, 0.99, 0.9999])
+_LANDMARKS = (0.01, 0.25, 0.5, 0.75, 0.99, 0.9999)
 _MOST_TERMS = 2**20
 _ROUGHEST_MEAN = 1e-5
 
@@ -61,15 +61,15 @@ class ScipyLaw(Law):
     def density(self) -> Density:
         """The tail and the moments of a continuous law."""
         given = self.variable
-        landmarks = given.ppf(_LANDMARKS)
-        landmarks = np.sort(landmarks[np.isfinite(landmarks)])
-        if not len(landmarks) or landmarks[-1] <= given.low:
-            raise InputError(f"SciPy gives no quantiles of {given.name}; check its parameters")
+        landmarks = given.quantiles(_LANDMARKS)
+        if landmarks[-1] <= given.low:
+            raise InputError(f"{given.name} is a constant to all digits; give that number")
         return Density(
             given.log_density,
             *self.support(),
             landmarks.tolist(),
             corners=given.corners().tolist(),
+            noise=3e-10 * given.differenced,
             cdf=given.cdf,
             sf=given.sf if given.has_cdf else None,
         )
@@ -170,7 +170,7 @@ class ScipyLaw(Law):
             return FarTail(0)
         # Further out, the differences of log-gamma functions in SciPy's formulas are noise.
         logs = given.log_density(given.low + 2.0 ** np.arange(4, 33))
-        far = FarTail.of(logs, settled=1e-4)
+        far = FarTail.of(logs, ratio=2, settled=1e-4)
         return far if far.doubt < 0.1 else FarTail(far.last)
 
     @property

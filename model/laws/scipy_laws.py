@@ -5,8 +5,8 @@ Every use of SciPy's private names is in this file.
 
 import math
 import warnings
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -16,12 +16,6 @@ from lindley.model.schema.names import keyword
 from lindley.model.schema.numbers import Floats, bound
 from lindley.model.schema.places import at
 from lindley.model.schema.spec import PythonObject
-
-_REFUSED = {
-    "studentized_range": "SciPy finds each value of its density by a double integral, too slowly "
-    "to integrate or to draw from; tabulate it, and give a pmf",
-}
-
 
 def is_distribution(value: Any) -> bool:
     return hasattr(value, "rvs") or hasattr(value, "iccdf")
@@ -45,8 +39,11 @@ def distribution(value: Any) -> Any:
     if low < 0:
         hint = 'use dist = "truncated_normal"' if name == "norm" else "shift or truncate it"
         raise InputError(f"{name} can be negative, down to {low:g}; {hint}")
-    if name in _REFUSED:
-        raise InputError(f"{name} cannot be used: {_REFUSED[name]}")
+    if name == "studentized_range" or (name == "kstwo" and _parameters(value)["n"] > 30):
+        raise InputError(
+            f"SciPy takes too long over each value of this {name} to integrate it or to draw from "
+            "it; tabulate it, and give a pmf"
+        )
     return value
 
 
@@ -102,7 +99,8 @@ class Variable:
         """Of a count, the logarithm of the probability of `low` plus a whole number."""
         if self._unshifted:
             return _or_nan(self._unshifted.logpmf)(np.round(x - self._shift))
-        return _or_nan(self._given.logpmf if self.discrete else self._given.logpdf)(x)
+        logs = _or_nan(self._given.logpmf if self.discrete else self._given.logpdf)(x)
+        return np.where(self.sf(x) > 0, logs, -np.inf) if self.differenced else logs
 
     def pmf(self, x: Any) -> Floats:
         if self._unshifted:
@@ -138,6 +136,31 @@ class Variable:
         if not self._family:
             return False
         return self.name in ("kstwo", "ksone") or not self._defines("_rvs", "_ppf")
+
+    @property
+    def draws_wrongly(self) -> bool:
+        """SciPy wraps these draws around the circle, even after shifting and scaling them."""
+        return self.name == "vonmises_line"
+
+    @cached_property
+    def differenced(self) -> bool:
+        """Whether the density is only a difference quotient of `cdf`, with about ten digits."""
+        if not self._family or self.discrete:
+            return False
+        return self.name == "kstwo" or not self._defines("_pdf", "_logpdf")
+
+    def quantiles(self, levels: Sequence[float]) -> Floats:
+        """Roughly; from a scan of the density where SciPy's search fails."""
+        found = self.ppf(np.array(levels))
+        if np.isfinite(found).all() and (np.diff(found) >= 0).all():
+            return found
+        steps = np.geomspace(1e-100, min(self.high - self.low, 1e100), 4000)
+        steps = np.floor(steps) if self.discrete else steps
+        masses = np.nan_to_num(np.exp(self.log_density(self.low + steps)), posinf=0)
+        below = np.cumsum(masses * np.gradient(steps))
+        if not 0 < below[-1] < math.inf:
+            raise InputError(f"SciPy gives no quantiles of {self.name}; check its parameters")
+        return np.asarray(self.low + steps[np.searchsorted(below / below[-1], levels)], float)
 
     def listed(self) -> tuple[Floats, Floats] | None:
         """The values and probabilities of an `rv_discrete(values=...)`."""

@@ -1,4 +1,4 @@
-"""SciPy's laws: drawn by SciPy, with moments from a fixed Gauss rule on their density.
+"""SciPy's laws: drawn by SciPy, with moments from a six-point Gauss rule on their density.
 
 The solver integrates the same density by other means, in `model/laws/densities.py`.
 """
@@ -14,13 +14,16 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from lindley.model import laws
+from lindley.model.laws.scipy_laws import keys_of
 from lindley.model.schema.numbers import Floats
 from lindley.sim.laws import samplers
 from lindley.sim.laws.entries import SimulatedLaw, log_moment_of
 from lindley.sim.laws.twists import CellTilt, TableTilt, Tilt
 from lindley.sim.sampling.seeds import Seeds
 
-_STEP, _REACH, _EXACT_COUNTS = 0.02, 230, 4096
+_STEP, _REACH, _REFINEMENTS, _MOST_COUNTED = 0.03, 230, 24, 2**40
+_NODES, _WEIGHTS = legendre.leggauss(6)
+_HIGHEST = legendre.legvander(_NODES, 5)[:, 5]
 
 
 class ScipyEntry(SimulatedLaw[laws.ScipyLaw]):
@@ -42,7 +45,7 @@ class ScipyEntry(SimulatedLaw[laws.ScipyLaw]):
         from scipy.stats import sampling
 
         given = self.law.variable
-        if given.discrete or not given.draws_by_search:
+        if given.discrete or not (given.draws_by_search or given.draws_wrongly):
             return None
         low, unit = given.low, float(self._quartiles[1] - given.low)
         standard = SimpleNamespace(pdf=lambda y: unit * np.exp(given.log_density(low + unit * y)))
@@ -53,40 +56,50 @@ class ScipyEntry(SimulatedLaw[laws.ScipyLaw]):
                     standard, center=1.0, domain=(0, (given.high - low) / unit)
                 )
         except sampling.UNURANError:
-            return None
+            return given.ppf
         # It leaves out whatever lies beyond a gap in the support.
         values, weights = self._nodes
         beyond = (values - low) / unit
         if weights[(beyond > table.ppf(1 - 1e-9)) | (beyond < table.ppf(1e-9))].sum() > 1e-7:
-            return None
+            return given.ppf
         return lambda u: low + unit * table.ppf(u)
 
     @cached_property
     def _quartiles(self) -> Floats:
-        return self.law.variable.ppf(np.array([0.25, 0.5, 0.75]))
+        return self.law.variable.quantiles([0.25, 0.5, 0.75])
 
+    @cached_property
     def _edges(self) -> Floats:
-        """Close together in the body, and ever wider apart towards both ends of the support."""
+        """Close together in the body, and in proportion to the distance towards either end."""
         given = self.law.variable
         low, high = given.low - given.discrete, given.high + given.discrete
         if len(corners := given.corners()):
             return corners
         with np.errstate(all="ignore"):
-            body = np.log(self._quartiles - low)
-            body -= np.log1p(-(self._quartiles - low) / (high - low))
-            body = np.nan_to_num(body, nan=0).clip(-_REACH, _REACH)
+            above = self._quartiles - low
+            body = np.log(above / (1 - above / (high - low)))
+            body = np.nan_to_num(body, nan=0).clip(-2 * _REACH, _REACH)
             width = min(max(body[2] - body[0], 1e-12 + given.discrete / np.exp(body[1] / 2)), 1)
-            reach = math.asinh(_REACH / width)
-            steps = np.exp(body[1] + width * np.sinh(np.arange(-reach, reach, _STEP)))
-            edges = low + 1 / (1 / steps + 1 / (high - low))
+            reach = math.asinh(20 / width)
+            near = body[1] + width * np.sinh(np.arange(-reach, reach, _STEP))
+            far = np.arange(body[1] - _REACH, max(body[1], 0) + _REACH, 0.5)
+            edges = low + 1 / (np.exp(-np.r_[near, far]) + 1 / (high - low))
         if given.discrete:
-            counts = np.r_[np.arange(_EXACT_COUNTS), np.ceil(edges[edges < 2**40] - given.low)]
-            edges = given.low + np.r_[counts, high - given.low].clip(
-                0, min(high - given.low, 2**40)
-            )
+            counts = np.ceil(np.r_[0, np.geomspace(1, _MOST_COUNTED, 40_000), edges - given.low])
+            return np.unique(given.low + counts.clip(0, min(high - given.low, _MOST_COUNTED)))
         # Closer to an end of the support, rounding would hide how far away it is.
-        sound = (edges - low > 1e-9 * low) & (high - edges >= 1e-9 * edges)
-        return np.unique(edges if given.discrete else edges[sound])
+        return np.unique(edges[(edges - low > 1e-9 * low) & (high - edges >= 1e-9 * edges)])
+
+    def _masses(self, values: Floats, widths: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            logs = self.law.variable.log_density(values.ravel()).reshape(values.shape)
+            return np.asarray(np.nan_to_num(np.exp(logs + np.log(widths)), posinf=0))
+
+    def _cells(self, left: Floats, right: Floats) -> Floats:
+        """A row of nodes for each cell, and a row of their probabilities."""
+        half = (right - left)[:, None] / 2
+        values = left[:, None] + half * (1 + _NODES)
+        return np.array([values, self._masses(values, half * _WEIGHTS)])
 
     @cached_property
     def _nodes(self) -> tuple[Floats, Floats]:
@@ -94,20 +107,21 @@ class ScipyEntry(SimulatedLaw[laws.ScipyLaw]):
         given = self.law.variable
         if table := given.listed():
             return table
-        edges = self._edges()
+        edges = self._edges
+        left, right = edges[:-1], edges[1:]
         if given.discrete:
-            values, widths = edges[:-1] + (np.diff(edges).round() - 1) // 2, np.diff(edges).round()
-        else:
-            nodes, weights = legendre.leggauss(6)
-            half = np.diff(edges)[:, None] / 2
-            values, widths = (
-                (edges[:-1, None] + half * (1 + nodes)).ravel(),
-                (half * weights).ravel(),
-            )
-        with np.errstate(all="ignore"):
-            masses = np.nan_to_num(np.exp(given.log_density(values) + np.log(widths)), posinf=0)
-        if given.discrete:
-            return values, masses
+            widths = (right - left).round()
+            return (values := left + (widths - 1) // 2), self._masses(values, widths)
+        cells = self._cells(left, right)
+        for _ in range(_REFINEMENTS):
+            # A corner or a jump shows in the highest Legendre coefficient.
+            roughness = abs(cells[1] @ _HIGHEST)
+            worst = np.argsort(roughness)[-8:]
+            middle = (left + right)[worst] / 2
+            new = np.r_[left[worst], middle], np.r_[middle, right[worst]]
+            left, right = np.r_[np.delete(left, worst), new[0]], np.r_[np.delete(right, worst), new[1]]
+            cells = np.hstack([np.delete(cells, worst, axis=1), self._cells(*new)])
+        values, masses = cells[:, np.argsort(left)].reshape(2, -1)
         ends = [given.cdf(edges[:1]), given.sf(edges[-1:]) if given.high < math.inf else [0]]
         below, above = np.nan_to_num(ends)[:, 0].clip(0)
         return np.r_[edges[0], values, edges[-1]], np.r_[below, masses, above]
@@ -116,12 +130,10 @@ class ScipyEntry(SimulatedLaw[laws.ScipyLaw]):
         given, index, (values, masses) = self.law.variable, self.law.tail_index, self._nodes
         if index == math.inf:
             return log_moment_of(values, masses / masses.sum(), n)
-        # Far out the density's formula overflows, but by then it is a power.
-        far = min(
-            values[masses > 1e-60].max(), 1e8 if given.discrete else 1e12 * self._quartiles[2]
-        )
-        edges = self._edges()
-        cut = edges[np.searchsorted(edges, far) - 1]
+        # Far out the density's formula overflows or is noise, but by then it is a power.
+        unsound = (values > self._quartiles[2]) & (masses < 1e-60)
+        far = values[unsound].min(initial=1e8 if given.discrete else values[-1])
+        cut = self._edges[np.searchsorted(self._edges, far) - 3]
         rest = given.log_density(np.array([cut]))[0] + (n + 1) * math.log(cut) - math.log(index - n)
         inside = log_moment_of(values, masses * (values < cut), n)
         return float(np.logaddexp(inside, rest)) - math.log(masses.sum())
@@ -129,10 +141,10 @@ class ScipyEntry(SimulatedLaw[laws.ScipyLaw]):
     @cached_property
     def _mean(self) -> float:
         given, own = self.law.variable, math.exp(self.log_moment(1))
-        smooth = abs(self._nodes[1].sum() - 1) < 1e-11 and self.law.tail_index > 3
-        if smooth or (given.draws_by_search and not given.discrete):
+        smooth = abs(self._nodes[1].sum() - 1) < 1e-9 and self.law.tail_index > 3
+        if smooth or keys_of(self.law.frozen) is None or (given.draws_by_search and not given.discrete):
             return own
-        # A corner or a long tail costs our rule digits. SciPy's mean has them, if it is right.
+        # A pole or a long tail costs our rule digits. SciPy's formula has them, if it is right.
         claimed = given.claimed_mean()
         return claimed if abs(claimed - own) < 1e-3 * own else own
 
