@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from numbers import Integral
 from os import PathLike, fspath
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import PlainValidator
@@ -15,7 +15,7 @@ from lindley.model.schema import limits
 from lindley.model.schema.names import keyword, text
 from lindley.model.schema.numbers import Floats, Positive, count
 from lindley.model.schema.places import at, beside, count_entries, reading
-from lindley.model.schema.spec import PythonObject, Spec
+from lindley.model.schema.spec import PythonObject, Spec, takes_keys
 
 
 def _file(value: Any) -> str:
@@ -91,9 +91,32 @@ class Column(Spec):
     column: ColumnName
     scale: Positive = 1.0
 
+    @takes_keys
+    def __init__(self, *, column: str | int, scale: float = 1.0) -> None: ...
+
 
 class Empirical(Spec):
-    """The values in a column, times `scale`, each row as likely. It is read into a `Pmf`."""
+    """The values in a column, times `scale`, each row as likely. It is read into a `Pmf`.
+
+    Parameters
+    ----------
+    file : str, path or DataFrame
+        The table.
+    column : str or int, optional
+        Its name, or its position from 1. It may be left out if the table has only one.
+    scale : float, optional
+        Multiplies the values.
+    decimal, encoding : str, optional
+        Settle a table whose decimal mark or encoding is ambiguous.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from lindley import Service
+    >>> sample = pd.DataFrame({"seconds": [1, 1, 2, 4]})
+    >>> Service(time=Empirical(file=sample, column="seconds")).time.mean()
+    2.0
+    """
 
     file: File
     column: ColumnName | None = None
@@ -101,17 +124,16 @@ class Empirical(Spec):
     decimal: DecimalMark | None = None
     encoding: Text | None = None
 
-    if TYPE_CHECKING:
-
-        def __init__(
-            self,
-            *,
-            file: str | PathLike[str],
-            column: str | int | None = None,
-            scale: float = 1.0,
-            decimal: str | None = None,
-            encoding: str | None = None,
-        ) -> None: ...
+    @takes_keys
+    def __init__(
+        self,
+        *,
+        file: "str | PathLike[str] | Any",
+        column: str | int | None = None,
+        scale: float = 1.0,
+        decimal: str | None = None,
+        encoding: str | None = None,
+    ) -> None: ...
 
     def frequencies(self) -> tuple[Floats, Floats]:
         """The distinct values, and the share of each."""

@@ -13,6 +13,7 @@ from scipy.special import beta as B
 from scipy.special import gamma as G
 from scipy.special import hyp1f1
 
+TOO_SLOW = {"kstwo": {"n": 10}, "studentized_range": {"k": 3, "df": 10}}
 INFINITE_MEAN = {
     "alpha": {"a": 3.5},
     "foldcauchy": {"c": 4.7},
@@ -88,7 +89,6 @@ OTHERS = {
     "irwinhall": {"n": 5},
     "johnsonsb": {"a": _SHAPE, "b": _SHAPE},
     "ksone": {"n": 20},
-    "kstwo": {"n": 10},
     "kstwobign": {},
     "lognorm": {"s": (0.05, 2), "loc": (0.01, 10)},
     "loguniform": {"a": (1e-4, 0.5), "b": (1, 1e4)},

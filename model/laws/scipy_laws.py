@@ -39,9 +39,9 @@ def distribution(value: Any) -> Any:
     if low < 0:
         hint = 'use dist = "truncated_normal"' if name == "norm" else "shift or truncate it"
         raise InputError(f"{name} can be negative, down to {low:g}; {hint}")
-    if name == "studentized_range" or (name == "kstwo" and _parameters(value)["n"] > 30):
+    if name in ("studentized_range", "kstwo"):
         raise InputError(
-            f"SciPy takes too long over each value of this {name} to integrate it or to draw from "
+            f"SciPy takes too long over each value of {name} to integrate it or to draw from "
             "it; tabulate it, and give a pmf"
         )
     return value
@@ -135,7 +135,7 @@ class Variable:
         """Whether SciPy would solve an equation for each draw, which takes milliseconds."""
         if not self._family:
             return False
-        return self.name in ("kstwo", "ksone") or not self._defines("_rvs", "_ppf")
+        return self.name == "ksone" or not self._defines("_rvs", "_ppf")
 
     @property
     def draws_wrongly(self) -> bool:
@@ -147,7 +147,7 @@ class Variable:
         """Whether the density is only a difference quotient of `cdf`, with about ten digits."""
         if not self._family or self.discrete:
             return False
-        return self.name == "kstwo" or not self._defines("_pdf", "_logpdf")
+        return not self._defines("_pdf", "_logpdf")
 
     def quantiles(self, levels: Sequence[float]) -> Floats:
         """Roughly; from a scan of the density where SciPy's search fails."""

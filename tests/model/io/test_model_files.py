@@ -210,3 +210,24 @@ def test_a_compressed_matrix_is_unpacked_only_up_to_the_limit(read, tmp_path, mo
     (tmp_path / "m.mat").write_bytes(header + packed)
     with pytest.raises(InputError, match="100,001 is over the limit"):
         read(with_D0('"m.mat"'))
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_a_large_variable_that_nobody_asks_for_is_passed_over(read, tmp_path, monkeypatch, packed):
+    monkeypatch.setattr("lindley.model.schema.limits.MATRIX_BYTES", Limit(5 * 10**5, "bytes", ""))
+    others = {"S": sparse.csc_array((10**5, 10**5)), "Z": np.zeros((400, 400) if packed else 1)}
+    savemat(tmp_path / "m.mat", others | {"D0": D0}, do_compression=packed)
+    assert (read(with_D0('"m.mat"')).arrivals[0].D0 == D0).all()
+    with pytest.raises(InputError, match="limit"):
+        read(with_D0('"m.mat:S"'))
+
+
+def test_hdf5_is_told_by_the_version_bytes_and_not_by_the_banner(read, tmp_path):
+    path, signature = tmp_path / "m.mat", b"\x89HDF\r\n\x1a\n"
+    for content in (b"MATLAB 5.0".ljust(124) + b"\0\2IM" + bytes(400), signature + bytes(400)):
+        path.write_bytes(content)
+        with pytest.raises(InputError, match=r"HDF5.*-v7"):
+            read(with_D0('"m.mat"'))
+    savemat(path, {"D0": D0})
+    path.write_bytes(b"MATLAB 7.3" + path.read_bytes()[10:])
+    assert (read(with_D0('"m.mat"')).arrivals[0].D0 == D0).all()
