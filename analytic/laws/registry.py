@@ -163,9 +163,7 @@ def _sampler(law: laws.Sampler) -> Form:
     raise NoMethodError("the formulas need a law's transform, but a sampler only draws")
 
 
-def _from_density(
-    law: laws.Law, density: Density, name: str
-) -> Transform:
+def _from_density(law: laws.Law, density: Density, name: str) -> Transform:
     def checked(order: int) -> float:
         value, error = density.moment(order)
         digits = f"only to {error:.0e}" if error < 1 else "to no digit"

@@ -192,7 +192,7 @@ class Density:
             self._errors[:body], self.error = 0, float(error)
 
     def corners(self) -> list[float]:
-        """The edges of the panels that held a jump or noise, across which the tail is not smooth."""
+        """The edges of the panels that held a jump or noise, where the tail is not smooth."""
         rough = self._errors > 1e-12 * self._masses
         rough &= self._errors > 1e-16 * self._after[:-1]
         rough &= rough.sum() < 1000

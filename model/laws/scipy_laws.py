@@ -17,6 +17,7 @@ from lindley.model.schema.numbers import Floats, bound
 from lindley.model.schema.places import at
 from lindley.model.schema.spec import PythonObject
 
+
 def is_distribution(value: Any) -> bool:
     return hasattr(value, "rvs") or hasattr(value, "iccdf")
 

@@ -390,7 +390,10 @@ class _TruncatedNormalEntry(InvertedLaw[laws.TruncatedNormal]):
         at_low, at_high = (log_ndtr(side * (end - law.mu) / law.sigma) for end in law.support())
         with np.errstate(divide="ignore"):
             level = np.logaddexp(at_low + np.log(tail), at_high + np.log1p(-tail))
-        return (law.mu + side * law.sigma * ndtri_exp(level.clip(max=0))).clip(law.low, law.high)
+        z = ndtri_exp(level.clip(max=-1e-300))
+        # Far out, one step of Newton's method restores the digits that SciPy's inverse loses.
+        z += (z < -30) * (log_ndtr(z) - level) / np.minimum(z, -30)
+        return (law.mu + side * law.sigma * z).clip(law.low, law.high)
 
 
 @ENTRIES.register(laws.Mixture)

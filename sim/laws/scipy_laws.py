@@ -1,13 +1,10 @@
-"""SciPy's laws: drawn by SciPy, with moments from a six-point Gauss rule on their density.
+"""SciPy's laws, with moments from a six-point Gauss rule on their density.
 
 The solver integrates the same density by other means, in `model/laws/densities.py`.
 """
 
 import math
-import warnings
-from collections.abc import Callable
 from functools import cached_property
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -23,46 +20,36 @@ from lindley.sim.sampling.seeds import Seeds
 
 _STEP, _REACH, _REFINEMENTS, _MOST_COUNTED = 0.03, 230, 24, 2**40
 _NODES, _WEIGHTS = legendre.leggauss(6)
-_HIGHEST = legendre.legvander(_NODES, 5)[:, 5]
+_TO_LEGENDRE = legendre.legvander(_NODES, 5) * (np.arange(6) + 0.5)
+_NEWTON_STEPS = 7
 
 
 class ScipyEntry(SimulatedLaw[laws.ScipyLaw]):
     def sampler(self, seeds: Seeds) -> samplers.Draw:
-        given, rng, inverse = self.law.variable, seeds.generator(), self._inverse
+        given, rng = self.law.variable, seeds.generator()
+        by_inversion = not given.discrete and (given.draws_by_search or given.draws_wrongly)
 
         def draw(n: int) -> Any:
-            return inverse(rng.uniform(size=n)) if inverse else given.draw(n, rng)
+            return self._quantile(rng.uniform(size=n)) if by_inversion else given.draw(n, rng)
 
         return samplers.external(draw, f"SciPy's {given.name}", given.low, self.law.integer)
 
-    @cached_property
-    def _inverse(self) -> Callable[[Floats], Floats] | None:
-        """The quantile function to 1e-10, where SciPy would search for each draw.
-
-        By Derflinger, Hörmann and Leydold, "Random variate generation by numerical inversion when
-        only the density is known".
-        """
-        from scipy.stats import sampling
-
-        given = self.law.variable
-        if given.discrete or not (given.draws_by_search or given.draws_wrongly):
-            return None
-        low, unit = given.low, float(self._quartiles[1] - given.low)
-        standard = SimpleNamespace(pdf=lambda y: unit * np.exp(given.log_density(low + unit * y)))
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                table = sampling.NumericalInversePolynomial(
-                    standard, center=1.0, domain=(0, (given.high - low) / unit)
-                )
-        except sampling.UNURANError:
-            return given.ppf
-        # It leaves out whatever lies beyond a gap in the support.
-        values, weights = self._nodes
-        beyond = (values - low) / unit
-        if weights[(beyond > table.ppf(1 - 1e-9)) | (beyond < table.ppf(1e-9))].sum() > 1e-7:
-            return given.ppf
-        return lambda u: low + unit * table.ppf(u)
+    def _quantile(self, levels: Floats) -> Floats:
+        """By Newton's method on the polynomial through the density at each cell's nodes."""
+        values, masses = (each[1:-1].reshape(-1, len(_NODES)) for each in self._nodes)
+        below = np.cumsum(np.r_[self._nodes[1][0], masses.sum(axis=1)])
+        levels = levels * self._nodes[1].sum()
+        cell = np.searchsorted(below, levels).clip(1, len(masses)) - 1
+        density = (masses[cell] @ _TO_LEGENDRE).T
+        mass, wanted = legendre.legint(density, lbnd=-1), levels - below[cell]
+        t = np.zeros(len(levels))
+        for _ in range(_NEWTON_STEPS):
+            miss = legendre.legval(t, mass, tensor=False) - wanted
+            slope = np.maximum(legendre.legval(t, density, tensor=False), 1e-300)
+            t = (t - (miss / slope).clip(-0.5, 0.5)).clip(-1, 1)
+        first, last = values[cell, 0], values[cell, -1]
+        found = (first + last + t * (last - first) / _NODES[-1]) / 2
+        return np.asarray(found.clip(*self.law.support()))
 
     @cached_property
     def _quartiles(self) -> Floats:
@@ -115,11 +102,14 @@ class ScipyEntry(SimulatedLaw[laws.ScipyLaw]):
         cells = self._cells(left, right)
         for _ in range(_REFINEMENTS):
             # A corner or a jump shows in the highest Legendre coefficient.
-            roughness = abs(cells[1] @ _HIGHEST)
+            roughness = abs(cells[1] @ _TO_LEGENDRE[:, -1])
             worst = np.argsort(roughness)[-8:]
             middle = (left + right)[worst] / 2
             new = np.r_[left[worst], middle], np.r_[middle, right[worst]]
-            left, right = np.r_[np.delete(left, worst), new[0]], np.r_[np.delete(right, worst), new[1]]
+            left, right = (
+                np.r_[np.delete(left, worst), new[0]],
+                np.r_[np.delete(right, worst), new[1]],
+            )
             cells = np.hstack([np.delete(cells, worst, axis=1), self._cells(*new)])
         values, masses = cells[:, np.argsort(left)].reshape(2, -1)
         ends = [given.cdf(edges[:1]), given.sf(edges[-1:]) if given.high < math.inf else [0]]
@@ -142,7 +132,11 @@ class ScipyEntry(SimulatedLaw[laws.ScipyLaw]):
     def _mean(self) -> float:
         given, own = self.law.variable, math.exp(self.log_moment(1))
         smooth = abs(self._nodes[1].sum() - 1) < 1e-9 and self.law.tail_index > 3
-        if smooth or keys_of(self.law.frozen) is None or (given.draws_by_search and not given.discrete):
+        if (
+            smooth
+            or keys_of(self.law.frozen) is None
+            or (given.draws_by_search and not given.discrete)
+        ):
             return own
         # A pole or a long tail costs our rule digits. SciPy's formula has them, if it is right.
         claimed = given.claimed_mean()

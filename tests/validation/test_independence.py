@@ -25,6 +25,11 @@ def phases():
     return Model(arrivals=Renewal(interarrival=gaps), service={"time": 1})
 
 
+def slots():
+    time = PhaseType(alpha=[1, 0], T=[[0.2, 0.3], [0, 0.8]])
+    return Model(time="discrete", arrivals=lindley.Bernoulli(p=0.1), service={"time": time})
+
+
 def weibull():
     return Model(arrivals=Poisson(rate=0.5), service={"time": lindley.Weibull(shape=2, scale=1)})
 
@@ -40,11 +45,11 @@ def simulator_reverses_rates(patch):
 
 
 def solver_reverses_exits(patch):
-    patch.setattr(PhaseType, "exit", property(lambda law: -law.T.sum(axis=1)[::-1]))
+    patch.setattr(PhaseType, "exit", property(lambda law: 1 - law.T.sum(axis=1)[::-1]))
 
 
 def simulator_reverses_exits(patch):
-    patch.setattr(AbsorbingChain, "ending", property(lambda chain: -chain.T.sum(axis=1)[::-1]))
+    patch.setattr(AbsorbingChain, "ending", property(lambda chain: 1 - chain.T.sum(axis=1)[::-1]))
 
 
 def solver_takes_scale_for_mean(patch):
@@ -59,7 +64,7 @@ def verdict(model):
     return lindley.validate(model, customers=3e5, seed=1, jobs=1, measures=["waiting"]).verdict
 
 
-@pytest.mark.parametrize("model", [bursts, phases, weibull])
+@pytest.mark.parametrize("model", [bursts, slots, weibull])
 def test_without_a_fault_they_agree(model):
     assert verdict(model()) == "agree"
 
@@ -70,8 +75,8 @@ def test_without_a_fault_they_agree(model):
     [
         (bursts, solver_reverses_rates),
         (bursts, simulator_reverses_rates),
-        (phases, solver_reverses_exits),
-        (phases, simulator_reverses_exits),
+        (slots, solver_reverses_exits),
+        (slots, simulator_reverses_exits),
         (weibull, solver_takes_scale_for_mean),
         (weibull, simulator_takes_scale_for_mean),
     ],

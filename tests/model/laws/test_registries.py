@@ -190,5 +190,5 @@ def test_the_recipe_adds_a_law(recipe):
     )
     assert checked.verdict == "agree"
     model = lindley.Model(arrivals=lindley.Renewal(interarrival=law), service={"time": 2})
-    (row,) = lindley.sweep(model, vary="load", values=[0.3], customers=2e4, seed=1, jobs=1).rows
+    (row,) = lindley.sweep(model, {"load": [0.3]}, customers=2e4, seed=1, jobs=1).rows
     assert row["load"] == pytest.approx(0.3, rel=1e-12)

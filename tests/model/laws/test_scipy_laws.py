@@ -116,8 +116,8 @@ def test_a_wrong_moment_of_scipy_does_not_reach_the_simulator():
     "given", [stats.vonmises_line(2, loc=4), OnlyDensity(a=0)(), stats.gausshyper(3, 2, 2, 1)]
 )
 def test_draws_that_scipy_makes_wrongly_or_slowly(given):
-    quartiles = np.quantile(drawn(given), [0.25, 0.5, 0.75])
-    assert given.cdf(quartiles) == pytest.approx([0.25, 0.5, 0.75], abs=0.012)
+    uniforms = Seeds(np.random.SeedSequence(1)).generator().uniform(size=30)
+    assert given.cdf(drawn(given, 30)) == pytest.approx(uniforms, abs=1e-8)
 
 
 def test_a_count_keeps_a_fractional_shift():
