@@ -167,7 +167,7 @@ class Estimate(Distribution):
             band = self._run.replications.positive(
                 sums, self._weight, alpha, one_more, strict=strict, unit=self.unit**at
             )
-            above = np.array([self.unseen(int(order), alpha) for order in at])
+            above = np.array([self.unseen(int(order), alpha) for order in at], float)
             if strict and not self._run.exact:
                 # In a nearly regular queue even an input of ordinary size, never seen, can show.
                 above += -_HELD_UP * math.log(alpha) * self.unit**at / self._run.customers
