@@ -1,59 +1,166 @@
 """The input seen backwards from a customer or an instant, and its exponential twist.
 
-By Loynes's construction the stationary workload is the highest point of the backward walk.
-Twisted by the θ at which E exp(θ S) neither grows nor shrinks, that walk drifts upward, so it
-crosses every level (Siegmund's algorithm, for a Markov additive process).
+By Loynes's construction (The stability of a queue with non-independent inter-arrival and service
+times, 1962) the stationary workload is the highest point of the backward walk. Twisted by the θ at
+which E exp(θ S) neither grows nor shrinks, that walk drifts upward, so it crosses every level
+(Siegmund, Importance sampling in the Monte Carlo study of sequential tests, 1976).
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import astuple, dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import SuperLU, splu
 
 from lindley.model.errors import InputError
-from lindley.model.laws import Deterministic
+from lindley.model.laws import Deterministic, Law
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.laws.registry import mean_of, tilt_of
 from lindley.sim.laws.twists import Tilt
 from lindley.sim.rare_events.input_chain import Edges, Increment, Indices
+from lindley.sim.rare_events.long_services import LongService
+from lindley.sim.rare_events.stages import in_stages
 
 _NOTHING = Increment(Deterministic(value=0), Counter())
+_MOST_TWISTS, _MOST_PROPOSALS, _MUCH_LIKELIER = 4, 16, 20
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """A law of the walk to draw from."""
+
+    probability: Floats
+    """Of each edge."""
+    thetas: Floats
+    """The twist of each increment."""
 
 
 @dataclass(frozen=True, eq=False)
 class Twist:
-    """The twisted backward chain, its edges in order of source. Walks begin at node 0."""
+    """The backward chain, its edges in order of source, and how to walk it from node 0."""
 
     theta: float
     edges: Edges
-    log_ratio: Floats
-    """Each edge's part of the log likelihood ratio, all but the -θ X of its increment."""
     tilts: list[tuple[Tilt, int]]
     """Each increment's law and sign."""
+    proposals: list[Proposal]
+    """The runs follow them in turn. The first is the twist by `theta`."""
+    counts: NDArray[np.bool_]
+    """By edge. A crossing counts once the walk has taken one of these."""
 
 
-def twist(forward: Edges, increments: list[Increment], measure: Measure) -> Twist:
-    increments = [*increments, _NOTHING]
+def twists(forward: Edges, increments: list[Increment], measure: Measure) -> list[Twist]:
+    """One or more, whose crossings add up to the tail; the one with the steepest tail first.
+
+    Where rare edges make the tail, the twist that suits them does nothing for a crossing without
+    them, which matters as much at low levels. That gets a twist of its own.
+    """
+    nothing, increments = len(increments), [*increments, _NOTHING]
+    increments = [replace(each, law=each.law.canonical()) for each in increments]
     edges = _backward(forward, increments, measure)
-    tilts = [(tilt_of(each.law), each.sign) for each in increments]
+    scale = max(mean_of(each.law) for each in increments if each.customers)
+    found = [_twist(edges, increments, scale)]
+
+    def slow(law: Law) -> bool:
+        return _is_slow(tilt_of(law), found[0].theta)
+
+    staged, more = in_stages(edges, increments, nothing, slow)
+    if len(more) > len(increments):
+        edges, increments = _by_source(staged), more
+        found = [_twist(edges, increments, scale)]
+    while len(found) < _MOST_TWISTS and (usual := _usual_edges(edges, found[0], increments)).any():
+        found[0] = _with_other_rates(found[0], usual, increments)
+        edges = _select(edges, np.flatnonzero(usual))
+        try:
+            steeper = _twist(edges, increments, scale)
+        except InputError:
+            break
+        if steeper.theta < 2 * found[0].theta:
+            break
+        found[:1] = [steeper, replace(found[0], counts=~usual)]
+    return found
+
+
+def _twist(edges: Edges, increments: list[Increment], scale: float) -> Twist:
+    # A law that no edge has may be beyond its pole.
+    used = np.bincount(edges.increment, minlength=len(increments)) > 0
+    kept = [each if is_used else _NOTHING for each, is_used in zip(increments, used, strict=True)]
+    tilts = [(tilt_of(each.law), each.sign) for each in kept]
 
     def weights(theta: float) -> Floats:
         with np.errstate(all="ignore"):
             mgfs = np.array([tilt.mgf(sign * theta) for tilt, sign in tilts])
         return np.asarray(edges.probability * mgfs[edges.increment])
 
-    scale = max(mean_of(each.law) for each in increments if each.customers)
     theta, h = _root(edges, weights, scale)
     twisted = weights(theta) * h[edges.target]
-    totals = np.bincount(edges.source, twisted)[edges.source]
-    # This is exact whatever the error in θ and h, which only affects the variance.
-    log_ratio = np.log(totals / h[edges.target])
-    return Twist(theta, replace(edges, probability=twisted / totals), log_ratio, tilts)
+    # An error in θ and h only affects the variance: the likelihood ratio is that of what is drawn.
+    proposal = Proposal(_normalized(edges, twisted), np.full(len(tilts), theta))
+    return Twist(theta, edges, tilts, [proposal], np.ones(len(twisted), bool))
+
+
+def _normalized(edges: Edges, weights: Floats) -> Floats:
+    return np.asarray(weights / np.bincount(edges.source, weights)[edges.source])
+
+
+def _with_other_rates(twist: Twist, usual: NDArray[np.bool_], increments: list[Increment]) -> Twist:
+    """Add proposals that bring the rare edges sooner or later than the twist does.
+
+    A level that takes a few slow services of a nearly fixed length leaves them a span to fall in,
+    which can be of any size. Each run is weighted by the mixture of all proposals, so whichever
+    suits that span serves (Owen and Zhou, Safe and effective importance sampling, 2000).
+    """
+    edges, theta, twisted = twist.edges, twist.theta, twist.proposals[0].probability
+    slow = np.array([sign > 0 and _is_slow(tilt, theta) for tilt, sign in twist.tilts])
+    rare = ~usual & (np.bincount(edges.source, usual)[edges.source] > 0)
+    if not (slow.any() and rare.any()) or any(LongService.of(t, s * theta) for t, s in twist.tilts):
+        return twist
+    means = np.array([each.sign * mean_of(each.law) for each in increments])
+    for index in np.flatnonzero(slow):
+        mgf = twist.tilts[index][0].mgf
+        means[index] = math.log(mgf(theta) / mgf(0.999 * theta)) / (0.001 * theta)
+    proposals, factor = list(twist.proposals), 0.5 / twisted[rare].max()
+    while len(proposals) < _MOST_PROPOSALS:
+        probability = _normalized(edges, np.where(usual, edges.probability, factor * twisted))
+        taken, flow = _stationary(replace(edges, probability=probability))
+        rise = flow * means[taken.increment]
+        # The walk must drift upward well, or a run might never end.
+        if rise.sum() < 0.3 * rise[slow[taken.increment]].sum():
+            break
+        proposals.append(Proposal(probability, theta * slow))
+        factor /= 3
+    return replace(twist, proposals=proposals)
+
+
+def _is_slow(tilt: Tilt, theta: float) -> bool:
+    with np.errstate(all="ignore"):
+        return tilt.mgf(theta) > _MUCH_LIKELIER or LongService.of(tilt, theta) is not None
+
+
+def _usual_edges(edges: Edges, twisted: Twist, increments: list[Increment]) -> NDArray[np.bool_]:
+    """Those that the twist does not single out, and by which a walk can rise without end.
+
+    There are none if that is all of them, or if no such walk begins at node 0.
+    """
+    slow = np.array([sign > 0 and _is_slow(tilt, twisted.theta) for tilt, sign in twisted.tilts])
+    likelier = twisted.proposals[0].probability > _MUCH_LIKELIER * edges.probability
+    usual: NDArray[np.bool_] = ~(slow[edges.increment] | likelier)
+    graph = _matrix(edges, usual * 1.0)
+    graph.eliminate_zeros()
+    _, part = connected_components(graph, connection="strong")
+    rises = np.array([each.sign > 0 and each.law.support()[1] > 0 for each in increments])
+    on_a_cycle = usual & rises[edges.increment] & (part[edges.source] == part[edges.target])
+    if usual.all() or not on_a_cycle.any():
+        return np.zeros_like(usual)
+    ends = np.unique(edges.source[on_a_cycle])
+    leads_there = np.isfinite(dijkstra(graph.T, indices=ends, min_only=True))
+    return np.asarray(usual & leads_there[edges.target] & leads_there[0])
 
 
 def _backward(forward: Edges, increments: list[Increment], measure: Measure) -> Edges:
@@ -82,6 +189,10 @@ def _backward(forward: Edges, increments: list[Increment], measure: Measure) -> 
             target = target + nodes
     parts.append(Edges(np.zeros_like(source), target, weight / weight.sum(), first))
     edges = Edges(*map(np.concatenate, zip(*map(astuple, parts), strict=True)))
+    return _by_source(edges)
+
+
+def _by_source(edges: Edges) -> Edges:
     order = np.argsort(edges.source, kind="stable")
     return _select(edges, order[edges.probability[order] > 0])
 
@@ -115,12 +226,14 @@ def _root(edges: Edges, weights: Callable[[float], Floats], scale: float) -> tup
 
     low, high, factors = 0.0, np.inf, None
     theta = 1 / scale if scale else 1.0
-    for _ in range(80):
+    for _ in range(160):
         if found := below(theta):
             low, factors = theta, found
         else:
             high = theta
-        if high - low < 1e-8 * low:
+        # The rarer a slow class, the nearer the root is to the pole of its mgf.
+        closed_in = high - low < 1e-8 * low and weights(high).max() < 2 * weights(low).max()
+        if closed_in or high - low < 1e-15 * low:
             break
         theta = 2 * low if high == np.inf else (low + high) / 2
     # The search may have closed in on the end of an mgf, or on an overflow, and not on a root.

@@ -1,4 +1,8 @@
-"""Far tails of one FIFO server, by importance sampling with an exponential twist."""
+"""Very small tail probabilities of one FIFO server, by importance sampling.
+
+Siegmund, Importance sampling in the Monte Carlo study of sequential tests (1976), applied to the
+input as a Markov additive process.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +14,7 @@ from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
-from lindley.sim.rare_events.backward import Twist, twist
+from lindley.sim.rare_events.backward import Twist, twists
 from lindley.sim.rare_events.crossings import Sample, Walker
 from lindley.sim.rare_events.input_chain import input_chain
 from lindley.sim.sampling.seeds import Purpose, Seeds
@@ -21,6 +25,8 @@ __all__ = ["TailEstimate", "estimate_tail", "level_for"]
 MOST_STEPS = 1_000_000_000
 _PILOT_RUNS, _LEAST_RUNS, _LEAST_STEPS = 16, 100, 500_000
 _Z95 = 1.96
+_UNDERFLOW = 745
+"""exp(-x) is 0 beyond here."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +57,7 @@ def estimate_tail(
         raise InputError("give one or more finite numbers from 0", "points")
     if not 0 < precision < 1:
         raise InputError(f"is {precision:g}; give a fraction between 0 and 1", "precision")
-    return _estimate(_twist_for(model, measure), x, _head_start(model, measure), seed, precision)
+    return _estimate(_twists_for(model, measure), x, _head_start(model, measure), seed, precision)
 
 
 def level_for(
@@ -60,19 +66,30 @@ def level_for(
     """A rough x at which P(measure > x) is `probability`; whole in discrete time."""
     if not 1e-300 < probability < 1:
         raise InputError(f"is {probability:g}; give one between 0 and 1", "probability")
-    twisted, head_start = _twist_for(model, measure), _head_start(model, measure)
-    x = -math.log(probability) / twisted.theta
-    for _ in range(4):
+    twisted, head_start = _twists_for(model, measure), _head_start(model, measure)
+    theta = twisted[-1].theta
+    x, low, high = -math.log(probability) / theta, -1.0, math.inf
+    for _ in range(40):
         x = float(round(x)) if model.discrete else x
         found = _estimate(twisted, np.array([x]), head_start, seed, 0.2).p[0]
         miss = math.log(max(found, 1e-320) / probability)
-        x = max(x + miss / twisted.theta, 0.0)
-        if abs(miss) < 1:
+        low, high = (x, high) if miss > 0 else (low, x)
+        following = max(x + miss / theta, 0.0)
+        # Only the last of several twists gives the slope of the tail, and only far out.
+        one_slope = len(twisted) == 1 or theta * x > 1
+        if high == 0 or (model.discrete and high - low <= 1):
+            return high
+        if abs(miss) < (1 if one_slope else 0.2):
+            x = following if one_slope else x
             break
+        if low < following < high:
+            x = following
+        else:
+            x = math.sqrt(max(low, min(1 / twisted[0].theta, high / 4)) * high)
     return float(round(x)) if model.discrete else x
 
 
-def _twist_for(model: Model, measure: Measure) -> Twist:
+def _twists_for(model: Model, measure: Measure) -> list[Twist]:
     queue = model.queue
     obstacles = {
         "queue.servers": queue.servers > 1,
@@ -85,14 +102,14 @@ def _twist_for(model: Model, measure: Measure) -> Twist:
     }
     for place, present in obstacles.items():
         if present:
-            raise InputError("far tails need one plain FIFO server; leave this out", place)
+            raise InputError("rare events need one plain FIFO server; leave this out", place)
     if not (process := inputs_of(model).marked):
-        raise InputError("far tails need Markovian arrivals, with few enough phases", "arrivals")
+        raise InputError("rare events need Markovian arrivals, with few enough phases", "arrivals")
     if measure.base not in ("waiting", "sojourn", "workload") or measure.behind is not None:
-        raise InputError("far tails are of waiting, sojourn and workload only", str(measure))
+        raise InputError("rare events are of waiting, sojourn and workload only", str(measure))
     if measure.group and measure.group not in model.classes:
         raise InputError(f"no such class; {suggest(measure.group, model.classes)}", str(measure))
-    return twist(*input_chain(model, process), measure)
+    return twists(*input_chain(model, process), measure)
 
 
 def _head_start(model: Model, measure: Measure) -> int:
@@ -101,35 +118,57 @@ def _head_start(model: Model, measure: Measure) -> int:
 
 
 def _estimate(
-    twisted: Twist, x: Floats, head_start: int, seed: np.random.SeedSequence, precision: float
+    twisted: list[Twist], x: Floats, head_start: int, seed: np.random.SeedSequence, precision: float
 ) -> TailEstimate:
     levels, places = np.unique(x - head_start, return_inverse=True)
-    walker = Walker(twisted, levels, Seeds(seed)[Purpose.TAILS])
+    p, variance, runs = np.zeros(len(levels)), np.zeros(len(levels)), 0
+    for index, twist in enumerate(twisted):
+        seeds, own = Seeds(seed)[Purpose.TAILS], np.ones(len(levels), bool)
+        if twist is not twisted[-1]:
+            seeds, own = seeds[3][index], twist.theta * levels < _UNDERFLOW
+        if own.any():
+            scale = np.exp(-twist.theta * levels[own])
+            known = np.divide(p[own], scale, out=np.zeros_like(scale), where=scale > 0)
+            sample = _sample(Walker(twist, levels[own], seeds), known, precision, x.max())
+            p[own] += sample.mean * scale
+            # In units of the last twist's scale, since the square of a tail can underflow.
+            relative = np.exp((twisted[-1].theta - twist.theta) * levels[own])
+            variance[own] += sample.variance / sample.runs * relative**2
+            runs += sample.runs
+    error = np.sqrt(variance) * np.exp(-twisted[-1].theta * levels)
+    reached = p.min() > 0 and (_Z95 * error <= precision * p).all()
+    return TailEstimate(x, p[places], error[places], runs, bool(reached))
+
+
+def _sample(walker: Walker, known: Floats, precision: float, farthest: float) -> Sample:
+    """Enough runs for the precision of their mean plus what is `known` already."""
     pilot = walker.sample(_PILOT_RUNS, MOST_STEPS / 4)
     if pilot is None:
-        cause = f"{x.max():g} is too far out for this load; ask for a nearer point"
+        cause = f"{farthest:g} is too far out for this load; ask for a nearer point"
         raise InputError(cause, "points")
     # Each sample's size is fixed before it is drawn, and the earlier ones are set aside, so that
     # stopping when the estimate looks good does not bias it.
     sample, left = pilot, MOST_STEPS - pilot.steps
+    least_steps = _LEAST_STEPS * (16 if walker.has_long_services else 1)
     while True:
         per_run = sample.steps / sample.runs
-        wanted = max(1.5 * _runs_needed(sample, precision), _LEAST_RUNS, _LEAST_STEPS / per_run)
+        wanted = max(
+            1.5 * _runs_needed(sample, known, precision), _LEAST_RUNS, least_steps / per_run
+        )
         # The pilot is too small to be trusted with the whole budget.
         runs = math.ceil(min(wanted, left / per_run, 1000 * sample.runs))
         if sample is not pilot and runs <= sample.runs:
             break
         sample = walker.sample(runs, math.inf) or sample
         left -= sample.steps
-        if _runs_needed(sample, precision) <= sample.runs:
+        if _runs_needed(sample, known, precision) <= sample.runs:
             break
-    scale = np.exp(-twisted.theta * levels)
-    p, error = sample.mean * scale, np.sqrt(sample.variance / sample.runs) * scale
-    reached = _runs_needed(sample, precision) <= sample.runs and p.min() > 0
-    return TailEstimate(x, p[places], error[places], sample.runs, bool(reached))
+    return sample
 
 
-def _runs_needed(sample: Sample, precision: float) -> float:
+def _runs_needed(sample: Sample, known: Floats, precision: float) -> float:
+    """The known part has used up its own share of the error."""
     if sample.mean.min() <= 0:
         return math.inf
-    return float((_Z95 / precision) ** 2 * (sample.variance / sample.mean / sample.mean).max())
+    spread = sample.variance / sample.mean / (sample.mean + 2 * known)
+    return float((_Z95 / precision) ** 2 * spread.max())

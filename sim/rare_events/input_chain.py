@@ -64,7 +64,7 @@ def input_chain(model: Model, process: PhaseProcess) -> tuple[Edges, list[Increm
                 nodes.append(target)
             rows.append((source, numbers[target], probability, increment))
         if len(rows) > MOST_EDGES:
-            raise InputError(f"far tails are limited to {MOST_EDGES:,} transitions", "arrivals")
+            raise InputError(f"rare events are limited to {MOST_EDGES:,} transitions", "arrivals")
     edges = Edges(*(np.array(column) for column in zip(*rows, strict=True)))
     return edges, builder.increments
 
@@ -163,7 +163,7 @@ class _Size:
         if chain := entry.chain(discrete=True):
             moves = np.column_stack([chain.ending, chain.T])
             return cls(_positive(np.append(0, chain.alpha)), moves)
-        raise InputError("far tails need a pmf, geometric or ph law here", "arrivals.batch_size")
+        raise InputError("rare events need a pmf, geometric or ph law here", "arrivals.batch_size")
 
     def after(self, stage: int) -> dict[int, float]:
         return {stage - 1: 1.0} if self.moves is None else _positive(self.moves[stage - 1])

@@ -1,4 +1,4 @@
-"""The far tails that a user asks for, of the wait overall and in each class."""
+"""The rare-event probabilities that a user asks for, of the wait overall and in each class."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial

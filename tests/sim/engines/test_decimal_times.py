@@ -168,8 +168,8 @@ def test_the_atoms_of_other_laws_tie_too(service):
 
 
 def test_the_phase_path_keeps_in_step_with_the_ticks():
-    arrivals = {"kind": "mmpp", "Q": [[-1, 1], [2, -2]], "rates": [1, 4], "batch_size": 2}
-    model = {"arrivals": arrivals, "service": {"time": 0.1}, "queue": {"patience": 0.3}}
+    arrivals = {"kind": "mmpp", "Q": [[-1, 1], [2, -2]], "rates": [1, 4]}
+    model = {"arrivals": arrivals, "service": {"time": 0.1}, "queue": {"vacation": 0.3}}
     result = lindley.validate(model, seed=1, customers=100_000, jobs=1)
     assert any("Kim" in check.statistic for check in result.checks)
     assert not result.failures
