@@ -20,6 +20,8 @@ GROUPS = {
     "logs": ["log_reading.log_rows"],
     "records": ["judging_speed.record_rows", "judging_speed.report_rows"],
     "commands": ["simulation_speed.command_times"],
+    "first-run": ["first_run.compiling"],
+    "rare-events": ["rare_events.rare_slow_class"],
     "growth": [
         *(f"continuous_growth.{name}" for name in ("phases", "load", "capacity")),
         *(f"discrete_growth.{name}" for name in ("phases", "service_slots", "load")),

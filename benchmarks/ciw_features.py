@@ -14,11 +14,11 @@ from scipy import stats
 
 from benchmarks.rows import Row
 from lindley.model.definition import Model
-from lindley.sim.engines import record_blocks, why_not_compiled
+from lindley.sim.engines import record_blocks
 from lindley.sim.records import SERVED
 
 REPLICATIONS, CUSTOMERS = 16, 4000
-LEVEL = 0.01
+LEVEL, TARGET = 0.01, 150
 
 
 @dataclass(frozen=True)
@@ -95,8 +95,8 @@ def _model(feature: Feature) -> Model:
 
 
 def _ours(feature: Feature, model: Model, seed: int) -> list[float]:
-    engine, columns = "simpy" if why_not_compiled(model) else "compiled", []
-    for block in record_blocks(model, np.random.SeedSequence(seed), engine):
+    columns = []
+    for block in record_blocks(model, np.random.SeedSequence(seed), "compiled"):
         cls = np.zeros(len(block)) if block.cls is None else block.cls
         served = np.ones(len(block), bool) if block.outcome is None else block.outcome == SERVED
         columns.append((block.arrival, block.departure - block.arrival, cls, served))
@@ -147,5 +147,5 @@ def features_against_ciw() -> list[Row]:
         apart, margin = np.abs(low + high) / 2 / scale, (high - low) / 2 / scale
         worst = apart.argmax()
         agreement = f"{apart[worst]:.1%} apart, margin {margin[worst]:.1%}"
-        rows.append(Row(feature.name, "Ciw", between - began, ended - between, None, agreement))
+        rows.append(Row(feature.name, "Ciw", between - began, ended - between, TARGET, agreement))
     return rows

@@ -78,7 +78,7 @@ def simulation_rows() -> list[Row]:
     return rows + [
         Row(
             f"{family} (`{name}`), a million customers",
-            *("our M/M/1", found[name][0], found["mm1"][0], 1 / 3),
+            *("our M/M/1", found[name][0], found["mm1"][0], 0.5),
             f"mean wait {found[name][1]:.4f}, exact {_exact_wait(name):.4f}",
         )
         for family, name in FAMILIES.items()
@@ -124,7 +124,9 @@ def two_core_rows() -> list[Row]:
     loads = {"load": [0.3, 0.4, 0.5, 0.6, 0.7, 0.75, 0.8, 0.85]}
     works = {
         "Compiled replications": partial(lindley.simulate, "mm1", customers=200_000_000),
-        "SimPy replications": partial(lindley.simulate, "call-centre", customers=3_000_000),
+        "SimPy replications": partial(
+            lindley.simulate, "call-centre", customers=3_000_000, engine="simpy"
+        ),
         "Sweep points": partial(lindley.sweep, "mm1", loads, customers=20_000_000),
     }
     rows = []

@@ -130,7 +130,7 @@ def served_by(time):
     [
         (served_by({"dist": "pareto", "shape": 3, "scale": 1}), "waiting", "light-tailed"),
         (served_by({"dist": "weibull", "shape": 0.9, "scale": 1}), "waiting", "light-tailed"),
-        (served_by(stats.fisk(4)), "waiting", "heavy-tailed"),
+        (served_by(stats.lognorm(0.5)), "waiting", "light-tailed"),
         (markovian(0.5, discipline="lifo"), "waiting", "queue.discipline"),
         (markovian(0.5), "in_system", "waiting, sojourn and workload"),
         (markovian(0.5), "waiting[x]", "no such class"),
