@@ -43,7 +43,7 @@ class PlusExponential(Searched):
         first = self._first
         x = np.minimum(x, first.unit * first.shape.edges[-1] + 800 * self._mean)
         running = np.array([self._running(time / first.unit) for time in x])
-        return np.minimum(first.sf(x) + first.atom * np.exp(-x / self._mean) + running, 1)
+        return np.asarray(first.sf(x) + first.atom * np.exp(-x / self._mean) + running).clip(max=1)
 
     def _running(self, t: float) -> float:
         """The chance that the first time has ended after 0, and the second has not, at t."""

@@ -187,7 +187,7 @@ class MatrixGeometric(Searched):
     def _at(self, x: Floats, head: Floats, column: Floats, offset: int) -> Floats:
         found = head[np.minimum(x, len(head) - 1).astype(int)]
         if (far := x >= len(head)).any():
-            rows = np.tile(self._start, (np.count_nonzero(far), 1))
+            rows = np.tile(self._start, (int(far.sum()), 1))
             found[far] = self._squarings.advance(rows, x[far] - len(head) + offset)[:, :-1] @ column
         return np.asarray(np.minimum(found, 1))
 
@@ -211,4 +211,4 @@ class MatrixGeometric(Searched):
             else:
                 rows = np.vstack((rows, rows @ power))
             doublings += 1
-        return np.r_[self._head, (rows @ columns).ravel()][:length]
+        return np.append(self._head, rows @ columns)[:length]

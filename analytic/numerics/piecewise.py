@@ -69,7 +69,9 @@ class Piecewise:
         return in_chunks(part, x, _TERMS)
 
     def __call__(self, x: Floats) -> Floats:
-        return self._summed(self.series, x) * ((x >= self.edges[0]) & (x <= self.edges[-1]))
+        return np.where(
+            (x >= self.edges[0]) & (x <= self.edges[-1]), self._summed(self.series, x), 0
+        )
 
     @cached_property
     def _integrals(self) -> tuple[Floats, Floats]:
@@ -87,4 +89,4 @@ class Piecewise:
 
     def above(self, x: Floats) -> Floats:
         """The integral from x on."""
-        return np.maximum(self._summed(self._integrals[1], x), 0) * (x < self.edges[-1])
+        return np.where(x < self.edges[-1], self._summed(self._integrals[1], x).clip(0), 0)

@@ -14,7 +14,7 @@ def products(ratios: Floats) -> Floats:
     """The sequence in which term n + 1 is term n times `ratios[n]`, scaled to a largest of 1."""
     with np.errstate(divide="ignore"):
         peak = int(np.r_[0, np.cumsum(np.log(ratios))].argmax())
-    return np.r_[np.cumprod(1 / ratios[:peak][::-1])[::-1], 1, np.cumprod(ratios[peak:])]
+    return np.hstack((np.cumprod(1 / ratios[:peak][::-1])[::-1], 1, np.cumprod(ratios[peak:])))
 
 
 def poisson_span(mean: float) -> tuple[int, int]:

@@ -42,7 +42,7 @@ def _log_partial_sum(terms: float, y: Floats) -> Floats:
         ratio = _LAGUERRE_NODES / (slope * y[far])[:, None]
         integral = np.exp((terms - 1) * (np.log1p(ratio) - ratio)) @ _LAGUERRE_WEIGHTS / slope
         found[far] = _log_term(terms - 1, y[far]) + np.log(integral)
-    return found
+    return np.asarray(found)
 
 
 class OfferedWait:

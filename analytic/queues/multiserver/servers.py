@@ -24,7 +24,7 @@ def state_counts(phases: int, servers: int) -> Floats:
     """The number of states with 0, 1, ... busy servers."""
     busy = np.arange(1, servers + 1)
     with np.errstate(over="ignore"):
-        return np.minimum(np.r_[1, np.cumprod((busy + phases - 1) / busy)].round(), 1e100)
+        return np.append(1.0, np.cumprod((busy + phases - 1) / busy)).round().clip(max=1e100)
 
 
 def busy_servers(alpha: Floats, T: Floats, exit: Floats, servers: int) -> list[BusyServers]:
