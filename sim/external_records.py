@@ -38,7 +38,7 @@ def batch_means(
     if observed < min(_FEWEST_BATCHES, rows) and settings.warm_up:
         raise InputError(f"leaves too few of the {rows} records", "warm_up")
     batches = observed / (_BATCH_RELAXATIONS * relaxation.customers)
-    count = int(np.clip(max(batches, np.count_nonzero(kept)), _FEWEST_BATCHES, _MOST_BATCHES))
+    count = min(max(int(batches), int(np.count_nonzero(kept)), _FEWEST_BATCHES), _MOST_BATCHES)
     # Short replications are joined whole; long ones are cut, and a batch may span two.
     ends = (np.arange(1, count + 1) * observed) // count
     parts: list[list[Tally]] = [[] for _ in range(count)]

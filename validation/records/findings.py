@@ -19,6 +19,15 @@ class Finding:
         The earliest of them in time, counted from 1 below the header. None for a statistical rule.
     message : str
         The cause, in a sentence.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import lindley
+    >>> rows = pd.DataFrame({"arrival": [0, 1], "start": [0, 3], "departure": [2, 4]})
+    >>> finding = lindley.validate("mm1", records=rows, seed=1).findings[0]
+    >>> finding.rule, finding.rows, finding.first_row
+    ('idle-server', 1, 2)
     """
 
     rule: str

@@ -59,7 +59,7 @@ class InputTrial:
         leads = sum(each.subject.kind != "correlation" for each in tested)
         others = sum(len(each.probes) for each in tested) - leads
         rates = (alpha / 2 / max(leads, 1), alpha / 2 / max(others, 1))
-        rows, failed = [], []
+        rows, failed = list[dict[str, Any]](), []
         for each in tested:
             alphas = [
                 rates[k > 0 or each.subject.kind == "correlation"] for k in range(len(each.probes))

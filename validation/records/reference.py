@@ -85,7 +85,7 @@ class Reference:
                 np.where(served | (not omitted.undated), run.departure, np.nan),
                 np.zeros(len(run), np.int32) if cls is None else cls,
                 np.arange(len(run)),
-                (run.outcome == LOST) & setting.has_outcomes,
+                np.asarray(run.outcome == LOST) & setting.has_outcomes,
             )
             yield (customers[_shown(run, omitted)] if omitted.rows else customers).in_order()
 
@@ -100,5 +100,7 @@ def _joined(blocks: list[Records]) -> Records:
         parts = [(getattr(block, name), len(block)) for block in blocks]
         return np.concatenate([np.zeros(n, kind) if part is None else part for part, n in parts])
 
-    times = (column(name) for name in ("arrival", "start", "departure", "work"))
-    return Records(*times, cls=column("cls", np.int32), outcome=column("outcome", np.int8))
+    times = {name: column(name) for name in ("arrival", "start", "departure", "work")}
+    return Records(
+        **times, interruptions=None, cls=column("cls", np.int32), outcome=column("outcome", np.int8)
+    )

@@ -137,7 +137,7 @@ def excess_servers(station: StationRecords, omitted: Omissions) -> Iterator[Brea
         level = np.zeros(len(every), np.intp)
         level[own] = ahead.at(start[own]) + bool(station.slack)
         level[alike.order] = np.maximum(level[alike.order], alike.on_entry())
-        yield breach(cause, level > queue.servers, every.start, level.max())
+        yield breach(cause, level > queue.servers, every.start, int(level.max()))
         # Just before a departure, those of higher ranks leave it a server.
         times = every.departure - 0.5 * station.model.discrete
         beyond = (station.rank > rank) & every.finished & (ahead.at(times) >= queue.servers)

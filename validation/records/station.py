@@ -214,7 +214,7 @@ class StationRecords:
         left = every.departure < every.end - self.slack
         if self.queue.capacity or self.queue.patience:
             left |= every.departure == every.arrival
-        return ~(every.started | left | every.turned_away) & (every.arrival >= passed)
+        return np.asarray(~(every.started | left | every.turned_away) & (every.arrival >= passed))
 
     @cached_property
     def unserved(self) -> Mask:

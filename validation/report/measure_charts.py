@@ -29,7 +29,7 @@ def _marks(points: Points, names: Names, *, tail: bool) -> list[Curve | Area]:
     if "low" in points:
         low, high = _columns(points, "low", "high")
         ends = (low.clip(1e-300), high) if tail else (1 - high, 1 - low)
-        marks.append(Area(x, *ends, label="95% band", steps=steps))
+        marks.append(Area(x, ends[0], ends[1], label="95% band", steps=steps))
     if "simulated" in points:
         seen, width = shown(*_columns(points, "simulated")), 3.2 if "exact" in points else 1.6
         marks.append(Curve(x, seen, SIMULATED, names[1], width, opacity=0.55, steps=steps))

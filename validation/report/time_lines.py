@@ -42,7 +42,7 @@ def _customer(across: Scale, each: Entry, y: float, focus: bool) -> Iterator[str
 def _lanes(services: Sequence[Sequence[float]], servers: int) -> list[list[Sequence[float]]]:
     """Records do not say which server it was, so each service takes the first that is free."""
     lanes: list[list[Sequence[float]]] = [[] for _ in range(servers)]
-    for service in sorted(services):
+    for service in sorted(services, key=tuple):
         free = next((lane for lane in lanes if not lane or lane[-1][1] <= service[0]), None)
         if free is None:
             lanes.append(free := [])
@@ -57,7 +57,7 @@ def _count(across: Scale, steps: Entry, y: float, name: str, bound: int | None) 
     yield text(_LEFT - 42, y + _COUNT / 2 + 6, name, "end")
     for height, label in up.ticks(3, integer=True):
         yield line(_LEFT, height, _RIGHT, height, GRID) + text(_LEFT - 8, height + 4, label, "end")
-    if bound in seen:
+    if bound and bound in seen:
         (height,) = up([bound])
         yield line(_LEFT, height, _RIGHT, height, _WRONG, ' stroke-dasharray="2 3"')
         yield text(_RIGHT, height - 3, f"the model's {bound:,}", "end", f' fill="{_WRONG}"')
@@ -67,7 +67,8 @@ def _count(across: Scale, steps: Entry, y: float, name: str, bound: int | None) 
 
 def time_line_image(entry: Entry) -> tuple[str, int]:
     """The source of an `img`, and its height."""
-    across, y, parts = Scale(*entry["span"], _LEFT, _RIGHT), _TOP, []
+    first, last = entry["span"]
+    across, y, parts = Scale(first, last, _LEFT, _RIGHT), _TOP, list[str]()
     for each in entry["customers"]:
         parts += _customer(across, each, y, each["row"] == entry["row"])
         y += _LANE
@@ -90,7 +91,7 @@ def time_line_image(entry: Entry) -> tuple[str, int]:
             y += _COUNT + 6
     grid = [line(x, _TOP, x, y, GRID) + text(x, y + 15, label) for x, label in across.ticks(7)]
     (moment,) = across([entry["time"]])
-    key = [
+    legend = [
         box(_LEFT, 8, _LEFT + 22, 19, _WAITING) + text(_LEFT + 27, 18, "waiting", "start"),
         box(_LEFT + 90, 8, _LEFT + 112, 19, SIMULATED)
         + text(_LEFT + 117, 18, "in service", "start"),
@@ -99,4 +100,4 @@ def time_line_image(entry: Entry) -> tuple[str, int]:
         line(moment, _TOP - 8, moment, y, _WRONG, ' stroke-width="1.5" stroke-dasharray="5 3"'),
         text(moment, _TOP - 13, f"time {entry['time']:.10g}", more=f' fill="{_WRONG}"'),
     ]
-    return data_uri([*grid, *parts, *key], WIDTH, y + 24), y + 24
+    return data_uri([*grid, *parts, *legend], WIDTH, y + 24), y + 24
