@@ -57,6 +57,7 @@ from .sim.engines.plugins import Server as Server
 from .sim.engines.plugins import Station as Station
 from .studies.sizing import size as size
 from .studies.sweeping import sweep as sweep
+from .validation.records.findings import Finding as Finding
 from .validation.verdict import Check as Check
 
 __version__: str
