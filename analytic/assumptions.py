@@ -42,6 +42,13 @@ def _one_service_law(model: Model) -> bool:
     return len(model.service_laws) == 1 and not model.service.states and not model.service.kernel
 
 
+def _evenly_spaced(model: Model) -> bool:
+    """A cycle of phases is, if it brings one arrival a turn or one in every slot."""
+    if model.arrivals[0].kind == "renewal" or not (process := model.streams[0]):
+        return True
+    return not process.D0.any() or sum((mark.matrix > 0).sum() for mark in process.marks) == 1
+
+
 CONTINUOUS = Assumption("continuous time", lambda m: not m.discrete, "time is discrete", 10)
 DISCRETE = Assumption("discrete time", lambda m: m.discrete, "time is continuous", 10)
 
@@ -134,6 +141,14 @@ NO_LINGER = Assumption(
     "a server that waits for its minimum",
     lambda m: m.service.linger is None,
     "service.linger is set",
+)
+
+LOAD_BELOW_ONE = Assumption("a load below 1", lambda m: m.load < 1 - 1e-12, "it is 1")
+EVENLY_SPACED = Assumption(
+    "constant interarrival and service times",
+    lambda m: m.deterministic and len(m.arrivals) == 1 and _evenly_spaced(m),
+    "these vary",
+    distance=10,
 )
 
 OF_EVERY_FORMULA = (STOCHASTIC_ARRIVALS, NO_PROCESSES)

@@ -187,7 +187,13 @@ FORMULAS = [
     Formula(
         "discrete MMAP[K]/SM[K]/1",
         f"{_QUEUES}.mmap_sm.solver:mmap_sm_solver",
-        (assume.DISCRETE, *_ONE_FIFO_SERVER, assume.NO_CAPACITY, assume.SINGLE_SERVICE),
+        (
+            assume.DISCRETE,
+            *_ONE_FIFO_SERVER,
+            assume.NO_CAPACITY,
+            assume.SINGLE_SERVICE,
+            assume.LOAD_BELOW_ONE,
+        ),
         includes=("Geo/G/1", "GI/G/1"),
     ),
     Formula(
@@ -211,6 +217,21 @@ FORMULAS = [
             assume.NO_CAPACITY,
             assume.BULK_SERVICE,
             assume.ONE_SERVICE_LAW,
+            assume.LOAD_BELOW_ONE,
+        ),
+    ),
+    Formula(
+        "D/D/c",
+        f"{_QUEUES}.dd_c:RegularSolver",
+        (
+            assume.EVENLY_SPACED,
+            assume.SINGLE_ARRIVALS,
+            assume.ONE_SERVICE_LAW,
+            assume.SINGLE_SERVICE,
+            assume.FIFO,
+            assume.NO_CAPACITY,
+            assume.NO_PATIENCE,
+            assume.NO_VACATIONS,
         ),
     ),
 ]

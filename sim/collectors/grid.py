@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lindley.model.definition import Model
-from lindley.model.laws import Deterministic, Pmf
+from lindley.model.laws import Deterministic, Mixture, Pmf
 from lindley.model.schema.numbers import Floats
 from lindley.sim.laws.registry import mean_of
 from lindley.sim.streams.inputs import inputs_of
@@ -87,8 +87,11 @@ def _atoms(model: Model) -> list[float]:
     They are short sums of service times, and the first steps of the model's lattice.
     """
     values: set[float] = set()
-    for law in model.service_laws:
-        if isinstance(law, Deterministic):
+    given = list(model.service_laws)
+    for law in given:
+        if isinstance(law, Mixture):
+            given.extend(law.laws)
+        elif isinstance(law, Deterministic):
             values.add(law.value)
         elif isinstance(law, Pmf):
             values.update(law.values[np.argsort(-law.p)[:_MOST_ATOMS]].tolist())

@@ -10,12 +10,12 @@ import math
 
 import numpy as np
 
-from lindley.model import laws
 from lindley.model.definition import Model
 from lindley.model.schema.numbers import Floats
 from lindley.sim.engines import Engine, record_blocks
 from lindley.sim.identities.history import History, ObservationWindow, Sides
 from lindley.sim.identities.matrices import by_batch_size, flow
+from lindley.sim.laws.registry import only_drawn
 from lindley.sim.records import Ints, Records
 from lindley.sim.sampling.seeds import Seeds
 from lindley.sim.streams.inputs import inputs_of
@@ -56,7 +56,7 @@ def _applies(model: Model) -> bool:
     if model.discrete or not has_phase_path(model):
         return False
     sizes = [run.size for _, runs in inputs_of(model).flows for run in runs]
-    return not any(isinstance(size, laws.Sampler) for size in sizes) and all(
+    return not any(map(only_drawn, sizes)) and all(
         process and moves_of(process).per_event <= _MOST_MOVES_PER_ARRIVAL
         for process in inputs_of(model).streams
     )

@@ -65,6 +65,12 @@ def laplace(law: laws.Law, s: float) -> float | None:
     return entry_of(law).laplace(s)
 
 
+def only_drawn(law: laws.Law) -> bool:
+    """Whether any part of the law is a user's `Sampler`, of which only draws are known."""
+    parts = law.laws if isinstance(law, laws.Mixture) else ()
+    return isinstance(law, laws.Sampler) or any(map(only_drawn, parts))
+
+
 def branches(law: laws.Law) -> list[tuple[float, laws.Law]]:
     return entry_of(law).branches()
 

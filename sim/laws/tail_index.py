@@ -17,7 +17,7 @@ from lindley.model import laws
 from lindley.model.arrivals import Renewal
 from lindley.model.definition import Model
 from lindley.model.measures import FRACTIONS, TIMES, Measure
-from lindley.sim.laws.registry import log_moment, mean_of
+from lindley.sim.laws.registry import log_moment, mean_of, only_drawn
 from lindley.sim.sampling.caching import once_per_object
 from lindley.sim.sampling.stationary import stationary_vector
 from lindley.sim.streams.inputs import inputs_of
@@ -141,7 +141,7 @@ class InputTails:
         """Whether a law is a user's sampler, which may not have the mean that it states."""
         inputs = self.inputs
         given = (inputs.services, inputs.sizes, inputs.bulks, *inputs.interarrivals)
-        return any(isinstance(law, laws.Sampler) for each in given for _, law in each.parts)
+        return any(only_drawn(law) for each in given for _, law in each.parts)
 
     def long_service(self) -> float:
         """The mean time left of a service or vacation under way; from 1 to 30 times its mean."""

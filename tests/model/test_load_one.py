@@ -21,6 +21,24 @@ NOBODY_WAITS = [
 def test_nobody_waits(keys):
     records = lindley.records(Model(**keys), customers=500, seed=1)
     assert (records["start"] - records["arrival"]).max() == pytest.approx(0, abs=1e-9)
+    solution = lindley.solve(Model(**keys))
+    assert (solution["waiting"].mean(), solution["waiting"].cdf(0)) == (0, 1)
+    assert solution["in_system"].mean() == pytest.approx(Model(**keys).queue.servers)
+
+
+@pytest.mark.parametrize(("time", "gap", "service"), [("continuous", 0.4, 1), ("discrete", 2, 5)])
+def test_dd3_below_load_one(time, gap, service):
+    keys = {"arrivals": Renewal(interarrival=gap), "service": {"time": service}}
+    solution = lindley.solve(Model(time=time, queue={"servers": 3}, **keys))
+    assert solution["in_system"].pmf([2, 3]) == pytest.approx([0.5, 0.5])
+    assert solution["in_system@arrival"].pmf(2) == 1
+    assert solution["sojourn"].cdf([0.99 * service, service]).tolist() == [0, 1]
+
+
+def test_batches_in_slots_at_load_one_have_no_formula():
+    arrivals = Renewal(interarrival=2, batch_size=2)
+    with pytest.raises(lindley.NoMethodError, match="a load below 1"):
+        lindley.solve(Model(time="discrete", arrivals=arrivals, service={"time": 1}))
 
 
 def test_fixed_batches_and_cycling_service_states_are_stable():
