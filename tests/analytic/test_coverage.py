@@ -1,6 +1,7 @@
 """The manual's table of what is exact says what the solvers do."""
 
 import re
+import shlex
 import tomllib
 from pathlib import Path
 
@@ -23,7 +24,7 @@ MEASURES = ("waiting", "sojourn", "in_system", "in_queue", "workload", "service_
 
 
 def example(command):
-    name, *changes = command.strip("`").split(" --set ")
+    name, *changes = (word for word in shlex.split(command.strip("`")) if word != "--set")
     pairs = (change.split("=", 1) for change in changes)
     values = {k: v if v.isalpha() else tomllib.loads(f"x = {v}")["x"] for k, v in pairs}
     return lindley.load(name, set=values)
