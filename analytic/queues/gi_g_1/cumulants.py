@@ -3,7 +3,7 @@
 Each is a limit of derivatives of polynomials that interpolate it on ever shorter pieces of the
 imaginary axis, until rounding takes over. But W*(s) is a factor of the idle time over
 1 - a(-s) b(s), as in Marshall (1968), "Some inequalities in queuing". With a Taylor polynomial for
-a(-s), that divisor has the service's singularity and known derivatives, and the rest converges fast.
+a(-s), that divisor has the service's singularity and known derivatives, and the rest is smoother.
 """
 
 import math

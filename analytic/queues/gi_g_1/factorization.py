@@ -55,10 +55,9 @@ class Integrand:
     def __init__(self, step: WalkStep) -> None:
         self.step, self.shift = step, 0.985 * step.decay
         corners, mean = step.corners, step.service.moment(1)
-        # An atom at 0 is a constant, which belongs to the other factor.
-        at_zero = (corners.positions == 0) & (corners.orders == 0)
-        self._constant = float(corners.weights[at_zero].sum())
-        self.corners = corners.pick(~at_zero)
+        # Atoms up to 0 belong to the other factor, but the window would smear them across.
+        below = (corners.positions <= 0) & (corners.orders == 0)
+        self._below, self.corners = corners.pick(below), corners.pick(~below)
         k, weights = self.corners.orders, self.corners.weights[:, 0, 0]
         steepest = (np.abs(weights[k > 0]) ** (1 / k[k > 0])).max(initial=0)
         self._damping = b = max(2 * self.shift, 1 / mean, steepest)
@@ -92,7 +91,9 @@ class Integrand:
 
     def _at(self, frequencies: Floats) -> Complexes:
         s = 1j * frequencies - self.shift
-        return np.asarray(np.log(self.step.psi(s)) + self.of_corners(s) + self._constant)
+        x, atoms = self._below.positions, self._below.weights[:, 0, 0]
+        below = atoms.sum() - deficits(s, x, atoms) if len(x) else 0
+        return np.asarray(np.log(self.step.psi(s)) + self.of_corners(s) + below)
 
     def _sample(self) -> tuple[Samples, bool]:
         step, rate = self.step, 1 / self.step.arrival.moment(1)

@@ -58,7 +58,7 @@ class WalkStep:
 
     @cached_property
     def corners(self) -> Singular:
-        """The leading terms of Spitzer's Σ φ(s)^n / n, from position 0 on."""
+        """The leading terms of Spitzer's Σ φ(s)^n / n, from position 0 on, and atoms just below."""
         if not self.kinked:
             return self.blank
         (x, k, w), (y, m, v) = self.service.terms(), self.arrival.terms()
@@ -71,8 +71,12 @@ class WalkStep:
         for n in range(1, 200):
             places = power.positions - n * offset
             places[np.abs(places) <= SAME_POSITION * n * offset] = 0
-            parts.append(replace(power, positions=places).pick(places >= 0) * (1 / n))
+            near = (places >= 0) | ((power.orders == 0) & (places > -3 * self.blank.unit))
+            parts.append(replace(power, positions=places).pick(near) * (1 / n))
             power = power @ step
             if power.sizes().sum() < 1e-12:
                 break
-        return total(parts)
+        # Atoms have no end. Each costs time, which is better spent on higher frequencies.
+        found = total(parts)
+        rank = np.arange(len(found.orders))
+        return found.pick((rank < max(16, 3 * len(step.orders))) | (found.positions == 0))

@@ -14,7 +14,7 @@ from lindley.analytic.arrivals.subtraffic import in_order
 from lindley.analytic.laws.transforms import Transform
 from lindley.analytic.numerics.matrix_functions import Spectra
 from lindley.analytic.queues.mas.variant import MasVariant
-from lindley.analytic.queues.priority.overtaking import Overtaking
+from lindley.analytic.queues.priority.overtaking import Overtaking, check_phases
 from lindley.analytic.queues.priority.waiting_times import OvertakenWait, WorkFound
 from lindley.model.definition import Model
 from lindley.model.distribution import Distribution
@@ -28,7 +28,7 @@ class LifoSolver(MasVariant):
     method = "LIFO order, by the busy period that follows a residual service (Wishart)"
 
     def __init__(self, model: Model) -> None:
-        super().__init__(model, in_order(traffic_of(model), reversed))
+        super().__init__(model, in_order(check_phases(traffic_of(model)), reversed))
         self._everybody = Overtaking(self.traffic, model.classes, self.workload.budget)
         self._wait = cache(self._make_wait)
 

@@ -15,6 +15,8 @@ from lindley.analytic.numerics.arrays import Array, Complexes, in_chunks
 from lindley.analytic.numerics.elimination import RowSumLU
 from lindley.analytic.numerics.matrix_functions import Spectra
 
+_MOST_PHASES = 24
+"""A step costs their fourth power, many times over."""
 _MOST_STEPS = 80
 _WORST_CONDITION = 1e6
 
@@ -24,6 +26,8 @@ def eigenpairs(
 ) -> tuple[Complexes, Array, Array] | None:
     """σ, V and V^-1 from a guess at those of K; None unless all are found, right of `floor`."""
     count, size = guess.values.shape
+    if size > _MOST_PHASES:
+        return None
     # Guesses that coincide would never part.
     sigma = ((s[:, None] - guess.values) * (1 + 1e-6 * np.exp(1j * np.arange(size)))).ravel()
     vectors = guess.right.transpose(0, 2, 1).reshape(-1, size).copy()
@@ -38,18 +42,20 @@ def eigenpairs(
         M = traffic.generator - np.tensordot(lost, traffic.matrices, 1)
         sums = (at - s[point])[:, None] - lost @ traffic.rates[:, :, 0]
         slope = np.eye(size) - np.tensordot((there - here) / apart[:, None], traffic.matrices, 1)
-        quotient = RowSumLU(M, sums + 1e-17j * np.abs(at)[:, None]).solve(slope)
+        quotient = RowSumLU(M, sums).solve(slope)
         moved = (quotient @ vectors[j, :, None])[:, :, 0]
         vectors[j] = moved / np.abs(moved).max(axis=1, keepdims=True)
         return np.asarray(np.trace(quotient, axis1=1, axis2=2))
 
     with np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):
-            old = sigma[active]
+            # At the root itself M would be singular.
+            previous = sigma[active]
+            old = sigma[active] = previous * (1 + 3e-14 + 2e-14j)
             others = old[:, None] - sigma.reshape(count, size)[active // size]
             others[np.arange(len(active)), active % size] = np.inf
             new = old - 1 / (in_chunks(newton, active, 6 * size**2) - (1 / others).sum(axis=1))
-            change = np.abs(new / old - 1)
+            change = np.abs(new / previous - 1)
             sigma[active] = np.where(new.real < floor, (old.real + floor) / 2 + 1j * new.imag, new)
             done = (change < 1e-14) | ((change < 1e-10) & (change > before[active] / 2))
             before[active] = change

@@ -29,8 +29,20 @@ from lindley.analytic.queues.mas.busy_period import busy_microseconds
 from lindley.analytic.queues.mas.first_passage import busy_exponents
 from lindley.analytic.queues.mas.workload import ROUGHLY, MasWorkload, crossing
 from lindley.analytic.queues.priority.eigenpairs import eigenpairs
-from lindley.model.errors import AccuracyWarning
+from lindley.model.errors import AccuracyWarning, NoMethodError
 from lindley.model.schema.numbers import Floats
+
+MAX_PHASES = 128
+
+
+def check_phases(traffic: Traffic) -> Traffic:
+    """Refuse an input for which K(s), at hundreds of points, would take hours."""
+    if (phases := len(traffic.kept)) > MAX_PHASES:
+        raise NoMethodError(
+            f"the solver of priorities and LIFO order takes up to {MAX_PHASES} arrival phases, "
+            f"but this model has {phases}"
+        )
+    return traffic
 
 
 class Overtaking:

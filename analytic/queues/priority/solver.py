@@ -14,7 +14,7 @@ from lindley.analytic.laws.transforms import Transform
 from lindley.analytic.queues.mas.queue_length import Counts
 from lindley.analytic.queues.mas.variant import MasVariant
 from lindley.analytic.queues.mas.workload import MasWorkload
-from lindley.analytic.queues.priority.overtaking import Overtaking
+from lindley.analytic.queues.priority.overtaking import Overtaking, check_phases
 from lindley.analytic.queues.priority.queue_length import PriorityCounts
 from lindley.analytic.queues.priority.waiting_times import OvertakenWait, WorkFound
 from lindley.model.definition import Model
@@ -29,7 +29,7 @@ class PrioritySolver(MasVariant):
         self._preemptive = model.queue.discipline == "preemptive"
         place = {name: rank for rank, name in enumerate(ranks)}
         traffic = in_order(traffic_of(model), lambda gs: sorted(gs, key=lambda g: place[g.name]))
-        super().__init__(model, traffic)
+        super().__init__(model, check_phases(traffic))
         self.method = (
             "preemptive priorities by the workload of the higher classes (Takine and Hasegawa)"
             if self._preemptive
