@@ -15,6 +15,8 @@ GROUPS = {
     "precision": ["simulation_speed.precision_rows"],
     "solvers": ["mas_peers.mas_rows", "chain_peers.fundamental_matrix"],
     "stations": ["station_peers.erlang_rows", "station_peers.multiserver_rows"],
+    "priorities": ["priority_peers.small_rows", "priority_peers.mean_rows"],
+    "priorities-full": ["priority_peers.full_size_row"],
     "features": ["ciw_features.features_against_ciw"],
     "cores": ["simulation_speed.two_core_rows"],
     "logs": ["log_reading.log_rows"],
