@@ -1,0 +1,193 @@
+"""Rare inputs raise no false alarm, `agree` covers only what was tested, and units do not count."""
+
+import math
+
+import numpy as np
+import pytest
+
+import lindley
+
+EXPONENTIAL = {"dist": "exponential", "mean": 1}
+
+
+def poisson(rate, time=EXPONENTIAL, **queue):
+    arrivals = {"kind": "poisson", "rate": rate}
+    return {"arrivals": arrivals, "service": {"time": time}, "queue": queue}
+
+
+def rare(size, chance):
+    return {"dist": "pmf", "values": [1, size], "p": [1 - chance, chance]}
+
+
+def pareto(shape, rate=0.3, **queue):
+    return poisson(rate, {"dist": "pareto", "shape": shape, "scale": 1}, **queue)
+
+
+def validate(model, **options):
+    return lindley.validate(model, **{"seed": 1, "jobs": 1} | options)
+
+
+RARE_LONG = poisson(0.25, rare(1000, 4e-6))
+RARE_LONG_WAIT = 0.25 * (1 + 4e-6 * (1e6 - 1)) / (2 * (1 - 0.25 * (1 + 4e-6 * 999)))
+
+
+def test_a_default_run_goes_on_until_it_has_seen_a_rare_long_service():
+    result = validate(RARE_LONG, measures=["waiting"], seed=6, max_customers=30_000_000)
+    mean = result["waiting"][0]
+    assert result.verdict in ("agree", "inconclusive")
+    assert 0.4 < mean.ci[0] < RARE_LONG_WAIT < mean.ci[1] < 1.6
+
+
+def test_a_claim_that_ignores_a_rare_long_service_does_not_agree():
+    md1 = {"waiting": {"mean": 1 / 6, "cdf": lindley.solve(poisson(0.25, 1))["waiting"].cdf}}
+    assert validate(RARE_LONG, claims=md1, seed=0, customers=300_000).verdict == "inconclusive"
+    assert validate(RARE_LONG, claims=md1, seed=0, max_customers=30_000_000).verdict == "disagree"
+
+
+def test_a_few_dozen_long_services_raise_no_false_alarm():
+    model = poisson(0.25, rare(1000, 1e-4))
+    verdicts = {validate(model, customers=400_000, seed=seed).verdict for seed in (3, 4)}
+    assert verdicts == {"inconclusive"}
+
+
+BURST = {"kind": "mmpp", "Q": [[-1e-9, 1e-9], [1e-2, -1e-2]], "rates": [0.5, 5]}
+BATCHES = {"kind": "poisson", "rate": 0.5, "batch_size": rare(300, 1e-6)}
+# Each has a mean wait well above what a run shows that has not seen the rare input.
+UNSEEN = {
+    "service time": (poisson(0.5, rare(300, 1e-7)), 0.5 * (1 + 0.009) / (1 - 3e-5)),
+    "vacation": (poisson(0.5, vacation=rare(1000, 1e-7)), 1 + (1 + 0.1) / 2.0002),
+    "batch size": (poisson(0.5) | {"arrivals": BATCHES}, 1.0006 + 0.0897 / 2.0006 / 0.49985),
+}
+
+
+@pytest.mark.parametrize("name", UNSEEN)
+def test_an_interval_allows_for_an_input_that_the_run_never_saw(name):
+    model, mean = UNSEEN[name]
+    result = validate(model, claims={"waiting": mean}, customers=300_000)
+    assert result.verdict != "disagree"
+    low, high = result.simulated["waiting"].ci() or (0, math.inf)
+    assert low < mean < high
+
+
+def test_a_run_names_the_input_that_it_saw_too_seldom():
+    run = lindley.simulate(poisson(0.5, rare(600, 5e-8)), customers=200_000, seed=1)
+    assert run["waiting"].ci() is None
+    assert "a rare service time of about 600 times the mean takes about 2e+09" in repr(run)
+
+
+def test_a_rare_phase_widens_the_interval_of_a_higher_moment():
+    model = poisson(0.5) | {"arrivals": BURST}
+    exact = lindley.solve(model)["waiting"].moment(2)
+    run = lindley.simulate(model, customers=300_000, seed=1)["waiting"]
+    assert run.moment(2) < 0.9 * exact < run.ci("moment", 2)[1]
+
+
+def test_a_rare_input_of_modest_size_counts_in_a_nearly_regular_queue():
+    arrivals = {"kind": "renewal", "interarrival": {"dist": "erlang", "k": 20, "mean": 2}}
+    model = poisson(1, rare(4.5, 4e-7)) | {"arrivals": arrivals}
+    assert validate(model, measures=["waiting"], customers=300_000).verdict != "disagree"
+
+
+def test_a_precision_met_on_a_stand_in_says_so():
+    with pytest.warns(lindley.AccuracyWarning, match=r"applies to P\(sojourn.*not to the mean"):
+        run = lindley.simulate(pareto(2.2), precision=0.03, seed=1, jobs=1)
+    assert run["waiting"].ci() is None
+
+
+@pytest.mark.parametrize(
+    ("model", "infinite", "finite"),
+    [
+        (pareto(1.5, 0.2), ("waiting", "sojourn", "in_system", "workload"), ("busy_period",)),
+        (pareto(2.0), ("waiting", "in_queue@arrival"), ("in_service",)),
+        (pareto(1.5, 0.2, capacity=5), ("workload",), ("waiting", "sojourn", "in_system")),
+        (pareto(1.5, 0.2, discipline="ps"), ("workload",), ("sojourn", "in_system")),
+        (pareto(1.6, 0.2, servers=2), ("workload",), ("waiting", "sojourn")),
+        (pareto(1.6, 0.5, servers=2), ("waiting",), ("in_service",)),
+        (poisson(0.5, vacation=pareto(1.8)["service"]["time"]), ("waiting",), ("in_service",)),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::lindley.AccuracyWarning")
+def test_an_infinite_mean_is_shown_as_infinite(model, infinite, finite):
+    run = lindley.simulate(model, customers=20_000, seed=1)
+    table, entries = run.to_frame()["mean"], run.to_dict()["measures"]
+    assert {(table[name], entries[name]["mean"]) for name in infinite} == {(math.inf, "inf")}
+    assert np.isfinite(table[list(finite)]).all()
+
+
+@pytest.mark.filterwarnings("ignore::lindley.AccuracyWarning")
+def test_a_sweep_and_a_verdict_know_an_infinite_mean():
+    shapes = {"service.time.shape": [1.5, 5]}
+    rows = lindley.sweep(pareto(5, 0.2), shapes, customers=20_000, seed=1).to_dict()["rows"]
+    means = [row["simulated"]["measures"]["waiting"]["mean"] for row in rows]
+    assert means == ["inf", pytest.approx(0.2 * 5 / 3 / 1.5, rel=0.1)]
+    for claimed, verdict in ((149.6, "disagree"), ("inf", "agree")):
+        claims = {"waiting": claimed}
+        assert validate(pareto(1.5, 0.2), claims=claims, customers=20_000).verdict == verdict
+
+
+def test_a_right_curve_does_not_carry_a_mean_that_cannot_be_judged():
+    claims = {"waiting": {"mean": 15, "cdf": lindley.solve(pareto(2.5))["waiting"].cdf}}
+    result = validate(pareto(2.5), claims=claims, customers=200_000)
+    assert result.verdict == "inconclusive"
+    assert "Not tested: mean of waiting." in result.summary
+
+
+def test_the_solvers_agreement_names_what_was_not_tested():
+    result = validate(pareto(2.5), measures=["waiting"], customers=200_000)
+    assert (result.verdict, "Not tested: mean of waiting" in result.summary) == ("agree", True)
+
+
+@pytest.mark.parametrize(
+    ("claim", "named"),
+    [
+        ({"quantiles": {0.999999: 680}}, "quantile 0.999999 of waiting"),
+        ({"moments": [4, 40, 600, 12_000, 3e7]}, "moment 5 of waiting"),
+    ],
+)
+def test_a_right_mean_does_not_carry_a_number_out_of_reach(claim, named):
+    result = validate("mm1", claims={"waiting": {"mean": 4} | claim}, customers=400_000)
+    assert (result.verdict, named in result.summary) == ("inconclusive", True)
+
+
+def test_a_default_run_goes_on_until_a_claimed_quantile_is_tested():
+    claims = {"waiting": {"mean": 4, "quantiles": {0.99999: 5 * math.log(0.8e5)}}}
+    result = validate("mm1", claims=claims)
+    assert (result.verdict, result.simulated.customers > 10_000_000) == ("agree", True)
+
+
+@pytest.mark.parametrize("loss", [0, 0.5**26 / (1 - 0.5**26)])
+def test_a_loss_that_was_never_seen_confirms_no_claim(loss):
+    result = validate(poisson(0.5, capacity=25), claims={"loss": loss}, customers=200_000)
+    assert (result.verdict, "mean of loss" in result.summary) == ("inconclusive", True)
+
+
+def test_what_the_model_rules_out_is_confirmed_to_be_zero():
+    gaps = {"kind": "renewal", "interarrival": {"dist": "uniform", "low": 2, "high": 3}}
+    model = poisson(1, {"dist": "uniform", "low": 1, "high": 4}, servers=2, capacity=2)
+    claims = {"loss": 0, "waiting": 0}
+    assert validate(model | {"arrivals": gaps}, claims=claims, customers=20_000).verdict == "agree"
+
+
+def test_the_rare_cells_of_a_curve_do_not_spoil_it():
+    claims = {"in_system": 0.2 * 0.8 ** np.arange(200)}
+    result = validate("mm1", claims=claims, customers=200_000)
+    assert result.verdict == "agree"
+    assert any(check.verdict == "inconclusive" for check in result["in_system"])
+
+
+def test_a_tiny_mean_gets_no_absolute_allowance():
+    model = poisson(1000, {"dist": "exponential", "mean": 1e-6})
+    assert validate(model, claims={"waiting": 1.1e-9}, customers=20_000_000).verdict == "disagree"
+
+
+def test_the_checks_are_the_same_in_any_unit_of_time():
+    def checks(unit):
+        model = poisson(0.5 / unit, {"dist": "exponential", "mean": unit})
+        said = {"moments": [1.0123456789 * unit, 4.0123456789 * unit**2]}
+        result = validate(model, claims={"waiting": said}, customers=100_000)
+        ends = [np.divide(c.ci, unit**order) for order, c in enumerate(result["waiting"], start=1)]
+        return [check.verdict for check in result.checks], np.ravel(ends)
+
+    verdicts, ends = checks(1.0)
+    for unit in (1e-12, 1e12):
+        assert checks(unit) == (verdicts, pytest.approx(ends, rel=1e-6))
