@@ -140,7 +140,9 @@ def test_without_a_formula_both_errors_are_counted(folder):
     short, long = (judged(case.model, records, customers=n) for n in (60_000, 2_000_000))
     assert (long.verdict, long.to_dict()["against"]) == ("agree", "simulation")
     widths = [np.ptp(result["waiting"][0].ci) for result in (short, long)]
-    assert widths[0] > 1.05 * widths[1]
+    # Errors add in squares, and a check's interval is wider than a 95% one.
+    own = np.ptp(short.to_dict()["analytic"]["measures"]["waiting"]["ci"]["mean"])
+    assert widths[0] ** 2 > widths[1] ** 2 + own**2
     long.save("saved.json")
     assert repr(lindley.load_result("saved.json")) == repr(long)
 
