@@ -22,6 +22,7 @@ class SeedUse(IntEnum):
     IDENTITIES = 2
     TAILS = 3
     OFFSETS = 4
+    REFERENCE = 5
 
 
 def seed_for(seed: int, purpose: SeedUse, index: int = 0) -> np.random.SeedSequence:

@@ -17,8 +17,6 @@ from lindley.validation.records.customers import Customers
 from lindley.validation.records.station import Omissions, Setting
 
 _TIMES_LONGER, _FEWEST, _MOST_REPLAYS = 4, 2**16, 64
-_FIRST_SEED = 1000
-"""Beyond those of the pilots that measure the relaxation time."""
 _MOST = {True: 1_500_000, False: 400_000}
 """By whether the compiled engine can run the model."""
 
@@ -35,7 +33,7 @@ class Reference:
         count = min(math.ceil(wanted / len(model.trace.times)), _MOST_REPLAYS) if model.trace else 1
         runs = []
         for index in range(count):
-            seed = seed_for(settings.seed, SeedUse.PILOT, _FIRST_SEED + index)
+            seed = seed_for(settings.seed, SeedUse.REFERENCE, index)
             blocks = record_blocks(model, seed, settings.engine_for(model))
             runs.append(_joined(list(Chunks(blocks).take(np.inf if model.trace else wanted))))
         return cls(model, runs)
