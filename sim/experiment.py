@@ -72,7 +72,9 @@ def _relative_half_width(run: SimulationRun) -> tuple[float, str]:
         return math.inf, "the mean of sojourn"
     median = estimate.quantile(0.5)
     band = estimate.band("cdf", np.array([median]), 0.05)
-    return float((band.high - band.low)[0] / 2 / band.value[0]), "P(sojourn <= its median)"
+    return float(
+        (band.high - band.low)[0] / 2 / max(band.value[0], 0.5)
+    ), "P(sojourn <= its median)"
 
 
 def _stand_in_note(run: SimulationRun, what: str) -> tuple[str, ...]:

@@ -234,11 +234,11 @@ def confirmed(checks: Iterable[Check], measure: str, *, in_full: bool) -> bool:
     means = [check for check in own if check.statistic == "mean"]
     if any(check.ci for check in means):
         return "mean" in shown
-    telling = [
-        check for check in agreed if check.statistic in _NUMBERS or 1e-15 < check.analytic < 1
-    ]
+    # An infinite moment is known from the model's tails, and shows nothing of the run.
+    seen = [check for check in agreed if check.ci]
+    telling = [check for check in seen if check.statistic in _NUMBERS or 1e-15 < check.analytic < 1]
     # One easy probability must not carry a mean that nothing could judge.
-    return len(telling) >= (3 if untested(means) else 1) or len(agreed) == len(own) > 0
+    return len(telling) >= (3 if means else 1) or len(agreed) == len(own) > 0
 
 
 def verdict_on(checks: Sequence[Check], measures: Sequence[str], *, claimed: bool) -> Verdict:

@@ -17,6 +17,7 @@ from scipy import special
 from lindley.model.schema.numbers import Floats
 
 _LEAST_FOR_CONTROLS = 24
+_MOST_LEVERAGE = 0.85
 _ROUNDING = 1e-12
 
 
@@ -67,6 +68,9 @@ class Replications:
         directions, spreads, axes = np.linalg.svd(controls - mean, full_matrices=False)
         varied = spreads > 1e-7
         directions = directions[:, varied]
+        # A control that moved in one replication alone fits it exactly, and hides its error.
+        if (directions**2).sum(axis=1).max() > _MOST_LEVERAGE:
+            return
         errors = directions + axes[varied] @ mean / spreads[varied]
         linear = self.weights - directions @ errors.mean(axis=0)
         # A negative weight could give a negative probability.

@@ -19,6 +19,8 @@ from lindley.sim.streams.sources import moves_of
 from lindley.sim.streams.start import Start
 
 _MOVES_AT_ONCE = 1 << 14
+_LAST_BITS = 1e-15
+"""An engine that counts in ticks returns an arrival time with another rounding."""
 
 
 class PhaseAtArrivals:
@@ -120,7 +122,7 @@ def _look_in(
     used = 0
     while used < len(stays) and done < len(times):
         elapsed = clock[1] + stays[used]
-        if clock[0] + elapsed > times[done]:
+        if clock[0] + elapsed > times[done] * (1 + _LAST_BITS):
             phases[done] = phase
             done += 1
             continue

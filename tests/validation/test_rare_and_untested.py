@@ -125,6 +125,11 @@ def test_a_sweep_and_a_verdict_know_an_infinite_mean():
         assert validate(pareto(1.5, 0.2), claims=claims, customers=20_000).verdict == verdict
 
 
+def test_an_infinite_mean_does_not_confirm_the_solver():
+    result = validate(pareto(1.5), measures=["waiting"], customers=50_000)
+    assert (result["waiting"][0].verdict, result.verdict) == ("agree", "inconclusive")
+
+
 def test_a_right_curve_does_not_carry_a_mean_that_cannot_be_judged():
     claims = {"waiting": {"mean": 15, "cdf": lindley.solve(pareto(2.5))["waiting"].cdf}}
     result = validate(pareto(2.5), claims=claims, customers=200_000)

@@ -56,3 +56,9 @@ def test_mm1_intervals_cover_at_their_level():
             covered[key] += low <= truth <= high
     # A binomial(120, 0.95) count is under 106 once in a thousand, and 120 twice.
     assert all(106 <= count < 120 for count in covered.values()), covered
+
+
+def test_a_control_that_one_replication_carries_is_not_used():
+    lone = np.eye(32)[:, :1]
+    band = Replications(32, lone - 0.01).positive(1 + lone, ONES, 0.05, ONES[:1], strict=False)
+    assert (band.value[0], band.error[0]) == pytest.approx((1 + 1 / 32, 1 / 32))
