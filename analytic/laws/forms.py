@@ -18,7 +18,7 @@ class Listed:
 
 
 @dataclass(frozen=True, eq=False)
-class Counted:
+class ByFormula:
     """The least value plus 0, 1, 2, ..., with a formula for their probabilities."""
 
     pmf: Callable[[Floats], Floats]

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from lindley.analytic.laws.forms import Absorbed, Counted, Listed, Mixed
+from lindley.analytic.laws.forms import Absorbed, ByFormula, Listed, Mixed
 from lindley.analytic.laws.registry import form_of
 from lindley.analytic.laws.transforms import Transform
 from lindley.analytic.numerics.series import polynomials as poly
@@ -48,7 +48,7 @@ class Pmfs:
                 raise NoMethodError(f"the formulas need whole values, but a {law.dist} has others")
         self.truncated_mass = max(self.truncated_mass, NEGLIGIBLE)
         _check_support(law.mean())
-        if isinstance(form, Counted):
+        if isinstance(form, ByFormula):
             return self._from_formula(law, form)
         chain = form.chain
         running = divided(chain.alpha[None, None], np.array([0 * chain.T, chain.T]))
@@ -56,7 +56,7 @@ class Pmfs:
         _check_support(ended.span())
         return ended.polynomial()[:, 0, 0]
 
-    def _from_formula(self, law: laws.Law, form: Counted) -> Floats:
+    def _from_formula(self, law: laws.Law, form: ByFormula) -> Floats:
         top = law.support()[1]
         length = int(top) + 1 if top < HEAVY_SUPPORT else 64 + 2 * math.ceil(law.mean())
         most = max(HEAVY_SUPPORT, 16 * length) if math.isfinite(law.tail_index) else MAX_SUPPORT

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from lindley.analytic.laws.forms import Absorbed, Counted, Listed, Mixed
+from lindley.analytic.laws.forms import Absorbed, ByFormula, Listed, Mixed
 from lindley.analytic.laws.quadrature_transform import Panels
 from lindley.analytic.laws.transforms import (
     Atoms,
@@ -21,7 +21,7 @@ from lindley.model.errors import AccuracyWarning, NoMethodError
 from lindley.model.laws.densities import Density
 from lindley.model.schema.numbers import Floats
 
-Form = Transform | Listed | Counted | Absorbed | Mixed
+Form = Transform | Listed | ByFormula | Absorbed | Mixed
 
 FORMS = laws.Registry[Form]("analytic/laws/registry.py")
 MAX_ATOMS = 4**10
@@ -154,7 +154,7 @@ def _mixture(law: laws.Mixture) -> Form:
 def _scipy(law: laws.ScipyLaw) -> Form:
     given = law.variable
     if given.discrete:
-        return Counted(given.pmf)
+        return ByFormula(given.pmf)
     return _from_density(law, law.density, f"SciPy's {given.name}")
 
 

@@ -79,7 +79,7 @@ class Variable:
 
     def __init__(self, given: Any) -> None:
         self._given = given
-        self._family: Any = getattr(given, "dist", None)
+        self._family = _family_of(given)
         self.low, self.high = map(float, _quietly(given.support)())
         if family := self._family:
             self.name: str = family.name
@@ -193,6 +193,11 @@ def _families() -> dict[str, Any]:
     return {name: each for name, each in vars(stats).items() if isinstance(each, kinds)}
 
 
+def _family_of(given: Any) -> Any:
+    """None for one of the newer random variables."""
+    return getattr(given, "dist", None)
+
+
 def _parameters(frozen: Any) -> dict[str, Any]:
     names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
     return dict(zip(names, frozen.args, strict=False)) | dict(frozen.kwds)
@@ -200,7 +205,7 @@ def _parameters(frozen: Any) -> dict[str, Any]:
 
 def keys_of(given: Any) -> dict[str, Any] | None:
     """The name and the parameters; None for a distribution that SciPy does not ship by name."""
-    family: Any = getattr(given, "dist", None)
+    family = _family_of(given)
     if not family or type(family) is not type(_families().get(family.name)):
         return None
     parameters = _parameters(given)

@@ -15,7 +15,7 @@ _LONGEST_TABLE = 4096
 
 
 @dataclass(frozen=True, eq=False)
-class AbsorbingChain:
+class PhaseChain:
     alpha: Floats
     T: Floats
     discrete: bool
@@ -28,10 +28,10 @@ class AbsorbingChain:
         return np.asarray(lacking * (lacking > rounding) + 0.0)
 
     @cached_property
-    def reached(self) -> "AbsorbingChain":
+    def reached(self) -> "PhaseChain":
         """Without the phases that are never entered."""
         kept = reachable(self.T, self.alpha > 0)
-        return AbsorbingChain(self.alpha[kept], self.T[np.ix_(kept, kept)], self.discrete)
+        return PhaseChain(self.alpha[kept], self.T[np.ix_(kept, kept)], self.discrete)
 
     @property
     def restart(self) -> Floats:

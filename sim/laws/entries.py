@@ -11,7 +11,7 @@ from numpy.polynomial import legendre
 from lindley.model import laws
 from lindley.model.errors import InputError
 from lindley.model.schema.numbers import Floats
-from lindley.sim.laws.chains import AbsorbingChain
+from lindley.sim.laws.chains import PhaseChain
 from lindley.sim.laws.samplers import Draw
 from lindley.sim.laws.twists import CellTilt, Tilt
 from lindley.sim.sampling.seeds import Seeds
@@ -46,7 +46,7 @@ class SimulatedLaw(ABC, Generic[Given]):
         """E exp(-s X) for s > 0, to nine digits; None if it is not known so well."""
         return None
 
-    def chain(self, discrete: bool) -> AbsorbingChain | None:
+    def chain(self, discrete: bool) -> PhaseChain | None:
         """The phases that the law's parameters imply, if they do."""
         return None
 

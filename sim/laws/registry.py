@@ -11,7 +11,7 @@ from lindley.model.errors import InputError
 from lindley.model.schema import limits
 from lindley.model.schema.numbers import Floats
 from lindley.sim.laws import samplers, twists
-from lindley.sim.laws.chains import AbsorbingChain
+from lindley.sim.laws.chains import PhaseChain
 from lindley.sim.laws.entries import InvertedLaw, SimulatedLaw, log_moment_of
 from lindley.sim.laws.interleaved import InterleavedSampler
 from lindley.sim.laws.samplers import Draw
@@ -113,11 +113,11 @@ class _TableEntry(SimulatedLaw[laws.Deterministic | laws.Pmf]):
         kept = self._values <= most
         return np.bincount(self._values[kept].astype(int), self._p[kept], most + 1).astype(float)
 
-    def chain(self, discrete: bool) -> AbsorbingChain | None:
+    def chain(self, discrete: bool) -> PhaseChain | None:
         longest = round(self._values[self._p > 0].max())
         if not discrete or longest > limits.PHASES.most:
             return None
-        return AbsorbingChain(self.pmf(longest)[1:], np.eye(longest, k=-1), True)
+        return PhaseChain(self.pmf(longest)[1:], np.eye(longest, k=-1), True)
 
     def branches(self) -> list[tuple[float, laws.Law]]:
         pairs = zip(self._p.tolist(), self._values.tolist(), strict=True)
@@ -159,23 +159,23 @@ class _GammaEntry(SimulatedLaw[laws.Exponential | laws.Erlang | laws.Gamma]):
     def tilt(self) -> Tilt:
         return twists.GammaTilt(self._shape, self._scale)
 
-    def chain(self, discrete: bool) -> AbsorbingChain | None:
+    def chain(self, discrete: bool) -> PhaseChain | None:
         if self._shape % 1 or self._shape > limits.PHASES.most:
             return None
         stages = np.eye(round(self._shape))
-        return AbsorbingChain(stages[0], self._rate * (np.eye(len(stages), k=1) - stages), False)
+        return PhaseChain(stages[0], self._rate * (np.eye(len(stages), k=1) - stages), False)
 
 
 @ENTRIES.register(laws.PhaseType)
 class _ChainEntry(SimulatedLaw[laws.PhaseType]):
     def __init__(self, law: laws.PhaseType) -> None:
         super().__init__(law)
-        self._chain = AbsorbingChain(law.alpha, law.T, bool(law.T.diagonal().min() >= 0))
+        self._chain = PhaseChain(law.alpha, law.T, bool(law.T.diagonal().min() >= 0))
 
     def sampler(self, seeds: Seeds) -> Draw:
         return samplers.absorption_times(self._chain, seeds)
 
-    def chain(self, discrete: bool) -> AbsorbingChain | None:
+    def chain(self, discrete: bool) -> PhaseChain | None:
         return self._chain if self._chain.discrete == discrete else None
 
     def _remaining(self, each: Floats) -> Floats:
@@ -265,12 +265,12 @@ class _HyperexponentialEntry(SimulatedLaw[laws.Hyperexponential]):
         return float(self.law.p @ (self.law.rates / (self.law.rates + s)))
 
     def tilt(self) -> Tilt:
-        return twists.PhaseTilt(AbsorbingChain(self.law.p, np.diag(-self.law.rates), False))
+        return twists.PhaseTilt(PhaseChain(self.law.p, np.diag(-self.law.rates), False))
 
-    def chain(self, discrete: bool) -> AbsorbingChain | None:
+    def chain(self, discrete: bool) -> PhaseChain | None:
         if len(self.law.p) > limits.PHASES.most:
             return None
-        return AbsorbingChain(self.law.p, np.diag(-self.law.rates), False)
+        return PhaseChain(self.law.p, np.diag(-self.law.rates), False)
 
     def branches(self) -> list[tuple[float, laws.Law]]:
         pairs = zip(self.law.p.tolist(), self.law.rates.tolist(), strict=True)
@@ -302,8 +302,8 @@ class _GeometricEntry(SimulatedLaw[laws.Geometric]):
     def tilt(self) -> Tilt:
         return twists.GeometricTilt(self.law.p)
 
-    def chain(self, discrete: bool) -> AbsorbingChain | None:
-        return AbsorbingChain(np.ones(1), np.array([[1 - self.law.p]]), True) if discrete else None
+    def chain(self, discrete: bool) -> PhaseChain | None:
+        return PhaseChain(np.ones(1), np.array([[1 - self.law.p]]), True) if discrete else None
 
 
 @ENTRIES.register(laws.Uniform)

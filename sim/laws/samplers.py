@@ -10,7 +10,7 @@ import numpy as np
 
 from lindley.model.errors import InputError
 from lindley.model.schema.numbers import Floats
-from lindley.sim.laws.chains import AbsorbingChain
+from lindley.sim.laws.chains import PhaseChain
 from lindley.sim.sampling.guide_tables import Choices, look_up
 from lindley.sim.sampling.seeds import Seeds
 from lindley.sim.sampling.variates import Variates
@@ -50,7 +50,7 @@ def tabulated(table: tuple[Choices, Floats], seeds: Seeds) -> Draw:
     return lambda n: look_up(*choices, values, uniform(n))
 
 
-def absorption_times(given: AbsorbingChain, seeds: Seeds) -> Draw:
+def absorption_times(given: PhaseChain, seeds: Seeds) -> Draw:
     if given.discrete and given.table:
         return tabulated(given.table, seeds)
     if len(given.T) == 1 and not given.discrete:

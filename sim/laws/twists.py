@@ -10,7 +10,7 @@ import numpy as np
 
 from lindley.model.schema.numbers import Floats
 from lindley.sim.laws import samplers
-from lindley.sim.laws.chains import AbsorbingChain
+from lindley.sim.laws.chains import PhaseChain
 from lindley.sim.sampling.guide_tables import Choices, look_up
 from lindley.sim.sampling.seeds import Seeds
 
@@ -80,7 +80,7 @@ class TableTilt(Tilt):
 
 
 class PhaseTilt(Tilt):
-    def __init__(self, given: AbsorbingChain) -> None:
+    def __init__(self, given: PhaseChain) -> None:
         chain = given.reached
         self._alpha, self._T, self._exit = chain.alpha, chain.T, chain.ending
         self._integer = chain.discrete
@@ -100,7 +100,7 @@ class PhaseTilt(Tilt):
     def draws(self, theta: float, seeds: Seeds) -> TiltedDraw:
         h = self._by_phase(theta)
         T = self._T * np.exp(theta) if self._integer else self._T + theta * np.eye(len(h))
-        chain = AbsorbingChain(self._alpha * h / self.mgf(theta), T * h / h[:, None], self._integer)
+        chain = PhaseChain(self._alpha * h / self.mgf(theta), T * h / h[:, None], self._integer)
         return _exactly(samplers.absorption_times(chain, seeds))
 
 

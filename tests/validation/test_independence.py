@@ -12,7 +12,7 @@ from lindley.model import laws
 from lindley.model.arrivals import reading
 from lindley.model.service import Service
 from lindley.sim.laws import registry
-from lindley.sim.laws.chains import AbsorbingChain
+from lindley.sim.laws.chains import PhaseChain
 from lindley.sim.streams import processes
 
 
@@ -49,7 +49,7 @@ def solver_reverses_exits(patch):
 
 
 def simulator_reverses_exits(patch):
-    patch.setattr(AbsorbingChain, "ending", property(lambda chain: 1 - chain.T.sum(axis=1)[::-1]))
+    patch.setattr(PhaseChain, "ending", property(lambda chain: 1 - chain.T.sum(axis=1)[::-1]))
 
 
 def solver_takes_scale_for_mean(patch):

@@ -1,4 +1,4 @@
-"""M/G/1 waits, against inversion with 40 digits, and Erlang's sum for M/D/1."""
+"""M/G/1 waits, against inversion in many digits, and Erlang's sum for M/D/1."""
 
 import math
 
