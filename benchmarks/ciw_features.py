@@ -17,7 +17,7 @@ from lindley.model.definition import Model
 from lindley.sim.engines import record_blocks
 from lindley.sim.records import SERVED
 
-REPLICATIONS, CUSTOMERS = 16, 4000
+REPLICATIONS, CUSTOMERS, LONG_RUN = 16, 4000, 2_000_000
 LEVEL, TARGET = 0.01, 150
 
 
@@ -129,6 +129,15 @@ def _theirs(feature: Feature, seed: int) -> list[float]:
     return _summary(feature, *map(np.array, zip(*rows, strict=True)))
 
 
+def _seconds_a_customer(model: Model) -> float:
+    """Where setting a run up counts for nothing."""
+    began, seen = time.process_time(), 0
+    for block in record_blocks(model, np.random.SeedSequence(0), "compiled"):
+        if (seen := seen + len(block)) >= LONG_RUN:
+            break
+    return (time.process_time() - began) / seen
+
+
 def features_against_ciw() -> list[Row]:
     features, rows = _features(), []
     for feature in features:
@@ -146,6 +155,9 @@ def features_against_ciw() -> list[Row]:
         scale = theirs.mean(axis=0)
         apart, margin = np.abs(low + high) / 2 / scale, (high - low) / 2 / scale
         worst = apart.argmax()
-        agreement = f"{apart[worst]:.1%} apart, margin {margin[worst]:.1%}"
+        long_run = (ended - between) / (REPLICATIONS * CUSTOMERS) / _seconds_a_customer(model)
+        agreement = (
+            f"{apart[worst]:.1%} apart, margin {margin[worst]:.1%}; {long_run:.0f}× in a long run"
+        )
         rows.append(Row(feature.name, "Ciw", between - began, ended - between, TARGET, agreement))
     return rows

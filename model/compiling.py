@@ -3,10 +3,11 @@
 Every use of Numba's private names is in this file.
 """
 
+import gc
 import hashlib
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from inspect import ismodule
 from types import CodeType, FunctionType, ModuleType
@@ -88,8 +89,22 @@ class _WholeCache(FunctionCache):  # type: ignore[misc]
         return (*super()._index_key(sig, codegen), hashlib.sha256(recipe.encode()).hexdigest())
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Compiling makes so many objects that looking for garbage would take a tenth of its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def _jit(function: Function, **options: Any) -> Function:
     dispatcher = numba.njit(nogil=True, **_OPTIONS, **options)(function)
+    if isinstance(dispatcher, Dispatcher):
+        dispatcher.compile = _without_collection()(dispatcher.compile)
     # This fails if neither the package's folder nor the user's cache can be written.
     with suppress(RuntimeError):
         if isinstance(dispatcher, Dispatcher):

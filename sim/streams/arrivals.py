@@ -9,7 +9,7 @@ import numpy as np
 from lindley.model.schema.numbers import Floats
 from lindley.sim.records import Ints
 
-SMALLEST_BLOCK, LARGEST_BLOCK = 256, 16_384
+SMALLEST_BLOCK, LARGEST_BLOCK = 2048, 16_384
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +37,14 @@ class Arrivals:
 
 
 def block_sizes() -> Iterator[int]:
-    """Small at first, so that a short run draws little that it does not use."""
-    size = SMALLEST_BLOCK
+    """Half of what came before, so that a short run draws little that it does not use.
+
+    Below the smallest size, handling a block would cost more than its customers do.
+    """
+    drawn = 0
     while True:
-        yield size
-        size = min(2 * size, LARGEST_BLOCK)
+        yield (size := min(max(drawn // 2, SMALLEST_BLOCK), LARGEST_BLOCK))
+        drawn += size
 
 
 def _behind_in_slot(time: Floats) -> Ints:
@@ -60,7 +63,9 @@ def merged(
     """
     pairs = list(zip(streams, rates, strict=True))
     # Each stream's customers who are drawn but not yet due, in one or more blocks.
-    ahead = [[stream(round(SMALLEST_BLOCK * rate / sum(rates)) + 32)] for stream, rate in pairs]
+    ahead = [
+        [stream(round(1.05 * SMALLEST_BLOCK * rate / sum(rates)) + 32)] for stream, rate in pairs
+    ]
     for size in block_sizes():
         until = min(parts[0].time[0] for parts in ahead) + size / sum(rates)
         due: list[Arrivals] = []
@@ -78,6 +83,7 @@ def merged(
 def _in_time_order(blocks: Sequence[Arrivals]) -> Arrivals:
     by_column = zip(*[vars(block).values() for block in blocks], strict=True)
     columns: list[Any] = [None if part[0] is None else np.concatenate(part) for part in by_column]
-    order = columns[0].argsort(kind="stable")
+    # As integers, times order alike and are compared faster.
+    order = columns[0].view(np.int64).argsort(kind="stable")
     columns = [None if part is None else part.take(order, mode="clip") for part in columns]
     return Arrivals(*columns)

@@ -3,6 +3,7 @@
 from dataclasses import fields
 from pathlib import Path
 from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 from scipy import stats
@@ -14,6 +15,11 @@ from lindley.sim.records import SERVED
 from lindley.validation.engine_check import check_engines
 
 CASES = Path(__file__).parents[1] / "cases"
+
+
+def small_blocks():
+    """A context or decorator in which a few hundred customers span several blocks."""
+    return mock.patch("lindley.sim.streams.arrivals.SMALLEST_BLOCK", 128)
 
 
 def case(name):

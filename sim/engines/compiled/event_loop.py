@@ -1,7 +1,7 @@
 """One event loop for every discipline and feature, alone or in combination.
 
-Each turn handles one event. The branches stand in the order of the events within an instant, which
-is the SimPy engine's: departures, arrivals, service starts, preemptions, abandonments.
+Each turn handles one instant, in the SimPy engine's order: departures, arrivals, service starts,
+preemptions, abandonments. A turn can stop anywhere and begin again, since what is done is not due.
 """
 
 import math
@@ -48,12 +48,8 @@ def run_events(
     if state.awaited < 0:
         _count_awaited(state, customers)
     while state.awaited:
-        now, row = state.now, state.arrived - state.block_begin
-        if row == len(block.time) and state.arrived != state.trace_end:
-            return NEEDS_ARRIVALS
-        next_arrival = block.time[row] if row < len(block.time) else math.inf
-
-        if state.next_departure <= now:
+        now = state.now
+        while state.next_departure <= now:
             end, number, server = services[1].time, services[1].customer, services[1].server
             remove(services, 1)
             while number != NOBODY:
@@ -64,27 +60,36 @@ def run_events(
             elif services[1].time > end:
                 state.attained, state.since = end, now
                 state.next_departure = next_shared_departure(state, services)
-            continue
 
-        if next_arrival <= now:
+        next_arrival = math.inf
+        while state.arrived != state.trace_end:
+            row = np.uint64(state.arrived - state.block_begin)
+            if state.arrived - state.block_begin == len(block.time):
+                return NEEDS_ARRIVALS
+            if block.time[row] > now:
+                next_arrival = block.time[row]
+                break
             if state.arrived - state.oldest_kept == len(customers):
                 return NEEDS_ROOM
             _admit(state, system, block)
-            continue
 
-        next_start = earliest_start(state, customers, queue)
-        if returns[1].time <= now or (state.idle and next_start <= now):
-            server = returns[1].server
+        next_start = math.inf
+        while (state.idle or returns[1].time <= now) and state.next_departure > now:
+            server, earliest = returns[1].server, earliest_start(state, customers, queue)
             if not state.idle:
                 if not vacations_left[server]:
                     return server
                 remove(returns, 1)
-            if next_start > now:
+            if earliest <= now:
+                number, work = start_service(state, system, draws)
+                _occupy(state, services, server, number, work)
+            elif state.idle:
+                next_start = earliest
+                break
+            else:
                 vacations_left[server] -= 1
                 _send_off(state, returns, server, now + vacations[server, vacations_left[server]])
-                continue
-            number, work = start_service(state, system, draws)
-            _occupy(state, services, server, number, work)
+        if state.next_departure <= now:  # A service of no length.
             continue
 
         if state.may_preempt:
@@ -96,10 +101,10 @@ def run_events(
 
         if deadlines[0].order:
             abandon_due(state, customers, queue, deadlines)
-            if not state.awaited:
-                break
+        if not state.awaited:
+            break
         now = _earlier(_earlier(state.next_departure, next_arrival), returns[1].time)
-        now = _earlier(_earlier(now, deadlines[1].time), next_start if state.idle else now)
+        now = _earlier(_earlier(now, deadlines[1].time), next_start)
         if now == math.inf:
             return OUT_OF_TIME
         state.now = now

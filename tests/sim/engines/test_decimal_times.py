@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from engine_runs import exponential, poisson, replay, run
+from engine_runs import exponential, poisson, replay, run, small_blocks
 from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 
@@ -67,6 +67,7 @@ def whole_models(draw):
 
 @given(whole_models(), st.sampled_from(UNITS))
 @settings(derandomize=True, max_examples=60, deadline=None, suppress_health_check=[*HealthCheck])
+@small_blocks()
 def test_any_unit_gives_the_records_of_whole_numbers(parts, unit):
     model = scaled_model(unit, *parts)
     assume(model.queue.discipline in ("fifo", "ps") or model.load < 0.9)  # Else some starve.

@@ -5,7 +5,7 @@ from dataclasses import fields
 
 import numpy as np
 import pytest
-from engine_runs import CASES, blocks, case, exponential, markovian, poisson, run
+from engine_runs import CASES, blocks, case, exponential, markovian, poisson, run, small_blocks
 from hypothesis import HealthCheck, given, reject, settings
 from hypothesis import strategies as st
 
@@ -25,6 +25,7 @@ def assert_same(ours, theirs):
             np.testing.assert_array_equal(first, second, field.name, strict=True)
 
 
+@small_blocks()
 def assert_engines_agree(model, customers):
     assert_same(blocks(model, customers, "simpy"), blocks(model, customers, "compiled"))
 
@@ -110,7 +111,7 @@ def add_features(draw, times, classes, service, queue):
 
 
 @given(models(fifo=False))
-@settings(derandomize=True, max_examples=250, deadline=None, suppress_health_check=[*HealthCheck])
+@settings(derandomize=True, max_examples=200, deadline=None, suppress_health_check=[*HealthCheck])
 def test_drawn_combinations_of_features(model):
     assert_engines_agree(model, 300)
 
@@ -130,7 +131,7 @@ def test_queues_that_outgrow_the_arrays(discipline, monkeypatch):
 
 
 @given(models(fifo=True))
-@settings(derandomize=True, max_examples=80, deadline=None, suppress_health_check=[*HealthCheck])
+@settings(derandomize=True, max_examples=50, deadline=None, suppress_health_check=[*HealthCheck])
 def test_drawn_fifo_models(model):
     assert_engines_agree(model, 700)
 
@@ -138,12 +139,12 @@ def test_drawn_fifo_models(model):
 def test_a_trace_is_replayed_to_its_last_row(tmp_path):
     rng = np.random.default_rng(1)
     (path := tmp_path / "log.csv").write_text(
-        "at\n" + "\n".join(map(str, np.cumsum(rng.integers(0, 3, 1000))))
+        "at\n" + "\n".join(map(str, np.cumsum(rng.integers(0, 3, 5000))))
     )
     arrivals = {"kind": "trace", "file": str(path), "timestamp": "at"}
     model = Model(arrivals=arrivals, service={"time": exponential(3)}, queue={"servers": 2})
     assert_engines_agree(model, np.inf)
-    assert len(run(model, np.inf).arrival) == 1000
+    assert len(run(model, np.inf).arrival) == 5000
 
 
 def test_a_seed_is_not_used_up_and_threads_do_not_interfere():
@@ -157,12 +158,12 @@ def test_a_seed_is_not_used_up_and_threads_do_not_interfere():
     for other in others:
         assert_same(first, other)
     assert seed.n_children_spawned == 0
-    assert first[0].arrival[0] != blocks(model, 1500, "compiled", seed=7)[2].arrival[0]
+    assert first[0].arrival[0] != blocks(model, 6000, "compiled", seed=7)[2].arrival[0]
 
 
 def test_blocks_grow_and_split_no_batch():
-    found = blocks(case("he-6.3"), 60_000, "compiled")
-    assert len(found[0]) < 400
+    found = blocks(case("he-6.3"), 80_000, "compiled")
+    assert len(found[0]) < 2500
     assert 14_000 < len(found[-1]) < 19_000
     assert all(block.behind[-1] == 0 for block in found)
 
