@@ -51,7 +51,7 @@ def two_classes(discipline):
 
 
 def test_cobham():
-    records, residual = run(two_classes("priority"), 2 * N), (0.3 + 0.2 * 4.5) / 2
+    records, residual = run(two_classes("priority"), 3 * N), (0.3 + 0.2 * 4.5) / 2
     assert_mean(records.wait[records.cls == 1], residual / 0.7)
     assert_mean(records.wait[records.cls == 0], residual / (0.7 * 0.4))
 

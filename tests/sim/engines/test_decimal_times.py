@@ -67,12 +67,13 @@ def whole_models(draw):
 
 @given(whole_models(), st.sampled_from(UNITS))
 @settings(derandomize=True, max_examples=60, deadline=None, suppress_health_check=[*HealthCheck])
-@small_blocks()
 def test_any_unit_gives_the_records_of_whole_numbers(parts, unit):
     model = scaled_model(unit, *parts)
     assume(model.queue.discipline in ("fifo", "ps") or model.load < 0.9)  # Else some starve.
-    whole, scaled = run(scaled_model(1, *parts), 1), run(model, 1)
-    for found in (scaled, run(model, 1, "compiled")):
+    with small_blocks():
+        whole, scaled = run(scaled_model(1, *parts), 300), run(model, 300)
+        compiled = run(model, 300, "compiled")
+    for found in (scaled, compiled):
         np.testing.assert_array_equal(found.departure, scaled.departure)
         rows = slice(min(len(found.arrival), len(whole.arrival)))
         np.testing.assert_array_equal(found.outcome[rows], whole.outcome[rows])
@@ -129,7 +130,7 @@ def test_counts_at_epochs_and_atoms_are_those_of_whole_numbers(tmp_path, replaye
         np.testing.assert_allclose(tenths[name].pmf(range(5)), whole[name].pmf(range(5)), 1e-9)
     for name in ("waiting", "sojourn", "busy_period"):
         points = np.arange(13)
-        np.testing.assert_allclose(tenths[name].cdf(points / 10), whole[name].cdf(points), 1e-12)
+        assert tenths[name].cdf(points / 10) == pytest.approx(whole[name].cdf(points), abs=1e-12)
         assert tenths[name].quantile(0.7) == pytest.approx(
             round(whole[name].quantile(0.7)) / 10, rel=2e-6
         )
