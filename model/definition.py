@@ -150,7 +150,9 @@ class Model(Spec):
         if isinstance(log, Trace) and rows and log.spread is None and not self.discrete:
             with at("arrivals"):
                 mean_service = self.load * self.queue.servers / self.arrival_rate
-                notice_coarse_stamps(rows.times, log.scale or 1, mean_service)
+                scale = log.scale or 1
+                stamps = rows.times if rows.ends is None else rows.ends * scale
+                notice_coarse_stamps(stamps, scale, mean_service)
 
     def _check_laws(self) -> None:
         service, queue = self.service, self.queue

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from lindley.model.arrivals import Trace
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
 from lindley.model.io.model_files import build_model
@@ -51,9 +52,13 @@ def _with_keys(given: Model | Table, keys: Mapping[str, Any]) -> Table:
 def _at_load(model: Model, load: Any, stable: bool) -> Model:
     if not model.load or (model.trace and not model.trace.times[-1]):
         raise InputError("cannot be varied in a trace that has no work or takes no time", "load")
+    streams, log = list(model.arrivals), model.arrivals[0]
+    if isinstance(log, Trace) and log.stamped == "end" and not log.duration:
+        # The logged durations place the arrivals, so they shrink with the stamps; the work stays.
+        streams = [log._with(duration=model.service.time)]
     with at("load"):
         factor = positive(load) / model.load
-        streams = [stream.faster(factor, model.discrete) for stream in model.arrivals]
+        streams = [stream.faster(factor, model.discrete) for stream in streams]
     return build_model(model.to_dict() | {"arrivals": streams}, stable=stable)
 
 

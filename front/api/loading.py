@@ -103,6 +103,7 @@ def load(
     keys = {key: value for key, value in log.items() if value is not None}
     if isinstance(path, str | PathLike):
         return model_of(ModelArgument(fspath(path), set or {}, keys))
+    path = path.to_pandas() if hasattr(path, "to_pandas") else path
     if hasattr(path, "iloc"):
         return changed(log_table(path, keys), set or {})
     if keys:

@@ -36,6 +36,8 @@ class TraceRows:
     class_names: tuple[str, ...]
     classes: NDArray[np.int32]
     service: Floats | None
+    ends: Floats | None = None
+    """The sorted stamps as they were logged, if they mark the ends of the requests."""
 
     @property
     def rate(self) -> float:
@@ -129,4 +131,7 @@ class Trace(OneClass):
             raise InputError('means nothing unless stamped = "end"; set that', "duration")
 
     def faster(self, factor: float, discrete: bool) -> Stream:
-        return self.model_copy(update={"scale": (self.scale or 1) / factor})
+        changes: dict[str, Any] = {"scale": (self.scale or 1) / factor}
+        if self.duration:
+            changes["duration"] = self.duration._with(scale=self.duration.scale / factor)
+        return self.model_copy(update=changes)

@@ -23,7 +23,7 @@ def notice_coarse_stamps(times: Floats, scale: float, service: float) -> None:
         notify(
             f"the stamps are multiples of {tick:g}, which is coarser than the service times, and "
             f"{np.mean(steps == 0):.0%} of the rows share a stamp with the row before. Those "
-            "are replayed as arriving together, which makes the waits longer than they were. "
+            "are replayed together, which makes the waits longer than they were. "
             "spread = true (or --spread) spreads them within their tick, and spread = false "
             "keeps them"
         )

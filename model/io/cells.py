@@ -12,10 +12,12 @@ from numpy.typing import NDArray
 from lindley.model.errors import InputError, shown
 from lindley.model.io import stamps
 from lindley.model.io.numerals import PLAIN
+from lindley.model.io.spans import span_seconds
 from lindley.model.io.text import legible
 from lindley.model.schema import limits
 from lindley.model.schema.names import class_name
 from lindley.model.schema.numbers import Floats
+from lindley.model.schema.places import notify
 from lindley.model.ticks import since_earliest
 
 
@@ -33,6 +35,12 @@ def decimal_marks(cell: str) -> set[str]:
     """The decimal marks under which the cell is a number."""
     plain = cell.translate(PLAIN).strip()
     return {mark for mark, style in _STYLES.items() if style.fullmatch(plain)}
+
+
+def is_a_day(stamp: str, *, or_midnight: bool = False) -> bool:
+    """Whether a stamp has no time of day. A spreadsheet gives a date as its midnight."""
+    stamp = _MIDNIGHT.sub("", stamp) if or_midnight else stamp
+    return ":" not in stamp and not re.search(r"\d{8}[tT]?\d{6}", stamp)
 
 
 @dataclass(frozen=True)
@@ -73,6 +81,13 @@ class Cells:
         return self._read()[1]
 
     def durations(self) -> Floats:
+        """Numbers as they are, and seconds if the cells carry units."""
+        if self.cells and span_seconds(self.cells[0]) is not None:
+            known = {cell: span_seconds(cell) for cell in set(self.cells)}
+            spans = np.array([known[cell] for cell in self.cells], float)
+            self.refuse(np.isnan(spans), "has no unit, as the first row has; write it like 0.25s")
+            notify(f"{self.name} holds times such as {shown(self.cells[0])}, read as seconds")
+            return spans
         values = self.numbers()
         self.refuse(values < 0, "is negative; correct or remove the row")
         return values

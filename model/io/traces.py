@@ -1,7 +1,7 @@
 """A log of arrivals, read into rows."""
 
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from lindley.model.arrivals import Trace, TraceRows
 from lindley.model.checks.coarse_stamps import resolution_of
 from lindley.model.columns import Column, reading_table
 from lindley.model.errors import InputError, shown
-from lindley.model.io.cells import Cells
+from lindley.model.io.cells import Cells, is_a_day
 from lindley.model.io.formats.source import TableSource
 from lindley.model.io.stamps import spelt_out
 from lindley.model.io.table_layout import Wanted
@@ -27,6 +27,9 @@ from lindley.model.ticks import Tick, common_tick, running_sum
 # Spreadsheets count days from 1900; these are the years 2000 to 2050.
 _SERIAL_DAYS = (36_526, 54_789)
 _STAMP_NAMES = ("timestamp", "@timestamp", "ts", "time", "arrival", "arrival_time")
+_CLOCK = re.compile(r"\d\d?:[\d:.,]+( ?[apAP][mM])?")
+# Times since 1970, in the years 2001 to 2033, by their number of digits.
+_EPOCH_UNITS = {13: ("milli", "0.001"), 16: ("micro", "1e-6"), 19: ("nano", "1e-9")}
 
 
 @dataclass(frozen=True)
@@ -74,11 +77,13 @@ def read_trace(trace: Trace, service: Column | None, discrete: bool) -> TraceRow
         tuple(names[index] for index in by_appearance),
         np.argsort(by_appearance).astype(np.int32)[classes],
         None if work is None else work[order],
+        np.sort(log.times) if trace.stamped == "end" else None,
     )
 
 
 def _log_of(source: Any, trace: Trace, service: Column | None) -> _Log:
-    keys = trace._with(scale=trace.scale and 1.0, spread=None)
+    duration = trace.duration and trace.duration._with(scale=1.0)
+    keys = trace._with(scale=trace.scale and 1.0, spread=None, duration=duration)
     key, read = (keys, service and service.column), _READ.get()
     log = (read or {}).get(key) or _read(source, trace, service)
     if read is not None:
@@ -91,7 +96,7 @@ def _read(source: Any, trace: Trace, service: Column | None) -> _Log:
     named = {role: each.column for role, each in measured.items() if each}
     named |= {"class": trace.class_column} if trace.class_column else {}
     with open_table(source, trace.decimal, trace.encoding, trace.separator) as table:
-        given = trace.timestamp or trace.interarrival or _only_stamp(table)
+        given = trace.timestamp or trace.interarrival or _only_stamp(table, named.values())
         stamps = given if isinstance(given, tuple) else (given,)
         found = table.read([Wanted.given(column) for column in (*stamps, *named.values())])
     time, *others = (cells for cells in found if cells)
@@ -100,26 +105,39 @@ def _read(source: Any, trace: Trace, service: Column | None) -> _Log:
     columns = {"time": time} | dict(zip(named, others[len(stamps) - 1 :], strict=True))
     for role, each in measured.items():
         hint = dict(table.units).get(columns[role].name) if each else None
-        if hint and each and each.scale == 1:
+        if hint and each and each.scale == 1 and "".join(columns[role].cells[:300]).isdecimal():
             notify(f"{columns[role].name} is taken as seconds, but it holds {hint}")
     lengths = (columns[role].durations() if role in columns else None for role in measured)
-    times = _times(trace, time, named=bool(given))
+    times = _times(trace, time, named=bool(given), wide=len(columns) > 1)
     classes = columns["class"].classes() if "class" in columns else None
     return _Log(times, next(lengths), next(lengths), classes, columns)
 
 
-def _only_stamp(table: TableSource) -> tuple[str, ...] | None:
-    """The columns of the table's one stamp. None if it has none, or several."""
+def _only_stamp(table: TableSource, used: Iterable[str | int]) -> tuple[str, ...] | None:
+    """The columns of the table's one stamp, among those of no other use. None if it is unclear."""
     if table.stamp:
         return table.stamp
     row = table.first_row()
-    found = [name for name, cell in row.items() if Cells(name, [cell], [1]).dated]
-    days = [name for name in row if Wanted(("date", "day")).find([name]) is not None]
-    clocks = [name for name in found if re.fullmatch(r"\d\d?:[\d:.,]+( ?[apAP][mM])?", row[name])]
-    if len(clocks) == 1 and len(dates := {*found, *days} - {*clocks}) == 1:
+    taken = {Wanted.given(column).find(list(row)) for column in used}
+    free = [name for index, name in enumerate(row) if index not in taken]
+    dated = [name for name in free if Cells(name, [row[name]], [1]).dated]
+    clocks = [name for name in dated if _CLOCK.fullmatch(row[name])]
+    days = [name for name in free if Wanted(("date", "day")).find([name]) is not None]
+    days += [name for name in dated if is_a_day(row[name], or_midnight=True)]
+    named = [name for name in free if folded(name) in _STAMP_NAMES and row[name]]
+    if len(clocks) == 1 and len(dates := {*dated, *days} - {*clocks}) == 1:
         found = [*dates, *clocks]
-    elif len(found := found or [name for name in row if folded(name) in _STAMP_NAMES]) != 1:
-        return None
+    elif len(clocks) > 1 and free[0] in days:
+        raise InputError(
+            f"has several times of day beside its dates, so say which to use, as in timestamp = "
+            f'["{free[0]}", "{clocks[0]}"]; choose from {", ".join(clocks):.200}'
+        )
+    else:
+        # A bare date is no rival to a finer stamp, nor to the first column.
+        finer = [name for name in dated if not is_a_day(row[name])]
+        found = finer or named or [name for name in dated if name == free[0]]
+        if len(found) != 1:
+            return None
     if len(row) > 1:
         notify(f"the stamps are taken from {' and '.join(map(shown, found))}; timestamp says so")
     return tuple(found)
@@ -150,7 +168,7 @@ def _beginnings(ends: Floats, trace: Trace, log: _Log, work: Floats | None) -> F
     return tick.time(starts - starts.min())
 
 
-def _times(trace: Trace, column: Cells, named: bool) -> Floats:
+def _times(trace: Trace, column: Cells, named: bool, wide: bool) -> Floats:
     if trace.interarrival:
         # The first gap only places the first arrival, and differencing leaves it empty.
         if column.cells[0].casefold() in ("", "nan"):
@@ -158,6 +176,8 @@ def _times(trace: Trace, column: Cells, named: bool) -> Floats:
         return np.concatenate(([0.0], running_sum(column.durations()[1:])))
     times = column.times(trace.day_first)
     if column.dated:
+        if not named and wide:
+            notify("the stamps are taken from the first column; timestamp = 1 says so")
         return times
     if not named:
         if (np.diff(times) < 0).any() or not times[-1]:
@@ -171,6 +191,12 @@ def _times(trace: Trace, column: Cells, named: bool) -> Floats:
             f"{shown(column.cells[0])} in {column.name} looks like a date, but is read as a "
             f'number of seconds; join it with the time of day, as in timestamp = ["{column.name}", '
             '"time"], or set scale = 1'
+        )
+    epoch = re.fullmatch(r"(1\d+)(\.\d*)?", column.cells[0])
+    if trace.scale is None and epoch and (unit := _EPOCH_UNITS.get(len(epoch[1]))):
+        notify(
+            f"the stamps look like {unit[0]}seconds since 1970, and are read as they are; scale = "
+            f"{unit[1]} makes them seconds, and scale = 1 suits service times in the same unit"
         )
     if trace.scale is None and times.max() < 1000 and (times % 1).any():
         low, high = _SERIAL_DAYS

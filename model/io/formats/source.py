@@ -20,7 +20,7 @@ class TableSource(ABC):
     stamp: tuple[str, ...] = ()
     """The columns that hold the time, where the format says so."""
     units: tuple[tuple[str, str], ...] = ()
-    """Columns that the format may not give in seconds, each with what to do about it."""
+    """Columns whose whole numbers may not be seconds, each with what to do about it."""
 
     @abstractmethod
     def first_row(self) -> dict[str, str]:

@@ -13,8 +13,12 @@ from lindley.model.io.table_layout import Wanted, split
 _QUOTED = r'[^"\\\n]*+(?:\\.[^"\\\n]*+)*+'
 _COMMON = re.compile(rf'\S+ \S+ .+? \[[^\]\n]{{8,40}}\] +"{_QUOTED}" (?:\d{{3}}|-) \S+')
 _TOKEN = re.compile(rf'(?:(\w+)=)?("{_QUOTED}"|\S+)')
-_DURATION = re.compile(r'"?\d+(\.\d+)?"?')
-_DURATION_KEYS = ("rt", "request_time", "duration")
+# The likeliest first: seconds with a point, a time with a unit, either in quotes, a whole number.
+_DURATIONS = [
+    re.compile(form)
+    for form in (r"\d+\.\d+", r"[\d.]+[mµun]?s", r'"(\d+\.\d+|[\d.]+[mµun]?s)"', r'"?\d+"?')
+]
+_DURATION_KEYS = ("rt", "request_time", "duration", "response_time", "time_taken")
 _FIELDS = "#Fields:"
 
 # Each field as the text before it, itself, and the text after it.
@@ -31,7 +35,7 @@ _SYNONYMS = {
     "time": ("timestamp", "time_local", "time_iso8601", "datetime", "date"),
     "host": ("remote_addr", "client", "ip"),
     "bytes": ("body_bytes_sent", "size"),
-    "request_time": (*_DURATION_KEYS, "response_time", "time_taken"),
+    "request_time": _DURATION_KEYS,
 }
 
 
@@ -39,6 +43,7 @@ class AccessLog(TableSource):
     """`host ident user [time] "request" status bytes`, and whatever the server adds to that."""
 
     stamp = ("time",)
+    units = (("request_time", "microseconds if Apache's %D wrote them, so set scale = 1e-6"),)
 
     @staticmethod
     def recognizes(head: list[str]) -> bool:
@@ -50,16 +55,21 @@ class AccessLog(TableSource):
         rests = [line[found.end() :] for line in lines.head if (found := _COMMON.match(line))]
         shapes = Counter(tuple(_trailing(rest).items()) for rest in rests)
         self._fields = _LEADING | dict(shapes.most_common(1)[0][0])
-        if "request_time" in self._fields and not re.search(r'\d\.\d+"?(\s|$)', _unquoted(rests)):
-            hint = "whole numbers: microseconds if Apache's %D wrote them, so set scale = 1e-6"
-            self.units = (("request_time", hint),)
+        self._example = rests[0].strip()
 
     def first_row(self) -> dict[str, str]:
         return dict.fromkeys(self._fields, "")
 
     def read(self, wanted: Sequence[Wanted]) -> list[Cells | None]:
-        header = list(self._fields)
-        gathered = Gathered(header, locate([_by_any_name(each) for each in wanted], header))
+        header, wanted = list(self._fields), [_by_any_name(each) for each in wanted]
+        unnamed = [name for name in header if name.startswith("field")]
+        for each in wanted if unnamed else ():
+            if each.required and "request_time" in each.names and each.find(header) is None:
+                raise InputError(
+                    f"does not show which field is the request time, in {self._example[-80:]!r}; "
+                    f"name it by its place: {', '.join(unnamed)}"
+                )
+        gathered = Gathered(header, locate(wanted, header))
         # The pattern stops at the last field in use, so lines may differ after it.
         fields = list(self._fields.values())[: max(gathered.columns, default=0) + 1]
         parts = (
@@ -83,18 +93,26 @@ class AccessLog(TableSource):
         return gathered.cells(".")
 
 
-def _unquoted(rests: list[str]) -> str:
-    return re.sub(r'"[^"]*[^\d."][^"]*"(?=\s|$)', "", "\n".join(rests))
+def _request_time(tokens: list[tuple[str, str]]) -> int | None:
+    """Its place. Among several whole numbers it cannot be told from sizes and counters."""
+    for place, (key, _) in enumerate(tokens):
+        if key.lower() in _DURATION_KEYS:
+            return place
+    bare = {place: value for place, (key, value) in enumerate(tokens) if not key}
+    for form in _DURATIONS:
+        if places := [place for place, value in bare.items() if form.fullmatch(value)]:
+            return None if form is _DURATIONS[-1] and len(places) > 1 else places[0]
+    return None
 
 
 def _trailing(rest: str) -> dict[str, _Field]:
-    """The fields after `bytes`. The request time is the one so named, or else the first number."""
+    """The fields after `bytes`."""
     tokens, fields = _TOKEN.findall(rest), dict[str, _Field]()
-    timed = any(key in _DURATION_KEYS for key, _ in tokens)
+    timed = _request_time(tokens)
     for place, (key, value) in enumerate(tokens):
         name, quoted = key or f"field{place + 7}", value.startswith('"')
-        if key in _DURATION_KEYS or not (timed or key or not _DURATION.fullmatch(value)):
-            name, timed = "request_time", True
+        if place == timed:
+            name = "request_time"
         elif quoted and not key and place < 2:
             name = ("referer", "agent")[place]
         # A key is found wherever it stands; other fields go by their place.
@@ -149,8 +167,7 @@ class W3cLog(TableSource):
         if cells[width :: width + 1] != ["\0"] * len(lines) or "\t" in text:
             cells = []
             for number, line in zip(numbers, lines, strict=True):
-                row = line.strip().split("\t") if "\t" in line else split(line, " ")
-                if len(row) != width:
+                if len(row := _w3c_row(line, width)) != width:
                     cause = f"has {len(row)} fields where #Fields names {width}"
                     raise InputError(f"{cause}; correct or remove it", f"line {number}")
                 cells += [*row, "\0"]
@@ -160,3 +177,11 @@ class W3cLog(TableSource):
                 cause = f"has no {name}, since #Fields has changed; split the log there"
                 raise InputError(cause, f"line {numbers[0]}")
             column += cells[fields.index(name) :: width + 1]
+
+
+def _w3c_row(line: str, width: int) -> list[str]:
+    """Quotes may hold spaces, but IIS also logs a client's stray quote as it came."""
+    if "\t" in line:
+        row = line.rstrip("\n").split("\t")
+        return row if len(row) == width else line.strip().split("\t")
+    return row if len(row := split(line, " ")) == width else line.split()

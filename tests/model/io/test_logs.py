@@ -20,7 +20,7 @@ from lindley.model.schema.limits import Limit
 
 LOGS = Path(__file__).parents[2] / "cases/logs"
 CSV = b"t,work\n0,2\n1,1\n5,1\n"
-pytestmark = pytest.mark.filterwarnings("ignore:.*stamps are:lindley.Notice")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(stamps are|since 1970):lindley.Notice")
 
 
 def rows(source, **keys):
@@ -93,8 +93,13 @@ def test_archives_of_several_files_are_refused(folder):
         ("192.0.2.1 - -", ' "-" "curl/8.1" "192.0.2.7, 192.0.2.8" {s} 0.001 .', 1),
         ("192.0.2.1 - -", ' "-" "x" uct="0.001" rt={s} urt="0.002, 0.003"', 1),
         ("192.0.2.1 - -", ' "-" "x" "{s}"', 1),
+        ("192.0.2.1 - -", ' "-" "x" 431 {s:.3f} [web-80] [] 10.0.0.1:80 512 0.010 200 ab12', 1),
+        ("192.0.2.1 - -", ' "-" "x" "2.75" {s:.3f}', 1),
+        ("192.0.2.1 - -", ' "-" "x" 41 "web@docker" "http://10.0.0.1:80" {us}us', 1),
+        ("192.0.2.1 - -", ' "-" "x" 7 RT={s}', 1),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*read as seconds:lindley.Notice")
 def test_access_logs_with_a_request_time(folder, before, after, scale):
     lines = [
         f'{before} [01/Mar/2024:{time}] "{request}" 200 -' + after.format(s=s, us=round(s * 1e6))
@@ -238,3 +243,64 @@ def test_a_matrix_file_needs_no_extension(folder):
     assert lindley.Model(arrivals=arrivals, service={"time": 0.1}).arrival_rate == pytest.approx(
         1.5
     )
+
+
+def test_a_request_time_among_whole_numbers_is_not_guessed(folder):
+    log = written(folder, '::1 - - [01/Mar/2024:09:00:00 +0000] "GET /" 200 5 "-" "x" 431 990 25\n')
+    with pytest.raises(lindley.InputError, match=r"431 990 25.*field9, field10, field11"):
+        rows(log, service="request_time")
+    assert rows(log, service="field11") == ([0], [25])
+
+
+@pytest.mark.parametrize("line", ["2024-03-01\t09:00:00\t0.5\t", '2024-03-01 09:00:00 0.5 "a'])
+def test_w3c_seconds_need_no_notice_and_odd_fields_no_mending(folder, line):
+    with warnings.catch_warnings(action="error"):
+        log = written(folder, f"#Fields: date time time-taken query\n{line}\n")
+        assert rows(log, service="time-taken") == ([0], [0.5])
+
+
+def test_times_with_units(folder):
+    text = "t,work\n0,12ms\n1,0:01:30\n2,0 days 01:00:00.5\n3,0.25 s\n"
+    with pytest.warns(lindley.Notice, match="read as seconds"):
+        work = rows(written(folder, text), timestamp="t", service="work")[1]
+    assert work == [0.012, 90, 3600.5, 0.25]
+    with pytest.raises(lindley.InputError, match=r"line 6.*no unit"):
+        rows(written(folder, text + "4,7\n"), timestamp="t", service="work")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t,time\n0,9\n5,1\n",
+        "t,day,time\n0,2024-01-01,9\n5,2024-01-02,1\n",
+        "born,ts,time\n2001-01-01,100,9\n1990-01-02,105,1\n",
+        "from,to,time\n2024-01-01 00:00:00,2024-01-01 00:00:09,9\n2024-01-01 00:00:05,,1\n",
+        "day,at,time\n2024-01-01,9:00:00,9\n2024-01-01,9:00:05,1\n",
+    ],
+)
+def test_the_stamp_that_is_taken_when_none_is_named(folder, text):
+    with pytest.warns(lindley.Notice, match="taken"):
+        assert rows(written(folder, text), service="time") == ([0, 5], [9, 1])
+
+
+def test_dates_are_not_taken_without_their_times_of_day(folder):
+    with pytest.raises(lindley.InputError, match="choose from in, out"):
+        rows(written(folder, "day,in,out,work\n2024-01-01,9:00,9:05,5\n"), service="work")
+
+
+def test_stamps_in_milliseconds_are_noticed():
+    with pytest.warns(lindley.Notice, match="milliseconds since 1970.*0.001"):
+        rows(pd.DataFrame({"ts": [1709283600000, 1709283600250]}), service=0.5)
+
+
+def test_coarse_stamps_at_the_end_are_noticed_too():
+    frame = pd.DataFrame({"ts": np.arange(40) // 10, "work": np.arange(1, 41) / 1000})
+    with pytest.warns(lindley.Notice, match="multiples of 1,.*spread"):
+        rows(frame, service="work", stamped="end")
+
+
+@pytest.mark.parametrize("keys", [{}, {"duration": "work"}])
+def test_another_load_scales_the_arrivals_of_a_log_that_stamps_the_end(keys):
+    frame = pd.DataFrame({"ts": [1, 7, 10], "work": [1, 3, 2]})
+    log = lindley.load(frame, service="work", stamped="end", **keys)
+    assert (log.load, rows(log, set={"load": 1})) == (0.5, ([0, 2, 4], [1, 3, 2]))

@@ -108,7 +108,7 @@ DAY = 86_400
     ],
 )
 def test_stamps_keep_their_precision_in_any_spelling(replay, first, second, gap):
-    assert replay(f't,w\n"{second}",1\n"{first}",1\n').trace.times.tolist() == [0, gap]
+    assert replay(f't,w\n"{second}",1\n"{first}",1\n', scale=1).trace.times.tolist() == [0, gap]
 
 
 def test_a_key_settles_what_is_ambiguous(replay):
@@ -143,7 +143,7 @@ def test_a_key_settles_what_is_ambiguous(replay):
         ("tt,w\n1,1\n", {}, "did you mean 'tt'"),
         ("t,w\n", {}, "no rows"),
         ("NaN\n1\n2\n", {"timestamp": 1}, "line 1"),
-        ("3\n1\n2\n", {"timestamp": None}, "stamps or the gaps"),
+        ("3\n1\n2\n", {"timestamp": None}, "stamps, the times between them"),
         ("t\n1\n-1\n", {"interarrival": "t"}, "line 3.*negative"),
         ("t,w\n1,-1\n", {"service": {"column": "w"}}, "line 2, column w.*negative"),
         ("t,c\n1,a\n2,\n", {"class_column": "c"}, "line 3, column c.*empty"),
@@ -167,7 +167,7 @@ def test_a_single_column_needs_no_header(replay):
     assert replay("1\n2\n4\n", interarrival=1).trace.times.tolist() == [0, 2, 6]
     assert replay("2024-01-31 10:00\n2024-01-31 10:01\n", timestamp=None).trace.times[1] == 60
     for name in ("t", None):
-        with pytest.warns(Notice, match="only column"):
+        with pytest.warns(Notice, match="only column|first column rises"):
             assert replay("1\n2\n4\n", timestamp=name).trace.times.tolist() == [0, 1, 3]
 
 
