@@ -151,7 +151,7 @@ def _usual_edges(edges: Edges, twisted: Twist, increments: list[Increment]) -> N
     slow = np.array([sign > 0 and _is_slow(tilt, twisted.theta) for tilt, sign in twisted.tilts])
     likelier = twisted.proposals[0].probability > _MUCH_LIKELIER * edges.probability
     usual: NDArray[np.bool_] = ~(slow[edges.increment] | likelier)
-    graph = _matrix(edges, usual * 1.0)
+    graph = _matrix(edges, usual.astype(float))
     graph.eliminate_zeros()
     _, part = connected_components(graph, connection="strong")
     rises = np.array([each.sign > 0 and each.law.support()[1] > 0 for each in increments])

@@ -20,8 +20,8 @@ _UNIFORMS = 1 << 15
 _STEPS_PER_LONG_SERVICE = 2000
 """What one costs, since Python handles it."""
 _LEAST_SPREAD = 0.2
-"""With long services most scores are nearly equal, and a sample may lack the few that differ. So
-their coefficient of variation is taken to be at least this."""
+"""Where something rare makes the tail, most scores are nearly equal, and a sample may lack the few
+that differ. So their coefficient of variation is taken to be at least this."""
 
 _WALK = np.dtype(
     {
@@ -112,7 +112,8 @@ class Walker:
             if walk["long_service"] >= 0:
                 self._take_long_service(walk, ratios, scores)
                 steps += _STEPS_PER_LONG_SERVICE
-        least = (_LEAST_SPREAD * moments[0]) ** 2 * self.has_long_services
+        least = (_LEAST_SPREAD * moments[0]) ** 2
+        least *= self.has_long_services or not twist.counts.all()
         return Sample(runs, steps, moments[0], np.maximum(moments[1] / (runs - 1), least))
 
     def _take_long_service(self, walk: Any, ratios: Floats, scores: Floats) -> None:

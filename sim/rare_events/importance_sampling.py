@@ -69,20 +69,21 @@ def level_for(
     twisted, head_start = _twists_for(model, measure), _head_start(model, measure)
     theta = twisted[-1].theta
     x, low, high = -math.log(probability) / theta, -1.0, math.inf
-    for _ in range(40):
+    for tries in range(40):
         x = float(round(x)) if model.discrete else x
         found = _estimate(twisted, np.array([x]), head_start, seed, 0.2).p[0]
         miss = math.log(max(found, 1e-320) / probability)
         low, high = (x, high) if miss > 0 else (low, x)
         following = max(x + miss / theta, 0.0)
-        # Only the last of several twists gives the slope of the tail, and only far out.
-        one_slope = len(twisted) == 1 or theta * x > 1
-        if high == 0 or (model.discrete and high - low <= 1):
+        # Beside a steeper twist θ is the tail's slope only far out, and long fixed services
+        # make steps in it.
+        one_slope = (len(twisted) == 1 or theta * x > 1) and len(twisted[-1].proposals) == 1
+        if high == 0 or low >= 0.9999 * high or (model.discrete and high - low <= 1):
             return high
-        if abs(miss) < (1 if one_slope else 0.2):
+        if abs(miss) < (1 if one_slope else 0.3):
             x = following if one_slope else x
             break
-        if low < following < high:
+        if low < following < high and (tries < 4 or high == math.inf):
             x = following
         else:
             x = math.sqrt(max(low, min(1 / twisted[0].theta, high / 4)) * high)

@@ -62,10 +62,10 @@ class Walk:
         self._stays, self._turns = Variates(seeds[0]), Variates(seeds[1])
 
     def events(self, about: int) -> tuple[Floats, Ints]:
-        """The gaps before the next events, and their marks. There may be none."""
+        """The times before the next events, and their marks. There may be none."""
         moves = self._moves
         steps = min(round(about * moves.per_event), _MOST_MOVES)
-        gaps, marks = self._stays.exponential(steps), np.empty(steps, np.int32)
+        times, marks = self._stays.exponential(steps), np.empty(steps, np.int32)
         count, self._phase, self._elapsed = _walk(
             *moves.choices,
             moves.target,
@@ -75,10 +75,10 @@ class Walk:
             self._phase,
             self._elapsed,
             self._turns.uniform(steps),
-            gaps,
+            times,
             marks,
         )
-        return gaps[:count], marks[:count]
+        return times[:count], marks[:count]
 
 
 @in_place
@@ -92,19 +92,19 @@ def _walk(
     phase: int,
     elapsed: float,
     uniforms: Floats,
-    gaps: Floats,
+    times: Floats,
     marks: Ints,
 ) -> tuple[int, int, float]:
-    """`gaps` comes in holding unit exponentials, one per move."""
+    """`times` comes in holding unit exponentials, one per move."""
     count = 0
     for step in range(len(uniforms)):
-        held = gaps[step] * stay[np.uint32(phase)]
+        held = times[step] * stay[np.uint32(phase)]
         # An exponential, rounded up, is geometric.
         elapsed += np.floor(held) + 1.0 if discrete else held
         move = choose(guide, cumulative, phase, uniforms[step])
         phase = target[move]
         # Write always and advance only on an event: a branch here would be mispredicted.
-        gaps[np.uint32(count)] = elapsed
+        times[np.uint32(count)] = elapsed
         marks[np.uint32(count)] = mark[move]
         event = mark[move] != SILENT
         count += event

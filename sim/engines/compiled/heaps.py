@@ -16,8 +16,8 @@ _ONE = np.uint64(1)
 """Unsigned indices spare the test for negative ones."""
 
 
-def empty_heap(room: int) -> Table:
-    heap = np.empty(room + 2, EVENT)
+def empty_heap(capacity: int) -> Table:
+    heap = np.empty(capacity + 2, EVENT)
     heap[:2] = (math.inf, 0, 0, 0)
     return heap
 

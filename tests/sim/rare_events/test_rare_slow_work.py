@@ -6,6 +6,7 @@ import pytest
 from engine_runs import exponential, poisson
 from scipy import stats
 
+import lindley
 from lindley.model.definition import Model
 from lindley.model.measures import Measure
 from lindley.sim.rare_events.importance_sampling import estimate_tail, level_for
@@ -119,3 +120,15 @@ def test_standard_errors_are_honest():
     found = [estimate_tail(model, WAITING, [300], seed, 0.05) for seed in SEED.spawn(12)]
     scores = [(each.p[0] - exact) / each.standard_error[0] for each in found]
     assert stats.kstest(scores, "norm").pvalue > 1e-3
+
+
+def test_the_level_is_found_on_a_step_of_the_tail():
+    model = two_classes(5e-6, 400)
+    x = level_for(model, WAITING, 1e-5, SEED)
+    assert lindley.solve(model)["waiting"].sf(x) == pytest.approx(1e-5, rel=0.5)
+
+
+def test_a_rare_overload_against_the_solver():
+    arrivals = {"kind": "mmpp", "Q": [[-1e-7, 1e-7], [0.01, -0.01]], "rates": [0.4, 2]}
+    model, points = Model(arrivals=arrivals, service={"time": exponential(1)}), [15, 200, 1100]
+    assert_tail(model, points, lindley.solve(model)["waiting"].sf(points))
