@@ -103,14 +103,9 @@ VACATIONS = Assumption("vacations", lambda m: m.queue.vacation, "queue.vacation 
 NO_SERVICE_STATES = Assumption(
     "independent service times", lambda m: not m.service.states, "service.states is set"
 )
-POISSON_CLASSES = Assumption(
-    "Poisson arrivals",
-    lambda m: all(process and process.phases == 1 for process in m.streams),
-    "these have phases, or an interarrival law that is not exponential",
-)
 POISSON_OR_ONE_LAW = Assumption(
     "Poisson arrivals or one service law for everybody",
-    lambda m: POISSON_CLASSES.holds(m) or ONE_SERVICE_LAW.holds(m),
+    lambda m: ONE_SERVICE_LAW.holds(m) or all(each and each.phases == 1 for each in m.streams),
     "these arrivals have phases and bring several laws",
 )
 

@@ -180,8 +180,8 @@ FORMULAS = [
         (
             *_MAS_VARIANT,
             assume.discipline("processor sharing", "ps"),
-            assume.POISSON_CLASSES,
-            assume.SINGLE_ARRIVALS,
+            assume.POISSON_ARRIVALS,
+            assume.SERVICE_BY_CLASS,
         ),
     ),
     Formula(

@@ -72,7 +72,10 @@ class Panels(Transform):
     def _fit(self) -> tuple[Floats, Floats]:
         """Panel edges, and the Legendre series of the tail on each panel."""
         spread = self.law.mean() - self.low
-        edges = np.r_[self.low, self.low + spread * 2.0 ** np.arange(330), self._corners]
+        doubled = self.low + spread * 2.0 ** np.arange(330)
+        # A sliver of a last panel would hide the corner at the upper end.
+        doubled[doubled > self.high - 1e-3 * spread] = self.high
+        edges = np.r_[self.low, doubled, self._corners]
         edges = np.unique(edges.clip(self.low, self.high))
         left, right = (np.r_[0, edges[:-1]], edges) if self.low else (edges[:-1], edges[1:])
         # A tail computed as 1 - cdf has only absolute accuracy.
@@ -143,7 +146,7 @@ class Panels(Transform):
 
     def small_h(self, s: Complexes) -> tuple[Complexes, Floats]:
         # Up to this edge the tail is 1, so the law is a delay and a rest.
-        k = max(np.count_nonzero(self._starts == 1) - 1, 0)
+        k = max(int(np.count_nonzero(self._starts == 1)) - 1, 0)
         points, edges = np.ascontiguousarray(s, dtype=complex), self.edges[k:] - self.edges[k]
         g = _filon(
             points, edges, self._starts[k:], self._taylor[k:], self._left[k:], self._right[k:]

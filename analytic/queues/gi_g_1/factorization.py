@@ -49,7 +49,8 @@ def _projected(integral: CauchyIntegral, offsets: Complexes) -> Complexes:
 class Integrand:
     """log ψ on the line, without the wait's jumps and kinks, up to the frequency `top`.
 
-    `converged` is False if the cost set that limit, and not the accuracy.
+    `converged` is False if the cost set that limit, and not the accuracy. `residual` is what the
+    last octave below it changed.
     """
 
     def __init__(self, step: WalkStep) -> None:
@@ -68,6 +69,7 @@ class Integrand:
         self.origin, self.origin_error = (0.0, 0.0) if self.shift else self._near_zero()
         self.samples, self.converged = self._sample()
         self.top = float(self.samples.edges[-1])
+        self.residual = max(self._gain(self.samples), self.origin_error)
 
     def _near_zero(self) -> tuple[float, float]:
         """An s at which W*(s) is that of Poisson arrivals, and how far it may be from that."""

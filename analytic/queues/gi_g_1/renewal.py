@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from functools import cached_property
 
 from lindley.analytic.arrivals.continuous import MAX_PHASES
+from lindley.analytic.distributions.integer import SeriesDistribution
 from lindley.analytic.distributions.inverted import ErrorBudget
 from lindley.analytic.laws.registry import transform_of
 from lindley.analytic.queues.mas.solver import MasSolver
@@ -67,7 +68,10 @@ class RenewalSolver(Solver):
 
     @property
     def truncated_mass(self) -> float:
-        return self.budget.truncated_mass
+        tables = (each for each in self._answers.values() if isinstance(each, SeriesDistribution))
+        return max(
+            [self.budget.truncated_mass, *(each.sf(each.table_length - 1) for each in tables)]
+        )
 
     @property
     def matrices(self) -> Mapping[str, Floats]:

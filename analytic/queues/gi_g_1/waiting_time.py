@@ -32,7 +32,7 @@ def waits(step: WalkStep, budget: ErrorBudget) -> list[Inverted]:
         contour=lambda _: None,
         scale=1 / step.decay if step.decay else mean / max(1 - step.load, 1e-12),
         decay=step.decay,
-        most_terms=most_terms(50.0),
+        most_terms=most_terms(step.service.microseconds),
         budget=budget,
         support=(0.0, 0.0),
         tolerance=1e-6 if step.kinked else 1e-8,
@@ -40,8 +40,10 @@ def waits(step: WalkStep, budget: ErrorBudget) -> list[Inverted]:
         ripples_from=4 * mean,
     )
     if nobody_waits(step):
-        return [Inverted(source)]
+        # The service is bounded, and a steep tilt would only sharpen its corners.
+        return [Inverted(replace(source, decay=min(step.decay, 5 / mean), scale=mean))]
     integrand = Integrand(step)
+    budget.residual = max(budget.residual, integrand.residual)
     if integrand.origin_error > 1e-9:
         message = f"waiting: tails this heavy leave an error of about {integrand.origin_error:.0e}"
         warnings.warn(message, AccuracyWarning, stacklevel=2)
@@ -62,6 +64,7 @@ class _Wait(Inverted):
             contour=cauchy_contours(
                 lambda n: CauchyContour(factor.laplace, within(0.98 * step.decay, n), n)
             ),
+            most_terms=most_terms(50.0),
             support=(0.0, math.inf),
             singular=cache(factor.corners) if step.kinked else None,
         )

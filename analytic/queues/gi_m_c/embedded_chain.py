@@ -82,7 +82,9 @@ def _falls(arrival: Transform, rate: float, servers: int, sigma: float, count: i
         summed = list(accumulate(tails[::-1], lambda later, tail: tail + sigma * later))[::-1]
     else:
         tails = arrival.poisson(rate, count)[1]
-        summed = list(accumulate(tails, lambda rest, tail: max(rest - tail, 0) / sigma, initial=1))
+        summed = list(
+            accumulate(tails, lambda rest, tail: max(rest - tail, 0) / sigma, initial=1.0)
+        )
     width = min(count, servers)
     present = np.arange(1, servers + 1)[:, None] - np.arange(width)
     ending = np.maximum(present, 0) / servers

@@ -40,7 +40,7 @@ class MasVariant(Solver):
 
     def __init__(self, model: Model, traffic: Traffic) -> None:
         self.model, self.traffic = model, traffic
-        self.vacation = model.queue.vacation and transform_of(model.queue.vacation)
+        self.vacation = transform_of(model.queue.vacation) if model.queue.vacation else None
         self.workload = MasWorkload(with_law(traffic, self.vacation) if self.vacation else traffic)
         if not self.residual < 1e-9:
             message = f"Q did not converge: its equation keeps a residual of {self.residual:.0e}"

@@ -73,7 +73,8 @@ class Overtaking:
     def microseconds(self) -> float:
         """Roughly what one point of K costs."""
         phases = len(self.whole.C)
-        return busy_microseconds(self.workload.traffic) if self.workload else 0.8 * phases**2
+        plain = busy_microseconds(self.workload.traffic) if self.workload else 0.8 * phases**2
+        return plain * (4 if self._delicate else 1)
 
     @property
     def _generator(self) -> Floats:

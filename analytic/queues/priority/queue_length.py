@@ -96,7 +96,7 @@ class PriorityCounts(Counts):
         steps = np.expm1(-s[:, self._columns])  # z - 1, by rank
         floors = [0.0] * len(laws)
         if s.real.min() < 0 and transforms.traffic is self.traffic:
-            floors = self._limit(tuple(s.any(axis=0).tolist()))[1]
+            floors = self._limit(tuple(bool(column.any()) for column in s.T))[1]
 
         def basis(rank: int) -> _Eigenbasis:
             zeros, counted = np.zeros(len(s), dtype=complex), self._counted_in(rank, s)
@@ -143,9 +143,11 @@ class PriorityCounts(Counts):
                 assert workload
                 return floors + [0.0] * len(self._laws) if root < workload.decay else []
             excess, reach = self._excess(rank, s), self._above[rank].reach
-            if not rank:
+            if not (workload := self._above[rank].workload):
                 lowest, root = math.inf, excess(0.0)
             else:
+                if not root < workload.decay:
+                    return []
                 options = {"xatol": 1e-2 * reach}
                 with np.errstate(all="ignore"):
                     best = optimize.minimize_scalar(excess, bounds=(0, reach), options=options)

@@ -49,7 +49,10 @@ class SharingSolver(MasVariant):
         if measure.base == "in_queue":
             return Tabulated(np.ones(1))
         if measure.base in ("in_system", "in_service"):
-            return SeriesDistribution(Series(np.ones((1, 1, 1)), self._decay(measure.group)))
+            number = SeriesDistribution(Series(np.ones((1, 1, 1)), self._decay(measure.group)))
+            budget = self.workload.budget
+            budget.truncated_mass = max(budget.truncated_mass, number.sf(number.table_length - 1))
+            return number
         return super().answer(measure)
 
     def _decay(self, name: str | None) -> float:

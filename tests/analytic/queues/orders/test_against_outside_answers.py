@@ -119,6 +119,17 @@ def test_preemption_shields_a_class_from_a_heavy_tail():
     assert solved(*keys, discipline="priority", priority=["a", "b"])["waiting[a]"].mean() == np.inf
 
 
+def test_a_long_first_class_sets_the_tail_of_the_whole_queue():
+    laws = {"a": gamma(0.2, 12), "b": 3.5}
+    solution = solved(
+        poisson(a=8e-5, b=8e-5), {"classes": laws}, discipline="preemptive", priority=["a", "b"]
+    )
+    left = 1 - 8e-5 * 12
+    waits = 8e-5 * 864 / (2 * left), 8e-5 * (864 + 3.5**2) / (2 * left * (left - 8e-5 * 3.5))
+    mean = 8e-5 * (sum(waits) + 3.5 / left - 3.5)
+    assert solution["in_queue"].sf(np.arange(20)).sum() == pytest.approx(mean, rel=1e-7)
+
+
 def low_class_transform(quiet, high, low, s):
     """E exp(-s W) with services of the rate 1, where each σ is a root of a matrix polynomial."""
     n = len(quiet)
@@ -193,6 +204,11 @@ def test_a_constant_vacation_adds_a_uniform_time():
     right = (np.maximum(2 - x, 0) + np.exp(-np.maximum(x - 2, 0) / 2) - np.exp(-x / 2)) / 2
     assert waiting.sf(x) == pytest.approx(right, abs=1e-6)
     assert waiting.tail(40) == pytest.approx(right[-1], rel=1e-9)
+
+
+def test_sharing_knows_poisson_arrivals_in_disguise():
+    arrivals = {"kind": "mmpp", "Q": [[-1, 1], [2, -2]], "rates": [0.6, 0.6]}
+    assert solved(arrivals, {"time": 1}, discipline="ps")["sojourn"].mean() == pytest.approx(2.5)
 
 
 def test_sharing_by_class():

@@ -117,6 +117,11 @@ def test_a_deterministic_queue_at_load_one_is_stable():
     assert solution["workload"].cdf(0.1) == pytest.approx(1 / 3, abs=1e-6)
 
 
+def test_a_narrow_uniform_service_keeps_both_corners():
+    sojourn = solved(100, uniform(1, 1.0005))["sojourn"]
+    assert sojourn.sf([1.0001, 1.00025]) == pytest.approx([0.8, 0.5], abs=1e-6)
+
+
 def test_long_erlang_arrivals_need_no_phases():
     root = float(mp.findroot(lambda z: z - (1 + (1 - z) / 400) ** -500, 0.5))
     solution = solved({"dist": "erlang", "k": 500, "mean": 1.25}, EXPONENTIAL)
