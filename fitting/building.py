@@ -77,4 +77,5 @@ def service_of(process: Process, services: Services, rows: TraceRows, flows: Flo
             for regime, rates in zip(process.regime, process.D, strict=True)
         ]
         classes[name] = matrix if len(by_regime) > 1 else by_regime[0]
-    return {"classes": classes}
+    (first, *others) = classes.values()
+    return {"time": first} if isinstance(first, Law) and not others else {"classes": classes}

@@ -7,6 +7,7 @@ algebraic Riccati equation. Newton's method goes on from there to any other work
 equation thousands of times, so this is built for speed, and may fail where `solve` would not.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 
@@ -31,7 +32,7 @@ def spectrum(Q: Floats) -> tuple[Complexes, Complexes]:
     """
     leaving = -Q.diagonal()
     near = Q + _PERTURBATION * _noise(len(Q)) * np.minimum.outer(leaving, leaving)
-    values, V = np.linalg.eig(near - np.diag(near.sum(axis=1)))
+    values, V = np.linalg.eig(near - np.diag((near - Q).sum(axis=1)))
     return np.abs(values.real) - 1j * values.imag, V.astype(complex)
 
 
@@ -87,11 +88,35 @@ class FirstPassage:
         self.effort += 6e-4 + len(loads) * self._size_cost(4e-5, 3e-3, 1e-3)
         found = []
         for k, load in enumerate(loads):
-            answer = self._newton(load, rough[k], near[k]) if near else None
-            if not (answer := answer or self._newton(load, rough[k], None)):
+            guesses = self._guesses(load, rough[k], near[k] if near else None)
+            answers = (self._newton(load, *guess) for guess in guesses)
+            if not (answer := next(filter(None, answers), None)):
                 raise BreakdownError
-            found.append(answer)
+            Q, returns, system = answer
+            found.append(Passage(Q, returns - rough[k], system))
         return found
+
+    def _guesses(
+        self, load: float, rough: Floats, near: Passage | None
+    ) -> Iterator[tuple[Floats, _Linearised | None]]:
+        if near:
+            yield rough + near.correction, near.linearised
+        yield rough, None
+        yield self._from_below(load, rough), None
+
+    def _from_below(self, load: float, rough: Floats) -> Floats:
+        """A phase on the verge of overload has a false solution close by. Steps that start short of
+        a stochastic matrix rise to the true one, though slowly."""
+        returns, Q = 0.9 * rough, self._D0.copy()
+        for _ in range(25):
+            Q[self._rows] = self._D0[self._rows] + self._rates * returns
+            residual = self._work.after(load * Q) - self._rates * returns
+            step = _Linearised(self._work, load, Q).solve(residual) / self._rates
+            self.effort += self._work.matrix_effort + self._size_cost(2e-4, 1.2e-2, 2e-3)
+            returns = returns + step
+            if np.abs(step).max() < 1e-8:
+                break
+        return returns
 
     def _size_cost(self, fixed: float, by_rows: float, by_phases: float) -> float:
         """Seconds, given those that 64 rows of the unknown and 64 phases would take."""
@@ -124,12 +149,13 @@ class FirstPassage:
                     break
         return np.asarray(found)
 
-    def _newton(self, load: float, rough: Floats, near: Passage | None) -> Passage | None:
+    def _newton(
+        self, load: float, returns: Floats, system: _Linearised | None
+    ) -> tuple[Floats, Floats, _Linearised | None] | None:
         """A linear system is kept for as long as it shrinks the residual fast."""
         rows, rates, Q = self._rows, self._rates, self._D0.copy()
-        returns, system = (rough + near.correction, near.linearised) if near else (rough, None)
         last, before, fresh, factorings = np.inf, returns, False, 0
-        while factorings < 9:
+        while factorings < 6:
             self.effort += self._work.matrix_effort + self._size_cost(4e-5, 2e-4, 0)
             returns = np.maximum(returns, 0)
             returns /= returns.sum(axis=1, keepdims=True)
@@ -137,7 +163,7 @@ class FirstPassage:
             residual = self._work.after(load * Q) - rates * returns
             size = np.abs(residual / rates).max()
             if size < 3e-12 or (fresh and last / 2 < size < 1e-9):
-                return Passage(Q, returns - rough, system)
+                return Q, returns, system
             if not size < last and not fresh:
                 returns, system, last, fresh = before, None, np.inf, True
                 factorings += not np.isfinite(size)

@@ -102,6 +102,7 @@ def _fit_trace(
         "arrival_rate": rows.rate,
         "phases": process.phases,
         "largest_batch": int(log.sizes.max()),
+        "mean_batch": {"log": float(log.sizes.mean()), "fit": 1 / process.regime_rates.sum()},
         "service": "laws by phase" if fitted.service.by_transition and how != "kept" else how,
         "waits": waits,
         "halves": trust.halves(log, rng),
@@ -156,8 +157,8 @@ def _plan(model: Model, rows: TraceRows, log: Log, rng: np.random.Generator) -> 
     if depends:
         notify(
             "service times depend on the traffic, but this queue's formulas take one service law, "
-            "so the fitted arrivals stand for the work that comes, and suit no other service "
-            "times; fit with one FIFO server and no bounds to get laws by phase"
+            "so the fitted arrivals stand for the work that comes. That is rougher, and suits no "
+            "other service times; fit with one FIFO server and no bounds to get laws by phase"
         )
     return _Plan(services, depends, depends, _MOST_STATES // states(services.laws[0].phases))
 

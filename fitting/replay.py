@@ -20,7 +20,7 @@ Draw = Callable[[int], Floats]
 _SHIFT, _BINS = 46, 64 * 64
 _LOWEST = int(np.float64(2.0**-24).view(np.int64)) >> _SHIFT
 _EDGES = ((_LOWEST + np.arange(_BINS + 1)) << _SHIFT).view(np.float64)
-_BLOCK = 200_000
+_BLOCK, _MOST_PASSES = 200_000, 1000
 
 
 @compiled
@@ -53,7 +53,7 @@ def replay(gaps: Floats, draw: Draw, loads: Floats, pooled: int) -> Floats:
 
     `gaps` has the mean 1. All loads share their service times.
     """
-    passes, at_once = max(pooled // len(gaps), 1), max(_BLOCK // len(gaps), 1)
+    passes, at_once = min(max(pooled // len(gaps), 1), _MOST_PASSES), max(_BLOCK // len(gaps), 1)
     stretch = 1 / np.array(loads, dtype=float)
     totals, counts = np.zeros(len(loads)), np.zeros((len(loads), _BINS), np.int64)
     for done in range(0, passes, at_once):

@@ -50,6 +50,12 @@ def statements(document: Document) -> Iterator[str]:
             f"{_factors(entry['fit'])} (Poisson: {_factors(entry['poisson'])}). The fit holds "
             f"within {entry['within']:g} {loads}."
         )
+    sizes = document.get("mean_batch")
+    if sizes and abs(sizes["fit"] / sizes["log"] - 1) > 0.1:
+        yield (
+            f"To match the waits, the mean batch is {sizes['fit']:.3g} where the log's is "
+            f"{sizes['log']:.3g}. If the ties come from a coarse clock, --spread undoes them."
+        )
     if halves := document.get("halves"):
         yield (
             f"Between the log's two halves, at equal loads, it is {_factors(halves)}, and the "

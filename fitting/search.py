@@ -18,7 +18,7 @@ MOST_PHASES = 64
 Progress = Callable[[float, float], None]
 
 # Each size, with the effort that may have been spent by its end.
-_SIZES = {1: 0.1, 2: 0.2, 4: 0.5, 8: 1.2, 13: 2.8, 21: 5, 32: 7.5, 46: 10.5, MOST_PHASES: 15}
+_SIZES = {1: 0.1, 2: 0.2, 4: 0.5, 8: 1.1, 13: 2.5, 21: 4.2, 32: 6.2, 46: 8.7, MOST_PHASES: 12}
 _NEARLY_POISSON = 0.05
 """An error this small is what chance gives a log of Poisson arrivals."""
 
@@ -26,6 +26,12 @@ _NEARLY_POISSON = 0.05
 def price(phases: int) -> float:
     """The error that so many phases must save."""
     return 0.0025 * math.log2(phases) + 0.0001 * phases
+
+
+def _effort_by(size: int) -> float:
+    """Beyond the usual sizes, each step costs as the cube of the phases."""
+    usual = float(np.interp(size, list(_SIZES), list(_SIZES.values())))
+    return usual * max(size / MOST_PHASES, 1) ** 3
 
 
 def _cost(trial: Trial) -> float:
@@ -40,21 +46,19 @@ class Search:
         log, services = target.log, target.services
         work = np.add.reduceat(services.work, log.firsts) if services else log.sizes.astype(float)
         self._regimes = Regimes(log, np.maximum(work, 1e-6))
-        self._allowed = max(_SIZES.values())
+        self._allowed = 0.0
 
     def best(self, most: int) -> Process:
         """The process of up to so many phases whose error and size together cost least."""
-        # Beyond the usual sizes, each step costs as the cube of the phases.
-        limits = _SIZES | {n: 15 * (n / MOST_PHASES) ** 3 for n in (96, 128, 192) if n < most}
-        limits.setdefault(most, 15 * max(most / MOST_PHASES, 1) ** 3)
-        sizes = sorted(size for size in limits if size <= most)
-        self._allowed = max(limits[most], self._allowed)
+        sizes = [size for size in (*_SIZES, 96, 128, 192) if size < most] + [most]
+        # A low bound leaves time for a longer race at that size.
+        self._allowed = max(_effort_by(most), min(2 * _effort_by(most), _effort_by(MOST_PHASES)))
         field: list[Refinement] = []
         found: list[Trial] = []
         for size in sizes:
-            if found and _is_enough(min(found, key=_cost), size):
+            if found and _is_enough(found, size):
                 break
-            field = self._raced(self._entrants(field, size), limits[size], last=size == most)
+            field = self._raced(self._entrants(field, size), _effort_by(size), last=size == most)
             found += [each.best for each in field[:1]]
         return min(found, key=_cost).process
 
@@ -62,9 +66,12 @@ class Search:
         """The last size's best, grown, and after each of them some fresh starts."""
         fresh = self._starts(size)
         for each in field:
+            # Among small processes, those behind may yet win. Large ones seldom catch up.
+            if size > 21 and each.best.error > 1.6 * field[0].best.error + 0.02:
+                break
             with suppress(*FAILURES):
                 yield grown(each.best.process, each.best.gains, size)
-            yield from (process for _, process in zip(range(2), fresh, strict=False))
+            yield from (process for _, process in zip(range(2 * (size <= 21)), fresh, strict=False))
         yield from fresh
 
     def _starts(self, size: int) -> Iterator[Process]:
@@ -104,10 +111,12 @@ class Search:
         self._spent += refinement.take_effort()
 
 
-def _is_enough(best: Trial, size: int) -> bool:
-    """Whether no process of that size could pay for its phases."""
+def _is_enough(found: list[Trial], size: int) -> bool:
+    """Whether a process of that size cannot pay for its phases, or the last two sizes did not."""
+    best = min(found, key=_cost)
+    stalled = size > 32 and best not in found[-2:] and best.error < _NEARLY_POISSON
     poisson = best.process.phases == 1 and best.error < _NEARLY_POISSON
-    return poisson or _cost(best) < price(size) + 0.005
+    return poisson or stalled or _cost(best) < price(size) + 0.005
 
 
 Recipe = tuple[Callable[[int], Array], float, int]
@@ -135,7 +144,7 @@ def _recipes(regimes: Regimes, size: int) -> list[Recipe]:
     staged += [(regimes.ring, 0, 1)] * regimes.smooth
     # Larger processes grow from smaller ones, unless their phases are stages of interarrival times.
     if size > 21:
-        return staged[::-1]
+        return staged[::-3]
     return [
         *((ladder(0.8), 0.6, 2), (regimes.ring, 0.8, 0), *staged[-1:], (ladder(0.6), 0.6, 1)),
         *((ladder(0.88), 0.6, 1), *staged[:4], (regimes.ring, 0.6, 2), (ladder(0.4), 0.6, 2)),

@@ -13,7 +13,7 @@ from lindley.fitting.replay import Draw, factors, replay
 from lindley.fitting.service_times import branch_shares, fit_times
 from lindley.model.schema.numbers import Floats
 
-_MOST_KINDS, _SHUFFLES = 4, 16
+_MOST_KINDS, _DRAWS = 4, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,19 +118,17 @@ def _kinds(means: Floats, classes: Array) -> Array:
 def depend_on_traffic(
     log: Log, times: Floats, classes: Array, loads: Floats, rng: np.random.Generator
 ) -> bool:
-    """Whether the waits change, beyond chance, when each class's service times are shuffled."""
+    """Whether independent service times, drawn from each class's, would give other waits."""
     times, by_class = times / times.mean(), np.argsort(classes, kind="stable")
+    counts = np.bincount(classes)
+    firsts = (counts.cumsum() - counts)[classes]
 
-    def replayed(service: Floats) -> Floats:
-        return replay(log.gaps, lambda _: service[None], loads, 1)
+    def drawn(passes: int) -> Floats:
+        places = (rng.random((passes, len(times))) * counts[classes]).astype(int)
+        return np.asarray(times[by_class[firsts + places]])
 
-    shuffled = []
-    for _ in range(_SHUFFLES):
-        order, service = rng.permutation(len(times)), np.empty(len(times))
-        service[by_class] = times[order[np.argsort(classes[order], kind="stable")]]
-        shuffled.append(replayed(service))
-    usual = np.mean(shuffled, axis=0)
-    chance = np.log([factors(each, usual)[0] for each in shuffled]).mean()
-    typical, worst = factors(replayed(times), usual)
+    usual = replay(log.gaps, drawn, loads, max(_DRAWS * len(times), 1_000_000))
+    chance = np.mean([factors(replay(log.gaps, drawn, loads, 1), usual)[0] for _ in range(_DRAWS)])
+    typical, worst = factors(replay(log.gaps, lambda _: times[None], loads, 1), usual)
     # Where chance alone moves the waits far, this log's own order is followed all the same.
-    return bool(typical > min(max(np.exp(3 * chance), 1.04), 1.15) or worst > 1.45)
+    return bool(typical > min(max(chance**3, 1.04), 1.12) or worst > 1.35)

@@ -1,6 +1,5 @@
 """What a fitted process should match: the log's replays, and with less weight its own laws."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,10 +15,8 @@ EXPONENTIAL, STEADY = HyperErlang.erlang(1), HyperErlang.erlang(32)
 POOLED = 8_000_000
 """How many waits a replay with random service times pools."""
 
-# Each load with its weight. Near 1 no stationary model follows a log, whose backlog is bounded.
-_MANY = {0.12: 0.6, 0.26: 1, 0.42: 1, 0.56: 1, 0.66: 1, 0.74: 1, 0.82: 1, 0.88: 0.7}
-_SOME = {0.22: 0.6, 0.45: 0.6, 0.64: 0.6, 0.76: 0.6, 0.87: 0.6}
-_FEW = {0.28: 0.5, 0.53: 0.5, 0.78: 0.5}
+# They stop short of 1, where no stationary model follows a log, whose backlog is bounded.
+_LOADS = np.r_[12, 16, 23, 27, 33, 37, 43, 47, 53, 57, 62, 65, 68, 72, 75, 78, 82, 87] / 100
 _BY_STATISTIC = np.array([1, 0.25, 1])
 _GAP_SCALES = (0.0, 0.3, 3.0, 30.0)
 _BY_LAW = (0.3, 0.25, 0.25, 0.1, 0.5, 0.25)
@@ -50,6 +47,24 @@ def replayed(
     return replay(log.gaps, lambda passes: service.sample(rng, (passes, rows)), loads, pooled)
 
 
+def _curve(
+    log: Log, service: HyperErlang | Services, count: int, weight: float, rng: np.random.Generator
+) -> Curve:
+    """The replay at so many loads, which lie closer together where the waits rise faster."""
+    loads = _LOADS if count > 3 else _LOADS[3:-2]
+    rough = np.log(replayed(log, service, loads, rng, POOLED // 20)[:, [0, -1]] + (1, 5)).sum(
+        axis=1
+    )
+    steps = np.diff(loads) / np.ptp(loads) + np.abs(np.diff(rough)) / max(np.ptp(rough), 1)
+    places = np.interp(
+        np.linspace(0, steps.sum(), count), np.r_[0, steps.cumsum()], range(len(loads))
+    )
+    loads = loads[np.unique(places.round().astype(int))]
+    weights = np.outer(weight * np.where((loads < 0.2) | (loads > 0.85), 0.7, 1), _BY_STATISTIC)
+    law = None if isinstance(service, Services) else service
+    return Curve(law, loads, replayed(log, service, loads, rng), weights)
+
+
 class Target:
     """`services` are followed too, if given. With `own_only`, nothing else is."""
 
@@ -57,20 +72,11 @@ class Target:
         self, log: Log, services: Services | None, own_only: bool, rng: np.random.Generator
     ) -> None:
         self.log, self.services = log, services
-        plan: Sequence[tuple[HyperErlang | Services, dict[float, float]]]
         if services is None:
-            plan = [(EXPONENTIAL, _MANY), (STEADY, _FEW)]
+            self.curves = [_curve(log, EXPONENTIAL, 9, 1, rng), _curve(log, STEADY, 3, 0.65, rng)]
         else:
-            plan = [(services, _MANY)] if own_only else [(services, _MANY), (EXPONENTIAL, _SOME)]
-        self.curves = [
-            Curve(
-                None if isinstance(service, Services) else service,
-                loads := np.array(list(weights)),
-                replayed(log, service, loads, rng),
-                np.outer(list(weights.values()), _BY_STATISTIC),
-            )
-            for service, weights in plan
-        ]
+            self.curves = [_curve(log, services, 8, 1, rng)]
+            self.curves += [] if own_only else [_curve(log, EXPONENTIAL, 6, 0.8, rng)]
         self.norm = float(np.sqrt(sum((curve.weights**2).sum() for curve in self.curves)))
         gaps, sizes = log.batch_gaps, log.sizes.astype(float)
         totals = [gaps @ gaps / 2, *(-np.expm1(-s * gaps).sum() / s for s in _GAP_SCALES[1:])]

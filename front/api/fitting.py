@@ -1,5 +1,6 @@
 """From a log, or a sample of service times, to a `Fit`."""
 
+import warnings
 from contextlib import ExitStack
 from os import PathLike
 from typing import cast
@@ -13,7 +14,7 @@ from lindley.api.parameters import documented
 from lindley.api.running import about_to_write
 from lindley.fitting.fitter import fit_model
 from lindley.model.definition import Model
-from lindley.model.errors import InputError
+from lindley.model.errors import InputError, Notice
 from lindley.model.io.model_writing import check_can_write
 from lindley.model.laws import Law, Pmf, law
 from lindley.model.schema.limits import Limit
@@ -88,6 +89,8 @@ def fit(
     seed = Settings(seed or 0).seed
     notes: list[str] = []
     with about_to_write(to, report), noting(notes), ExitStack() as stack:
+        # The result keeps its cautions, even where the caller hides them.
+        warnings.simplefilter("always", Notice)
         given, source = _model_to_fit(model)
         if to:
             check_can_write(given)

@@ -13,6 +13,7 @@ import numpy as np
 from lindley.model.definition import Model
 from lindley.model.errors import InputError
 from lindley.model.io.writing import write_together
+from lindley.model.schema.spec import PythonObject
 
 _MOST_INLINE, _MOST_TEXT_FILES = 300, 8
 _MAT_HEADER = b"MATLAB 5.0 MAT-file, written by Lindley".ljust(116)
@@ -31,10 +32,14 @@ def write_model(model: Model, target: str | PathLike[str]) -> list[Path]:
 
 def check_can_write(model: Model) -> None:
     for table in ("service", "queue"):
-        try:
-            json.dumps(getattr(model, table).to_dict())
-        except TypeError:
-            raise InputError("holds a Python object, which a model file cannot", table) from None
+        if _holds_python(getattr(model, table).to_dict()):
+            raise InputError("holds a Python object, which a model file cannot", table)
+
+
+def _holds_python(value: Any) -> bool:
+    if isinstance(value, dict | list):
+        return any(map(_holds_python, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, PythonObject)
 
 
 def _move_matrices(arrivals: dict[str, Any], path: Path) -> dict[Path, bytes]:
