@@ -114,10 +114,14 @@ def by_differences(matrices: Array, sums: Array, columns: Array) -> Array:
 
 def _noise(matrix: Array, rightmost: complex, fixed: Complexes) -> tuple[Array, Array]:
     """Two factors of a change that maps `fixed` to 0, and is small at each scale of the matrix."""
-    shift = max(rightmost.real, 0) + 1e-14 * np.abs(matrix).max()
-    root = linalg.sqrtm(shift * np.eye(len(matrix), dtype=complex) - matrix)
-    noise = _random(len(matrix))
-    return root, (noise - np.outer(noise @ fixed, fixed.conj())) @ root
+    balanced, scale = matrix, np.ones(len(matrix))
+    # A matrix with a dominant diagonal, as a generator has, is in its natural scale already.
+    if (np.abs(matrix).sum(axis=1) > 4 * np.abs(matrix.diagonal())).any():
+        balanced, (scale, _) = linalg.matrix_balance(matrix, permute=False, separate=True)
+    shift = max(rightmost.real, 0) + 1e-14 * np.abs(balanced).max()
+    root = linalg.sqrtm(shift * np.eye(len(matrix), dtype=complex) - balanced)
+    noise, unit = _random(len(matrix)), fixed / scale / np.linalg.norm(fixed / scale)
+    return scale[:, None] * root, (noise - np.outer(noise @ unit, unit.conj())) @ root / scale
 
 
 @lru_cache(maxsize=4)
