@@ -31,8 +31,8 @@ def bursts(first, second, silence):
     return {"kind": "mmap", "D0": D0, "D": D}
 
 
-def renewal(gaps, sizes, name="customer"):
-    return {"kind": "renewal", "interarrival": gaps, "batch_size": sizes, "class": name}
+def renewal(interarrival, sizes, name="customer"):
+    return {"kind": "renewal", "interarrival": interarrival, "batch_size": sizes, "class": name}
 
 
 MIXED = bursts({"a": 0.3, "b+a+a": 0.4, "a+b": 0.2}, {"b": 0.5, "a+b": 0.3}, 13)

@@ -72,7 +72,7 @@ def test_periodic_arrivals_with_geometric_service(gap):
     assert_geometric_from_one(found, 1 - stay)
 
 
-def test_long_gaps_with_bulk_service_of_whole_batches():
+def test_long_interarrival_with_bulk_service_of_whole_batches():
     finish, stay = 0.004, 0.0
     for _ in range(1000):
         stay = 1 - finish + finish * stay**400
@@ -97,10 +97,10 @@ def test_bulk_service_of_whole_batches_is_service_of_one(load):
 
 
 @pytest.mark.parametrize(
-    ("sizes", "room"),
+    ("sizes", "bulk"),
     [(geometric(0.4), 4), (2, geometric(0.25)), (geometric(0.4), geometric(0.25))],
 )
-def test_the_unbounded_regimes_of_alfa_and_he(sizes, room):
+def test_the_unbounded_regimes_of_alfa_and_he(sizes, bulk):
     """With services of one slot, the queue is Lindley's recursion, which is iterated here."""
 
     def table(law):
@@ -109,9 +109,9 @@ def test_the_unbounded_regimes_of_alfa_and_he(sizes, room):
 
     arriving, queue = 0.7 * table(sizes) + 0.3 * table(0), np.ones(1)
     for _ in range(500):
-        moved = np.convolve(np.convolve(queue, arriving), table(room)[::-1])
+        moved = np.convolve(np.convolve(queue, arriving), table(bulk)[::-1])
         queue = np.append(moved[:150].sum(), moved[150:400])
-    found = answer("in_queue", bernoulli(0.7, batch_size=sizes), time=1, bulk=room)
+    found = answer("in_queue", bernoulli(0.7, batch_size=sizes), time=1, bulk=bulk)
     np.testing.assert_allclose(found.pmf(np.arange(100)), queue[:100], rtol=1e-7, atol=1e-13)
 
 
@@ -189,3 +189,12 @@ def test_what_has_no_method_is_refused_by_name(keys, message):
     model = {"time": "discrete", "arrivals": bernoulli(0.1), "service": {"time": 2}} | keys
     with pytest.raises(NoMethodError, match=message):
         solver_for(Model(**model))
+
+
+@pytest.mark.filterwarnings("error")
+def test_slow_phases_mix_the_means_of_their_own_queues():
+    """With two slots a service, Geo/D/1 has the mean wait p / (1 - 2p)."""
+    p, P = np.array([0.1, 0.3]), np.eye(2) + 1e-12 * np.array([[-1, 1], [2, -2]])
+    arrivals = {"kind": "map", "D0": np.diag(1 - p) @ P, "D1": np.diag(p) @ P}
+    expected = np.average(p / (1 - 2 * p), weights=p * [2, 1])
+    assert answer("waiting", arrivals, time=2).mean() == pytest.approx(expected, rel=1e-10)

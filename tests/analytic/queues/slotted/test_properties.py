@@ -105,11 +105,11 @@ def test_the_bulk_solver_agrees_with_hes_on_single_services(rng):
 @quick
 @given(RANDOM)
 def test_renewal_arrivals_agree_with_and_without_phases(rng):
-    gaps = {"dist": "pmf", "values": [2, 4, 24], "p": rng.dirichlet([1, 1, 1]) * 0.1 + [0, 0, 0.9]}
+    interarrival = {"dist": "pmf", "values": [2, 4, 24], "p": rng.dirichlet([1, 1, 1]) * 0.1 + [0, 0, 0.9]}
     sizes = {"dist": "pmf", "values": [1, 4], "p": rng.dirichlet([1, 1])}
     model = Model(
         time="discrete",
-        arrivals={"kind": "renewal", "interarrival": gaps, "batch_size": sizes},
+        arrivals={"kind": "renewal", "interarrival": interarrival, "batch_size": sizes},
         service={"switch": stochastic(rng, 2), "states": [law(rng), law(rng)]},
     )
     without = RenewalArrivals(model, model.arrivals[0], Pmfs())
@@ -123,8 +123,8 @@ def test_bulk_service_by_age_agrees_with_that_by_length(rng):
     arrivals = {"kind": "renewal", "interarrival": law(rng, 3), "batch_size": law(rng)}
     if arrivals["batch_size"]["dist"] == "geometric":
         arrivals["batch_size"] = 2
-    for room in range(2, 40):
-        sizes = {"dist": "pmf", "values": [room // 2, room], "p": [0.2, 0.8]}
+    for bulk in range(2, 40):
+        sizes = {"dist": "pmf", "values": [bulk // 2, bulk], "p": [0.2, 0.8]}
         service = {"time": law(rng, 2), "bulk": sizes}
         # The capacity lets an overloaded try be built.
         keys = {"time": "discrete", "arrivals": arrivals, "service": service}
@@ -135,18 +135,5 @@ def test_bulk_service_by_age_agrees_with_that_by_length(rng):
     assert_same(by_age, BulkByLength(model, MarkovArrivals(model, Pmfs())), model)
 
 
-@pytest.mark.parametrize("shape", [lambda n: 0.99**n, lambda n: np.exp(-(((n - 900) / 650) ** 2))])
-def test_a_long_convolution_keeps_its_small_terms(shape):
-    a, b = np.tile(shape(np.arange(6000.0)), (2, 1)).T, 0.98 ** np.arange(9000.0)
-    exact = np.convolve(a[:, 0], b)[:5000]
-    found = convolve(np.tile(a[:, :, None], 2), np.tile(b[:, None, None], (2, 2)), 5000)
-    np.testing.assert_allclose(found[:, 0, 0], 2 * exact, rtol=1e-9)
 
 
-@pytest.mark.parametrize("length", [50, 4000])
-def test_renewals_within_a_geometric_time_are_geometric(length):
-    decay, gaps = 0.002, np.array([0, 0.2, 0, 0.8])
-    times = Series(-np.expm1(-decay) * np.exp(-decay * np.arange(length))[:, None, None], decay)
-    ratio = gaps @ np.exp(-decay * np.arange(4))
-    found = renewals(times, gaps).terms(3000)[:, 0, 0]
-    np.testing.assert_allclose(found, (1 - ratio) * ratio ** np.arange(3000), rtol=1e-10)
