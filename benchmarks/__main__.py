@@ -14,6 +14,7 @@ GROUPS = {
     "simulation": ["simulation_speed.simulation_rows"],
     "precision": ["simulation_speed.precision_rows"],
     "solvers": ["mas_peers.mas_rows", "chain_peers.fundamental_matrix"],
+    "long-tables": ["long_tables.commands"],
     "stations": ["station_peers.erlang_rows", "station_peers.multiserver_rows"],
     "priorities": ["priority_peers.small_rows", "priority_peers.mean_rows"],
     "priorities-full": ["priority_peers.full_size_row"],

@@ -18,7 +18,11 @@ MODELS = {
     "finite": {"arrivals": BMAP, "service": {"time": 1}, "queue": {"capacity": 6}},
     "servers": {"arrivals": poisson(2), "service": ONE, "queue": {"servers": 3}},
     "patience": {"arrivals": poisson(2), "service": ONE, "queue": {"servers": 2, "patience": 1}},
-    "discrete": {"time": "discrete", "arrivals": {"kind": "bernoulli", "p": 0.3}, "service": {"time": 2}},
+    "discrete": {
+        "time": "discrete",
+        "arrivals": {"kind": "bernoulli", "p": 0.3},
+        "service": {"time": 2},
+    },
 }
 
 

@@ -21,7 +21,9 @@ def switch(p, classes=None):
     return lindley.solve(lindley.Model(time="discrete", arrivals=streams, service={"time": 1}))
 
 
-@pytest.mark.parametrize("p", [[0.05625] * 16, [0.9 / 256] * 256, np.linspace(0.01, 0.05, 24).tolist()])
+@pytest.mark.parametrize(
+    "p", [[0.05625] * 16, [0.9 / 256] * 256, np.linspace(0.01, 0.05, 24).tolist()]
+)
 def test_the_output_queue_of_a_switch(p):
     """The mean wait is E A(A - 1) / (2 ρ (1 - ρ)), where A arrive in a slot."""
     load = sum(p)

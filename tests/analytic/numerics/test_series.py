@@ -2,19 +2,10 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from lindley.analytic.arrivals.discrete import MarkovArrivals, RenewalArrivals
-from lindley.analytic.choice import solver_for
-from lindley.analytic.laws.pmfs import Pmfs
+
 from lindley.analytic.numerics.series.convolution import convolve
 from lindley.analytic.numerics.series.counting import renewals
 from lindley.analytic.numerics.series.geometric import Series
-from lindley.analytic.queues.bulk.by_age import BulkByAge
-from lindley.analytic.queues.bulk.by_length import BulkByLength
-from lindley.analytic.queues.mmap_sm.solver import MmapSmSolver
-from lindley.model.definition import Model
-from lindley.model.measures import Measure, measures_of
 
 
 @pytest.mark.parametrize("shape", [lambda n: 0.99**n, lambda n: np.exp(-(((n - 900) / 650) ** 2))])

@@ -1,17 +1,14 @@
 """BMAP/G/1/N against closed forms."""
 
 import math
-from itertools import pairwise
-import mpmath as mp
+
 import numpy as np
 import pytest
 from continuous_models import BMAP, MAP, Solved, exponential, law, poisson
-from scipy import integrate, linalg, special, stats
-from lindley.analytic.laws.registry import transform_of
-from lindley.model import laws
-from lindley.model.errors import AccuracyWarning, InputError, NoMethodError
-from lindley.model.measures import Measure
+from scipy import special, stats
+
 from lindley.model.schema.phase_chain import stationary_phases
+
 pytestmark = pytest.mark.filterwarnings("error")
 
 

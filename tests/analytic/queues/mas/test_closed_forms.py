@@ -6,7 +6,7 @@ from itertools import pairwise
 import mpmath as mp
 import numpy as np
 import pytest
-from continuous_models import BMAP, MAP, Solved, exponential, law, poisson
+from continuous_models import MAP, Solved, exponential, law, poisson
 from scipy import integrate, linalg, special, stats
 
 from lindley.analytic.laws.registry import transform_of
@@ -209,8 +209,6 @@ def test_poisson_arrivals_in_disguise(arrivals):
     assert solved["busy_period"].moment(2) == pytest.approx(16, rel=1e-9)
 
 
-
-
 def test_a_long_table_of_values():
     values = np.random.default_rng(1).gamma(2, size=2000)
     ours = transform_of(laws.Pmf(values=values, p=np.full(2000, 1 / 2000)))
@@ -269,14 +267,6 @@ def test_machihara_equation_2():
         ours.transform(-1)
 
 
-
-
-
-
-
-
-
-
 def test_busy_period_of_nearly_constant_service_keeps_its_ripples():
     """Takács's series: given n customers, the length is gamma."""
     ours = Solved(poisson(0.8), law("erlang", k=1000, mean=1))["busy_period"]
@@ -291,8 +281,6 @@ def test_a_queue_far_longer_than_rounding_resolves():
     solved = Solved(poisson(0.1), law("pareto", shape=1.2, scale=1))
     right = 0.6 * solved["age"].sf(1e21)
     assert solved["in_system"].sf(1e20) == pytest.approx(right, rel=1e-6)
-
-
 
 
 def test_inversion_that_misses_says_so():

@@ -39,7 +39,9 @@ def test_against_sixty_digits(name, load, unit):
     assert found["waiting"].moment(2) / unit**2 == pytest.approx(right.second_moment, rel=1e-9)
     assert found["in_system"].mean() == pytest.approx(right.mean_number, rel=1e-9)
     assert found["in_system"].pmf(range(4)) == pytest.approx(right.pmf, abs=1e-10)
-    assert found["in_system@arrival"].pmf(range(4)) == pytest.approx(right.pmf_at_arrivals, abs=1e-10)
+    assert found["in_system@arrival"].pmf(range(4)) == pytest.approx(
+        right.pmf_at_arrivals, abs=1e-10
+    )
 
 
 def test_the_slow_mmpp():
@@ -55,7 +57,9 @@ def test_a_map_that_was_fitted_to_a_log():
     assert found["waiting"].mean() == pytest.approx(9.3207117748, rel=1e-10)
 
 
-@pytest.mark.parametrize("time", [0.3, law("lognormal", mu=-1.7, sigma=1), law("uniform", low=0, high=0.6)])
+@pytest.mark.parametrize(
+    "time", [0.3, law("lognormal", mu=-1.7, sigma=1), law("uniform", low=0, high=0.6)]
+)
 def test_slow_phases_mix_pollaczek_and_khinchines_means(time):
     """Each phase lasts so long that it is an M/G/1 queue of its own."""
     arrivals = slow_mmpp(1e-12, [0.5, 2])

@@ -8,9 +8,6 @@ from hypothesis import strategies as st
 from lindley.analytic.arrivals.discrete import MarkovArrivals, RenewalArrivals
 from lindley.analytic.choice import solver_for
 from lindley.analytic.laws.pmfs import Pmfs
-from lindley.analytic.numerics.series.convolution import convolve
-from lindley.analytic.numerics.series.counting import renewals
-from lindley.analytic.numerics.series.geometric import Series
 from lindley.analytic.queues.bulk.by_age import BulkByAge
 from lindley.analytic.queues.bulk.by_length import BulkByLength
 from lindley.analytic.queues.mmap_sm.solver import MmapSmSolver
@@ -105,7 +102,11 @@ def test_the_bulk_solver_agrees_with_hes_on_single_services(rng):
 @quick
 @given(RANDOM)
 def test_renewal_arrivals_agree_with_and_without_phases(rng):
-    interarrival = {"dist": "pmf", "values": [2, 4, 24], "p": rng.dirichlet([1, 1, 1]) * 0.1 + [0, 0, 0.9]}
+    interarrival = {
+        "dist": "pmf",
+        "values": [2, 4, 24],
+        "p": rng.dirichlet([1, 1, 1]) * 0.1 + [0, 0, 0.9],
+    }
     sizes = {"dist": "pmf", "values": [1, 4], "p": rng.dirichlet([1, 1])}
     model = Model(
         time="discrete",
@@ -133,7 +134,3 @@ def test_bulk_service_by_age_agrees_with_that_by_length(rng):
     model = Model(**keys)
     by_age = BulkByAge(model, RenewalArrivals(model, model.arrivals[0], Pmfs()))
     assert_same(by_age, BulkByLength(model, MarkovArrivals(model, Pmfs())), model)
-
-
-
-
