@@ -2,8 +2,8 @@
 
 The work is 3 moments and 20 points of the distribution function per class, from the matrices:
 of the waiting time beside LINE and of the sojourn time beside BuTools, since that is what each
-gives. Ours includes its self-checks. Each side's input is built beforehand, and nothing else is kept
-between calls.
+gives. Ours includes its self-checks. Each side's input is built beforehand, and nothing else is
+kept between calls.
 """
 
 from collections.abc import Callable

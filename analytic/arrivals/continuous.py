@@ -126,18 +126,23 @@ class Traffic:
 
     @cached_property
     def slowest_rate(self) -> float:
-        """The least of the rates at which phases mix, the rarest is entered, and services end."""
+        """The least of the rates at which phases mix and the work of a batch is done."""
         if len(self.kept) == 1:
             return 1 / self.mean_service
         home = int(self.pi.argmax())
         away = np.delete(self.generator, home, axis=0)
         returns = occupation_times(np.delete(away, home, axis=1), away[:, home]).sum(axis=1)
-        entered = len(self.pi) * (self.pi * -self.C.diagonal()).min()
-        return float(min(1 / returns.max(initial=self.mean_service), entered))
+        largest = max(sum(group.size.mean for group in batch.groups) for batch in self.batches)
+        return float(1 / returns.max(initial=largest * max(law.moment(1) for law in self.laws)))
 
     @cached_property
     def stiff(self) -> bool:
-        return len(self.kept) > 1 and self.theta > STIFFNESS * self.slowest_rate
+        phases = len(self.kept)
+        # Heavy traffic magnifies every error. A rare phase seldom matters, but a few cost little.
+        spare = abs(1 - self.mean_service * self.law_rates.sum())
+        rarest = phases * (self.pi * -self.C.diagonal()).min() if phases <= 30 else math.inf
+        slowest = min(self.slowest_rate * min(100 * spare, 1), rarest)
+        return phases > 1 and bool(self.theta > STIFFNESS * slowest)
 
     @cached_property
     def abscissa(self) -> float:

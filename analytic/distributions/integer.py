@@ -27,6 +27,8 @@ class SeriesDistribution(ExactDistribution):
         weights = weights.summed()
         self._mass = weights.with_head(weights.head / weights.total()).settled()
         self._infinite_from = infinite_from
+        self.left_out = 0.0
+        """What its table leaves out, once that has been made."""
 
     @cached_property
     def _survival(self) -> Series:
@@ -106,6 +108,7 @@ class SeriesDistribution(ExactDistribution):
         return high
 
     def _table(self) -> Floats:
+        self.left_out = self.sf(self.table_length - 1)
         if self.table_length < self._mass.span(TABLE_TAIL):
-            warn_of_cut(self.table_length, self.sf(self.table_length - 1))
+            warn_of_cut(self.table_length, self.left_out)
         return self._mass.terms(self.table_length)[:, 0, 0]

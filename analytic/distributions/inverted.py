@@ -139,6 +139,10 @@ class Inverted(ExactDistribution):
                 shifts = source.decay * _SHIFTS
                 shift = float(shifts[self._log_mgf - shifts * bottom < 5].max(initial=0))
                 found = self._inverted(BromwichContour(top, shift), bottom)
+            if found.whole and found.errors(np.array([top]))[0] > source.tolerance:
+                # A contour nearer to the axis magnifies the transform's noise less.
+                longer = self._inverted(BromwichContour(2 * top, found.contour.shift), bottom)
+                found = min(found, longer, key=lambda each: each.errors(np.array([top]))[0])
             self._intervals[power] = found
         return self._intervals[power]
 

@@ -138,7 +138,9 @@ class InversionInterval:
             if self._accurate(terms * lost, tolerance) or 2 * count > most:
                 break
             count *= 2
-        if count < fewest and len(terms) < exact:
+        self.whole = len(terms) == exact
+        """Whether the series has all its terms, so that its only error is the transform's."""
+        if count < fewest and not self.whole:
             self._errors += math.inf
 
     @property

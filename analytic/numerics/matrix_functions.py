@@ -76,7 +76,17 @@ class Spectra:
                     block += (L @ factors[0][n]) @ (factors[1][n] @ R)
                 self.values[n[:, None], j], right, left = _decomposed(block)
                 self.right[n[:, None], :, j] = (R @ right).transpose(0, 2, 1)
-                self.left[n[:, None], j] = left @ L
+                self.left[n[:, None], j] = L = left @ L
+                if count == matrices.shape[1]:
+                    continue
+                # A slow left vector is tiny in the fast states, where rounding would swamp it.
+                images = L @ matrices[self.owner[n]]
+                if factors:
+                    images += L @ factors[0][n] @ factors[1][n]
+                slow, every = self.values[n[:, None], j, None], self.values[n, None]
+                fast = np.abs(every) > 10 * bound[counts == count, None, None]
+                shares = (images - slow * L) @ self.right[n] / np.where(fast, slow - every, np.inf)
+                self.left[n[:, None], j] += shares @ self.left[n]
             copies, bound, counts = (each[counts > 1] for each in (copies, bound, counts))
             if not len(copies):
                 break

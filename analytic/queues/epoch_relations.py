@@ -15,10 +15,9 @@ that is cut short gives the same levels of the result.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lindley.analytic.chains.gth import gth
 from lindley.model.errors import InputError
 from lindley.model.schema.numbers import Floats
-from lindley.model.schema.phase_chain import closed_classes
+from lindley.model.schema.phase_chain import closed_classes, stationary_phases
 
 __all__ = [
     "arrival_from_random",
@@ -118,7 +117,7 @@ def random_from_departure(
         entering = np.einsum("kj,kjl->l", y[i - reach : i][::-1], blocks[1 : reach + 1])
         y[i] = (net[i] + entering) @ stay  # (4) and (9)
     if capacity is not None:
-        y = np.vstack((y, gth(blocks.sum(axis=0)) - y.sum(axis=0)))
+        y = np.vstack((y, stationary_phases(blocks.sum(axis=0)) - y.sum(axis=0)))
     return _probabilities(y, "x")
 
 
@@ -152,7 +151,7 @@ def batch_arrival_from_random(y: ArrayLike, D: ArrayLike) -> Floats:
     """
     blocks = _bmap(D)
     arrivals = blocks[1:].sum(axis=0)
-    rate = (gth(blocks.sum(axis=0)) @ arrivals).sum()
+    rate = (stationary_phases(blocks.sum(axis=0)) @ arrivals).sum()
     return np.asarray(_vectors(y, blocks, "y") @ arrivals / rate)
 
 
@@ -200,7 +199,9 @@ def _convolved(levels: Floats, blocks: Floats) -> Floats:
 
 
 def _customer_rate(blocks: Floats) -> float:
-    return float(np.arange(len(blocks)) @ blocks.sum(axis=2) @ gth(blocks.sum(axis=0)))
+    return float(
+        np.arange(len(blocks)) @ blocks.sum(axis=2) @ stationary_phases(blocks.sum(axis=0))
+    )
 
 
 def _numbers(value: ArrayLike, place: str) -> Floats:

@@ -58,5 +58,5 @@ def test_the_recipe_adds_a_solver(monkeypatch):
 
     assert lindley.solve(queue).to_dict()["measures"]["in_system"]["mean"] == pytest.approx(1)
     assert lindley.validate(queue, seed=1, customers=200_000, jobs=1).verdict == "agree"
-    with pytest.raises(lindley.NoMethodError, match="M/M/1 in random order, which assumes expo"):
-        lindley.solve(model(1, discipline="random"))
+    with pytest.raises(lindley.NoMethodError, match="tabulates"):
+        lindley.solve(model(exponential(0.50001), discipline="random"))

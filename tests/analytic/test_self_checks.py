@@ -100,6 +100,6 @@ def test_a_miss_reaches_the_document_although_it_was_found_before(monkeypatch):
 def test_noise_in_a_generating_function_is_measured(monkeypatch):
     found = lindley.solve(lindley.Model(**MODELS["mas"]))["in_system"].source
     noise = np.random.default_rng(0).standard_normal
-    noisy = {"laplace": lambda s: found.laplace(s) + 1e-7 * noise(len(s))}
+    noisy = {"laplace": lambda s: found.laplace(s) + 1e-5 * noise(len(s))}
     with pytest.warns(lindley.AccuracyWarning, match="did not converge"):
         Inverted(type(found)(**vars(found) | noisy)).sf(3)

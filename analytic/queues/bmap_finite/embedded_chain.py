@@ -136,9 +136,10 @@ class FiniteChain:
         ends = (count + math.sqrt(count) * np.array([-1, 1])) / theta
         time_left = mean - tails.sum() / theta
         if time_left < 1e-9 * mean:
-            time_left = float(self.law.integrated_tail(ends).mean()) or max(time_left, 0) * (
-                not ended
-            )
+            # A light tail has no integrated tail of its own here, and goes on geometrically.
+            ratio = tails[-1] / tails[-2] if tails[-1] < tails[-2] else 0
+            geometric = tails[-1] * ratio / (1 - ratio) / theta
+            time_left = max(float(self.law.integrated_tail(ends).mean()), geometric)
         later = phases @ np.linalg.matrix_power(step, count - self.steps + 1)
         return np.asarray(direct + self._beyond(counted + direct, later, [tails[-1], time_left]))
 
@@ -151,12 +152,11 @@ class FiniteChain:
             spectra.assemble(values[:, None] * spectra.vectors())[0].real
             for values in self.law.at(sigma.ravel())
         ]
+        rest, amounts = np.maximum(whole - counted, 0), np.array(left)[:, None, None]
         # Where the difference is rounding noise, the last phases stand in for it.
-        rest = (
-            np.maximum(whole - counted, 0)
-            + 1e-15 * counted.max(axis=(1, 2))[:, None, None] * phases
-        )
-        return np.asarray(rest / rest.sum(axis=2, keepdims=True) * np.array(left)[:, None, None])
+        noise = 1e-15 * counted.max(axis=(1, 2))[:, None, None]
+        rest = rest * (amounts > 1e3 * noise) + noise * phases
+        return np.asarray(rest / rest.sum(axis=2, keepdims=True) * amounts)
 
 
 def _stationary(A: Floats, B: Floats, count: int) -> tuple[Floats, Floats]:

@@ -45,6 +45,7 @@ class SlottedSolver(Solver):
         self.model, self.arrivals, self.tables = model, arrivals, arrivals.tables
         self._counts: dict[tuple[Stage, Counted, str | None], Series] = {}
         self._truncated = 0.0
+        self._answers: list[SeriesDistribution] = []
 
     @property
     @abstractmethod
@@ -76,12 +77,13 @@ class SlottedSolver(Solver):
             self._truncated = max(self._truncated, joint.truncated)
             return joint
         found = SeriesDistribution(self.weights(measure), self._infinite_from(measure))
-        self._truncated = max(self._truncated, found.sf(found.table_length - 1))
+        self._answers.append(found)
         return found
 
     @property
     def truncated_mass(self) -> float:
-        return max(self._truncated, self.tables.truncated_mass)
+        cut = (answer.left_out for answer in self._answers)
+        return max(self._truncated, self.tables.truncated_mass, *cut)
 
     def count(self, stage: Stage, counted: Counted, name: str | None = None) -> Series:
         key = stage, counted, name if len(self.model.classes) > 1 else None

@@ -4,7 +4,7 @@ from functools import reduce
 
 import numpy as np
 import pytest
-from continuous_models import MAP, exponential, law
+from continuous_models import MAP, exponential
 
 import lindley
 from lindley.analytic.arrivals.superposition import superposed
@@ -13,6 +13,7 @@ from lindley.model.marked import superpose
 pytestmark = pytest.mark.filterwarnings("error")
 
 ON_OFF = {"kind": "map", "D0": [[0.95, 0.02], [0.2, 0.5]], "D1": [[0.03, 0], [0.1, 0.2]]}
+BATCHES = {"kind": "bmap", "D": [ON_OFF["D0"], [[0.03, 0], [0, 0.2]], [[0, 0], [0.1, 0]]]}
 
 
 def switch(p, classes=None):
@@ -41,7 +42,7 @@ def test_two_classes_of_inputs_keep_their_order():
     [
         ("continuous", [MAP, MAP | {"class": "b"}, MAP, MAP, MAP], exponential(4)),
         ("discrete", [ON_OFF] * 3 + [ON_OFF | {"class": "b"}, ON_OFF], 1),
-        ("discrete", [ON_OFF | {"batch_size": law("pmf", values=[1, 2], p=[0.8, 0.2])}] * 5, 1),
+        ("discrete", [BATCHES] * 5, 1),
     ],
 )
 def test_counting_changes_no_answer(time, streams, service, monkeypatch):

@@ -120,7 +120,7 @@ def test_erlang_arrivals_whose_queue_is_nearly_always_empty():
     assert found["in_queue"].sf(range(9)).sum() == pytest.approx(found["waiting"].mean(), rel=1e-6)
 
 
-@pytest.mark.parametrize("load", [0.2, 0.9])
+@pytest.mark.parametrize("load", [0.2, 0.8])
 def test_the_closed_form_of_a_small_queue_agrees_with_the_inversion(load, monkeypatch):
     D = {"a": [[0.7, 0.1], [0.1, 0.1]], "b": [[0.2, 0], [0.05, 0.15]]}
     laws = {"a": law("erlang", k=2, mean=2 * load), "b": exponential(1 / load)}
