@@ -101,7 +101,7 @@ class SeriesDistribution(ExactDistribution):
         # The slack keeps a level that the law meets exactly from slipping to the next value.
         left = (1 - q) * (1 + 1e-13)
         low, high = np.full(q.shape, -1.0), np.full(q.shape, float(self._mass.span(1e-17)))
-        while (high - low > 1).any():
+        while (high - low > np.maximum(1, 1e-15 * high)).any():
             middle = np.ceil((low + high) / 2)
             reached = self._sf(middle) <= left
             low, high = np.where(reached, low, middle), np.where(reached, middle, high)
