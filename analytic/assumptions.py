@@ -138,6 +138,11 @@ NO_LINGER = Assumption(
     "service.linger is set",
 )
 
+LIGHT_BATCHES = Assumption(
+    "a capacity, or batch sizes with four finite moments",
+    lambda m: m.queue.capacity or all(r.size.tail_index > 4 for _, runs in m.flows for r in runs),
+    "these have a heavier tail",
+)
 LOAD_BELOW_ONE = Assumption("a load below 1", lambda m: m.load < 1 - 1e-12, "it is 1")
 EVENLY_SPACED = Assumption(
     "constant interarrival and service times",

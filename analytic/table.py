@@ -131,6 +131,7 @@ FORMULAS = [
             assume.ONE_SERVICE_LAW,
             assume.PHASE_TYPE_SERVICE,
             assume.EXPONENTIAL_PATIENCE,
+            assume.LIGHT_BATCHES,
         ),
         includes=("MAP/PH/c",),
     ),

@@ -32,6 +32,7 @@ class Panels(Transform):
 
     Optional are its `moment` of each order, the `corners` of its tail within its support, and
     whether it is `heavy`, with no exponential moment. What is left out is found from the tail.
+    `noise` is the error that the tail is known to have, to which it is not followed.
     """
 
     microseconds = 3.0
@@ -44,8 +45,10 @@ class Panels(Transform):
         moment: Callable[[int], float] | None = None,
         corners: Sequence[float] = (),
         heavy: bool | None = None,
+        noise: Tail = np.zeros_like,
     ) -> None:
         self.law, self._raw_tail, self._moment, self._corners = law, tail, moment, corners
+        self._noise = noise
         self.low, self.high = law.support()
         self.kinked = self.low > 0 or math.isfinite(self.high)
         self.edges, series = self._fit()
@@ -89,7 +92,7 @@ class Panels(Transform):
             ends = series @ legendre.legvander([-1, 1], _SIZE - 1).T
             error = np.abs(np.c_[series[:, -2:], (ends - np.c_[top, bottom]) / 16]).max(axis=1)
             rounding = top * (1 - np.log(top)) + (top - bottom) * right / (right - left)
-            good = error <= 2e-15 * rounding + floor
+            good = error <= 2e-15 * rounding + floor + self._noise(left)
             good |= (
                 right - left <= 1e-14 * np.minimum(right, spread) + 1e-14 * right + 1e-18 * spread
             )

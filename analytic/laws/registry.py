@@ -176,4 +176,6 @@ def _from_density(law: laws.Law, density: Density, name: str) -> Transform:
         return value
 
     checked(1)
-    return Panels(law, density.tail, moment=cache(checked), corners=density.corners())
+    return Panels(
+        law, density.tail, moment=cache(checked), corners=density.corners(), noise=density.noise
+    )

@@ -198,6 +198,14 @@ class Density:
         rough &= rough.sum() < 1000
         return [*self._corners, *self.edges[:-1][rough], *self.edges[1:][rough]]
 
+    def noise(self, x: Floats) -> Floats:
+        """The error of a power tail from x to 2x: the worst share of it that any panel has had."""
+        if not self.far.power:
+            return np.zeros_like(x)
+        shares = np.maximum.accumulate(self._errors / self._after[:-1])
+        panel = np.searchsorted(self.edges, 2 * x, "right").clip(1, len(shares)) - 1
+        return np.asarray(shares[panel] * self.tail(x))
+
     def tail(self, x: Floats) -> Floats:
         """P(X > x)."""
         inside = np.clip(x, self.low, self._end)
