@@ -224,7 +224,7 @@ class Comparer:
         if estimate.no_interval("cdf"):
             return estimate.landmarks(_LEVELS[2:6])
         x = estimate.landmarks(_LEVELS)
-        kept = estimate.band("sf", x, 0.05).common | (x == 0)
+        kept = estimate.band("sf", x, 0.05, strict=True).common | (x == 0)
         return np.unique([*x[kept], estimate.largest])
 
     def _table(self, pmf: Floats | Function, estimate: Estimate) -> Iterator[Comparison]:
@@ -237,7 +237,7 @@ class Comparer:
         why = estimate.no_interval("pmf")
         common = np.zeros(len(pmf), dtype=bool)
         singly = np.arange(min(len(pmf), UNIT_CELLS + 1), dtype=float)
-        common[: len(singly)] = bool(why) or estimate.band("pmf", singly, 0.05).common
+        common[: len(singly)] = bool(why) or estimate.band("pmf", singly, 0.05, strict=True).common
         firsts = np.flatnonzero(common | np.concatenate([[True], common[:-1]]))
         lasts = np.append(firsts[1:], len(pmf)) - 1
         ranges = zip(firsts.tolist(), lasts.tolist(), strict=True)
@@ -267,7 +267,9 @@ class Comparer:
             table = table[tuple(map(slice, estimate.table.shape))]
         sums, claimed = shares.cells(table.shape), table.ravel()
         common = (
-            np.ones(len(claimed), bool) if shares.no_interval else shares.band(sums, 0.05).common
+            np.ones(len(claimed), bool)
+            if shares.no_interval
+            else shares.band(sums, 0.05, strict=True).common
         )
         at: list[Any] = np.argwhere(common.reshape(table.shape)).tolist()
         pooled, values, sizes = sums[:, common], claimed[common], np.ones(len(at))

@@ -18,7 +18,7 @@ from lindley.sim.controls.arrivals import (
     arrival_features,
     fill_companions,
 )
-from lindley.sim.controls.products import NO_COMPANIONS, Draws, InputMoment, Products
+from lindley.sim.controls.products import NO_COMPANIONS, DrawnInput, InputMoment, Products
 from lindley.sim.controls.scales import Scales, applies, scales_of
 from lindley.sim.controls.services import ServiceFeatures, service_features
 from lindley.sim.laws.registry import mean_of
@@ -199,7 +199,7 @@ class ControlCollector:
             self._spaces[use] = np.empty(rows * (count + count // 8))
         return self._spaces[use][: rows * count].reshape(rows, count)
 
-    def _by_state(self, arrivals: Draws) -> Draws:
+    def _by_state(self, arrivals: DrawnInput) -> DrawnInput:
         """The same draws times functions of the server's state, and one of it and the work."""
         values, unit = self._plan.services.values, self._plan.scales.unit
         state = ((arrivals.offset - values.min()) / np.ptp(values)).clip(0)
@@ -207,7 +207,7 @@ class ControlCollector:
 
     def _arrival_draws(
         self, records: Records, gaps: Floats, work: Floats
-    ) -> tuple[Draws, Ints, Floats, Ints]:
+    ) -> tuple[DrawnInput, Ints, Floats, Ints]:
         """Also each customer's kind and the work known to follow it, and the batches' phases."""
         model, scales, count = self._model, self._plan.scales, len(records)
         kinds = NO_INTS if records.cls is None else records.cls
@@ -224,7 +224,7 @@ class ControlCollector:
             )
         phases = np.append(np.int32(self._phase), phases) if len(self._values) > 1 else NO_INTS
         if not (len(phases) or len(behind) or len(kinds)):
-            return Draws(gaps, work), kinds, NO_FLOATS, phases
+            return DrawnInput(gaps, work), kinds, NO_FLOATS, phases
         companions = self._space("arrivals", MORE_OF_THE_PHASE + self._values.shape[1] - 1, count)
         leads, following = self._space("batches", 2, count)
         before = np.empty(count * bool(len(phases)), np.int32)
@@ -233,7 +233,7 @@ class ControlCollector:
         )
         leads = leads if model.largest_batch > 1 else NO_FLOATS
         return (
-            Draws(gaps, work, NO_FLOATS, leads, before, companions),
+            DrawnInput(gaps, work, NO_FLOATS, leads, before, companions),
             kinds,
             following,
             phases,
@@ -247,7 +247,7 @@ class ControlCollector:
         kinds: Ints,
         following: Floats,
         leads: Floats,
-    ) -> tuple[Draws, Floats]:
+    ) -> tuple[DrawnInput, Floats]:
         """Also what the server's state and room are worth after each customer."""
         plan, count, bulk = self._plan, len(records), self._model.service.bulk
         features, offset = plan.services.features, NO_FLOATS
@@ -306,7 +306,7 @@ class ControlCollector:
                 crossed,
                 companions,
             )
-        return Draws(records.work, waits, NO_FLOATS, drawn, kinds, companions), offset
+        return DrawnInput(records.work, waits, NO_FLOATS, drawn, kinds, companions), offset
 
     def _changes_of_state(self) -> Floats:
         """Over each batch. They telescope, and take out what one batch hands on to the next."""

@@ -44,11 +44,11 @@ class Features:
     """The s of the exponentials; 0 leaves them out."""
     crossed: tuple[int, ...] = ()
     plain: tuple[int, ...] = ()
-    """Rows of `Draws.companions`, as is `crossed`."""
+    """Rows of `DrawnInput.companions`, as is `crossed`."""
     checked: list[InputMoment] = field(default_factory=list)
 
 
-class Draws(NamedTuple):
+class DrawnInput(NamedTuple):
     """One input's draws, with an entry for each customer. An empty array stands for a constant."""
 
     time: Floats
@@ -75,7 +75,7 @@ class Products:
             -1, _CHUNK
         )
 
-    def add(self, draws: Draws, position: int, length: int) -> None:
+    def add(self, draws: DrawnInput, position: int, length: int) -> None:
         """The first customer is at this `position` of batches of that `length`."""
         features = self._features
         _add_products(

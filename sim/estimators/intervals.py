@@ -17,6 +17,7 @@ from scipy import special
 from lindley.model.schema.numbers import Floats
 
 _LEAST_FOR_CONTROLS = 24
+_ENOUGH_AT_USUAL_LEVELS = 16
 _MOST_LEVERAGE = 0.85
 _ROUNDING = 1e-12
 
@@ -134,7 +135,8 @@ class Replications:
         """
         value = self.ratio(sums, weight)
         band = self.band(value, self.deviations(sums, weight), alpha, strict=strict)
-        common = np.count_nonzero(sums > 1e-9 * unit * weight[:, None], axis=0) >= self.enough
+        enough = self.enough if strict else min(self.enough, _ENOUGH_AT_USUAL_LEVELS)
+        common = np.count_nonzero(sums > 1e-9 * unit * weight[:, None], axis=0) >= enough
         common |= self.count == 1  # An exact replay has seen all that there is.
         low, high = np.maximum(band.low, 0), band.high
         rare = ~common
