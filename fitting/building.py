@@ -9,7 +9,7 @@ from lindley.fitting.classes import kinds_of_batch
 from lindley.fitting.hyper_erlang import HyperErlang
 from lindley.fitting.log import Log
 from lindley.fitting.process import Process
-from lindley.fitting.services import Services
+from lindley.fitting.services import RowServices
 from lindley.model.arrivals import TraceRows
 from lindley.model.laws import Law, Pmf
 from lindley.model.laws.phase_type import phase_type
@@ -54,7 +54,7 @@ def written_out(law: HyperErlang) -> Law:
     return (phase_type(brief, False) or brief) if len(law.stages) > 1 else brief
 
 
-def service_of(process: Process, services: Services, rows: TraceRows, flows: Floats) -> Table:
+def service_of(process: Process, services: RowServices, rows: TraceRows, flows: Floats) -> Table:
     """The service times of a column. Each class keeps its mean, and so the load is the log's."""
     assert rows.service is not None
     if not services.by_regime and len(services.laws) == 1:

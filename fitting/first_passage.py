@@ -62,7 +62,7 @@ class _Linearised:
 
 
 @dataclass(frozen=True, eq=False)
-class Passage:
+class IdleGenerator:
     """Q at one load, and what helps to find it again for a process nearby."""
 
     Q: Floats
@@ -82,7 +82,7 @@ class FirstPassage:
         self.effort = 0.0
         """Roughly the seconds of one core that have been spent."""
 
-    def solve(self, loads: Floats, near: list[Passage] | None) -> list[Passage]:
+    def solve(self, loads: Floats, near: list[IdleGenerator] | None) -> list[IdleGenerator]:
         """`near` is the answer for a process with the same transitions."""
         rough = self._doubling(1 / np.outer(loads, self._work.means[self._rows]))
         self.effort += 6e-4 + len(loads) * self._size_cost(4e-5, 3e-3, 1e-3)
@@ -93,11 +93,11 @@ class FirstPassage:
             if not (answer := next(filter(None, answers), None)):
                 raise BreakdownError
             Q, returns, system = answer
-            found.append(Passage(Q, returns - rough[k], system))
+            found.append(IdleGenerator(Q, returns - rough[k], system))
         return found
 
     def _guesses(
-        self, load: float, rough: Floats, near: Passage | None
+        self, load: float, rough: Floats, near: IdleGenerator | None
     ) -> Iterator[tuple[Floats, _Linearised | None]]:
         if near:
             yield rough + near.correction, near.linearised

@@ -16,8 +16,8 @@ from lindley.fitting.classes import MOST_MIXED
 from lindley.fitting.log import Log
 from lindley.fitting.search import MOST_PHASES, Progress, Search
 from lindley.fitting.service_times import MOST_SERVICE_PHASES, fit_times
-from lindley.fitting.services import Services, depend_on_traffic
-from lindley.fitting.targets import Target
+from lindley.fitting.services import RowServices, depend_on_traffic
+from lindley.fitting.targets import Objective
 from lindley.model.arrivals import TraceRows
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, NoMethodError
@@ -42,7 +42,7 @@ class Fitted:
 
 @dataclass(frozen=True)
 class _Plan:
-    services: Services | None = None
+    services: RowServices | None = None
     followed: bool = False
     """Whether the waits under `services` are fitted too."""
     own_only: bool = False
@@ -71,7 +71,7 @@ def _fit_trace(
         notify(caution)
     plan = _plan(model, rows, log, rng)
     services = plan.services
-    target = Target(log, services if plan.followed else None, plan.own_only, rng)
+    target = Objective(log, services if plan.followed else None, plan.own_only, rng)
     most = min(phases or MOST_PHASES, plan.phases, _most_for_memory(log, rows, services))
     process = Search(target, progress).best(most)
     if services and not plan.followed:
@@ -143,17 +143,17 @@ def _plan(model: Model, rows: TraceRows, log: Log, rng: np.random.Generator) -> 
     counts = np.bincount(classes)
     apart = np.abs(np.bincount(classes, times) / counts - times.mean())
     if (apart > np.maximum(0.05 * times.mean(), 4 * times.std() / np.sqrt(counts))).any():
-        services = Services.of_column(times, classes, _PHASES_BY_REGIME - 4 * depends, depends)
+        services = RowServices.of_column(times, classes, _PHASES_BY_REGIME - 4 * depends, depends)
         return _Plan(services, followed=True)
     if not _needs_one_law(model):
         order = _PHASES_BY_REGIME if depends else MOST_SERVICE_PHASES
-        return _Plan(Services.of_column(times, 0 * classes, order, depends), followed=depends)
+        return _Plan(RowServices.of_column(times, 0 * classes, order, depends), followed=depends)
 
     def states(order: int) -> int:
         return math.comb(model.queue.servers + order - 1, order - 1)
 
     order = max(k for k in range(1, 13) if k == 1 or states(k) * 30 <= _MOST_STATES)
-    services = Services.of_column(times, 0 * classes, order, False)
+    services = RowServices.of_column(times, 0 * classes, order, False)
     if depends:
         notify(
             "service times depend on the traffic, but this queue's formulas take one service law, "
@@ -163,13 +163,15 @@ def _plan(model: Model, rows: TraceRows, log: Log, rng: np.random.Generator) -> 
     return _Plan(services, depends, depends, _MOST_STATES // states(services.laws[0].phases))
 
 
-def _class_laws(model: Model, rows: TraceRows) -> Services | None:
+def _class_laws(model: Model, rows: TraceRows) -> RowServices | None:
     """Stand-ins for the classes' own laws, where the mix of classes moves the work."""
     laws = [model.service.law_of(name) for name in rows.class_names]
     means = np.array([law.mean() for law in laws if law])
     if len(means) < len(laws) or means.max() < 1.05 * means.min():
         return None
-    return Services.of_moments(means, np.array([_second(law) for law in laws if law]), rows.classes)
+    return RowServices.of_moments(
+        means, np.array([_second(law) for law in laws if law]), rows.classes
+    )
 
 
 def _second(law: Law) -> float:
@@ -195,7 +197,7 @@ def _needs_one_law(model: Model) -> bool:
     )
 
 
-def _most_for_memory(log: Log, rows: TraceRows, services: Services | None) -> int:
+def _most_for_memory(log: Log, rows: TraceRows, services: RowServices | None) -> int:
     """Each kind of batch, with each of its laws, is a whole matrix."""
     kinds, classes = len(log.kept_sizes), len(rows.class_names)
     written = int(log.sizes.max()) if classes == 1 else classes + MOST_MIXED * (kinds > 1)

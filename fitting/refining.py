@@ -11,17 +11,19 @@ import numpy as np
 from lindley.fitting.first_passage import BreakdownError
 from lindley.fitting.process import Process
 from lindley.fitting.replay import padded
-from lindley.fitting.targets import Target
+from lindley.fitting.targets import Objective
 from lindley.fitting.waits import Waits
 from lindley.model.schema.numbers import Floats
 
 FAILURES = (BreakdownError, np.linalg.LinAlgError)
 
 
-class Trial:
+class Candidate:
     """A process and how far it is from the target."""
 
-    def __init__(self, target: Target, process: Process, near: "Trial | None" = None) -> None:
+    def __init__(
+        self, target: Objective, process: Process, near: "Candidate | None" = None
+    ) -> None:
         self.process, self._target = process, target
         self.waits: list[Waits] = [
             Waits(process, c.service, c.loads, c.values, near.waits[k] if near else None)
@@ -64,8 +66,8 @@ class Trial:
 class Refinement:
     """One start, improved a step at a time."""
 
-    def __init__(self, target: Target, process: Process) -> None:
-        self._target, self.best = target, Trial(target, process)
+    def __init__(self, target: Objective, process: Process) -> None:
+        self._target, self.best = target, Candidate(target, process)
         self.errors = [self.best.error]
         self._radius, self._stuck = 1.0, False
         self._effort = sum(each.effort for each in self.best.waits)
@@ -99,7 +101,7 @@ class Refinement:
             k = min(int(np.sum(lengths > self._radius)), len(steps) - 1)
             promised = along @ along - np.sum((along - sigma * steps[k]) ** 2)
             try:
-                trial = Trial(self._target, best.process.moved(-steps[k] @ Vt), best)
+                trial = Candidate(self._target, best.process.moved(-steps[k] @ Vt), best)
                 gain = (best.error**2 - trial.error**2) * self._target.norm**2 / promised
             except FAILURES:
                 gain, trial = -1.0, best

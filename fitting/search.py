@@ -10,9 +10,9 @@ import numpy as np
 from lindley.analytic.numerics.arrays import Array
 from lindley.fitting.growing import closed, grown
 from lindley.fitting.process import Process
-from lindley.fitting.refining import FAILURES, Refinement, Trial
+from lindley.fitting.refining import FAILURES, Candidate, Refinement
 from lindley.fitting.starts import Regimes, crossed, start
-from lindley.fitting.targets import Target
+from lindley.fitting.targets import Objective
 
 MOST_PHASES = 64
 Progress = Callable[[float, float], None]
@@ -34,14 +34,14 @@ def _effort_by(size: int) -> float:
     return usual * max(size / MOST_PHASES, 1) ** 3
 
 
-def _cost(trial: Trial) -> float:
+def _cost(trial: Candidate) -> float:
     return trial.error + price(trial.process.phases)
 
 
 class Search:
     """Effort is counted, not timed, so that the answer does not depend on the machine."""
 
-    def __init__(self, target: Target, progress: Progress) -> None:
+    def __init__(self, target: Objective, progress: Progress) -> None:
         self._target, self._progress, self._spent = target, progress, 0.0
         log, services = target.log, target.services
         work = np.add.reduceat(services.work, log.firsts) if services else log.sizes.astype(float)
@@ -54,7 +54,7 @@ class Search:
         # A low bound leaves time for a longer race at that size.
         self._allowed = max(_effort_by(most), min(2 * _effort_by(most), _effort_by(MOST_PHASES)))
         field: list[Refinement] = []
-        found: list[Trial] = []
+        found: list[Candidate] = []
         for size in sizes:
             if found and _is_enough(found, size):
                 break
@@ -111,7 +111,7 @@ class Search:
         self._spent += refinement.take_effort()
 
 
-def _is_enough(found: list[Trial], size: int) -> bool:
+def _is_enough(found: list[Candidate], size: int) -> bool:
     """Whether a process of that size cannot pay for its phases, or the last two sizes did not."""
     best = min(found, key=_cost)
     stalled = size > 32 and best not in found[-2:] and best.error < _NEARLY_POISSON

@@ -17,7 +17,7 @@ _MOST_KINDS, _DRAWS = 4, 12
 
 
 @dataclass(frozen=True, eq=False)
-class Services:
+class RowServices:
     """Classes with like means make one kind, which has one of `laws`. The mean of all is 1.
 
     `times` are the rows' own, if there are any. With `by_regime` the laws differ between regimes.
@@ -30,14 +30,16 @@ class Services:
     by_regime: bool
 
     @classmethod
-    def of_column(cls, times: Floats, classes: Array, phases: int, by_regime: bool) -> "Services":
+    def of_column(
+        cls, times: Floats, classes: Array, phases: int, by_regime: bool
+    ) -> "RowServices":
         times = np.maximum(times / times.mean(), 1e-9)
         kinds = _kinds(np.bincount(classes, times) / np.bincount(classes), classes)
         laws = (fit_times(times[kinds == kind], phases) for kind in range(kinds.max() + 1))
         return cls(kinds, tuple(laws), times, by_regime)
 
     @classmethod
-    def of_moments(cls, means: Floats, seconds: Floats, classes: Array) -> "Services":
+    def of_moments(cls, means: Floats, seconds: Floats, classes: Array) -> "RowServices":
         """Stand-ins for the classes' laws, with about their first two moments."""
         kinds, laws = _kinds(means, classes), []
         for kind in range(kinds.max() + 1):

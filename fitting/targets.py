@@ -8,7 +8,7 @@ from lindley.fitting.hyper_erlang import HyperErlang
 from lindley.fitting.log import Log
 from lindley.fitting.process import Process
 from lindley.fitting.replay import replay
-from lindley.fitting.services import Services
+from lindley.fitting.services import RowServices
 from lindley.model.schema.numbers import Floats
 
 EXPONENTIAL, STEADY = HyperErlang.erlang(1), HyperErlang.erlang(32)
@@ -23,7 +23,7 @@ _BY_LAW = (0.3, 0.25, 0.25, 0.1, 0.5, 0.25)
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class ReplayCurve:
     """A replay's statistics by load. `service` is None for the log's own service times."""
 
     service: HyperErlang | None
@@ -34,13 +34,13 @@ class Curve:
 
 def replayed(
     log: Log,
-    service: HyperErlang | Services,
+    service: HyperErlang | RowServices,
     loads: Floats,
     rng: np.random.Generator,
     pooled: int = POOLED,
 ) -> Floats:
     """The statistics of the wait at each load."""
-    if isinstance(service, Services):
+    if isinstance(service, RowServices):
         return replay(log.gaps, service.draw(rng), loads, pooled // 3 * (service.times is None))
     rows = len(log.gaps)
     pooled //= min(int(service.stages[0]), 4)
@@ -48,8 +48,12 @@ def replayed(
 
 
 def _curve(
-    log: Log, service: HyperErlang | Services, count: int, weight: float, rng: np.random.Generator
-) -> Curve:
+    log: Log,
+    service: HyperErlang | RowServices,
+    count: int,
+    weight: float,
+    rng: np.random.Generator,
+) -> ReplayCurve:
     """The replay at so many loads, which lie closer together where the waits rise faster."""
     loads = _LOADS if count > 3 else _LOADS[3:-2]
     rough = np.log(replayed(log, service, loads, rng, POOLED // 20)[:, [0, -1]] + (1, 5)).sum(
@@ -61,15 +65,15 @@ def _curve(
     )
     loads = loads[np.unique(places.round().astype(int))]
     weights = np.outer(weight * np.where((loads < 0.2) | (loads > 0.85), 0.7, 1), _BY_STATISTIC)
-    law = None if isinstance(service, Services) else service
-    return Curve(law, loads, replayed(log, service, loads, rng), weights)
+    law = None if isinstance(service, RowServices) else service
+    return ReplayCurve(law, loads, replayed(log, service, loads, rng), weights)
 
 
-class Target:
+class Objective:
     """`services` are followed too, if given. With `own_only`, nothing else is."""
 
     def __init__(
-        self, log: Log, services: Services | None, own_only: bool, rng: np.random.Generator
+        self, log: Log, services: RowServices | None, own_only: bool, rng: np.random.Generator
     ) -> None:
         self.log, self.services = log, services
         if services is None:

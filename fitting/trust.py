@@ -11,7 +11,7 @@ from lindley.fitting.log import Log
 from lindley.fitting.process import Process
 from lindley.fitting.refining import FAILURES
 from lindley.fitting.replay import factors, ratios
-from lindley.fitting.services import Services
+from lindley.fitting.services import RowServices
 from lindley.fitting.targets import EXPONENTIAL, POOLED, replayed
 from lindley.fitting.waits import Waits
 from lindley.model.laws import Pmf
@@ -28,7 +28,7 @@ ENOUGH_ROWS = 2_000
 
 
 def compared(
-    process: Process, log: Log, services: Services | None, rng: np.random.Generator
+    process: Process, log: Log, services: RowServices | None, rng: np.random.Generator
 ) -> Document:
     """The waits by load of the replay, the fit and a Poisson model, in mean service times."""
     name, law = ("own", services.pooled) if services else ("exponential", EXPONENTIAL)

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import special
 
 from lindley.analytic.numerics.arrays import Array, Complexes
-from lindley.fitting.first_passage import BreakdownError, FirstPassage, Passage, spectrum
+from lindley.fitting.first_passage import BreakdownError, FirstPassage, IdleGenerator, spectrum
 from lindley.fitting.hyper_erlang import HyperErlang
 from lindley.fitting.linear_systems import solve_both_ways, stationary_vector
 from lindley.fitting.process import Process
@@ -66,7 +66,7 @@ class Waits:
     ) -> None:
         self._process, self._loads, self._work = process, loads, BatchWork(process, service)
         self._equation, self._points = FirstPassage(self._work), 0
-        self._passages: list[Passage] = self._equation.solve(
+        self._passages: list[IdleGenerator] = self._equation.solve(
             loads, near._passages if near else None
         )
         self._idle = np.array([stationary_vector(each.Q) for each in self._passages])
