@@ -144,15 +144,16 @@ def _is_slow(tilt: Tilt, theta: float) -> bool:
 
 
 def _usual_edges(edges: Edges, twisted: Twist, increments: list[Increment]) -> NDArray[np.bool_]:
-    """Those that the twist does not single out, and by which a walk can rise without end.
+    """Those that the twist does not single out, and by which a walk from node 0 can rise for ever.
 
-    There are none if that is all of them, or if no such walk begins at node 0.
+    There are none if that is all of them.
     """
     slow = np.array([sign > 0 and _is_slow(tilt, twisted.theta) for tilt, sign in twisted.tilts])
     likelier = twisted.proposals[0].probability > _MUCH_LIKELIER * edges.probability
     usual: NDArray[np.bool_] = ~(slow[edges.increment] | likelier)
     graph = _matrix(edges, usual.astype(float))
     graph.eliminate_zeros()
+    usual &= np.isfinite(dijkstra(graph, indices=0))[edges.source]
     _, part = connected_components(graph, connection="strong")
     rises = np.array([each.sign > 0 and each.law.support()[1] > 0 for each in increments])
     on_a_cycle = usual & rises[edges.increment] & (part[edges.source] == part[edges.target])
@@ -160,7 +161,7 @@ def _usual_edges(edges: Edges, twisted: Twist, increments: list[Increment]) -> N
         return np.zeros_like(usual)
     ends = np.unique(edges.source[on_a_cycle])
     leads_there = np.isfinite(dijkstra(graph.T, indices=ends, min_only=True))
-    return np.asarray(usual & leads_there[edges.target] & leads_there[0])
+    return np.asarray(usual & leads_there[edges.target])
 
 
 def _backward(forward: Edges, increments: list[Increment], measure: Measure) -> Edges:
