@@ -78,6 +78,11 @@ class Statistic:
         return Measure.parse(self.measure)
 
     @property
+    def is_share(self) -> bool:
+        shares = (SERVICE_LEVEL, *FRACTIONS)
+        return self.kind in _PROBABILITIES or self.measure.lower().startswith(shares)
+
+    @property
     def points(self) -> list[float]:
         """Where a simulation must count its distribution function exactly."""
         return [self.at] if self.kind in ("cdf", "sf") and self.at is not None else []
@@ -123,9 +128,7 @@ class Target:
         with at("target"):
             statistic = Statistic.parse(parts[1])
             bound = number(parts[3]) / (100 if parts[4] else 1)
-        is_share = statistic.kind in _PROBABILITIES or statistic.measure.lower().startswith(
-            (SERVICE_LEVEL, *FRACTIONS)
-        )
+        is_share = statistic.is_share
         if bound < 0 or (is_share and bound > 1):
             hint = "give a share from 0 to 1, such as 0.8 or 80%" if is_share else "give 0 or more"
             raise InputError(f"{shown(text)} has a bound of {bound:g}; {hint}", "target")
@@ -134,6 +137,14 @@ class Target:
     def __str__(self) -> str:
         mean = ".mean" if self.statistic.kind == "mean" else ""
         return f"{self.statistic}{mean} {self.relation} {self.bound:.15g}"
+
+    @property
+    def odds(self) -> float:
+        """The share of the cases in which it allows the rare outcome; 1 for a plain mean."""
+        statistic = self.statistic
+        if statistic.is_share:
+            return self.bound if "<" in self.relation else 1 - self.bound
+        return 1 - (statistic.at or 0)
 
     def holds(self, value: float) -> bool:
         """A value that only rounding parts from the bound is at the bound."""

@@ -114,7 +114,7 @@ class _Experiment:
         )
         exact = fixed_service(self._model)
         self._layout = replace(self._layout, raw_sample=exact)
-        self._extend([rows] * (1 if exact else _FEW), 0)
+        self._extend([rows] * (1 if exact else self._settings.replays), 0)
         return replace(self._run(0), notes=notes)
 
     def of_length(self, customers: int) -> SimulationRun:

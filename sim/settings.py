@@ -46,6 +46,8 @@ class Settings:
     workers: Workers = field(default_factory=Workers)
     checkpoint: Checkpoint = field(default_factory=Checkpoint)
     progress: Progress = no_progress
+    replays: int = 32
+    """Of a trace whose service is random."""
 
     def __post_init__(self) -> None:
         for name in ("seed", "warm_up", "customers", "max_customers"):

@@ -53,7 +53,9 @@ class Sizing(Result):
         self.rows: list[dict[str, Any]] = document["rows"]
         self._targets = [Target.parse(each) for each in document["targets"]]
         self._names = list(dict.fromkeys(str(each.statistic) for each in self._targets))
-        self.summary: str = document.get("summary") or self._sentence(document)
+        self.summary: str = document.get("summary") or " ".join(
+            [self._sentence(document), *document["notes"]]
+        )
         super().__init__(lambda: document | {"summary": self.summary})
 
     def _sentence(self, document: Document) -> str:
@@ -62,12 +64,13 @@ class Sizing(Result):
             values = " and ".join(f"{each:g}" for each in document["undecided"])
             guess = "no value" if self.value is None else f"{self.value:g}"
             longer = "" if self.by == "replay" else "; a longer run (--customers) may tell"
+            verb = "meet" if len(document["undecided"]) > 1 else "meets"
             return (
-                f"The simulation cannot tell whether {self.key} = {values} meets {targets}. "
+                f"The simulation cannot tell whether {self.key} = {values} {verb} {targets}. "
                 f"The best estimate is {guess}{longer}."
             )
         if self.value is None:
-            first, last = (f"{self.rows[end]['value']:g}" for end in (0, -1))
+            first, last = (f"{self.rows[end]['value']:.8g}" for end in (0, -1))
             return f"No {self.key} from {first} to {last} meets {targets}{how and ', '}{how}."
         which = _WHICH.get(self.key, "the last value")
         if document["at_limit"]:

@@ -14,6 +14,8 @@ Margin = Callable[[float], float]
 
 _GOLDEN = (3 - math.sqrt(5)) / 2
 _FLAT, _FLAT_STEPS = 1e-7, 3
+_FAR = 13
+"""Steps from the start, at which to look before giving up."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,21 @@ def cheapest(margin: Margin, ladder: Ladder, tolerance: float) -> float | None:
 
 
 def _any_good(margin: Margin, ladder: Ladder) -> float | None:
-    values, best = ladder.values, ladder.start
+    """A quantile moves in steps, and a replay wavers, so where a climb ends may be no summit."""
+    seen = []
+
+    def watched(value: float) -> float:
+        seen.append(margin(value))
+        return seen[-1]
+
+    if (good := _climb(watched, ladder, ladder.start)) is not None:
+        return good
+    far = min(ladder.start + _FAR, len(ladder.values) - 1)
+    return _climb(margin, ladder, far) if margin(ladder.values[far]) > max(seen) + _FLAT else None
+
+
+def _climb(margin: Margin, ladder: Ladder, start: int) -> float | None:
+    values, best = ladder.values, start
     for step in (1, -1):
         index, flat = best, 0
         while margin(values[best]) < 0 and 0 <= (index := index + step) < len(values):
@@ -50,7 +66,7 @@ def _any_good(margin: Margin, ladder: Ladder) -> float | None:
             # Values that are unstable, or miss by all there is, say nothing yet of a limit.
             flat = flat + 1 if before + _FLAT > here > -30 else 0
             best = index if here > before or (step == 1 and here < -30) else best
-            if flat == _FLAT_STEPS or (here < -30 and abs(index - ladder.start) > 12):
+            if flat == _FLAT_STEPS or (here < -30 and abs(index - start) >= _FAR):
                 break
     if margin(values[best]) > 0:
         return values[best]

@@ -30,11 +30,13 @@ SERVERS, CAPACITY, LOAD = "queue.servers", "queue.capacity", "load"
 
 # By whether the compiled engine applies: each value's first run, and its longest.
 _CUSTOMERS = {True: (1_000_000, 64_000_000), False: (100_000, 1_600_000)}
-_GROWTH = 4
+_GROWTH, _MOST_REPLAYS = 4, 2048
 _NEIGHBOUR = 0.01
 """How far apart the neighbouring values of a key are, if it takes any real value."""
 _LOADS = (0.9999, 0.999, 0.99, 0.95, 0.85, 0.7, 0.5, 0.3, 0.1, 0.01, 1e-3, 1e-4, 1e-6)
 _OVERLOADS = (1000, 100, 16, 4, 2, 1)
+# Every vacation of an idle server is simulated, so a search without a range stops at these.
+_IDLE_SERVERS, _IDLE_LOAD = 64, 0.01
 
 
 @documented
@@ -109,14 +111,16 @@ def _sized(
     base: Model, key: str, targets: list[Target], ends: list[float] | None, settings: Settings
 ) -> Document:
     customers, most = _CUSTOMERS[not why_not_compiled(base)]
-    if settings.customers or settings.precision or base.trace:
-        most = 0
-    else:
-        most = settings.max_customers or most
-        settings = replace(
-            settings, customers=(customers := min(customers, most)), max_customers=None
-        )
-    trials = Trials(base, key, targets, settings)
+    most = 0 if settings.customers or settings.precision else settings.max_customers or most
+    if base.trace:
+        customers = settings.replays * len(base.trace.times)
+        most = min(most, _MOST_REPLAYS * len(base.trace.times))
+    elif most:
+        customers = min(customers, most)
+        settings = replace(settings, customers=customers, max_customers=None)
+    # Erlang's loss system has as many places as servers, however many that is.
+    no_room = key == SERVERS and base.queue.capacity == base.queue.servers
+    trials = Trials(base, (key, CAPACITY) if no_room else (key,), targets, settings)
     ladder = _ladder(base, key, ends, trials)
     while True:
         estimated = "ci" in trials[ladder.values[ladder.start]].row
@@ -130,16 +134,29 @@ def _sized(
     outcomes = trials.outcomes
     if all(each.error for each in outcomes.values()):
         raise outcomes[ladder.values[ladder.start]].error or AssertionError
+    if key != CAPACITY and not any("statistics" in each.row for each in outcomes.values()):
+        for target in targets:
+            target.statistic.of(base)  # A misspelt target is no answer.
+    notes = {
+        "The capacity is kept equal to the servers, so that nobody waits.": no_room,
+        "The capacity allows no more servers.": key == SERVERS
+        and value is None
+        and _most_servers(base) == base.queue.capacity in outcomes,
+        "It is found to about 1%, on the safe side.": estimated
+        and not ladder.whole
+        and value not in (None, ladder.values[0]),
+    }
     methods = [outcomes[each].row.get("by") for each in (*deciding, *outcomes)]
     return {
         "value": value,
         "by": "simulation"
-        if "simulation" in methods[: len(deciding)]
+        if "simulation" in methods[: None if value is None else len(deciding)]
         else next(filter(None, methods), None),
         "status": "undecided" if undecided else "unmet" if value is None else "met",
         "neighbours": neighbours,
         "undecided": undecided,
         "at_limit": value == ladder.values[0],
+        "notes": [note for note, applies in notes.items() if applies],
         "rows": [
             {"value": each, "status": outcomes[each].status} | outcomes[each].row
             for each in sorted(outcomes)
@@ -184,8 +201,9 @@ def _deciding(
 def _ladder(base: Model, key: str, ends: list[float] | None, trials: Trials) -> Ladder:
     queue = base.queue
     if key in (SERVERS, CAPACITY):
-        least, most = 1, queue.capacity or limits.SERVERS.most
+        least, most = 1, _most_servers(base)
         start = math.floor(base.load * queue.servers) + 1
+        most = min(most, start + _IDLE_SERVERS) if queue.vacation else most
         if key == CAPACITY:
             least, most, start = queue.servers, limits.CAPACITY.most, queue.servers
         if ends and (least := math.ceil(ends[0])) > (most := math.floor(ends[1])):
@@ -194,6 +212,7 @@ def _ladder(base: Model, key: str, ends: list[float] | None, trials: Trials) -> 
     if key == LOAD:
         bounded = queue.capacity or queue.patience or base.trace
         loads = [*(_OVERLOADS if bounded else ()), *_LOADS]
+        loads = [each for each in loads if each >= _IDLE_LOAD or not queue.vacation]
         if ends:
             loads = [ends[1], *(each for each in loads if ends[0] < each < ends[1]), ends[0]]
         return Ladder(loads, int(np.argmin(np.abs(np.array(loads) - 0.7))), whole=False)
@@ -203,6 +222,11 @@ def _ladder(base: Model, key: str, ends: list[float] | None, trials: Trials) -> 
             key,
         )
     return _across(base, key, ends[0], ends[1], trials)
+
+
+def _most_servers(base: Model) -> int:
+    capacity = base.queue.capacity or 0
+    return capacity if capacity > base.queue.servers else limits.SERVERS.most
 
 
 def _doubling(least: int, start: int, most: int) -> Ladder:
@@ -220,9 +244,11 @@ def _doubling(least: int, start: int, most: int) -> Ladder:
 
 def _across(base: Model, key: str, low: float, high: float, trials: Trials) -> Ladder:
     """The cheap end of a user's range is the one that serves worse."""
+    whole = low % 1 == high % 1 == 0 and _refuses(base, key, low + 0.5, high - 0.5)
+    if not whole:
+        low, high = _possible_part(base, key, low, high)
     spaced = np.geomspace if 0 < 100 * low <= high else np.linspace
     values = [float(f"{each:.8g}") for each in spaced(low, high, 9)]
-    whole = low % 1 == high % 1 == 0 and _refuses(base, key, low + 0.5, high - 0.5)
     values = sorted({round(each) for each in values}) if whole else [low, *values[1:-1], high]
     possible = [each for each in (values[0], values[-1]) if not trials[each].error]
     if len(possible) < 2:
@@ -231,6 +257,25 @@ def _across(base: Model, key: str, low: float, high: float, trials: Trials) -> L
     if trials.margin(possible[0]) > trials.margin(possible[-1]):
         values.reverse()
     return Ladder(values, len(values) // 2, whole)
+
+
+def _possible_part(base: Model, key: str, low: float, high: float) -> tuple[float, float]:
+    """Without the ends that the key cannot take, as a rate of 0: the answer may lie near one."""
+    if not (_refuses(base, key, low) or _refuses(base, key, high)):
+        return low, high
+    inner = (each for each in np.linspace(low, high, 33).tolist() if not _refuses(base, key, each))
+    if (inside := next(inner, None)) is None:
+        return low, high
+
+    def edge(bad: float, good: float) -> float:
+        if not _refuses(base, key, bad):
+            return bad
+        for _ in range(20):
+            middle = float(f"{(bad + good) / 2:.8g}")
+            bad, good = (middle, good) if _refuses(base, key, middle) else (bad, middle)
+        return good
+
+    return edge(low, inside), edge(high, inside)
 
 
 def _refuses(base: Model, key: str, *values: float) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from lindley.analytic.exact import Exact
-from lindley.api.changes import varied
+from lindley.api.changes import changed
 from lindley.model.definition import Model
 from lindley.model.distribution import json_number
 from lindley.model.errors import InputError, NoMethodError, UnstableError
@@ -33,9 +33,9 @@ class Trials:
     """Each value is tried once, and again only if a longer run is allowed and may decide it."""
 
     def __init__(
-        self, base: Model, key: str, targets: Sequence[Target], settings: Settings
+        self, base: Model, keys: Sequence[str], targets: Sequence[Target], settings: Settings
     ) -> None:
-        self._base, self._key, self._targets, self._settings = base, key, targets, settings
+        self._base, self._keys, self._targets, self._settings = base, keys, targets, settings
         self.outcomes: dict[float, Outcome] = {}
         self._stale: set[float] = set()
 
@@ -49,12 +49,14 @@ class Trials:
         return self[value].margin
 
     def lengthen(self, customers: int) -> None:
-        self._settings = replace(self._settings, customers=customers)
+        rows = self._base.trace
+        longer = {"replays": customers // len(rows.times)} if rows else {"customers": customers}
+        self._settings = replace(self._settings, **longer)  # type: ignore[arg-type]
         self._stale = {value for value, each in self.outcomes.items() if each.status == "undecided"}
 
     def _try(self, value: float) -> Outcome:
         try:
-            model = varied(self._base, self._key, value)
+            model = changed(self._base, dict.fromkeys(self._keys, value))
         except UnstableError as error:
             return Outcome("unstable", row={"load": json_number(error.load), "reason": error.cause})
         except InputError as error:
@@ -65,6 +67,11 @@ class Trials:
             with noting(doubts, again=False):
                 exact = Exact(model)
                 values = [t.statistic.value(exact.answer(t.statistic.parsed)) for t in targets]
+            doubts += [
+                f"{target} may hold only by rounding; give a bound short of {target.bound:g}"
+                for target, value in zip(targets, values, strict=True)
+                if not target.odds and target.holds(value)
+            ]
             about = {"by": "exact", "method": exact.solver.method, "warnings": doubts}
             return self._judged(model, values, [(each, each) for each in values], about)
         except NoMethodError:
@@ -78,6 +85,12 @@ class Trials:
         about: Document = {"by": "replay" if model.trace else "simulation"}
         about["warnings"] = [run.unsettled] if run.unsettled else []
         if run.evidence.exact:
+            about["warnings"] += [
+                f"a log of {run.customers:,.0f} rows cannot show odds of {target.odds:.2g}, so "
+                f"{target} holds only for these rows; fit a model for its far tail"
+                for target, value in zip(targets, values, strict=True)
+                if 0 < target.odds * run.customers < 1 and target.holds(value)
+            ]
             return self._judged(model, values, [(each, each) for each in values], about)
         ends = [
             (value, value) if math.isinf(value) else each.interval(run.estimate(each.parsed), LEVEL)

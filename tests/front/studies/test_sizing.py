@@ -54,6 +54,8 @@ def test_fourteen_agents_answer_four_calls_in_five_in_time():
         ("load", ["waiting.mean <= 9"], (0.1, 0.5), 0.5),
         ("service.time.rate", ["sojourn.sf(10) <= 1e-9"], (0.1, 20), 0.8 + math.log(1e9) / 10),
         ("arrivals.rate", ["in_system.mean < 3"], (0, 5), 0.75),
+        ("arrivals.rate", ["in_system.mean < 3"], (0, 500), 0.75),
+        ("arrivals.rate", ["in_system.mean < 3"], (-50, 500), 0.75),
         ("queue.servers", ["sojourn.mean <= 0.9"], None, None),
         ("queue.servers", ["waiting.mean <= 4"], None, 1),
     ],
@@ -62,6 +64,46 @@ def test_the_edge_in_mm1(vary, targets, ends, value):
     found = lindley.size("mm1", vary, targets, range=ends)
     assert found.value == (value and pytest.approx(value, rel=1e-6))
     assert (found.by, found.status) == ("exact", "met" if value else "unmet")
+
+
+def test_a_quantile_that_stays_level_for_long_does_not_end_the_search():
+    small = lindley.load("mm1", set={"queue.capacity": 2})
+    load = lindley.size(small, "load", "in_system.p99.9 <= 1").value
+    assert load**2 / (1 + load + load**2) == pytest.approx(1e-3, rel=1e-5)
+
+
+def test_idle_servers_on_vacation_do_not_make_the_search_endless():
+    two = lindley.load("vacations", set={"queue.servers": 2})
+    for key, last in (("load", 0.01), ("servers", 65)):
+        found = lindley.size(two, key, "sojourn <= 1e-4", seed=1, customers=2000, jobs=1)
+        assert (found.value, last in [row["value"] for row in found.rows]) == (None, True)
+
+
+def test_a_loss_system_grows_as_a_whole():
+    found = lindley.size(CALLS | {"queue": {"servers": 3, "capacity": 3}}, "servers", "loss <= 1%")
+    assert (found.value, found.by) == (18, "exact")  # Erlang's table, at 10 erlangs.
+    assert "capacity is kept equal" in found.summary
+    room = CALLS | {"queue": {"servers": 3, "capacity": 5}}
+    assert "allows no more" in lindley.size(room, "servers", "loss <= 1%").summary
+
+
+def test_what_only_rounding_or_a_short_log_meets_is_doubted():
+    with pytest.warns(lindley.AccuracyWarning, match="only by rounding"):
+        lindley.size(CALLS, "servers", "service_level(1) >= 100%")
+    log = lindley.load(pd.DataFrame({"t": [0, 1, 2]}), timestamp="t", service=2)
+    with pytest.warns(lindley.AccuracyWarning, match="3 rows cannot show odds of 1e-09"):
+        assert lindley.size(log, "servers", "waiting.sf(0) <= 1e-9").value == 2
+
+
+def test_a_log_with_random_service_is_replayed_until_it_tells():
+    pairs = pd.DataFrame({"t": np.repeat(np.arange(50) * 100.0, 2)})
+    log = lindley.load(
+        pairs, timestamp="t", service={"dist": "exponential", "mean": 1}, spread=False
+    )
+    # One server makes every other customer wait a whole service: 0.5 on average.
+    few = lindley.size(log, "servers", "waiting <= 0.51", seed=1, max_customers=3200)
+    many = lindley.size(log, "servers", "waiting <= 0.51", seed=1, jobs=1)
+    assert (few.status, many.status, many.value) == ("undecided", "met", 1)
 
 
 def test_a_key_that_takes_whole_numbers_only():
@@ -131,6 +173,7 @@ def test_the_command_saves_plots_and_repeats(command, folder):
         ("load", "__import__('os').getpid() <= 1", "not a statistic"),
         ("load", "waiting.p100 <= 1", "percentile"),
         ("load", "waiting.cdf(2) >= 80", "80%"),
+        ("load --range 2,3", "wating <= 1", "did you mean 'waiting'"),
         ("load", "wating <= 1", "did you mean 'waiting'"),
         ("queue.capacity", "loss.p99 <= 1", "a mean only"),
         ("arrivals.rate", "waiting <= 1", "needs a range"),
