@@ -107,7 +107,10 @@ class Integrand:
         # A heavy tail makes the integrand singular at 0, on a first panel too short to matter.
         least = 0.0 if self.shift else edges[1]
         if not (whole := sampled(lambda x: self._at(np.maximum(x, least)), edges, noise, most)):
-            raise NoMethodError("the transforms of these laws are too rough to integrate")
+            raise NoMethodError(
+                "the transforms of these laws oscillate too fast to integrate, as those do that "
+                "have an atom or a corner a great many mean times out"
+            )
         tolerance, quiet = 3e-8 if step.kinked else 1e-11, 0
         for _ in range(_MOST_OCTAVES):
             top, left = float(whole.edges[-1]), most - len(whole.values)

@@ -167,11 +167,14 @@ class PriorityCounts(Counts):
         with np.errstate(all="ignore"):
             counted = self._counted_in(rank, s)[0].real
 
+        # Much larger marks would make K's eigenvectors ill-conditioned.
+        largest = 1e100 if len(traffic.C) == 1 else 200
+
         def excess(theta: float) -> float:
             with np.errstate(all="ignore"):
                 work = work_complements(traffic, np.array([-theta + 0j]))[0].real
                 gained = -counted - (1 - counted) * work
-            if not (max(counted.max(), work.max()) <= 0 and gained.max() < 1e100):
+            if not (max(counted.max(), work.max()) <= 0 and gained.max() < largest):
                 return math.inf
             gains = np.tensordot(gained, traffic.matrices, 1)
             return perron_root(traffic.generator + gains, gains.sum(axis=1)) - theta

@@ -130,6 +130,17 @@ def test_a_long_first_class_sets_the_tail_of_the_whole_queue():
     assert solution["in_queue"].sf(np.arange(20)).sum() == pytest.approx(mean, rel=1e-7)
 
 
+def test_nearly_regular_arrivals_in_light_traffic():
+    """With one exponential law, preemption leaves the number present as it is."""
+    last = np.eye(12, k=-11) / 2
+    arrivals = {"kind": "mmap", "D0": np.eye(12, k=1) - np.eye(12), "D": {"a": last, "b": last}}
+    keys = arrivals, {"time": gamma(1, 0.1)}
+    ranked = solved(*keys, discipline="preemptive", priority=["a", "b"])["in_system"]
+    assert ranked.pmf([0, 1, 2]) == pytest.approx(
+        solved(*keys)["in_system"].pmf([0, 1, 2]), abs=1e-11
+    )
+
+
 def low_class_transform(quiet, high, low, s):
     """E exp(-s W) with services of the rate 1, where each σ is a root of a matrix polynomial."""
     n = len(quiet)
