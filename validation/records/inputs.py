@@ -121,7 +121,7 @@ class InputTrial:
         if subject.of == "waits":
             # Rounding also decides who counts as having come first.
             near = 2 * setting.tolerance.slack * max(model.arrival_rate, 1 / setting.service_time)
-            return Blur(resolution, self.bias, near)
+            return Blur(resolution, self.bias, near * (subject.rule != "patience-law"))
         if model.queue.discipline == "ps":
             return Blur(_SHARING_ERRORS * resolution, max(self.bias, resolution / 10))
         alike = model.queue.servers * (2 * resolution / setting.service_time) ** 2

@@ -146,7 +146,7 @@ def rate_probes(pair: Any, reference: Any, blur: Blur) -> Iterator[Probe]:
     if (usual := float(exposure.mean())) > 2 * blur.value:
         rate = Ratio.of_reference(reference[0], exposure)
         step = (1 + rate.value * cap) / usual / min(len(own), len(exposure))
-        allowance = rate.value * (2 * blur.value + blur.share * cap) / usual
+        allowance = rate.value * (blur.value + blur.share * cap) / usual
         yield Probe("ratio", Ratio.of(pair[0], own), rate, rate, step, allowance)
 
 
