@@ -128,6 +128,8 @@ class Target:
         with at("target"):
             statistic = Statistic.parse(parts[1])
             bound = number(parts[3]) / (100 if parts[4] else 1)
+        if re.fullmatch(rf"{SERVICE_LEVEL}(\[.+\])?", parts[1], re.IGNORECASE):
+            raise InputError(f"say within what wait, as in {parts[1]}(20) >= 0.8", "target")
         is_share = statistic.is_share
         if bound < 0 or (is_share and bound > 1):
             hint = "give a share from 0 to 1, such as 0.8 or 80%" if is_share else "give 0 or more"

@@ -103,9 +103,11 @@ class Sweep(Result):
         named = "measures" in self._document["options"]
         measures = self._measures if everything or named else self._measures[:1]
         header = [self.key, *(["load"] if self.key != "load" else [])]
-        header += [
-            title for m in measures for title in (f"{m}: exact", "simulated", "95% interval")
-        ]
+        for measure in measures:
+            # An empty column is not shown, so the first that is must carry the name.
+            solved = not all(math.isnan(self._numbers(row, measure)[0]) for row in self.rows)
+            simulated = "simulated" if solved else f"{measure}: simulated"
+            header += [f"{measure}: exact", simulated, "95% interval"]
         body = []
         for row, value in zip(self.rows, self._columns()[self.key], strict=True):
             cells = [str(value), *([number_text(row["load"])] if self.key != "load" else [])]
@@ -116,7 +118,7 @@ class Sweep(Result):
             body.append([*cells, row["status"] + ", run too short" * short])
         reasons = {row["reason"]: None for row in self.rows if row["status"] == "no formula"}
         notes = [f"No formula: {reason}" for reason in list(reasons)[:1]]
-        means = any(Statistic.parse(name).kind == "mean" for name in measures)
+        means = all(Statistic.parse(name).kind == "mean" for name in measures)
         title = self._document["model"].get("name") or "Sweep"
         return Table(
             title,

@@ -38,12 +38,15 @@ def plot_sweep(
             if not np.isnan(exact).all():
                 marks = np.flatnonzero(np.isin(curve[0], x)).tolist()
                 axes.plot(*curve, "_-", color=EXACT, markevery=marks, ms=12, label="exact")
-            spread = np.nan_to_num([simulated - low, high - simulated]).clip(0)
+            spread = np.nan_to_num([simulated - low, high - simulated], posinf=0).clip(0)
             if not np.isnan(simulated).all():
                 label = f"simulated, {level:.0%}"
                 axes.errorbar(
                     x, simulated, spread, fmt="o", color=SIMULATED, ms=4, capsize=3, label=label
                 )
+            if (endless := np.isposinf(high) & np.isfinite(simulated)).any():
+                label = "no upper bound"
+                axes.plot(x[endless], simulated[endless], "^", color=SIMULATED, ms=8, label=label)
             shown = np.append(exact, simulated)[np.isfinite(np.append(exact, simulated))]
             if len(shown) and 0 < 1000 * shown.min() < shown.max():
                 axes.set_yscale("log")

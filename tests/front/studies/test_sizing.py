@@ -171,6 +171,7 @@ def test_the_command_saves_plots_and_repeats(command, folder):
     [
         ("load", "waiting.mean", "not a target"),
         ("load", "__import__('os').getpid() <= 1", "not a statistic"),
+        ("load", "service_level >= 0.8", "within what wait"),
         ("load", "waiting.p100 <= 1", "percentile"),
         ("load", "waiting.cdf(2) >= 80", "80%"),
         ("load --range 2,3", "wating <= 1", "did you mean 'waiting'"),

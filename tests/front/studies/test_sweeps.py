@@ -103,3 +103,11 @@ def test_any_text_is_values_or_a_clear_error(text):
     except lindley.InputError:
         return
     assert len(values) == len(split_values(text))
+
+
+def test_columns_without_a_formula_are_named_and_an_endless_interval_is_drawn(command):
+    line = "sweep mg3 --vary load=0.3,0.5 --seed 1 --customers 20000 --plot s.png"
+    result = command(line, "--measure=waiting.p99.99999", "--measure=waiting.sf(1)")
+    assert "waiting.p99.99999: simulated" in result.stdout
+    assert "waiting.sf(1): simulated" in result.stdout
+    assert ("inf]" in result.stdout, "overflow" in result.stderr) == (True, False)
