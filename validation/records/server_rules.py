@@ -141,7 +141,7 @@ def excess_servers(station: StationRecords, omitted: Omissions) -> Iterator[Brea
         # Just before a departure, those of higher ranks leave it a server.
         times = every.departure - 0.5 * station.model.discrete
         beyond = (station.rank > rank) & every.finished & (ahead.at(times) >= queue.servers)
-        yield breach(cause, beyond, every.departure, (queue.servers + 1) * beyond.any())
+        yield breach(cause, beyond, every.departure, queue.servers + 1 if beyond.any() else 0)
 
 
 def missed_preemptions(station: StationRecords, omitted: Omissions) -> Iterator[Breach]:
