@@ -19,6 +19,7 @@ NOISE = 3 * float(np.finfo(float).eps)
 # Each tilt suits the terms that lie about this far below the largest, in natural logarithms.
 DEPTHS = (17.0, 45.0)
 GROUP = 16
+_LONG = 2**17
 
 
 def convolve(
@@ -87,6 +88,19 @@ def _by_term(a: Floats, b: Floats, start: int, length: int) -> Floats:
 
 
 def _by_fft(a: Floats, b: Floats, length: int) -> Floats:
+    if len(b) > max(4 * len(a), _LONG):
+        turned = _by_fft(b.transpose(0, 2, 1), a.transpose(0, 2, 1), length)
+        return turned.transpose(0, 2, 1)
+    if len(a) > max(4 * len(b), _LONG):
+        # Overlap-add: short transforms of one size take less time and far less memory.
+        size = 1 << max(2 * len(b), _LONG // 4).bit_length()
+        second, step = fft.rfft(b, size, axis=0), size - len(b) + 1
+        result = np.zeros((length, a.shape[1], b.shape[2]))
+        for start in range(0, len(a), step):
+            first = fft.rfft(a[start : start + step], size, axis=0)
+            spectrum = first * second if a.shape[2] == 1 else first @ second
+            result[start : start + size] += fft.irfft(spectrum, size, axis=0)[: length - start]
+        return result
     size = fft.next_fast_len(len(a) + len(b) - 1, real=True)
     first, second = fft.rfft(a, size, axis=0), fft.rfft(b, size, axis=0)
     spectrum = first * second if a.shape[2] == 1 else first @ second

@@ -89,7 +89,7 @@ def divided(numerator: Floats, kernel: Floats) -> Series:
             next_look, blocks = 2 * done, [np.concatenate(blocks)]
             if done >= 2 * pole.memory:
                 found = Series(blocks[0], pole.decay, pole.period)
-                if found.geometric_from() <= done / 2:
+                if done - found.geometric_from() >= max(pole.memory, done / 4):
                     return found.settled()
     return Series(poly.trimmed(np.concatenate(blocks)))
 

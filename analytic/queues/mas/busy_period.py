@@ -126,7 +126,8 @@ class MasBusyPeriod(ExactDistribution):
     def _singular(self) -> Singular:
         returns = BusyCorners(self._traffic, 1e-8 * self._rate).returns
         kappa = self._workload.kappa
-        return (returns @ np.ones((len(kappa), 1))).after(kappa[None] / self._rate)
+        column: Singular = returns @ np.ones((len(kappa), 1))
+        return column.after(kappa[None] / self._rate)
 
     def _moment(self, order: int) -> float:
         load = self._workload.load

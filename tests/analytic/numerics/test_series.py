@@ -23,3 +23,12 @@ def test_renewals_within_a_geometric_time_are_geometric(length):
     ratio = interarrival @ np.exp(-decay * np.arange(4))
     found = renewals(times, interarrival).terms(3000)[:, 0, 0]
     np.testing.assert_allclose(found, (1 - ratio) * ratio ** np.arange(3000), rtol=1e-10)
+
+
+def test_a_long_factor_is_convolved_in_parts():
+    rng = np.random.default_rng(0)
+    long, short = rng.random((200_000, 1, 1)), rng.random((3000, 1, 1))
+    for product in (convolve(long, short), convolve(short, long)):
+        for n in (0, 2999, 62_536, 62_537, 199_999, 202_998):
+            lags = np.arange(max(0, n - 199_999), min(n, 2999) + 1)
+            assert product[n] == pytest.approx(short[lags, 0, 0] @ long[n - lags, 0, 0], rel=1e-8)
