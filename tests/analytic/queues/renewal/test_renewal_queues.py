@@ -122,6 +122,14 @@ def test_a_narrow_uniform_service_keeps_both_corners():
     assert sojourn.sf([1.0001, 1.00025]) == pytest.approx([0.8, 0.5], abs=1e-6)
 
 
+def test_a_quantile_beyond_the_whole_numbers_of_a_float():
+    number = solved({"dist": "pareto", "shape": 1.125, "scale": 1.0001 / 9}, EXPONENTIAL)[
+        "in_system"
+    ]
+    assert number.mean() > 1e20
+    assert number.median() == pytest.approx(math.log(2) * number.mean(), rel=1e-3)
+
+
 def test_long_erlang_arrivals_need_no_phases():
     root = float(mp.findroot(lambda z: z - (1 + (1 - z) / 400) ** -500, 0.5))
     solution = solved({"dist": "erlang", "k": 500, "mean": 1.25}, EXPONENTIAL)
