@@ -15,7 +15,7 @@ from lindley.model.schema.numbers import Floats
 QUANTILES = (0.5, 0.9, 0.99)
 # Without `at`, a continuous distribution function is given at these quantiles, rounded.
 CDF_LEVELS = (0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999)
-_SMALL_TAIL = 1e-4
+SMALL_TAIL = 1e-4
 
 
 def json_number(value: float) -> float | str | None:
@@ -124,8 +124,8 @@ class Distribution(ABC):
         levels = np.asarray(p, dtype=float)
         if not ((levels > 0) & (levels < 1)).all():
             raise InputError("a tail probability lies strictly between 0 and 1")
-        found = np.array(self.quantile(1 - np.maximum(levels.ravel(), _SMALL_TAIL)))
-        for index in np.flatnonzero(levels < _SMALL_TAIL):
+        found = np.array(self.quantile(1 - np.maximum(levels.ravel(), SMALL_TAIL)))
+        for index in np.flatnonzero(levels < SMALL_TAIL):
             found[index] = self._beyond(found[index], levels.flat[index])
         return found.reshape(levels.shape) if levels.ndim else float(found[0])
 

@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lindley.model.distribution import Distribution, Fraction, JointDistribution, MeanOnly
+from lindley.model.distribution import (
+    SMALL_TAIL,
+    Distribution,
+    Fraction,
+    JointDistribution,
+    MeanOnly,
+)
 from lindley.model.errors import InputError, suggest
 from lindley.model.io.documents import read_document
 from lindley.model.measures import FRACTIONS, SERVICE_LEVEL, MeasureError
@@ -22,6 +28,8 @@ from lindley.results.types import Answers, Simulation, Solution, Validation
 
 Path = str | PathLike[str]
 
+_LEAST_TAIL = 1e-10
+"""A saved pmf leaves out up to 1e-12."""
 _MALFORMED = (KeyError, TypeError, ValueError, IndexError, AttributeError)
 
 
@@ -95,6 +103,12 @@ class SavedDistribution(Distribution, _Intervals):
             if found.max() < len(self.entry["pmf"]):
                 return found.astype(float)
         return _look_up(saved, q, "the quantile")
+
+    def isf(self, p: ArrayLike) -> Any:
+        least = np.min(p, initial=1)
+        if 0 < least < (_LEAST_TAIL if self.integer else SMALL_TAIL):
+            raise _unsaved(f"the tail as far as {least:g}")
+        return super().isf(p)
 
     def default_points(self) -> list[float]:
         return list(self.entry.get("cdf", {}).get("x", ()))

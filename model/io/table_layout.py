@@ -87,7 +87,9 @@ def first_row(head: list[str], separator: str | None) -> dict[str, str]:
     separator = separator or _likely_separator(rows[len(rows) // 2 :])
     at = next((n for n, line in enumerate(rows) if _is_row(split(line, separator))), 0)
     header = _titles(rows[at - 1], separator) if at else []
-    return dict(zip(header, split(rows[at], separator), strict=False)) if header else {}
+    cells = split(rows[at], separator) if header else []
+    # A line that is shorter than the rows is a title.
+    return {} if any(cells[len(header) :]) else dict(zip(header, cells, strict=False))
 
 
 def find_layout(
@@ -148,6 +150,8 @@ def _by_position(
         if each.names:
             if each.find(header) is None:
                 raise no_such_column(each, header)
+            if len(header) < width:
+                raise no_such_column(each, [])
         elif (each.position or 1) > width or (each.position is None and width > 1):
             raise no_such_column(each, header, width)
     if len(above) > 1 or any(re.search(r"\d", line) for line in above):

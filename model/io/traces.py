@@ -14,7 +14,7 @@ from lindley.model.arrivals import Trace, TraceRows
 from lindley.model.checks.coarse_stamps import resolution_of
 from lindley.model.columns import Column, reading_table
 from lindley.model.errors import InputError, shown
-from lindley.model.io.cells import Cells, is_a_day
+from lindley.model.io.cells import Cells, decimal_marks, is_a_day
 from lindley.model.io.formats.source import TableSource
 from lindley.model.io.stamps import spelt_out
 from lindley.model.io.table_layout import Wanted
@@ -27,6 +27,7 @@ from lindley.model.ticks import Tick, common_tick, running_sum
 # Spreadsheets count days from 1900; these are the years 2000 to 2050.
 _SERIAL_DAYS = (36_526, 54_789)
 _STAMP_NAMES = ("timestamp", "@timestamp", "ts", "time", "arrival", "arrival_time")
+_TIME_WORD = re.compile("^ts?$|time|stamp|date|arriv|start|offset|sec|when|slot")
 _CLOCK = re.compile(r"\d\d?:[\d:.,]+( ?[apAP][mM])?")
 # Times since 1970, in the years 2001 to 2033, by their number of digits.
 _EPOCH_UNITS = {13: ("milli", "0.001"), 16: ("micro", "1e-6"), 19: ("nano", "1e-9")}
@@ -125,7 +126,7 @@ def _only_stamp(table: TableSource, used: Iterable[str | int]) -> tuple[str, ...
     days = [name for name in free if Wanted(("date", "day")).find([name]) is not None]
     days += [name for name in dated if is_a_day(row[name], or_midnight=True)]
     named = [name for name in free if folded(name) in _STAMP_NAMES and row[name]]
-    if len(clocks) == 1 and len(dates := {*dated, *days} - {*clocks}) == 1:
+    if len(clocks) == 1 and len(dates := {*days} - {*clocks}) == 1:
         found = [*dates, *clocks]
     elif len(clocks) > 1 and free[0] in days:
         raise InputError(
@@ -135,8 +136,13 @@ def _only_stamp(table: TableSource, used: Iterable[str | int]) -> tuple[str, ...
     else:
         # A bare date is no rival to a finer stamp, nor to the first column.
         finer = [name for name in dated if not is_a_day(row[name])]
-        found = finer or named or [name for name in dated if name == free[0]]
-        if len(found) != 1:
+        found = [name for name in finer if name not in clocks] or finer or named
+        found = found or [name for name in dated if name == free[0]]
+        first = next(iter(row), "")
+        rival = first in finer or (
+            first in free and _TIME_WORD.search(folded(first)) and decimal_marks(row[first])
+        )
+        if len(found) != 1 or (rival and found != [first]):
             return None
     if len(row) > 1:
         notify(f"the stamps are taken from {' and '.join(map(shown, found))}; timestamp says so")

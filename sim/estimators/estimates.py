@@ -5,6 +5,7 @@ measures" (1952).
 """
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -14,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lindley.model.distribution import QUANTILES, Distribution, json_number
-from lindley.model.errors import InputError, suggest
+from lindley.model.errors import AccuracyWarning, InputError, suggest
 from lindley.model.measures import TIMES, Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.grid import ATOM_WIDTH, UNIT_CELLS
@@ -113,6 +114,18 @@ class Estimate(Distribution):
 
     def _quantile(self, q: Floats) -> Floats:
         return self._crossing(self._tail, q) if self._weight.any() else np.full(len(q), np.nan)
+
+    def isf(self, p: ArrayLike) -> Any:
+        """The least x with P(X > x) <= p in the run. It warns if the run is too short for p."""
+        found, least = super().isf(p), np.min(np.asarray(p), initial=1)
+        if not self._run.exact and least * self._run.customers < 1:
+            warnings.warn(
+                f"a run of {self._run.customers:,.0f} customers cannot show a tail of {least:g}, "
+                "so this is about the largest value seen; run longer, or give `tail`",
+                AccuracyWarning,
+                stacklevel=2,
+            )
+        return found
 
     def _crossing(self, tail: Floats, q: Floats) -> Floats:
         """Where a falling curve on the edges first reaches 1 - q; infinite if it never does."""

@@ -33,3 +33,15 @@ def test_isf_starts_from_an_atom_at_zero():
 def test_isf_refuses_what_is_no_tail_probability(p):
     with pytest.raises(lindley.InputError, match="between 0 and 1"):
         lindley.solve("mm1")["waiting"].isf(p)
+
+
+def test_isf_says_where_a_saved_table_or_a_run_ends(tmp_path):
+    lindley.solve("mm1", measures=["in_system", "waiting"]).save(tmp_path / "mm1.json")
+    saved = lindley.load_result(tmp_path / "mm1.json")
+    assert saved["in_system"].isf(1e-6) == stats.geom(0.2, loc=-1).isf(1e-6)
+    for name, p in (("in_system", 1e-15), ("waiting", 1e-6)):
+        with pytest.raises(lindley.InputError, match=f"tail as far as {p:g}"):
+            saved[name].isf(p)
+    run = lindley.simulate("md1", measures=["waiting"], customers=400_000, seed=1, jobs=1)
+    with pytest.warns(lindley.AccuracyWarning, match="cannot show a tail of 1e-09"):
+        run["waiting"].isf(1e-9)

@@ -1,6 +1,7 @@
 """JSON Lines: an object on each line. A nested field is named by its path, as in `request.time`."""
 
 import json
+import re
 from collections.abc import Iterator, Sequence
 from operator import itemgetter
 from typing import Any
@@ -14,6 +15,7 @@ KeyPath = tuple[str | int, ...]
 
 # Numbers stay as written: a float would round an epoch time.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
+_OPENING = re.compile(r"""\s*\{\s*(?:["'}]|$)""")
 _AT_ONCE = 200
 """Lines in one call of the decoder. Many more would keep the garbage collector busy."""
 _DEEPEST, _ITEMS = 16, 4
@@ -22,7 +24,7 @@ _DEEPEST, _ITEMS = 16, 4
 class JsonLines(TableSource):
     @staticmethod
     def recognizes(head: list[str]) -> bool:
-        return next((line for line in head if line != "\n"), "").lstrip().startswith("{")
+        return bool(_OPENING.match(next((line for line in head if line != "\n"), "")))
 
     def __init__(self, lines: Lines) -> None:
         self._lines = lines

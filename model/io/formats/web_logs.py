@@ -135,7 +135,14 @@ class W3cLog(TableSource):
 
     @staticmethod
     def recognizes(head: list[str]) -> bool:
-        return any(line.startswith(_FIELDS) for line in head)
+        """In another table, `#Fields:` is a remark that the rows do not follow."""
+        width = 0
+        for line in head:
+            if line.startswith(_FIELDS):
+                width = len(line.removeprefix(_FIELDS).split())
+            elif width > 1 and line[0] not in "#\n" and len(_w3c_row(line, width)) == width:
+                return True
+        return False
 
     def __init__(self, lines: Lines) -> None:
         self._lines = lines
@@ -163,8 +170,12 @@ class W3cLog(TableSource):
     ) -> None:
         width, text = len(fields), "".join(lines)
         # A marker after each line shows that every line has its number of fields.
-        cells = [] if '"' in text else (text.rstrip("\n") + "\n").replace("\n", " \0 ").split()
-        if cells[width :: width + 1] != ["\0"] * len(lines) or "\t" in text:
+        text = text.rstrip("\n") + "\n"
+        if "\t" in text:
+            cells = text.replace("\n", "\t\0\t").split("\t")[:-1]
+        else:
+            cells = [] if '"' in text else text.replace("\n", " \0 ").split()
+        if cells[width :: width + 1] != ["\0"] * len(lines):
             cells = []
             for number, line in zip(numbers, lines, strict=True):
                 if len(row := _w3c_row(line, width)) != width:

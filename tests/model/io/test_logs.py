@@ -272,6 +272,11 @@ def test_times_with_units(folder):
     "text",
     [
         "t,time\n0,9\n5,1\n",
+        "t,time,end\n0,9,2024-01-01 00:00:09\n5,1,2024-01-01 00:00:10\n",
+        "id,time,logged\n0,9,2024-01-01 00:00:04\n1,1,2024-01-01 00:00:09\n",
+        "in,time,end\n9:00:00,9,2024-01-01 09:00:09\n9:00:05,1,2024-01-01 09:00:10\n",
+        "{draft}\nt,time\n0,9\n5,1\n",
+        "#Fields: arrival and service\nt,time\n0,9\n5,1\n",
         "t,day,time\n0,2024-01-01,9\n5,2024-01-02,1\n",
         "born,ts,time\n2001-01-01,100,9\n1990-01-02,105,1\n",
         "from,to,time\n2024-01-01 00:00:00,2024-01-01 00:00:09,9\n2024-01-01 00:00:05,,1\n",
@@ -281,6 +286,12 @@ def test_times_with_units(folder):
 def test_the_stamp_that_is_taken_when_none_is_named(folder, text):
     with pytest.warns(lindley.Notice, match="taken"):
         assert rows(written(folder, text), service="time") == ([0, 5], [9, 1])
+
+
+def test_a_title_is_no_header(folder):
+    log = written(folder, "Report\n\n2024-01-01 09:00,2\n")
+    with pytest.raises(lindley.InputError, match="say which to use"):
+        rows(log, service={"column": 2})
 
 
 def test_dates_are_not_taken_without_their_times_of_day(folder):
