@@ -3,8 +3,10 @@
 import argparse
 import itertools
 import math
+import re
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 
 import joblib
 
@@ -48,11 +50,11 @@ def random_rows() -> Iterator[Row]:
 
 
 STUDIES = {
-    "coverage": coverage_rows,
-    "verdicts": verdict_rows,
-    "defaults": default_rows,
-    "faults": fault_rows,
-    "random": random_rows,
+    "coverage": ("Coverage", coverage_rows),
+    "verdicts": ("Verdicts on a correct model", verdict_rows),
+    "defaults": ("Default settings", default_rows),
+    "faults": ("Planted faults", fault_rows),
+    "random": ("Random models", random_rows),
 }
 
 
@@ -66,6 +68,29 @@ def _cell(values: list, *, as_count: bool) -> str:
     return f"{sum(given)}" if as_count else f"{100 * mean:.1f}"
 
 
+def _table(study: str, options: argparse.Namespace) -> Iterator[str]:
+    headed, firsts = False, itertools.count(options.first_seed, 10_000)
+    for (label, run, usual), first in zip(STUDIES[study][1](), firsts, strict=False):
+        if options.only not in label:
+            continue
+        seeds = range(first, first + math.ceil(usual * options.share))
+        outcomes = joblib.Parallel(options.jobs)(joblib.delayed(run)(seed) for seed in seeds)
+        if not headed:
+            yield f"| Row | Runs | {' | '.join(outcomes[0])} |"
+            yield "| --- |" + " ---: |" * (len(outcomes[0]) + 1)
+            headed = True
+        columns = ([outcome[name] for outcome in outcomes] for name in outcomes[0])
+        cells = (_cell(column, as_count=study != "coverage") for column in columns)
+        yield f"| {label} | {len(seeds)} | {' | '.join(cells)} |"
+
+
+def _replace_table(page: Path, heading: str, lines: list[str]) -> None:
+    before, title, after = page.read_text().partition(f"## {heading}\n")
+    table = "\n".join(lines) + "\n"
+    after = re.sub(r"(?m)(^\|.*\n)+", lambda _: table, after, count=1)
+    page.write_text(before + title + after)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", default=list(STUDIES), help=", ".join(STUDIES))
@@ -73,24 +98,17 @@ def main() -> None:
     parser.add_argument("--only", default="", help="the rows whose label holds this text")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--into", type=Path, help="a page whose tables are to be replaced")
     options = parser.parse_args()
     for study in options.studies:
-        print(f"\n### {study}\n")
-        headed = False
-        for (label, run, usual), first in zip(
-            STUDIES[study](), itertools.count(options.first_seed, 10_000), strict=False
-        ):
-            if options.only not in label:
-                continue
-            seeds = range(first, first + math.ceil(usual * options.share))
-            outcomes = joblib.Parallel(options.jobs)(joblib.delayed(run)(seed) for seed in seeds)
-            if not headed:
-                print("| Row | Runs |", " | ".join(outcomes[0]), "|")
-                print("| --- |" + " ---: |" * (len(outcomes[0]) + 1))
-                headed = True
-            columns = ([outcome[name] for outcome in outcomes] for name in outcomes[0])
-            cells = (_cell(column, as_count=study != "coverage") for column in columns)
-            print(f"| {label} | {len(seeds)} |", " | ".join(cells), "|", flush=True)
+        heading, lines = STUDIES[study][0], []
+        print(f"\n## {heading}\n")
+        for line in _table(study, options):
+            print(line, flush=True)
+            lines.append(line)
+        if options.into and lines:
+            _replace_table(options.into, heading, lines)
 
 
-main()
+if __name__ == "__main__":
+    main()
