@@ -69,7 +69,8 @@ class FiniteSolver(Solver):
         return self._times.feasible and bool(fit)
 
     def costly(self, measure: Measure) -> bool:
-        return measure.base in TIMES - {"idle_age"} and self._times.entries > 5e6
+        long = self._times.entries > 5e6 or self._chain.steps > 20_000
+        return measure.base in TIMES - {"idle_age"} and long
 
     def _seen(self, measure: Measure) -> Floats:
         """[i, phase]: the rate of the measure's customers that have i ahead in their batch.

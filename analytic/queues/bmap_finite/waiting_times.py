@@ -14,6 +14,7 @@ from functools import cached_property, lru_cache
 from itertools import islice
 
 import numpy as np
+from scipy.linalg.blas import ztbsv
 
 from lindley.analytic.arrivals.continuous import Traffic
 from lindley.analytic.arrivals.domains import Expansions
@@ -82,14 +83,14 @@ class FiniteTimes:
         if np.isfinite(s).all():
             # A Taylor polynomial enters only through the start of the forward direction.
             forward = (np.abs(1 - s / theta) > 0.02 ** (1 / steps)) | (law is not self.law)
-            value, factor = h[forward] / theta, 1 / (theta - s[forward])
-            for m in range(steps):
-                c[m, forward] = value = (theta * value - self._gamma[m]) * factor
-            value, factor = 0 * s[~forward], 1 - s[~forward] / theta
-            for m in range(len(self._gamma) - 1, 0, -1) if len(value) else ():
-                value = factor * value + self._gamma[m] / theta
-                if m <= steps:
-                    c[m - 1, ~forward] = value
+            factor = 1 / (theta - s[forward])
+            added = -np.outer(self._gamma[:steps], factor)
+            added[0] += h[forward] * factor
+            c[:, forward] = _recurrence(theta * factor, added)
+            if not forward.all():
+                factor = 1 - s[~forward] / theta
+                later = _recurrence(factor, self._gamma[:0:-1, None] / theta)[::-1][:steps]
+                c[: len(later), ~forward] = later
         return h, g, c
 
     def _mixture(self, measure: Measure, weights: Floats) -> ServiceWeights:
@@ -130,7 +131,8 @@ class FiniteTimes:
                 value *= h**mixture.fewest
             return np.asarray(value * {"waiting": 1, "sojourn": h, "age": g}[mixture.own])
 
-        return in_chunks(at, np.asarray(s, dtype=complex), len(square) / 2)
+        cost = max(len(square) / 2, len(self._gamma) / 4)
+        return in_chunks(at, np.asarray(s, dtype=complex), cost)
 
     def distribution(self, measure: Measure, weights: Floats) -> ExactDistribution:
         mixture, law, offset = self._mixture(measure, weights), self.law, 0.0
@@ -234,6 +236,20 @@ class FiniteTimes:
         inner = polynomial(gamma @ busy) + polynomial(slopes @ busy).over_s() + ends @ h
         found = polynomial(mixture.idle) + polynomial(mixture.rests) @ g + inner.over_s()
         return found if mixture.own == "waiting" else found @ (h if mixture.own == "sojourn" else g)
+
+
+def _recurrence(factors: Complexes, added: Array) -> Complexes:
+    """[m, point]: x[m] = factors x[m - 1] + added[m], by a loop over the shorter axis."""
+    x = added + np.zeros_like(factors)
+    if len(x) < 20 * len(factors) + 200:
+        for m in range(1, len(x)):
+            x[m] += factors * x[m - 1]
+        return np.asarray(x)
+    band = np.ones((2, len(x)), dtype=complex, order="F")
+    for point, factor in enumerate(factors):
+        band[1] = -factor
+        x[:, point] = ztbsv(1, band, x[:, point], lower=1, diag=1)
+    return np.asarray(x)
 
 
 def _powers(base: Complexes, count: int) -> Complexes:

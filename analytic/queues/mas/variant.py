@@ -19,9 +19,9 @@ from lindley.analytic.laws.registry import transform_of
 from lindley.analytic.laws.transforms import Transform
 from lindley.analytic.queues.mas.busy_period import MasBusyPeriod, busy_microseconds
 from lindley.analytic.queues.mas.queue_length import MAX_JOINT_CLASSES, Counts
+from lindley.analytic.queues.mas.vacation_counts import VacationCounts
 from lindley.analytic.queues.mas.waiting_times import time_distribution
 from lindley.analytic.queues.mas.workload import MasWorkload
-from lindley.analytic.queues.vacations.queue_length import VacationCounts
 from lindley.analytic.solver import Solver
 from lindley.model.definition import Model
 from lindley.model.distribution import Answer, Distribution, MeanOnly

@@ -51,11 +51,13 @@ class ConstantServiceSolver(StationSolver):
 
     def _time(self, measure: Measure) -> Distribution:
         service = self.model.service_laws[0].mean()
-        wait = _Wait(self._queue, self.model.arrival_rate, service, self.model.queue.servers)
+        wait = _CrommelinWait(
+            self._queue, self.model.arrival_rate, service, self.model.queue.servers
+        )
         return wait if measure.base == "waiting" else Shifted(wait, service)
 
 
-class _Wait(Searched):
+class _CrommelinWait(Searched):
     def __init__(self, queue: Series, rate: float, service: float, servers: int) -> None:
         self._series, self._queue = queue, SeriesDistribution(queue)
         self._rate, self._service, self._servers = rate, service, servers

@@ -79,3 +79,11 @@ def test_a_tiny_loss_is_weighed_by_the_phases_of_a_full_queue():
     found = stationary_phases(moves).reshape(-1, 2, 2).sum(axis=1) @ D1.sum(axis=1)
     solved = Solved(MAP, law("hyperexponential", p=p, rates=rates), capacity=capacity)
     assert solved["loss"].mean() == pytest.approx(found[-1] / found.sum(), rel=1e-5, abs=0)
+
+
+def test_thousands_of_phase_changes_in_a_service():
+    """The phases share one rate, so this is M/M/1/2, in which a wait is 0 or one service."""
+    arrivals = {"kind": "mmpp", "Q": [[-60, 60], [60, -60]], "rates": [0.5, 0.5]}
+    waiting = Solved(arrivals, exponential(1), capacity=2)["waiting"]
+    assert waiting.mean() == pytest.approx(1 / 3, rel=1e-8)
+    assert waiting.sf([0.5, 3]) == pytest.approx(np.exp([-0.5, -3]) / 3, abs=1e-8)
