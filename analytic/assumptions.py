@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from lindley.model.arrivals import Renewal
 from lindley.model.definition import Model
 from lindley.model.laws import Law
 from lindley.model.laws.phase_type import constant_value, exponential_rate, phase_type
@@ -21,6 +22,20 @@ class Assumption:
     def failure(self, model: Model) -> str:
         found = self.otherwise if isinstance(self.otherwise, str) else self.otherwise(model)
         return f"{self.words}, but {found}"
+
+
+def renewal_beyond(phases: int) -> Assumption:
+    """One renewal stream that is not phase-type, or has more phases than this."""
+
+    def holds(model: Model) -> bool:
+        stream, *others = model.arrivals
+        if others or not isinstance(stream, Renewal):
+            return False
+        form = stream.interarrival.canonical().phases(False)
+        return form is None or len(form[0]) > phases
+
+    words = f"one renewal stream, of over {phases} phases if it is phase-type"
+    return Assumption(words, holds, "the arrivals are another process")
 
 
 def discipline(words: str, *names: str) -> Assumption:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 from lindley.analytic import assumptions as assume
 from lindley.analytic.assumptions import Assumption
-from lindley.analytic.queues.gi_g_1.assumptions import renewal_beyond
 
 
 @dataclass(frozen=True)
@@ -59,13 +58,13 @@ FORMULAS = [
     Formula(
         "GI/M/c",
         f"{_QUEUES}.gi_m_c.solver:GiMcSolver",
-        (*_RENEWAL, renewal_beyond(30), assume.EXPONENTIAL_SERVICE),
+        (*_RENEWAL, assume.renewal_beyond(30), assume.EXPONENTIAL_SERVICE),
         includes=("D/M/1",),
     ),
     Formula(
         "GI/G/1",
         f"{_QUEUES}.gi_g_1.solver:GiG1Solver",
-        (*_RENEWAL, renewal_beyond(100), assume.ONE_SERVER),
+        (*_RENEWAL, assume.renewal_beyond(100), assume.ONE_SERVER),
         includes=("D/G/1",),
     ),
     Formula(
