@@ -56,16 +56,24 @@ class FarTail:
         slopes = -np.diff(logs)
         bends = np.diff(slopes)
         unrest = np.maximum(abs(bends[:-1]), abs(bends[1:]))
-        first = last = int(unrest.argmin())
-        least, slope = unrest[first], slopes[first + 1]
-        cut_off = logs[-1] < logs[first] - slope * (sound - 1 - first) - 8
+        # Once the slope has all but settled, bends that grow and change sign are rounding. Further
+        # on that can look like another slope, and a steadier one.
+        calmest = np.minimum.accumulate(unrest)
+        grown = np.flatnonzero((calmest < 1e-5) & (abs(bends[1:]) > 30 * calmest + 1e-11))
+        turns = grown[1:][np.diff(np.sign(bends[1:][grown])) != 0]
+        if len(turns) >= 3:
+            unrest, settled = unrest[: turns[2]], max(settled, 1e-5)
+        # The last calm stretch counts: a heavier tail may take over late, and the very last points
+        # may be spoilt by overflow within the density's formula.
+        least = unrest.min()
+        calm = unrest <= max(4 * least, 2e-12)
+        last = int(np.flatnonzero(calm)[-1])
+        first, slope = int(np.flatnonzero(~calm[:last]).max(initial=-1)) + 1, slopes[last + 1]
+        cut_off = logs[-1] < logs[last] - slope * (sound - 1 - last) - 8
         if least < settled * abs(slope) and not cut_off:
-            # The last points may be spoilt by overflow within the density's formula.
-            while last + 1 < len(unrest) and unrest[last + 1] <= max(4 * least, 2e-12):
-                last += 1
             first, last = (first + last) // 2, last + 3
             index = float(logs[first] - logs[last]) / (last - first) - 1
-            doubt = float(30 * least + 1e-13)
+            doubt = float(30 * least + 5e-12 / (last - first) + 1e-13)
             written = round(index, 4)
             return cls(last, written if abs(index - written) < doubt else index, doubt, True)
         # The slope of a lognormal tail grows evenly, and that of a lighter one ever faster.

@@ -120,6 +120,18 @@ def test_draws_that_scipy_makes_wrongly_or_slowly(given):
     assert given.cdf(drawn(given, 30)) == pytest.approx(uniforms, abs=1e-8)
 
 
+class TwoPowers(stats.rv_continuous):
+    def _pdf(self, x):
+        return 4 / (1 + x) ** 5 + 1e-40 * 2.5 / (1 + x) ** 3.5
+
+
+def test_the_tail_index_is_the_last_true_slope():
+    # Near 1e15 the rounding in this density has a steady slope below 3.
+    assert law(stats.ncf(3.85, 6.02, 1)).tail_index == 3.01
+    assert law(TwoPowers(a=0)()).tail_index == 2.5
+    assert law(stats.invgauss(1e8)).tail_index == math.inf
+
+
 def test_a_count_keeps_a_fractional_shift():
     assert drawn(stats.poisson(3, loc=0.5)).min() == 0.5
 
