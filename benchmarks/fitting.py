@@ -56,7 +56,8 @@ def butools(gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def kpc(gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     from line_solver.lib.kpctoolbox.kpcfit import kpcfit_auto, kpcfit_init
 
-    return kpcfit_auto(kpcfit_init(gaps), NumStates=16, MaxRunsAC=5, MaxRunsBC=3)[0]
+    # It has few runs, since five and three of them already take longer than our fit.
+    return kpcfit_auto(kpcfit_init(gaps), NumStates=16, MaxRunsAC=3, MaxResAC=1, MaxRunsBC=1)[0]
 
 
 def peer_score(peer: Callable, times: np.ndarray, pooled: int) -> tuple[str, float]:

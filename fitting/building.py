@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lindley.fitting.classes import kinds_of_batch
+from lindley.analytic.numerics.arrays import Array
+from lindley.fitting.classes import kinds_of_batch, raked
 from lindley.fitting.hyper_erlang import HyperErlang
 from lindley.fitting.log import Log
 from lindley.fitting.process import Process
@@ -59,23 +60,39 @@ def service_of(process: Process, services: RowServices, rows: TraceRows, flows: 
     assert rows.service is not None
     if not services.by_regime and len(services.laws) == 1:
         return {"time": written_out(services.laws[0].with_means(float(rows.service.mean())))}
+    # A law's mean must be above 0.
     means = np.bincount(rows.classes, rows.service) / np.bincount(rows.classes)
+    means = np.maximum(means, 1e-12 * rows.service.mean())
     kinds = services.kinds[np.unique(rows.classes, return_index=True)[1]]
-    classes: Table = {}
-    for name, kind, mean, flow in zip(rows.class_names, kinds, means, flows.T, strict=True):
-        # A law's mean must be above 0.
-        mean = max(mean, 1e-9 * rows.service.mean())
-        if not services.by_regime:
-            classes[name] = written_out(services.laws[kind].with_means(mean))
-            continue
-        weights = process.service.weights * (services.owners == kind)
-        laws = replace(process.service, weights=weights / weights.sum(axis=1, keepdims=True))
-        laws = replace(laws, scales=laws.scales * mean / np.average(laws.mean, weights=flow))
-        by_regime = [laws.law(regime) for regime in range(len(flow))]
-        matrix = [
-            [by_regime[regime] if rate else 0 for rate in rates]
-            for regime, rates in zip(process.regime, process.D, strict=True)
+    if services.by_regime:
+        by_class = _laws_by_phase(process, services.owners == kinds[:, None], means, flows)
+    else:
+        by_class = [
+            written_out(services.laws[k].with_means(m)) for k, m in zip(kinds, means, strict=True)
         ]
-        classes[name] = matrix if len(by_regime) > 1 else by_regime[0]
+    classes = dict(zip(rows.class_names, by_class, strict=True))
     (first, *others) = classes.values()
     return {"time": first} if isinstance(first, Law) and not others else {"classes": classes}
+
+
+def _laws_by_phase(process: Process, branches: Array, means: Floats, flows: Floats) -> list[Any]:
+    """For each class, which has some `branches`, a matrix of laws by transition.
+
+    Each regime brings the share of the work that was fitted, and each class its own.
+    """
+    service, laws = process.service, []
+    for own in branches:
+        weights = service.weights * own
+        laws.append(replace(service, weights=weights / weights.sum(axis=1, keepdims=True)))
+    of_classes = flows.sum(axis=0) * means
+    of_regimes = process.regime_rates * process.mean_sizes * service.mean
+    work = flows * np.column_stack([each.mean for each in laws])
+    work = raked(work / work.sum(axis=0) * of_classes, of_regimes / of_regimes.sum(), of_classes)
+    matrices = []
+    for each, by_regime in zip(laws, (work / flows).T, strict=True):
+        scaled = each.with_means(by_regime)
+        listed = [scaled.law(regime) for regime in range(len(flows))]
+        phases = zip(process.regime, process.D, strict=True)
+        matrix = [[listed[regime] if rate else 0 for rate in rates] for regime, rates in phases]
+        matrices.append(matrix if len(listed) > 1 else listed[0])
+    return matrices

@@ -13,6 +13,7 @@ Batch = tuple[int, ...]
 
 MOST_MIXED = 64
 """About how many kinds of batch with several customers a model with classes has."""
+_MOST_MIXES = 100
 
 
 def kinds_of_batch(
@@ -41,8 +42,27 @@ def kinds_of_batch(
             kinds += found
             chances.append(seen)
     members = np.array([np.bincount(each, minlength=count) for each in kinds])
-    excess = members - np.outer(members.sum(axis=1), np.bincount(classes) / len(classes))
-    return kinds, _tilted(np.hstack(chances), process.regime_rates, excess)
+    joined, shares = np.hstack(chances), np.bincount(classes) / len(classes)
+    # Near a peak's overload, waits feel one percent of its work. So each regime gets the very mix
+    # of classes that was fitted, where its kinds of batch allow that.
+    mixes = np.tile(shares, (regimes, 1))
+    np.add.at(mixes, (np.repeat(process.labels, log.sizes), classes), 1)
+    flows = process.regime_rates * process.mean_sizes
+    wanted = raked(mixes, flows, shares) / process.regime_rates[:, None]
+    for r in range(regimes if count <= _MOST_MIXES else 0):
+        found_chances = _tilted(joined[r : r + 1], np.ones(1), members - wanted[r])
+        if np.abs(found_chances @ members - wanted[r]).max() < 1e-6:
+            joined[r] = found_chances
+    excess = members - np.outer(members.sum(axis=1), shares)
+    return kinds, _tilted(joined, process.regime_rates, excess)
+
+
+def raked(table: Floats, row_sums: Floats, column_sums: Floats) -> Floats:
+    """Scaled by rows and columns to these sums (Deming and Stephan); the columns' are exact."""
+    for _ in range(100):
+        table = table * (row_sums / table.sum(axis=1))[:, None]
+        table *= column_sums / table.sum(axis=0)
+    return table
 
 
 def _mixed_kinds(

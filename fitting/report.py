@@ -118,13 +118,13 @@ def _chart(x: Any, lines: Mapping[str, Any], xlabel: str, ylabel: str, least: fl
     marks = [Curve(x, y, label=n, **s) for n, y, s in zip(lines, values, styles, strict=False)]
     rises = np.nan_to_num(values[0, -2]) >= np.nan_to_num(values[0, 0])
     low, high = np.nanmin(values, initial=1), np.nanmax(values, initial=1)
-    # The room below or above the lines is the legend's.
+    # The room below rising lines is the legend's.
     room = (high / low) ** 0.3 * 2
     if rises:
         return Chart(
             marks, xlabel, ylabel, ylim=(low / room, high * 2), log=True, legend="lower right"
         )
-    return Chart(marks, xlabel, ylabel, ylim=(low / 2, high * room), log=True)
+    return Chart(marks, xlabel, ylabel, ylim=(low / 2, high * 2), log=True)
 
 
 def charts_of(document: Document) -> dict[str, Chart]:
