@@ -17,8 +17,8 @@ def validated(rng: Generator, model: Keys, customers: float | None = None) -> Ou
     seed, about = int(rng.integers(2**31)), f"{customers} customers of {model}"
     limited = "capacity" in model.get("queue", ())
     measures = ["waiting", "sojourn", "in_system", *["loss"] * limited]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", lindley.AccuracyWarning)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", lindley.AccuracyWarning)
         try:
             result = lindley.validate(
                 model, measures=measures, customers=customers, seed=seed, jobs=1
@@ -29,6 +29,10 @@ def validated(rng: Generator, model: Keys, customers: float | None = None) -> Ou
             error.add_note(f"seed {seed}, {about}")
             raise
     status = _STATUSES.get(result.verdict, "warned")
+    # Where the solver says that a measure's numbers may be off, to reject them is no false alarm.
+    doubted = {str(warning.message).partition(":")[0] for warning in caught}
+    if result.failures and all(c.measure in doubted and not c.law for c in result.failures):
+        status = "warned"
     return Outcome(status, f"{result.summary} Seed {seed}, {about}")
 
 

@@ -53,7 +53,7 @@ def _arrivals(model: Model, unit: float) -> _Arrivals | None:
         if given.interarrival.tail_index <= 4:
             return None
         found = [laplace(given.interarrival, s) for s in rates]
-        powers = list(moments_of(given.interarrival, unit).reshape(-1, 1, 1))
+        powers: list[Any] = list(moments_of(given.interarrival, unit).reshape(-1, 1, 1))
         transforms = [np.full((1, 1), each) for each in found if None not in found]
         return _Arrivals(powers, transforms, [np.ones((1, 1))], [inputs.flows[0][1]])
     if not process or process.phases > _MOST_PHASES:
@@ -62,7 +62,7 @@ def _arrivals(model: Model, unit: float) -> _Arrivals | None:
         return None
     D0, eye = process.D0, np.eye(process.phases)
     stays = np.linalg.inv(eye * model.discrete - D0)
-    powers: list[Any] = [stays]
+    powers = [stays]
     for order in range(1, 5):
         # In slots, A is 1 more than what is left after a slot without an arrival.
         lower = sum(math.comb(order, k) * powers[k] / unit ** (order - k) for k in range(order))

@@ -93,7 +93,8 @@ class Products:
 
     def _expected(self) -> Floats:
         means = self._features.means
-        return means[0][:, None] * self._sums[:, :1] + (means - means[0]).T @ self._by_kind
+        first: Floats = means[0][:, None] * self._sums[:, :1]
+        return first + (means - means[0]).T @ self._by_kind
 
     def controls(self) -> Floats:
         """A row for each batch."""
@@ -200,8 +201,8 @@ def _add_products(
                 mask[i] = counted[i] * (kinds[i] == k)
             _add_one(mask, scratch, n, by_kind[batch, k])
         for i in range(n if by_kind.shape[1] > _FEW_KINDS else 0):
-            k = np.uint32(kinds[i])
-            by_kind[batch, k, 0] += counted[i]
+            row = np.uint32(kinds[i])
+            by_kind[batch, row, 0] += counted[i]
             for m in range(1, MULTIPLIERS):
-                by_kind[batch, k, m] += counted[i] * scratch[m - 1, i]
+                by_kind[batch, row, m] += counted[i] * scratch[m - 1, i]
         first += n
