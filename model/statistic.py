@@ -8,6 +8,7 @@ from typing import Any
 
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, shown
+from lindley.model.io.numerals import FULL_DIGITS
 from lindley.model.measures import FRACTIONS, JOINT, SERVICE_LEVEL, Measure, find_measure
 from lindley.model.schema.numbers import number
 from lindley.model.schema.places import at
@@ -54,7 +55,7 @@ class Statistic:
 
     def __str__(self) -> str:
         if self.kind == "quantile":
-            return f"{self.measure}.p{(Decimal(repr(self.at)) * 100).normalize():f}"
+            return f"{self.measure}.p{Decimal(repr(self.at)).scaleb(2, FULL_DIGITS):f}"
         if self.at is None:
             return self.measure
         bare = self.kind == "cdf" and self.measure.startswith(SERVICE_LEVEL)
@@ -104,10 +105,10 @@ class Statistic:
 def _level(percent: str, text: str) -> float:
     """p99.9 may be written p999."""
     nines = re.fullmatch(r"99\d+", percent)
-    level = Decimal(f"0.{percent}") if nines else Decimal(percent) / 100
-    if not 0 < float(level) < 1:
+    level = float(f"0.{percent}" if nines else f"{percent}e-2")
+    if not 0 < level < 1:
         raise InputError("a percentile lies strictly between 0 and 100", text)
-    return float(level)
+    return level
 
 
 @dataclass(frozen=True)

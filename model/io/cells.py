@@ -4,14 +4,14 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from decimal import Decimal
+from decimal import Decimal, localcontext
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lindley.model.errors import InputError, shown
 from lindley.model.io import stamps
-from lindley.model.io.numerals import PLAIN
+from lindley.model.io.numerals import FULL_DIGITS, PLAIN
 from lindley.model.io.spans import span_seconds
 from lindley.model.io.text import legible
 from lindley.model.schema import limits
@@ -104,7 +104,8 @@ class Cells:
             whole = np.array(cells, np.int64)
             return np.asarray(whole - whole.min(), float)
         origin = Decimal(cells[values.argmin()])
-        exact = np.array([float(Decimal(cell) - origin) for cell in cells])
+        with localcontext(FULL_DIGITS):
+            exact = np.array([float(Decimal(cell) - origin) for cell in cells])
         return np.asarray(exact - exact.min())
 
     def joined(self, others: Sequence["Cells"], day_first: bool | None) -> "Cells":

@@ -1,6 +1,7 @@
 """Numbers and matrices written as text: fractions, a PDF's minus sign, MATLAB's brackets."""
 
 import re
+from decimal import Context
 
 from lindley.model.errors import InputError, shown
 from lindley.model.schema import limits
@@ -13,6 +14,9 @@ PLAIN = str.maketrans(
     | dict.fromkeys("\u200b\ufeff", "")
     | dict(zip("０１２３４５６７８９．，＋⁄∕", "0123456789.,+//", strict=True))
 )
+
+FULL_DIGITS = Context(prec=40)
+"""For decimal arithmetic, whatever precision the calling program has set."""
 
 # What programs and spreadsheets write where a number failed.
 FAILED = re.compile(r"-?inf(?:inity)?|nan|n/?a|null|none|#[a-z/0]+[!?]|#n/a", re.IGNORECASE)

@@ -1,7 +1,9 @@
 """Lengths of time that carry their own unit: `12ms`, `0.25 s`, `0:01:30`."""
 
 import re
-from decimal import Decimal
+from decimal import Decimal, localcontext
+
+from lindley.model.io.numerals import FULL_DIGITS
 
 _SECONDS = {"ns": "1e-9", "us": "1e-6", "µs": "1e-6", "μs": "1e-6", "ms": "1e-3", "s": "1"}
 _SECONDS |= {"sec": "1", "min": "60", "h": "3600"}
@@ -16,8 +18,9 @@ def span_seconds(cell: str) -> float | None:
     (0.012, 86490.5, None)
     """
     if parts := _WITH_UNIT.fullmatch(cell):
-        return float(Decimal(parts[1]) * Decimal(_SECONDS[parts[2]]))
+        return float(FULL_DIGITS.multiply(Decimal(parts[1]), Decimal(_SECONDS[parts[2]])))
     if parts := _CLOCK.fullmatch(cell):
         days, hours, minutes, seconds = map(Decimal, parts.groups("0"))
-        return float(((days * 24 + hours) * 60 + minutes) * 60 + seconds)
+        with localcontext(FULL_DIGITS):
+            return float(((days * 24 + hours) * 60 + minutes) * 60 + seconds)
     return None

@@ -126,12 +126,18 @@ def _flat(table: Any) -> Any:
 
 
 class Workbook(TableSource):
-    """The first sheet that holds anything. A title may stand above its header."""
+    """The first sheet with rows of numbers or dates. A title may stand above its header."""
 
     def __init__(self, file: IO[bytes], decimal: str | None) -> None:
         self._decimal, sheets = decimal, _sheets(file)
-        name, self._rows = next(((name, rows) for name, rows in sheets if rows), ("", []))
-        if next(sheets, None):
+        seen: list[tuple[str, list[list[Any]]]] = []
+        for name, self._rows in sheets:
+            seen.append((name, self._rows))
+            if sum(bool(set(map(type, row)) - {str}) for row in self._rows[:_HEAD_ROWS]) > 1:
+                break
+        else:
+            name, self._rows = max(seen, key=lambda sheet: len(sheet[1]), default=("", []))
+        if len(seen) > 1 or next(sheets, None):
             notify(f"the workbook has several sheets, and only {shown(name)} is read")
         self._head = ["\t".join(map(_field, row)) for row in self._rows[:_HEAD_ROWS]]
 

@@ -24,7 +24,8 @@ _DEEPEST, _ITEMS = 16, 4
 class JsonLines(TableSource):
     @staticmethod
     def recognizes(head: list[str]) -> bool:
-        return bool(_OPENING.match(next((line for line in head if line != "\n"), "")))
+        opened = [bool(_OPENING.match(line)) for line in head if line != "\n"]
+        return any(opened[:1]) or 2 * sum(opened) >= len(opened) > 1
 
     def __init__(self, lines: Lines) -> None:
         self._lines = lines

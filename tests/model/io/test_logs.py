@@ -1,6 +1,7 @@
 """Logs as their servers and tools write them. Each right value is worked out by hand."""
 
 import bz2
+import decimal
 import gzip
 import io
 import json
@@ -315,3 +316,23 @@ def test_another_load_scales_the_arrivals_of_a_log_that_stamps_the_end(keys):
     frame = pd.DataFrame({"ts": [1, 7, 10], "work": [1, 3, 2]})
     log = lindley.load(frame, service="work", stamped="end", **keys)
     assert (log.load, rows(log, set={"load": 1})) == (0.5, ([0, 2, 4], [1, 3, 2]))
+
+
+def test_a_cover_sheet_is_passed_over(folder):
+    pytest.importorskip("openpyxl")
+    with pd.ExcelWriter("log.xlsx") as book:
+        pd.DataFrame({"Exported by": ["us"], "Version": [3]}).to_excel(book, sheet_name="About")
+        pd.DataFrame({"t": [0, 5], "work": [9, 1]}).to_excel(book, sheet_name="Calls")
+    with pytest.warns(lindley.Notice, match="only 'Calls' is read"):
+        assert rows("log.xlsx", timestamp="t", service="work") == ([0, 5], [9, 1])
+
+
+def test_a_remark_in_json_lines_is_named(folder):
+    with pytest.raises(lindley.InputError, match=r"line 1.*not one JSON object"):
+        rows(written(folder, '// made today\n{"ts": 0}\n{"ts": 1}\n'), service=1)
+
+
+def test_the_callers_decimal_precision_rounds_no_stamp():
+    with decimal.localcontext(prec=3):
+        frame = pd.DataFrame({"ts": [1.7e9 + 0.5, 1.7e9 + 12345.25]})
+        assert rows(frame, service=1)[0] == [0, 12344.75]
