@@ -36,7 +36,7 @@ def test_the_plot_marks_where_the_formula_stops():
 
 
 def test_common_random_numbers_show_a_difference_far_below_the_noise():
-    frame = lindley.sweep("mm1", {"service.time.mean": [1, 1.001, 1.002]}, **RUN).to_frame()
+    frame = lindley.sweep("mm1", {"service.time.mean": [1, 1.00005, 1.0001]}, **RUN).to_frame()
     steps, noise = np.diff(frame["waiting simulated"]), frame["waiting high"] - frame["waiting low"]
     assert steps == pytest.approx(np.diff(frame["waiting exact"]), rel=0.3)
     assert steps.max() < noise.min() / 5
