@@ -109,7 +109,7 @@ class AccuracyWarning(UserWarning):
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A cure for a misspelt word: the nearest choice, or else the choices."""
+    """A hint for a misspelt word: the nearest choice, or else the choices."""
     by_folded = {choice.casefold(): choice for choice in choices}
     if near := get_close_matches(word.casefold(), by_folded, n=1):
         return f"did you mean {by_folded[near[0]]!r}?"

@@ -70,9 +70,9 @@ def _poisson_prediction(model: Model, rows: TraceRows, seed: int) -> dict[str, A
             }
             single = len(by_class) == 1 or model.service.bulk
             table["service"] |= {"time": _law_of(rows.service)} if single else {"classes": by_class}
-        twin = Model(**table)
-        customers = 100_000 if why_not_compiled(twin) else 1_000_000
-        run = simulate(twin, [], (), Settings(seed, customers, workers=Workers(1)))
+        poisson = Model(**table)
+        customers = 100_000 if why_not_compiled(poisson) else 1_000_000
+        run = simulate(poisson, [], (), Settings(seed, customers, workers=Workers(1)))
     except InputError as error:
         return {"note": f"no Poisson model of this rate can be run: {error.cause}"}
     waiting = run.distribution("waiting")

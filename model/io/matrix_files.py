@@ -28,11 +28,14 @@ def names_file(value: Any) -> bool:
 
 
 def _is_bare_name(text: str) -> bool:
-    """Whether text that is no number and no matrix names a file, with any extension or none."""
-    if not re.search(r"[^-+\d\s.,;/eE\[\]]", text.translate(PLAIN)) or not text.isprintable():
+    """Whether the text is a file's name, with any extension or none, and not numbers."""
+    name = text.translate(PLAIN).strip()
+    if not name.isprintable() or FAILED.fullmatch(name) or name.startswith(("[", "array(", "np.")):
         return False
+    if re.fullmatch(r"[\w./\\~:-]*", name) and re.match(r"[./\\~]*[^\W\d]", name):
+        return True
     try:
-        return beside(text.strip()).is_file() or beside(text.rpartition(":")[0]).is_file()
+        return bool(re.search(r"[^-+\d\s.,;/eE]", name)) and beside(text.strip()).is_file()
     except (InputError, OSError):
         return False
 

@@ -91,6 +91,9 @@ class Parquet(TableSource):
     def __init__(self, file: IO[bytes], decimal: str | None) -> None:
         with _read_by("pyarrow.parquet", "a Parquet file") as parquet:
             self._file, self._decimal = parquet.ParquetFile(file), decimal
+            # Repeated texts stay packed until their size has been checked.
+            paths = [column.path for column in self._file.schema]
+            self._file = parquet.ParquetFile(file, read_dictionary=paths)
             limits.ROWS.check(self._file.metadata.num_rows)
             self._header = _flat(self._file.schema_arrow.empty_table()).column_names
 
@@ -115,6 +118,13 @@ class Parquet(TableSource):
 
     def _frame(self, table: Any) -> Frame:
         frame = _flat(table).to_pandas(ignore_metadata=True, use_threads=False)
+        packed = (column for _, column in frame.items() if column.dtype == "category")
+        limits.TABLE_BYTES.check(
+            sum(
+                each.map(lambda cell: len(str(cell)), na_action="ignore").astype(float).sum()
+                for each in packed
+            )
+        )
         frame.index += 1
         return Frame(frame, self._decimal)
 

@@ -336,3 +336,20 @@ def test_the_callers_decimal_precision_rounds_no_stamp():
     with decimal.localcontext(prec=3):
         frame = pd.DataFrame({"ts": [1.7e9 + 0.5, 1.7e9 + 12345.25]})
         assert rows(frame, service=1)[0] == [0, 12344.75]
+
+
+def test_a_misspelt_matrix_file_is_called_a_file(folder):
+    (folder / "e1_rates").write_text("1")
+    assert lindley.Pmf(values="e1_rates", p=[1]).mean() == 1
+    with pytest.raises(lindley.InputError, match="no such file; did you mean 'e1_rates'"):
+        lindley.Pmf(values="e1_rate", p=[1])
+
+
+def test_repeated_texts_in_parquet_count_as_unpacked(folder, monkeypatch):
+    pytest.importorskip("pyarrow")
+    pd.DataFrame({"ts": range(1000), "kind": "x" * 150}).to_parquet("log")
+    keys = {"timestamp": "ts", "service": 1, "class_column": "kind"}
+    assert lindley.load("log", **keys).classes == ("x" * 150,)
+    monkeypatch.setattr("lindley.model.schema.limits.TABLE_BYTES", Limit(10**5, "bytes", ""))
+    with pytest.raises(lindley.InputError, match="150,000 is over the limit"):
+        lindley.load("log", **keys)
