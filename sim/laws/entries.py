@@ -61,6 +61,10 @@ class SimulatedLaw(ABC, Generic[Given]):
         """The laws among which a draw first chooses, each with its probability."""
         return [(1.0, self.law)]
 
+    def simpler(self) -> laws.Law | None:
+        """The same law as one whose twist is known, if this spelling hides that."""
+        return None
+
     def _too_heavy(self) -> InputError:
         return InputError(
             f"rare events need light-tailed service, and this {self.law.dist} is not", "service"

@@ -65,6 +65,11 @@ def laplace(law: laws.Law, s: float) -> float | None:
     return entry_of(law).laplace(s)
 
 
+def simplest(law: laws.Law) -> laws.Law:
+    found = entry_of(law).simpler()
+    return law if found is None else found
+
+
 def only_drawn(law: laws.Law) -> bool:
     """Whether any part of the law is a user's `Sampler`, of which only draws are known."""
     parts = law.laws if isinstance(law, laws.Mixture) else ()
@@ -158,6 +163,9 @@ class _GammaEntry(SimulatedLaw[laws.Exponential | laws.Erlang | laws.Gamma]):
 
     def tilt(self) -> Tilt:
         return twists.GammaTilt(self._shape, self._scale)
+
+    def simpler(self) -> laws.Law | None:
+        return laws.Exponential(rate=self._rate) if self._shape == 1 else None
 
     def chain(self, discrete: bool) -> PhaseChain | None:
         if self._shape % 1 or self._shape > limits.PHASES.most:
@@ -342,6 +350,9 @@ class _WeibullEntry(InvertedLaw[laws.Weibull]):
             raise self._too_heavy()
         return twists.GammaTilt(1, self.law.scale) if self.law.shape == 1 else super().tilt()
 
+    def simpler(self) -> laws.Law | None:
+        return laws.Exponential(mean=self.law.scale) if self.law.shape == 1 else None
+
 
 @ENTRIES.register(laws.Lognormal)
 class _LognormalEntry(InvertedLaw[laws.Lognormal]):
@@ -434,6 +445,9 @@ class _MixtureEntry(SimulatedLaw[laws.Mixture]):
 
     def tilt(self) -> Tilt:
         return twists.MixtureTilt(self._p, [tilt_of(each) for each in self._laws])
+
+    def simpler(self) -> laws.Law:
+        return laws.Mixture(p=self._p, laws=[simplest(each) for each in self._laws])
 
     def branches(self) -> list[tuple[float, laws.Law]]:
         pairs = zip(self._p.tolist(), self._laws, strict=True)

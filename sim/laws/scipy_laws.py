@@ -159,6 +159,25 @@ class ScipyEntry(SimulatedLaw[laws.ScipyLaw]):
         values, masses = self._nodes
         return float(masses @ np.exp(-s * values)) if abs(masses.sum() - 1) < 1e-11 else None
 
+    def simpler(self) -> laws.Law | None:
+        keys = keys_of(self.law.frozen)
+        if not keys or keys.get("loc"):
+            return None
+        name, scale = keys["name"], keys.get("scale", 1)
+        if name == "geom":
+            return laws.Geometric(p=keys["p"])
+        if name == "lognorm":
+            return laws.Lognormal(mu=math.log(scale), sigma=keys["s"])
+        if name == "weibull_min" and keys["c"] != 1:
+            return laws.Weibull(shape=keys["c"], scale=scale)
+        if name == "chi2":
+            shape, scale = keys["df"] / 2, 2 * scale
+        elif name in ("expon", "gamma", "erlang", "weibull_min"):
+            shape = keys.get("a", 1)
+        else:
+            return None
+        return laws.Exponential(mean=scale) if shape == 1 else laws.Gamma(shape=shape, scale=scale)
+
     def tilt(self) -> Tilt:
         if self.law.tail_index < math.inf:
             raise self._too_heavy()

@@ -21,7 +21,7 @@ from lindley.model.errors import InputError
 from lindley.model.laws import Deterministic, Law
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
-from lindley.sim.laws.registry import mean_of, tilt_of
+from lindley.sim.laws.registry import mean_of, simplest, tilt_of
 from lindley.sim.laws.twists import Tilt
 from lindley.sim.rare_events.input_chain import Edges, Increment, Indices
 from lindley.sim.rare_events.long_services import LongService
@@ -62,7 +62,7 @@ def twists(forward: Edges, increments: list[Increment], measure: Measure) -> lis
     them, which matters as much at low levels. That gets a twist of its own.
     """
     nothing, increments = len(increments), [*increments, _NOTHING]
-    increments = [replace(each, law=each.law.canonical()) for each in increments]
+    increments = [replace(each, law=simplest(each.law)) for each in increments]
     edges = _backward(forward, increments, measure)
     scale = max(mean_of(each.law) for each in increments if each.customers)
     found = [_twist(edges, increments, scale)]
