@@ -20,6 +20,7 @@ GROUPS = {
     "priorities-full": ["priority_peers.full_size_row"],
     "features": ["ciw_features.features_against_ciw"],
     "cores": ["simulation_speed.two_core_rows"],
+    "fitting": ["fitting.fit_rows"],
     "logs": ["log_reading.log_rows"],
     "records": ["judging_speed.record_rows", "judging_speed.report_rows"],
     "commands": ["simulation_speed.command_times"],

@@ -7,13 +7,16 @@ A log is the name of a made one, or a path followed by the keys of `lindley.load
 
 import argparse
 import contextlib
+import importlib
 import io
 import os
 import shlex
+import sys
 import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
+from unittest import mock
 
 os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}  # Before NumPy loads.
 
@@ -48,7 +51,10 @@ def fitted(times: np.ndarray, service: np.ndarray | None) -> tuple[lindley.Fit, 
 
 
 def butools(gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    from line_solver.lib.thirdparty.butools.fitting.spemfit import MAPFromTrace
+    importlib.import_module("line_solver.lib.thirdparty.butools")
+    # Its fitting imports IPython only to clear the screen.
+    with mock.patch.dict(sys.modules, dict.fromkeys(("IPython", "IPython.display"), mock.Mock())):
+        from line_solver.lib.thirdparty.butools.fitting.spemfit import MAPFromTrace
 
     return MAPFromTrace(gaps, [1] * 8, maxIter=30, stopCond=1e-5, retlogli=False)
 
@@ -56,8 +62,8 @@ def butools(gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def kpc(gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     from line_solver.lib.kpctoolbox.kpcfit import kpcfit_auto, kpcfit_init
 
-    # It has few runs, since five and three of them already take longer than our fit.
-    return kpcfit_auto(kpcfit_init(gaps), NumStates=16, MaxRunsAC=3, MaxResAC=1, MaxRunsBC=1)[0]
+    np.random.seed(1)  # noqa: NPY002 - its random starts come from there.
+    return kpcfit_auto(kpcfit_init(gaps), NumStates=16, MaxRunsAC=10, MaxResAC=3, MaxRunsBC=2)[0]
 
 
 def peer_score(peer: Callable, times: np.ndarray, pooled: int) -> tuple[str, float]:
@@ -73,6 +79,8 @@ def peer_score(peer: Callable, times: np.ndarray, pooled: int) -> tuple[str, flo
         rate = lindley.Model(arrivals=stream, service={"time": 1e-9}).arrival_rate
         arrivals = stream.faster((len(times) - 1) / times[-1] / rate, False).to_dict()
         return cell(with_law(arrivals, times, pooled=pooled)), seconds
+    except ImportError:
+        raise
     except Exception as error:  # A peer fails in many ways, and each is a result.
         return f"fails ({type(error).__name__})", time.process_time() - began
 
