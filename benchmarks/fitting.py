@@ -63,7 +63,11 @@ def kpc(gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     from line_solver.lib.kpctoolbox.kpcfit import kpcfit_auto, kpcfit_init
 
     np.random.seed(1)  # noqa: NPY002 - its random starts come from there.
-    return kpcfit_auto(kpcfit_init(gaps), NumStates=16, MaxRunsAC=10, MaxResAC=3, MaxRunsBC=2)[0]
+    trace, runs = kpcfit_init(gaps), {"NumStates": 16, "MaxRunsAC": 10, "MaxResAC": 3}
+    try:
+        return kpcfit_auto(trace, MaxRunsBC=2, **runs)[0]
+    except UnboundLocalError:  # No run fitted the bicovariances, so it goes without them.
+        return kpcfit_auto(trace, OnlyAC=True, **runs)[0]
 
 
 def peer_score(peer: Callable, times: np.ndarray, pooled: int) -> tuple[str, float]:
