@@ -53,14 +53,17 @@ class FiniteChain:
 
     `starts[k]` is the rate of services that begin with k in the system. `gamma[m]` is the
     probability of m uniformized steps in a service, and `steps` is how many of them matter.
+    `counted` is what `_arrivals_in_service` gives, if it was found without those steps.
     """
 
-    def __init__(self, D: Floats, law: Transform, capacity: int) -> None:
+    def __init__(
+        self, D: Floats, law: Transform, capacity: int, counted: tuple[Floats, Floats] | None = None
+    ) -> None:
         self.D, self.law, self.capacity = capped(D, capacity), law, capacity
         self.theta = float(-D[0].diagonal().min())
         self.step = self.D / self.theta
         self.step[0] += np.eye(D.shape[1])
-        A, during = self._arrivals_in_service()
+        A, during = counted or self._arrivals_in_service()
         idle = occupation_times(D[0], D[1:].sum(axis=(0, 2)))
         first = idle @ self.D
         first[0] = 0
@@ -96,6 +99,8 @@ class FiniteChain:
         self.gamma, tails = self.law.poisson(theta, 128)
         sums, work = np.zeros((2, N + 1, phases, phases)), 0.0
         sizes = np.count_nonzero(self.D.any(axis=(1, 2)))
+        # The slowest phase, or the service, must be over within the steps that are allowed.
+        hopeless = theta * min(self.law.moment(1), 1 / -self.D[0].diagonal().max()) > MAX_STEPS
         for m, (lowest, F) in enumerate(self.walk(np.eye(phases)[None], 0)):
             if m == len(tails):
                 self.gamma, tails = self.law.poisson(theta, 4 * m)
@@ -104,10 +109,10 @@ class FiniteChain:
             if tails[m] < NEGLIGIBLE or F[: N - lowest].sum() < 1e-20:
                 break
             work += sizes * F.size * (phases + 4)
-            if m + 1 == MAX_STEPS or work > MAX_WORK:
+            if hopeless or m + 1 == MAX_STEPS or work > MAX_WORK:
                 raise NoMethodError(
-                    f"with a capacity the solver follows each phase change in a service, and {m:,} "
-                    "were not enough: the rates are too far apart, or the tail too long"
+                    "with a capacity the solver follows each phase change in a service, and there "
+                    "are too many: the rates are too far apart, or the tail too long"
                 )
         self.steps = m + 1
         self.ended = bool(tails[m] < NEGLIGIBLE)

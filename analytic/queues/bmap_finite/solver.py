@@ -11,9 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from lindley.analytic.arrivals.continuous import traffic_of
+from lindley.analytic.assumptions import PHASE_TYPE_SERVICE
 from lindley.analytic.distributions.continuous import IdleAge, Tabulated
 from lindley.analytic.distributions.inverted import ErrorBudget
 from lindley.analytic.queues.bmap_finite.embedded_chain import FiniteChain, convolve
+from lindley.analytic.queues.bmap_finite.stiff import DoubledCounts
 from lindley.analytic.queues.bmap_finite.waiting_times import FiniteTimes
 from lindley.analytic.queues.phase_vectors import (
     LazyMatrices,
@@ -24,7 +26,7 @@ from lindley.analytic.queues.phase_vectors import (
 )
 from lindley.analytic.solver import Solver
 from lindley.model.definition import Model
-from lindley.model.distribution import Answer, Fraction
+from lindley.model.distribution import Answer, Fraction, MeanOnly
 from lindley.model.errors import AccuracyWarning, NoMethodError
 from lindley.model.measures import JOINT, TIMES, Measure
 from lindley.model.schema.numbers import Floats
@@ -47,9 +49,18 @@ class FiniteSolver(Solver):
                 f"× phases² up to {MAX_ENTRIES:,}; this model has {capacity:,} and {entries:,}"
             )
         self._traffic, self._capacity, self._classes = traffic, capacity, model.classes
-        self._chain = FiniteChain(bmap_of(traffic), traffic.laws[0], capacity)
+        D, law, counted = bmap_of(traffic), traffic.laws[0], None
+        try:
+            self._chain = FiniteChain(D, law, capacity)
+        except NoMethodError:
+            if PHASE_TYPE_SERVICE.holds(model):  # A later solver gives the times too.
+                raise
+            counted = DoubledCounts(D, capacity).in_service(law)
+            self._chain = FiniteChain(D, law, capacity, counted)
         self._budget = ErrorBudget(self._chain.residual)
-        self._times = FiniteTimes(traffic, self._chain, self._budget)
+        times = None if counted else FiniteTimes(traffic, self._chain, self._budget)
+        self._times = times if times and times.feasible else None
+        """Without it, the mean wait and sojourn follow from Little's law."""
         if not self.residual < 1e-10:
             message = f"the chain at departures keeps a residual of {self.residual:.0e}"
             warnings.warn(message, AccuracyWarning, stacklevel=2)
@@ -63,12 +74,16 @@ class FiniteSolver(Solver):
             return len(self._classes) == 1 and self.offers(Measure(measure.base))
         if measure.base not in TIMES:
             return True
+        if not self._times:
+            return measure in (Measure("waiting"), Measure("sojourn"))
         # Customers so far back in their batches that they never fit have no times.
         places = self._capacity - self._times.lowest
         fit = measure.base == "batch_sojourn" or self._seen(measure)[:places].any()
-        return self._times.feasible and bool(fit)
+        return bool(fit)
 
     def costly(self, measure: Measure) -> bool:
+        if not self._times:
+            return False
         long = self._times.entries > 5e6 or self._chain.steps > 20_000
         return measure.base in TIMES - {"idle_age"} and long
 
@@ -110,7 +125,10 @@ class FiniteSolver(Solver):
             case "loss":
                 found = _found(chain.y, self._seen(measure))
                 return Fraction(float(found[self._capacity :].sum() / found.sum()))
-        return self._times.distribution(measure, self._seen(measure))
+        if self._times:
+            return self._times.distribution(measure, self._seen(measure))
+        present = self._counted(measure.base == "waiting", None)
+        return MeanOnly(str(measure), float(present @ np.arange(len(present)) / chain.starts.sum()))
 
     def _counted(self, queue: bool, epoch: str | None) -> Floats:
         chain = self._chain
