@@ -13,12 +13,16 @@ from operator import add, matmul
 import numpy as np
 
 from lindley.analytic.arrivals.continuous import Batch, Traffic
+from lindley.analytic.chains.transient import occupation_times
 from lindley.analytic.laws.batch_sizes import Element
 from lindley.analytic.laws.transforms import Transform
 from lindley.analytic.numerics.arrays import Array, Complexes, in_chunks
 from lindley.analytic.numerics.elimination import RowSumLU
 from lindley.analytic.numerics.singularities import Singular, total
 from lindley.model.schema.numbers import Floats
+
+_INSTANT = 2e4
+"""A phase that is left this many times within a service is too fast for an expansion."""
 
 
 @cache
@@ -236,9 +240,31 @@ class Expansions(Domain):
         return first + self.blank.like(exits[:, None]).over_s().over_s()
 
     def workload(self, idle: Floats) -> Element:
-        step = ((self.D_star() + self.traffic.C) * -1).over_s()
+        traffic, D_star = self.traffic, self.D_star()
+        fast = -traffic.C.diagonal() * traffic.mean_service > _INSTANT
+        whole, onward = D_star + traffic.C, None
+        if fast.any() and not fast.all():
+            # At the frequencies that a series reaches, these phases pass in no time.
+            slow = np.diag(1.0 - fast)
+            onward = slow + slow @ whole @ self._times_within(fast, D_star)
+            whole, idle = onward @ (whole @ slow), idle @ slow
+        step = (whole * -1).over_s()
         first = idle[None] @ step
-        return idle[None] + first + first @ step
+        found = idle[None] + first + first @ step
+        return found if onward is None else found @ onward
+
+    def _times_within(self, phases: Array, D_star: Singular) -> Singular:
+        """-(C + D*(s))^-1 on these phases, and 0 elsewhere: a geometric series, by doubling."""
+        C, inside = self.traffic.C, np.ix_(phases, phases)
+        quiet = np.zeros_like(C)
+        leave = self.traffic.exits[phases] + C[np.ix_(phases, ~phases)].sum(axis=1)
+        quiet[inside] = occupation_times(C[inside], leave)
+        times, power = self.blank.like(quiet), quiet @ D_star @ np.diag(1.0 * phases)
+        for _ in range(12):
+            if power.sizes().max(initial=0) < 1e-9:
+                break
+            times, power = times + power @ times, power @ power
+        return times
 
 
 def _kron(stack: Array, matrix: Floats) -> Array:

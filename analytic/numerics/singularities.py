@@ -12,6 +12,7 @@ therefore be dropped: that slows the series, but does not bias it.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -106,3 +107,15 @@ def total(parts: Sequence[Singular]) -> Singular:
         orders=np.concatenate([part.orders for part in parts]),
         weights=np.concatenate([part.weights for part in parts]),
     ).tidy()
+
+
+def lattice_span(positions: Floats, finest: float) -> float:
+    """The longest step of which all positions are multiples; 0 if that is below `finest`."""
+    values = np.unique(positions[positions > 0])
+    span = float(values[0])
+    while span * (1 + SAME_POSITION) >= finest:
+        steps = values / span
+        if not (off := np.abs(steps - np.round(steps)) > SAME_POSITION * steps).any():
+            return span
+        span /= max(Fraction(steps[off][0]).limit_denominator(10**6).denominator, 2)
+    return 0.0

@@ -1,11 +1,9 @@
 """GI/G/1 whose times are all multiples of one step: the discrete queue, in slots of that step."""
 
-from fractions import Fraction
-
 import numpy as np
 
 from lindley.analytic.laws.transforms import Transform
-from lindley.analytic.numerics.singularities import SAME_POSITION
+from lindley.analytic.numerics.singularities import lattice_span
 from lindley.analytic.queues.mmap_sm.solver import MmapSmSolver, mmap_sm_solver
 from lindley.model.definition import Model
 
@@ -17,14 +15,7 @@ def common_span(*laws: Transform) -> float:
     if not all(law.atomic for law in laws):
         return 0.0
     values = np.concatenate([law.terms()[0] for law in laws])
-    values = np.unique(values[values > 0])
-    span = float(values[0])
-    while values[-1] / span <= MOST_SLOTS * (1 + SAME_POSITION):
-        steps = values / span
-        if not (off := np.abs(steps - np.round(steps)) > SAME_POSITION * steps).any():
-            return span
-        span /= max(Fraction(steps[off][0]).limit_denominator(10**6).denominator, 2)
-    return 0.0
+    return lattice_span(values, values.max() / MOST_SLOTS)
 
 
 class InSlots:

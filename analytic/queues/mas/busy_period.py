@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize
 
 from lindley.analytic.arrivals.continuous import Traffic
-from lindley.analytic.arrivals.domains import Expansions, PointValues, at_points
+from lindley.analytic.arrivals.domains import PointValues, at_points
 from lindley.analytic.distributions.continuous import ExactDistribution
 from lindley.analytic.distributions.inverted import Inverted, Source
 from lindley.analytic.numerics.arrays import Array, Complexes, ScalarTransform, in_chunks
@@ -20,12 +19,10 @@ from lindley.analytic.numerics.matrix_functions import Spectra
 from lindley.analytic.numerics.singularities import SAME_POSITION, Singular
 from lindley.analytic.queues.mas.busy_corners import BusyCorners
 from lindley.analytic.queues.mas.first_passage import busy_exponents, polished
+from lindley.analytic.queues.mas.lattice import span_of
 from lindley.analytic.queues.mas.workload import MasWorkload, Transforms
 from lindley.model.errors import AccuracyWarning, InputError
 from lindley.model.schema.numbers import Floats
-
-_FINEST_LATTICE = 128
-"""A lattice is used while a mean service has at most this many steps."""
 
 
 def busy_microseconds(traffic: Traffic) -> float:
@@ -44,7 +41,7 @@ class MasBusyPeriod(ExactDistribution):
         # Busy periods begin at the rate κ (-C) e per unit of idle time.
         self._rate = float(-workload.kappa @ self._traffic.C.sum(axis=1))
         self._decay, self._floor = branch_point(workload)
-        self._span = _span(self._traffic)
+        self._span = span_of(self._traffic)
 
     def transform(self, s: complex) -> Array:
         """G*(s) of Machihara's (2), for Re s >= 0.
@@ -162,18 +159,3 @@ def branch_point(workload: MasWorkload, limit: float = math.inf) -> tuple[float,
         options={"xatol": 1e-3 * eta},
     )
     return -float(best.fun), -float(best.x)
-
-
-def _span(traffic: Traffic) -> float:
-    """The step of a coarse lattice that holds the work of every batch; 0 if there is none."""
-    if not all(law.atomic for law in traffic.laws):
-        return 0.0
-    values = np.unique(Expansions(traffic).D_star().positions)
-    values = values[values > 0]
-    span = float(values[0])
-    while traffic.mean_service / span <= _FINEST_LATTICE:
-        steps = values / span
-        if not (off := np.abs(steps - np.round(steps)) > SAME_POSITION * steps).any():
-            return span
-        span /= max(Fraction(steps[off][0]).limit_denominator(10**6).denominator, 2)
-    return 0.0

@@ -17,6 +17,7 @@ from lindley.analytic.laws.batch_sizes import Element
 from lindley.analytic.numerics.arrays import ScalarTransform
 from lindley.analytic.numerics.laplace_inversion import most_terms
 from lindley.analytic.numerics.matrix_functions import Spectra
+from lindley.analytic.queues.mas.lattice import LatticeTime
 from lindley.analytic.queues.mas.workload import MasWorkload, Transforms
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
@@ -25,7 +26,7 @@ Formula = Callable[[Domain, Element], Element]
 """A 1 × 1 transform from a domain and v*(s) in it, affine in v*(s)."""
 
 
-def time_distribution(workload: MasWorkload, measure: Measure) -> Inverted:
+def time_distribution(workload: MasWorkload, measure: Measure) -> Inverted | LatticeTime:
     traffic, eigenvalues = workload.traffic, None
     if measure.base != "workload":
         formula = _of_arrivals(workload, measure)
@@ -51,6 +52,8 @@ def time_distribution(workload: MasWorkload, measure: Measure) -> Inverted:
         singular=(lambda: formula(*workload.expansion)) if traffic.kinked else None,
         tail=lambda: _tail(workload, measure, formula),
     )
+    if eigenvalues is None and (lattice := workload.lattice):
+        return LatticeTime(Inverted(source), lattice, formula, integrated=measure.base == "age")
     return Inverted(source)
 
 

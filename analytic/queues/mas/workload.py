@@ -17,6 +17,7 @@ from lindley.analytic.numerics.cauchy_moments import CauchyContour, cauchy_conto
 from lindley.analytic.numerics.matrix_functions import Spectra
 from lindley.analytic.numerics.sectors import Continued, Sector
 from lindley.analytic.queues.mas.first_passage import idle_generator
+from lindley.analytic.queues.mas.lattice import Lattice
 from lindley.model.schema.numbers import Floats
 
 ROUGHLY = 1e-2
@@ -89,6 +90,10 @@ class MasWorkload:
     def expansion(self) -> tuple[Expansions, Element]:
         domain = Expansions(self.traffic, most=min(20_000 + self.traffic.terms, 200_000))
         return domain, domain.workload(self.idle)
+
+    @cached_property
+    def lattice(self) -> Lattice | None:
+        return Lattice.if_needed(self.traffic, self.idle)
 
     @cached_property
     def scale(self) -> float:
