@@ -111,15 +111,18 @@ class Integrand:
                 "the transforms of these laws oscillate too fast to integrate, as those do that "
                 "have an atom or a corner a great many mean times out"
             )
-        tolerance, quiet = 3e-8 if step.kinked else 1e-11, 0
+        tolerance, quiet, size = 3e-8 if step.kinked else 1e-11, 0, math.inf
         for _ in range(_MOST_OCTAVES):
             top, left = float(whole.edges[-1]), most - len(whole.values)
             # Rounding grows with the phase of an oscillation.
             rounding = max(noise, 1e-14 * top / rate if step.kinked else 0)
-            if not (octave := sampled(self._at, np.linspace(top, 2 * top, 5), rounding, left)):
+            edges = np.linspace(top, 2 * top, 5)
+            if rounding > 1 or not (octave := sampled(self._at, edges, rounding, left)):
                 break
             whole += octave
-            small = np.abs(octave.values).max() < 3e-15 / min(1, 10 * (1 - step.load))
+            before, size = size, np.abs(octave.values).max()
+            # A tiny integrand that has stopped falling is the transforms' own rounding.
+            small = size < 3e-15 / min(1, 10 * (1 - step.load)) or before / 1.5 < size < 1e-12
             if not small and len(octave.values) > 8:
                 small = self._gain(whole) < tolerance
             quiet = (quiet + 1) * small

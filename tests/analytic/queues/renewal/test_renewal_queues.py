@@ -43,6 +43,25 @@ def test_constant_arrivals_against_spitzer(shape, between, unit):
     assert waiting.mean() / unit == pytest.approx((biased - between * above).sum(), rel=1e-9)
 
 
+def test_lognormal_arrivals_and_a_constant_service():
+    """The integrand ends in rounding noise. The answer is Lindley's recursion, by collocation."""
+    x, weights = np.polynomial.legendre.leggauss(16)
+    edges = np.arange(0, 20, 0.5)
+    x, weights = (edges[:, None] + (x + 1) / 4).ravel(), np.tile(weights / 4, len(edges))
+    between, points = stats.lognorm(0.8), np.array([0, 0.4, 1, 3])
+
+    def step(to):
+        return between.cdf(0.5 - to), between.pdf(x + 0.5 - to[:, None]) * weights
+
+    first, later = step(x)
+    tail = np.linalg.solve(np.eye(len(x)) - later, first)
+    first, later = step(points)
+    waiting = solved({"dist": "lognormal", "mu": 0, "sigma": 0.8}, 0.5)["waiting"]
+    assert waiting.sf(points) == pytest.approx(first + later @ tail, abs=1e-6)
+    assert waiting.mean() == pytest.approx(weights @ tail, rel=1e-4)
+    assert solved({"dist": "lognormal", "mu": 0, "sigma": 0.8}, 1)["waiting"].median() > 0
+
+
 def test_uniform_laws_on_both_sides_against_spitzer():
     """S - A is the sum of two standard uniform times, less 1.5: Irwin and Hall's law."""
 
