@@ -34,6 +34,8 @@ FIRST_TERMS = 320
 SMALLEST = 1e-12
 """Light tails keep their relative accuracy down to here."""
 
+_AIM = 5e-8
+"""The error estimate at which a kink is within about 1e-9."""
 _ALIASING = 28.0
 _CELLS = 64
 _RIGHT_ANGLES = 1j ** (np.arange(4) + 0.5)
@@ -95,8 +97,9 @@ class InversionInterval:
     """The tail on (top / 4, top], or on [0, top] if it is exact, with an estimate of its error.
 
     Terms are doubled from `fewest` until the estimate is under `tolerance`, and if `relative`
-    under 1e-4 of the tail, or up to `most`. A ripple too fast for the series escapes that
-    estimate, so the result must also continue the interval `before`, which resolves finer ones.
+    under 1e-4 of the tail, or up to `most`. While terms are cheap, a loose tolerance is bettered.
+    A ripple too fast for the series escapes that estimate, so the result must also continue the
+    interval `before`, which resolves finer ones.
     """
 
     def __init__(
@@ -135,7 +138,8 @@ class InversionInterval:
                 break
             fine, lost = _filters(count)
             self._keep(terms * fine)
-            if self._accurate(terms * lost, tolerance) or 2 * count > most:
+            aim = min(tolerance, _AIM) if count <= most / 32 else tolerance
+            if self._accurate(terms * lost, aim) or 2 * count > most:
                 break
             count *= 2
         self.whole = len(terms) == exact
