@@ -11,7 +11,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from lindley.analytic.chains.absorbing import AbsorbingChain, Squarings
 from lindley.analytic.distributions.inverted import ErrorBudget, Inverted, Source
@@ -136,25 +136,39 @@ class _Uniformized:
 
 
 class _Squared:
-    _STEP, _TERMS = 1 / 8, 11
+    """Whole strides by squaring, and the rest of a stride by a few jumps."""
+
+    _STRIDE, _JUMPS = 1 / 8, np.arange(11)
 
     def __init__(self, chain: AbsorbingChain, rate: float, start: Floats) -> None:
-        self._jump, self._start = chain.dense_step(rate), np.r_[start, 0]
-        size = len(self._start)
-        self._squarings = Squarings(self._briefly(np.eye(size), np.full(size, self._STEP)))
+        self._chain, self._rate, self._start = chain, rate, np.r_[start, 0]
+        self._left: dict[float, Floats] = {}
+        """By the number of strides, the mass left after each number of further jumps."""
 
-    def _briefly(self, rows: Floats, means: Floats) -> Floats:
-        """Each row after a Poisson number of jumps, whose mean is small."""
-        total = rows.copy()
-        for count in range(1, self._TERMS):
-            rows = rows @ self._jump * (means[:, None] / count)
-            total += rows
-        return np.asarray(total * np.exp(-means)[:, None])
+    def _weights(self, means: Floats) -> Floats:
+        terms = means[:, None] ** self._JUMPS / special.factorial(self._JUMPS)
+        return np.asarray(terms * np.exp(-means)[:, None])
+
+    @cached_property
+    def _matrices(self) -> tuple[Squarings, Floats]:
+        """Those of a stride, and each state's chance to outlast each number of jumps."""
+        jump = self._chain.dense_step(self._rate)
+        power, stride, outlasts = np.eye(len(jump)), np.zeros(jump.shape), []
+        for count, weight in enumerate(self._weights(np.array([self._STRIDE]))[0]):
+            power = power @ jump if count else power
+            stride += weight * power
+            outlasts.append(power[:, :-1].sum(axis=1))
+        return Squarings(stride), np.array(outlasts).T
 
     def __call__(self, steps: Floats) -> Floats:
-        whole, rest = np.divmod(steps, self._STEP)
-        rows = self._briefly(np.tile(self._start, (len(steps), 1)), rest)
-        return np.asarray(self._squarings.advance(rows, whole)[:, :-1].sum(axis=1))
+        (whole, rest), left = np.divmod(steps, self._STRIDE), self._left
+        if len(left) > 1000:
+            left.clear()
+        if new := list(set(whole.tolist()) - left.keys()):
+            squarings, outlasts = self._matrices
+            rows = squarings.advance(np.tile(self._start, (len(new), 1)), np.array(new))
+            left.update(zip(new, rows @ outlasts, strict=True))
+        return np.asarray((self._weights(rest) * [left[n] for n in whole.tolist()]).sum(axis=1))
 
 
 class MatrixGeometric(Searched):
@@ -176,7 +190,7 @@ class MatrixGeometric(Searched):
         values = [(first + k) ** order for k in range(order + 1)]
         if values[-1] > 1e300:
             return math.inf
-        step, binomial = chain.step(), np.ones(len(chain.exit))
+        step, binomial = self._squarings.power(0)[:-1, :-1], np.ones(len(chain.exit))
         total = np.arange(first, dtype=float) ** order @ self._head
         while values:
             total += values[0] * (self._start[:-1] @ binomial)
@@ -196,6 +210,18 @@ class MatrixGeometric(Searched):
 
     def _pmf(self, x: Floats) -> Floats:
         return self._at(x, self._head, self._chain.exit, 0)
+
+    def _crossing(self, target: float) -> float:
+        if self._tails[-1] <= target:
+            return float(np.count_nonzero(self._tails > target))
+        # The most steps that leave more than the target, from the highest binary digit down.
+        row, steps, digits = self._start, 0.0, 0
+        while digits < 1000 and (row @ self._squarings.power(digits))[:-1].sum() > target:
+            digits += 1
+        for digit in reversed(range(digits)):
+            if (later := row @ self._squarings.power(digit))[:-1].sum() > target:
+                row, steps = later, steps + 2.0**digit
+        return len(self._head) + steps
 
     def _table(self) -> Floats:
         needed = self._crossing(SMALLEST / 2) + 1

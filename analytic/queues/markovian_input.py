@@ -47,6 +47,8 @@ class MarkovianInput:
 
     def fits(self, levels: Floats, measure: Measure) -> bool:
         """Whether any of them is let in. Some may be too far back in their batches."""
+        if not self._capacity and measure.behind is None:
+            return True
         found = self.found(levels, measure)
         return bool(found[: self._capacity].sum() > 1e-150 * found.sum())
 
