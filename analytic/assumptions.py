@@ -54,7 +54,8 @@ def service_law(words: str, test: Callable[[Law], object]) -> Assumption:
 
 
 def _one_service_law(model: Model) -> bool:
-    return len(model.service_laws) == 1 and not model.service.states and not model.service.kernel
+    laws = {law.canonical() for law in model.service_laws}
+    return len(laws) == 1 and not model.service.states and not model.service.kernel
 
 
 def _evenly_spaced(model: Model) -> bool:

@@ -202,7 +202,7 @@ def traffic_of(model: Model) -> Traffic:
         for run in mark.runs:
             if run.size not in sizes:
                 sizes[run.size] = size_of(run.size)
-            kind = 0 if run.law is None else kinds.setdefault(run.law, len(kinds))
+            kind = 0 if run.law is None else kinds.setdefault(run.law.canonical(), len(kinds))
             groups.append(Group(run.name, kind, sizes[run.size]))
         batches.append(Batch(mark.batch if model.batches else None, tuple(groups)))
     transforms = tuple(transform_of(law) for law in states or kinds)

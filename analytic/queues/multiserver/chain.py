@@ -35,7 +35,9 @@ class MultiserverChain:
         self.D, self.service, self.servers = D, service, servers
         self.capacity, self.abandonment_rate = capacity, abandonment_rate
         self._identity = np.eye(phases := D.shape[1])
-        check_size(phases * state_counts(len(service[0]), servers), reach=len(D) - 1)
+        sizes, counts = phases * state_counts(len(service[0]), servers), np.ones(servers + 1)
+        counts[-1] += self._filled_places()
+        check_size(sizes, counts, reach=len(D) - 1)
         self.busy = busy_servers(*service, servers)
         self.handovers: Floats = self.busy[-1].completions @ self.busy[-1].starts
         """A service ends and the next begins."""
@@ -60,6 +62,15 @@ class MultiserverChain:
         total = np.concatenate((*vectors, self.above)).sum()
         self.vectors = [vector.reshape(phases, -1) / total for vector in vectors]
         self.beyond, self.above = self.beyond / total, self.above / total
+
+    def _filled_places(self) -> float:
+        """The places that an overload fills. At least so many levels must be listed."""
+        if math.isinf(places := self.capacity - self.servers) and not self.abandonment_rate:
+            return 0
+        arriving = gth(self.D.sum(axis=0)) @ (np.arange(len(self.D)) @ self.D.sum(axis=2))
+        if (excess := arriving - self.servers) < 0:
+            return 0
+        return min(places, excess // self.abandonment_rate) if self.abandonment_rate else places
 
     def _onward(self, n: int) -> Floats:
         moves = self.busy[n].moves

@@ -155,6 +155,52 @@ def test_too_large_a_chain_is_refused_with_its_size():
         solved(MAP, law("erlang", k=10, mean=1), servers=100)
 
 
+def test_an_overload_that_fills_too_many_levels_is_refused_at_once():
+    with pytest.raises(lindley.NoMethodError, match="10,000,001 levels"):
+        solved(MAP, law("erlang", k=2, mean=100), servers=2, capacity=10**7)
+
+
+@pytest.mark.parametrize(
+    "queue", [{"servers": 2}, {"capacity": 4}, {"discipline": "lifo"}], ids=lambda each: str(each)
+)
+def test_classes_may_spell_one_law_in_two_ways(queue):
+    def wait(second):
+        service = {"classes": {"a": law("erlang", k=2, mean=0.5), "b": second}}
+        arrivals = [MAP | {"class": "a"}, poisson(0.3, "b")]
+        return lindley.solve({"arrivals": arrivals, "service": service, "queue": queue})["waiting"]
+
+    spelt_alike = wait(law("erlang", k=2, mean=0.5)).sf([0, 1])
+    assert wait(law("gamma", shape=2, scale=0.25)).sf([0, 1]) == pytest.approx(spelt_alike)
+
+
+@pytest.mark.parametrize("rate", [0.3, 0.9])
+def test_a_constant_service_is_accurate_at_its_kinks(rate):
+    """Erlang's sum for M/D/1; and under LIFO, the ballot theorem's density."""
+    x = range(5)
+    fifo = [(1 - rate) * sum(_poisson(k, rate * (k - t)) for k in range(t + 1)) for t in x]
+    assert solved(poisson(rate), 1)["sojourn"].cdf(np.add(x, 1)) == pytest.approx(fifo, abs=5e-9)
+
+    def density(t):
+        return rate * (t % 1) / t * _poisson(int(t), rate * t)
+
+    lifo = np.cumsum([1 - rate, *(integrate.quad(density, t, t + 1)[0] for t in x[:-1])])
+    assert solved(poisson(rate), 1, discipline="lifo")["waiting"].cdf(x) == pytest.approx(
+        lifo, abs=5e-9
+    )
+
+
+def _poisson(k, mean):
+    return mean**k * math.exp(-mean) / math.factorial(k)
+
+
+def test_erlang_c_has_geometric_quantiles():
+    """With 2 servers at load 0.99, P(more than n present) is 2 × 0.99^(n + 1) / 1.99."""
+    number = solved(poisson(1.98), exponential(1), servers=2)["in_system"]
+    levels = np.array([0.001, 0.01, 0.03, 0.5, 0.99, 1 - 1e-9])
+    right = np.ceil(np.log((1 - levels) * 1.99 / 2) / math.log(0.99) - 1).clip(0)
+    assert number.quantile(levels).tolist() == right.tolist()
+
+
 def test_arrivals_in_step_with_the_bulks_have_no_single_answer():
     alternating = {"kind": "map", "D0": [[-1, 0], [0, -3]], "D1": [[0, 1], [3, 0]]}
     service = {"time": exponential(1), "bulk": 2, "min_bulk": 2}
