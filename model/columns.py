@@ -137,7 +137,7 @@ class Empirical(Spec):
 
     def frequencies(self) -> tuple[Floats, Floats]:
         """The distinct values, and the share of each."""
-        from lindley.model.io.table_layout import Wanted
+        from lindley.model.io.formats.table_layout import Wanted
         from lindley.model.io.tables import read_table
 
         with at("file"), reading_table(self.file) as source:

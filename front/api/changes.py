@@ -8,7 +8,7 @@ from typing import Any
 from lindley.model.arrivals import Trace
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
-from lindley.model.io.model_files import build_model
+from lindley.model.io.models.model_files import build_model
 from lindley.model.schema.names import folded
 from lindley.model.schema.numbers import positive
 from lindley.model.schema.places import at

@@ -15,7 +15,7 @@ from lindley.api.running import about_to_write
 from lindley.fitting.fitter import fit_model
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, Notice
-from lindley.model.io.model_writing import check_can_write
+from lindley.model.io.models.model_writing import check_can_write
 from lindley.model.laws import Law, Pmf, law
 from lindley.model.schema.limits import Limit
 from lindley.model.schema.numbers import count_up_to, vector

@@ -13,7 +13,7 @@ from lindley.api.parameters import check_options, documented
 from lindley.catalogue import LOGS, bundled
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
-from lindley.model.io.model_files import read_model_table
+from lindley.model.io.models.model_files import read_model_table
 from lindley.model.schema.places import reading
 from lindley.model.schema.spec import plain, table
 

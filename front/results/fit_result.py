@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from lindley.fitting import report
 from lindley.model.definition import Model
-from lindley.model.io.model_writing import write_model
+from lindley.model.io.models.model_writing import write_model
 from lindley.model.io.writing import write_atomically
 from lindley.results.documents import Document
 from lindley.results.types import Result

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from lindley.model.errors import InputError, shown, suggest
 from lindley.model.io.cells import Cells
-from lindley.model.io.table_layout import Wanted
+from lindley.model.io.formats.table_layout import Wanted
 from lindley.model.io.tables import read_table
 from lindley.model.schema.names import folded
 

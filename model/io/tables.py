@@ -12,8 +12,8 @@ from lindley.model.io.formats.delimited import Delimited
 from lindley.model.io.formats.frames import Frame, Parquet, Workbook
 from lindley.model.io.formats.json_lines import JsonLines
 from lindley.model.io.formats.source import Lines, TableSource
+from lindley.model.io.formats.table_layout import Wanted
 from lindley.model.io.formats.web_logs import AccessLog, W3cLog
-from lindley.model.io.table_layout import Wanted
 from lindley.model.io.text import HEAD_BYTES, check_file, damaged, encoding_of
 from lindley.model.io.unpacking import is_workbook, unpacked
 from lindley.model.schema import limits

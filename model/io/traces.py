@@ -16,8 +16,8 @@ from lindley.model.columns import Column, reading_table
 from lindley.model.errors import InputError, shown
 from lindley.model.io.cells import Cells, decimal_marks, is_a_day
 from lindley.model.io.formats.source import TableSource
+from lindley.model.io.formats.table_layout import Wanted
 from lindley.model.io.stamps import spelt_out
-from lindley.model.io.table_layout import Wanted
 from lindley.model.io.tables import open_table
 from lindley.model.schema.names import folded
 from lindley.model.schema.numbers import Floats

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import PlainValidator
 
 from lindley.model.errors import InputError, shown
-from lindley.model.io.matrix_files import names_file, read_array
+from lindley.model.io.models.matrix_files import names_file, read_array
 from lindley.model.io.numerals import parse_number, parse_rows
 from lindley.model.schema import limits
 from lindley.model.schema.places import at

@@ -13,7 +13,7 @@ from scipy import sparse, stats
 from lindley.model.arrivals import MAP, MMAP, Bernoulli, Poisson, Renewal
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, UnstableError
-from lindley.model.io.model_files import build_model, read_model
+from lindley.model.io.models.model_files import build_model, read_model
 from lindley.model.laws import Erlang, Exponential, Sampler
 from lindley.model.queue import Queue
 from lindley.model.schema.phase_chain import stationary_phases
@@ -38,7 +38,7 @@ def test_a_case_has_its_load_and_survives_a_round_trip(path):
 
 def test_a_plain_model_imports_nothing_heavy():
     code = (
-        "import sys; from lindley.model.io.model_files import read_model;"
+        "import sys; from lindley.model.io.models.model_files import read_model;"
         "[read_model(path) for path in sys.argv[1:]]; print({'pandas', 'scipy'} & set(sys.modules))"
     )
     run = subprocess.run([sys.executable, "-c", code, *CASES], capture_output=True, text=True)

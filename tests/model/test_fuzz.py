@@ -19,7 +19,7 @@ from scipy.io import savemat
 from lindley.model.definition import Model
 from lindley.model.errors import InputError
 from lindley.model.io.documents import parse_document
-from lindley.model.io.model_files import read_model
+from lindley.model.io.models.model_files import read_model
 from lindley.model.io.numerals import parse_rows
 from lindley.model.io.record_files import read_records
 from lindley.model.laws import Pmf

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 from lindley.model.definition import Model
-from lindley.model.io.model_files import read_model
+from lindley.model.io.models.model_files import read_model
 from lindley.sim.engines import record_blocks, why_not_compiled
 from lindley.sim.records import SERVED
 from lindley.validation.engine_check import check_engines

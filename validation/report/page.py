@@ -6,7 +6,7 @@ from typing import Any
 
 import jinja2
 
-from lindley.model.io.model_writing import toml_text
+from lindley.model.io.models.model_writing import toml_text
 from lindley.model.measures import Measure
 from lindley.validation.report import summaries as tables
 from lindley.validation.report.charts import Chart

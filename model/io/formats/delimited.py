@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from lindley.model.errors import InputError
 from lindley.model.io.cells import Cells, decimal_marks
 from lindley.model.io.formats.source import Lines, TableSource, no_rows
-from lindley.model.io.table_layout import (
+from lindley.model.io.formats.table_layout import (
     SUMMARIES,
     TableLayout,
     Wanted,

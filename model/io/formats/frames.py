@@ -15,7 +15,7 @@ import numpy as np
 from lindley.model.errors import InputError, shown
 from lindley.model.io.cells import Cells
 from lindley.model.io.formats.source import Gathered, TableSource, locate, no_rows
-from lindley.model.io.table_layout import SUMMARIES, Wanted, find_layout, first_row
+from lindley.model.io.formats.table_layout import SUMMARIES, Wanted, find_layout, first_row
 from lindley.model.schema import limits
 from lindley.model.schema.places import notify
 

@@ -9,7 +9,7 @@ from typing import Any
 from lindley.model.errors import InputError, shown
 from lindley.model.io.cells import Cells
 from lindley.model.io.formats.source import Gathered, Lines, TableSource, filled, locate
-from lindley.model.io.table_layout import Wanted
+from lindley.model.io.formats.table_layout import Wanted
 
 KeyPath = tuple[str | int, ...]
 

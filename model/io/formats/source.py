@@ -8,7 +8,7 @@ from typing import TextIO
 
 from lindley.model.errors import InputError
 from lindley.model.io.cells import Cells
-from lindley.model.io.table_layout import Wanted, no_such_column
+from lindley.model.io.formats.table_layout import Wanted, no_such_column
 from lindley.model.schema import limits
 
 _HEAD_LINES = 300

@@ -8,7 +8,7 @@ from itertools import groupby
 from lindley.model.errors import InputError, shown
 from lindley.model.io.cells import Cells
 from lindley.model.io.formats.source import Gathered, Lines, TableSource, filled, locate
-from lindley.model.io.table_layout import Wanted, split
+from lindley.model.io.formats.table_layout import Wanted, split
 
 _QUOTED = r'[^"\\\n]*+(?:\\.[^"\\\n]*+)*+'
 _COMMON = re.compile(rf'\S+ \S+ .+? \[[^\]\n]{{8,40}}\] +"{_QUOTED}" (?:\d{{3}}|-) \S+')

@@ -14,7 +14,7 @@ from scipy.io import savemat
 
 from lindley.model.errors import InputError, Notice
 from lindley.model.io.documents import read_document
-from lindley.model.io.model_files import read_model
+from lindley.model.io.models.model_files import read_model
 from lindley.model.schema.limits import Limit
 
 pytestmark = pytest.mark.filterwarnings("error")

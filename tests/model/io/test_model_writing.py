@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import lindley
-from lindley.model.io.model_writing import write_model
+from lindley.model.io.models.model_writing import write_model
 
 
 def model_with(kind, matrices, phases=14):

@@ -9,7 +9,7 @@ import pytest
 
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, Notice
-from lindley.model.io.model_files import read_model
+from lindley.model.io.models.model_files import read_model
 from lindley.model.io.record_files import read_records
 from lindley.model.laws import Pmf, law
 

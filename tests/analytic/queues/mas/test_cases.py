@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from lindley.analytic.choice import solver_for
-from lindley.model.io.model_files import read_model
+from lindley.model.io.models.model_files import read_model
 from lindley.model.measures import Measure, measures_of
 
 CASES = Path(__file__).parents[3] / "cases"

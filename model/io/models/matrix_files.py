@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lindley.model.errors import InputError, shown, suggest
-from lindley.model.io.matlab import read_variable
+from lindley.model.io.models.matlab import read_variable
 from lindley.model.io.numerals import FAILED, PLAIN, parse_number
 from lindley.model.io.text import check_file, read_text
 from lindley.model.schema import limits
