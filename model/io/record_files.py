@@ -20,6 +20,7 @@ from lindley.model.io.record_columns import (
 from lindley.model.io.record_times import (
     Rounding,
     as_cells,
+    coarsest_step,
     decimal_step,
     durations,
     on_one_clock,
@@ -58,7 +59,7 @@ class RecordTable:
     """Who was lost, if a column of outcomes says that anybody was."""
     rounding: Rounding
     derived_from: str | None
-    """The role of the duration from which the start or the departure was worked out."""
+    """The durations that stood in for times: "waiting", "service", or "waiting and service"."""
     start_from_service: bool
     places: Sequence[Any]
     unit: str
@@ -196,8 +197,14 @@ def _table(
     )
     rounding = rounding_of_times(clock)
     times = dict(zip(given, clock, strict=True))
+    if (step := coarsest_step(times, rounding.noise)) > 2 * rounding.step:
+        rounding = Rounding(step, rounding.noise)
+        if not spans:
+            for later in clock[1:]:  # One instant, written with more digits and with fewer.
+                np.copyto(later, clock[0], where=np.abs(later - clock[0]) < step - rounding.noise)
+            _put_in_order(times, step + rounding.noise)
     if spans:
-        derived = (list(spans)[-1], "start" not in times and "waiting" not in spans)
+        derived = (" and ".join(spans), "start" not in times and "waiting" not in spans)
         rounding = _derive(times, spans, rounding)
     arrival, start, departure = (times[role] for role in _CLOCK)
     outcomes, codes = _labels(found["outcome"]) if "outcome" in found else ([], None)
@@ -206,7 +213,10 @@ def _table(
         hits = [k for k, name in enumerate(outcomes) if str(name).casefold().startswith(words)]
         return np.isin(codes, hits) if codes is not None else np.zeros(len(arrival), bool)
 
-    start[having(*_UNSERVED)] = np.nan
+    unserved = having(*_UNSERVED)
+    if "departure" not in found:  # They left when their wait ended, whatever service was drawn.
+        departure[unserved] = start[unserved]
+    start[unserved] = np.nan
     replications = _replications(found["replication"]) if "replication" in found else None
     kept = np.ones(len(arrival), bool)
     if "name" in found:  # simmer lists the customers whom it has not yet let arrive, too.
@@ -274,7 +284,7 @@ def _classes(found: Mapping[str, Any]) -> tuple[tuple[str, ...], NDArray[np.int3
 
 def _derive(times: dict[str, Floats], spans: Mapping[str, Floats], clock: Rounding) -> Rounding:
     """Add the times that follow from durations. Decimals add as they are written."""
-    arrival = times["arrival"]
+    arrival, given = times["arrival"], set(times)
     written = np.concatenate([*times.values(), *spans.values()])
     noise = max(clock.noise, 4 * math.ulp(np.nanmax(np.abs(written), initial=0)))
     last_digit = decimal_step(written, noise)
@@ -288,6 +298,9 @@ def _derive(times: dict[str, Floats], spans: Mapping[str, Floats], clock: Roundi
         times["start"] = as_written(times["departure"] - spans["service"])
     start = times["start"]
     departure = times.setdefault("departure", as_written(start + spans.get("service", 0)))
+    if "start" not in given and "waiting" not in spans:
+        # Who leaves on arrival was turned away, whatever service was drawn for it.
+        start[(departure == arrival) & (spans["service"] > 1.5 * clock.step + noise)] = np.nan
     overlap = np.nanmax(np.fmax(arrival - start, start - departure), initial=0)
     step = clock.step
     for span in spans.values():
@@ -296,10 +309,18 @@ def _derive(times: dict[str, Floats], spans: Mapping[str, Floats], clock: Roundi
         fine = own and own < np.nanmean(span) / 10 and len(np.unique(span)) > 20
         if own > step and (fine or 1.5 * step + noise < overlap <= own):
             step = own
-    reach = 1.5 * step + noise
+    # A duration that was converted from another type may have lost a few of its last digits.
+    typical = np.nansum(departure - start) / len(start)
+    _put_in_order(times, max(1.5 * step + noise, 1e-7 * typical))
+    return Rounding(step, noise)
+
+
+def _put_in_order(times: Mapping[str, Floats], reach: float) -> None:
+    """Mend the times of a row that rounding, by up to `reach`, has swapped."""
+    arrival, start, departure = (times[role] for role in _CLOCK)
+    np.copyto(departure, arrival, where=(departure < arrival) & (departure >= arrival - reach))
     np.copyto(start, arrival, where=(start < arrival) & (start >= arrival - reach))
     np.copyto(start, departure, where=(start > departure) & (start <= departure + reach))
-    return Rounding(step, noise)
 
 
 def _join_spells(

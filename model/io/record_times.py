@@ -1,6 +1,7 @@
 """The times of a simulator's records: on one clock, with their digits, and how they are rounded."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal, InvalidOperation
 from typing import Any
@@ -16,7 +17,7 @@ _MISSING = ("", "nan", "na", "n/a", "nat", "none", "null", "<na>", "false")
 _MISSING_CELLS = frozenset(
     spelt for word in _MISSING for spelt in (word, word.upper(), word.capitalize())
 ) | {"NaN", "NaT"}
-_SAMPLE = 200
+_SAMPLE, _FEW = 200, 20
 
 
 def as_cells(column: Any, decimal: str | None = None) -> Cells:
@@ -126,6 +127,26 @@ def rounding_of_times(times: Floats) -> Rounding:
     return Rounding(max((step for step in steps if step > noise), default=0.0), noise)
 
 
+def coarsest_step(times: Mapping[str, Floats], noise: float) -> float:
+    """The widest step to which one column was rounded; 0 if none shows its own."""
+    steps = dict.fromkeys(("arrival", "start"), 0.0)
+    for role, column in times.items():
+        top = np.unique(np.sort(column[~np.isnan(column)])[-5 * _SAMPLE :])
+        # A grid as wide as the gaps is the model's own, as that of appointments.
+        if len(top) >= _FEW and (step := rounding_of_times(top).step) < np.diff(top).mean() / 3:
+            steps[role] = step
+    if "start" in times:
+        # So is a grid of arrivals, if those who do not wait start exactly on it.
+        waits = np.abs(times["start"] - times["arrival"])
+        if 2 * (waits <= noise).sum() > (waits <= steps["arrival"]).sum():
+            steps["arrival"] = 0.0
+        if not (waits > noise).any():
+            steps["start"] = 0.0
+    else:
+        steps["arrival"] = 0.0
+    return max(steps.values())
+
+
 def _digits_step(sizes: Floats, noise: float) -> float:
     """The last digit's place, where the numbers have few significant digits."""
     sizes = sizes[sizes > noise]
@@ -133,8 +154,8 @@ def _digits_step(sizes: Floats, noise: float) -> float:
     for digits in range(1, 16):
         places = 10.0 ** (powers - digits + 1)
         if (np.abs(sizes - (sizes / places).round() * places) <= noise).all():
-            # A short list may be round by chance, which its smaller numbers show.
-            fixed = len(sizes) < _SAMPLE
+            # A few short numbers may be round by chance, which the smaller ones show.
+            fixed = len(sizes) < _FEW and digits < 4
             return decimal_step(sizes, noise) if fixed else float(f"{places[-1]:.0e}")
     return 0.0
 

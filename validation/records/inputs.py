@@ -121,6 +121,8 @@ class InputTrial:
         if subject.of == "waits":
             # Rounding also decides who counts as having come first.
             near = 2 * setting.tolerance.slack * max(model.arrival_rate, 1 / setting.service_time)
+            if subject.rule == "capacity":
+                near += self.reference.share_giving_up_within(2 * setting.tolerance.slack)
             return Blur(resolution, self.bias, near * (subject.rule != "patience-law"))
         if model.queue.discipline == "ps":
             return Blur(_SHARING_ERRORS * resolution, max(self.bias, resolution / 10))
@@ -234,8 +236,8 @@ def _causes(failed: list[_Failure]) -> list[_Failure]:
 
     def tier(failure: _Failure) -> tuple[bool, bool, bool]:
         subject = failure[1].subject
-        # A service time is only stretched by the queue; the rest is selected by it.
-        selected = subject.queue_dependent and subject.rule != "service-law"
+        # The queue selects all but service times, which it stretches, and needless losses.
+        selected = subject.queue_dependent and subject.rule not in ("service-law", "capacity")
         return subject.queue_dependent, selected, subject.kind == "correlation"
 
     first = min(map(tier, failed), default=None)

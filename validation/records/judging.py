@@ -18,7 +18,7 @@ from lindley.sim.run import SimulationRun
 from lindley.sim.settings import Settings
 from lindley.validation.claims import Claims
 from lindley.validation.comparison import Comparison
-from lindley.validation.records.customers import Tolerance, replications_of
+from lindley.validation.records.customers import Customers, Tolerance, replications_of
 from lindley.validation.records.findings import Finding, counted
 from lindley.validation.records.inputs import InputTrial
 from lindley.validation.records.mechanics import RULES, Inspection, as_written, check_mechanics
@@ -26,6 +26,7 @@ from lindley.validation.records.outputs import OwnSimulation, allow_for_rounding
 from lindley.validation.records.reference import Reference
 from lindley.validation.records.station import Omissions, Setting, StationRecords
 from lindley.validation.records.trace_rules import is_whole_replay, trace_rules
+from lindley.validation.records.unserved import without_empty_services, without_instant_services
 from lindley.validation.trial import Trial
 from lindley.validation.verdict import FALSE_ALARM_RATE, Verdict
 
@@ -58,11 +59,15 @@ class ExternalRecords:
             first_starts=not (table.start_from_service and interrupted),
             has_outcomes=table.turned_away is not None,
             longest_service=self._reference.longest_service,
+            arrives_on_a_grid=self._reference.arrives_on_a_grid,
         )
         self._noise, self._step, self._bias = self._rounding(setting)
         tolerance = Tolerance(2 * self._step + self._noise, self._step + self._noise)
-        instant = not setting.has_outcomes and self._reference.abandons_within(tolerance.slack)
+        unseen = 0.0 if model.discrete else 2 * self._step + table.rounding.noise
+        instant = not setting.has_outcomes and self._reference.abandons_within(unseen)
         self._setting = replace(setting, tolerance=tolerance, instant_abandonment=instant)
+        if model.queue.capacity or model.queue.patience:
+            replications = self._with_the_unserved(replications)
         if table.start_from_service and model.queue.discipline == "ps":
             replications = [
                 replace(each, start=np.where(each.started, each.arrival, np.nan))
@@ -70,6 +75,22 @@ class ExternalRecords:
             ]
         self._stations = [StationRecords(self._setting, each) for each in replications]
         self.omitted = Omissions.of(self._stations)
+
+    def _with_the_unserved(self, replications: list[Customers]) -> list[Customers]:
+        """Where every row has a start, some may be of customers who were not served."""
+        setting, table = self._setting, self._table
+        if not all(each.started.all() for each in replications):
+            return replications
+        if table.derived_from == "waiting and service" and np.isnan(table.departure).any():
+            return [without_empty_services(setting, each) for each in replications]
+        shortest = 0.0 if self._model.discrete else self._step + table.rounding.noise
+        expected = setting.rows * self._reference.share_served_within(shortest)
+        if self._step and not self._model.discrete:
+            expected += 0.1  # Our own run may have had none by chance.
+        if not (read := without_instant_services(setting, replications, expected)):
+            return replications
+        self._setting = replace(setting, instant_service=expected > 0)
+        return read
 
     def _rounding(self, setting: Setting) -> tuple[float, float, float]:
         """The noise in a time, the step to which it was rounded, and the bias of a mean."""
@@ -224,8 +245,11 @@ class ExternalRecords:
         # Two times that differ by noise alone could be rounded apart, but hardly in so few rows.
         safe = len(table.row) * table.rounding.noise < 1e-4 * self._step
         coarse = self._step >= _COARSE * self._setting.service_time
+        # Each duration that stands in for a time can put it off by a step.
+        durations = len(table.derived_from.split(" and ")) if table.derived_from else 0
         if coarse and safe and not (found.findings or self._setting.shared_service):
-            return as_written(self._stations, self.omitted, table, rules, self._noise) or found
+            slack = durations * self._step + self._noise
+            return as_written(self._stations, self.omitted, table, rules, slack) or found
         return found
 
 

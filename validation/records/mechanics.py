@@ -9,6 +9,7 @@ import numpy as np
 
 from lindley.model.io.record_files import RecordTable
 from lindley.validation.records import queue_rules, server_rules
+from lindley.validation.records.customers import Tolerance
 from lindley.validation.records.findings import Finding, counted
 from lindley.validation.records.rules import Breach, NotShownError, Rule
 from lindley.validation.records.station import Omissions, StationRecords
@@ -121,13 +122,13 @@ def as_written(
     rules: Sequence[Rule],
     slack: float,
 ) -> Inspection | None:
-    """The mechanics of coarse times with next to no slack, unless the times belie that.
+    """The mechanics of coarse times with less `slack`, unless the times belie that.
 
     Rounding a clock never swaps two times. Sums of rounded durations can, but then services both
     overlap and leave gaps.
     """
     setting = stations[0].setting
-    strict = replace(setting, tolerance=replace(setting.tolerance, slack=slack))
+    strict = replace(setting, tolerance=Tolerance(slack, setting.tolerance.resolution + slack))
     found = check_mechanics(
         [StationRecords(strict, s.customers) for s in stations], omitted, table, rules
     )

@@ -95,12 +95,24 @@ def needless_losses(station: StationRecords, omitted: Omissions) -> Iterator[Bre
         raise NotShownError("the records do not show how long those who gave up were waiting")
     if station.setting.instant_abandonment:
         raise NotShownError("a loss cannot be told from a customer who gave up at once")
+    if station.setting.instant_service:
+        raise NotShownError("a loss cannot be told from a service that was rounded to nothing")
     # A full system has no room for anybody without a row.
     (first, last), full = station.everybody, station.full
-    first, last = opened((full[0].min(initial=first), full[1].max(initial=last)))
-    present = station.possibly_present(~station.lost)
-    wrong = station.lost & (first <= every.arrival) & (every.arrival < last)
-    wrong[wrong] = present.at(every.arrival[wrong]) < capacity
+    first, last = full[0].min(initial=first), full[1].max(initial=last)
+    times = every.arrival[station.lost]
+    unseen = np.where((first <= times) & (times < last), 0, np.inf)
+    if not (station.queue.discipline in ("ps", "preemptive") or station.setting.shared_service):
+        unseen = np.minimum(unseen, station.most_unseen(times))
+    present = station.possibly_present(~station.lost).at(times)
+    if not (needless := present + unseen < capacity).any():
+        opened((first, last))
+    elif not len(full[0]):
+        # The fault is proved, and it is missing places that explain these losses near the ends.
+        sure = station.sure(every.arrival, every.departure)
+        needless |= (present >= sure.on_entry().max(initial=0)) & (present < capacity)
+    wrong = station.lost.copy()
+    wrong[wrong] = needless
     cause = f"A customer was turned away with fewer than {capacity:,} in the system"
     yield breach(cause, wrong, every.arrival)
 
@@ -133,6 +145,8 @@ def patience_bounds(station: StationRecords, omitted: Omissions) -> Iterator[Bre
     cause = f"A customer waited longer than the greatest patience, {ends[1]:g}"
     yield breach(cause, long, station.waited)
     cause = f"A customer gave up sooner than the least patience, {ends[0]:g}"
+    if station.queue.capacity:  # Those may have found it full of customers without a row.
+        short &= station.waited > every.arrival
     yield breach(cause, short & station.abandoned, station.waited)
 
 

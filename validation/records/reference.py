@@ -68,6 +68,16 @@ class Reference:
             for run in self.runs
         )
 
+    def share_served_within(self, time: float) -> float:
+        """Of the served, those whose service takes no longer."""
+        works = np.concatenate([run.work[run.outcome == SERVED] for run in self.runs])
+        return float((works <= time).sum() / max(len(works), 1))
+
+    def share_giving_up_within(self, time: float) -> float:
+        """Of all customers, those who wait, but no longer."""
+        waits = [(run.departure - run.arrival) * (run.outcome == ABANDONED) for run in self.runs]
+        return float(np.mean([(wait > 0) & (wait <= time) for wait in waits]))
+
     def share_omitted(self, omitted: Omissions) -> float:
         return float(np.mean([~_shown(run, omitted) for run in self.runs]))
 

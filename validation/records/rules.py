@@ -38,9 +38,11 @@ def breach(cause: str, wrong: np.ndarray, times: Floats, most: float = 0) -> Bre
     return Breach(cause, np.flatnonzero(wrong), times[wrong], most)
 
 
-def opened(window: Window) -> Window:
+def opened(window: Window, preface: str = "") -> Window:
     if not window[0] < window[1]:
-        raise NotShownError("customers from before the first row or after the last may explain it")
+        raise NotShownError(
+            f"{preface}customers from before the first row or after the last may explain it"
+        )
     return window
 
 

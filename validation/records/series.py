@@ -187,6 +187,10 @@ def _behaviour(station: StationRecords, reading: Reading) -> Series:
         return
     if queue.patience and not reading.omitted.waiting:
         known = rows & ~np.isnan(waits)
+        if queue.capacity and station.setting.instant_abandonment:
+            name = f"customers who left at once with fewer than {queue.capacity:,} in the system"
+            at_once = station.abandoned & (waits < station.setting.tolerance.tie)
+            yield Subject("capacity", name, "share", "waits", True), (at_once[rows],)
         name = "abandonments per unit of time spent waiting"
         pair = (station.abandoned[known], waits[known])
         yield Subject("patience-law", name, "rate", "waits", True), pair

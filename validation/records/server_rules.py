@@ -16,13 +16,24 @@ from lindley.validation.records.rules import (
     require_classes,
     require_first_starts,
 )
-from lindley.validation.records.station import Omissions, StationRecords
+from lindley.validation.records.station import Omissions, StationRecords, Window
 
 
-def _within(station: StationRecords, spans: Spans) -> Spans:
-    first, last = opened(station.every_service)
+def _within(window: Window, spans: Spans) -> Spans:
+    first, last = opened(window)
     begins, ends = spans[0].clip(first), spans[1].clip(max=last)
     return begins[begins < ends], ends[begins < ends]
+
+
+def _surely_free(station: StationRecords) -> Spans:
+    """When a server served nobody, with or without a row."""
+    busy, servers = station.possibly_busy, station.queue.servers
+    if station.queue.discipline == "preemptive":
+        return _within(station.every_service, busy.below(servers))
+    (until, since), forever = station.unseen, np.full(servers, np.inf)
+    begins = np.concatenate([busy.begins, -forever, since])
+    ends = np.concatenate([busy.ends, until, forever])
+    return _within(station.only_servers_unseen, Headcount(begins, ends).below(servers))
 
 
 def _kept_waiting(cause: str, gaps: Spans, waits: Spans, customers: Indices) -> Breach:
@@ -71,9 +82,17 @@ def idle_servers(station: StationRecords, omitted: Omissions) -> Iterator[Breach
     if (least := station.model.service.min_bulk) > 1:
         overdue = " or one had lingered long enough" * (station.model.service.linger is not None)
         cause = f"A server was idle while {least} customers waited{overdue}"
-    gaps = _within(station, station.possibly_busy.below(queue.servers))
-    found = _kept_waiting(cause, gaps, *_entitled(station))
-    most = int(station.surely_busy.on_entry().max(initial=0))
+    entitled, most = _entitled(station), int(station.surely_busy.on_entry().max(initial=0))
+    gaps = _surely_free(station)
+    found = _kept_waiting(cause, gaps, *entitled)
+    if not len(found.customers):
+        few = 0 < most < queue.servers and np.less(*entitled[0]).any()
+        sign = f"customers wait with at most {most:,} of the {queue.servers:,} servers busy, but "
+        opened(station.every_service, sign * bool(few))
+    elif 0 < most < queue.servers and not station.setting.shared_service:
+        # The fault is proved, and it is missing servers that explain these waits near the ends.
+        spans = map(np.append, gaps, station.surely_busy.at_least(most))
+        found = _kept_waiting(cause, Headcount(*spans).at_least(1), *entitled)
     yield Breach(cause, found.customers, found.times, most)
 
 
@@ -97,7 +116,7 @@ def early_vacations(station: StationRecords, omitted: Omissions) -> Iterator[Bre
     )
     if (longest := queue.vacation.support()[1]) < np.inf and station.model.service.min_bulk == 1:
         longest += station.setting.tolerance.resolution
-        begins, ends = _within(station, station.possibly_busy.below(queue.servers))
+        begins, ends = _surely_free(station)
         overdue = begins + longest < ends
         yield _kept_waiting(
             "A server stayed away longer than any vacation while a customer waited",
@@ -154,7 +173,8 @@ def missed_preemptions(station: StationRecords, omitted: Omissions) -> Iterator[
         raise NotShownError("a server may be away or paused")
     (begin, end), rows = _entitled(station)
     for rank, start in list(_ranks(station))[:-1]:
-        gaps = _within(station, station.possible(start, every.departure).below(queue.servers))
+        ahead = station.possible(start, every.departure)
+        gaps = _within(station.every_service, ahead.below(queue.servers))
         own = station.rank == rank
         cause = "A customer waited, and did not interrupt one of lower priority"
         found = _kept_waiting(cause, gaps, (begin[own], end[own]), rows[own])

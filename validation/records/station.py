@@ -37,6 +37,9 @@ class Setting:
     instant_abandonment: bool = False
     """Whether a customer can give up so soon that the records do not tell it from a loss."""
     has_outcomes: bool = False
+    instant_service: bool = False
+    """Whether a service can be so short that the records do not tell it from a loss."""
+    arrives_on_a_grid: bool = False
 
     @property
     def service_time(self) -> float:
@@ -152,19 +155,24 @@ class StationRecords:
             ends = np.sort(every.departure[every.finished])
             times, tie = every.arrival[found], self.setting.tolerance.tie
             found[found] = ends.searchsorted(times - tie) == ends.searchsorted(times + tie)
+        if self.model.largest_batch > 1:  # The cut may have split the first batch.
+            found &= every.arrival > every.arrival[0] + self.slack
         return np.flatnonzero(found)
 
     @cached_property
     def _queue_cleared(self) -> float:
         """From this time, nobody waits who came before the first row."""
-        every, starts = self.customers, np.sort(self.customers.start[self._witnesses])
-        doubtful = 0
-        resolution = self.setting.tolerance.resolution
-        coarse = self.model.discrete or resolution > _UNLIKELY * self.setting.service_time
-        if coarse and self.queue.discipline != "fifo":
-            # An arrival may have tied with the departure of somebody without a row.
+        every, starts = self.customers, np.unique(self.customers.start[self._witnesses])
+        doubtful, setting = 0, self.setting
+        ties = self.model.discrete or setting.arrives_on_a_grid
+        coarse = setting.tolerance.resolution > _UNLIKELY * setting.service_time
+        if (ties or coarse) and self.queue.discipline != "fifo":
+            # An arrival may have tied with the departure of each of those without a row.
             present = self.sure(every.arrival, every.departure).on_entry()
             doubtful = 10 + 2 * int(present.max(initial=0))
+            chance = doubtful * self.slack * self.model.arrival_rate
+            if not ties and chance < 1:
+                doubtful = min(doubtful, int(math.log(_UNLIKELY, chance)))
         return float(starts[doubtful]) if doubtful < len(starts) else math.inf
 
     @cached_property
@@ -178,7 +186,11 @@ class StationRecords:
             return every.arrival[0] + longest, min(every.end - longest, every.arrival[-1])
         if self.queue.discipline == "preemptive":
             starts = np.sort(every.start[self._witnesses])
-            full = (starts[self.surely_busy.at(starts + self.slack / 2) >= servers],) * 2
+            # One who began at the same instant may have interrupted the witness.
+            others = Headcount(
+                every.start + self.setting.tolerance.tie, every.departure - self.slack
+            )
+            full = (starts[others.at(starts) + 1 >= servers],) * 2
         else:
             full = self.surely_busy.at_least(servers)
         cleared = self._queue_cleared
@@ -187,6 +199,48 @@ class StationRecords:
         if self.queue.discipline != "fifo":
             last = min(last, every.arrival[-1])  # Later arrivals would have gone ahead.
         return max(first, cleared, every.departure[every.finished].min()), last
+
+    @cached_property
+    def unseen(self) -> tuple[Floats, Floats]:
+        """Until when, and from when, each server may be serving somebody without a row.
+
+        Such a service began before the queue cleared or lasts to the end, so it has no room
+        beyond a time at which the rows alone fill that many servers.
+        """
+        busy, cleared, longest = self.surely_busy, self._queue_cleared, self.setting.longest_service
+        levels = np.arange(1, self.queue.servers + 1)
+
+        def reached(times: Floats, counts: Indices, otherwise: float) -> Floats:
+            return np.append(times, otherwise)[np.maximum.accumulate(counts).searchsorted(levels)]
+
+        rises = np.append(cleared, busy.begins[busy.begins > cleared])
+        falls = busy.ends[::-1]
+        before = busy.begins.searchsorted(falls) - busy.ends.searchsorted(falls)
+        return (
+            reached(rises, busy.at(rises), np.inf).clip(max=cleared + longest),
+            reached(falls, before, -np.inf).clip(self.customers.end - longest),
+        )
+
+    @cached_property
+    def only_servers_unseen(self) -> Window:
+        """When nobody without a row can be in service but those who are `unseen`."""
+        every = self.customers
+        if not every.finished.any():
+            return NEVER
+        last = every.end if self.queue.discipline == "fifo" else every.arrival[-1]
+        return max(self._queue_cleared, every.departure[every.finished].min()), last
+
+    def most_unseen(self, times: Floats) -> Floats:
+        """How many without a row may be in the system, if the unserved have rows."""
+        every, (until, since) = self.customers, self.unseen
+        # Whoever was there had begun by the time that a later witness did.
+        later = every.arrival[self._witnesses].searchsorted(times + self.setting.tolerance.tie)
+        begun = np.append(every.start[self._witnesses], np.inf)[later] + self.slack
+        count = (
+            len(until) - until.searchsorted(times - self.slack) + since[::-1].searchsorted(begun)
+        )
+        known = (self.only_servers_unseen[0] + self.slack <= times) & (begun < every.end)
+        return np.where(known, count, np.inf)
 
     @cached_property
     def everybody(self) -> Window:

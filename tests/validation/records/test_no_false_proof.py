@@ -86,6 +86,8 @@ def writings(model, frame, rng):
     yield "six digits", plain.assign(**{t: plain[t].map("{:g}".format).map(float) for t in times})
     if model.queue.discipline != "ps":
         yield "from service", frame[["arrival", "service", "departure", "class"]].round(2)
+        whole = {t: np.floor(frame[t] / 4) * 4 for t in ("arrival", "service", "departure")}
+        yield "from service, cut to a coarse clock", pd.DataFrame(whole | {"class": frame["class"]})
     if model.queue.discipline not in ("ps", "preemptive"):
         parts = frame[["arrival", "waiting", "service"]].round(1)
         start = parts["arrival"] + parts["waiting"]
