@@ -14,6 +14,7 @@ from lindley.analytic.laws.transforms import (
     GeometricTransform,
     MixedTransform,
     PhaseTypeTransform,
+    PowerAtoms,
     Transform,
 )
 from lindley.model import laws
@@ -40,6 +41,8 @@ def transform_of(law: laws.Law) -> Transform:
             return MixedTransform([(p, transform_of(part)) for p, part in form.parts])
         case Absorbed() if len(form.chain.T) == 1:
             return GeometricTransform(1 / law.mean(), *tabulate(law))
+    if law.tail_index < np.inf:
+        return PowerAtoms(law.tail_index, *tabulate(law))
     return Atoms(*tabulate(law))
 
 

@@ -16,7 +16,7 @@ from lindley.model.schema.numbers import Floats
 from lindley.model.schema.phase_chain import reachable
 
 Terms = tuple[Floats, Array, Floats]
-"""The positions, orders and weights of a transform's leading terms; see `singular`."""
+"""The positions, orders and weights of a transform's leading terms; see `Singular`."""
 
 
 class Transform(ABC):
@@ -232,6 +232,26 @@ class GeometricTransform(Atoms):
     def _g(self, s: Complexes) -> Complexes:
         step = -np.expm1(-s)
         return np.asarray(step / (s * (self.success + (1 - self.success) * step)))
+
+
+class PowerAtoms(Atoms):
+    """A count whose tail falls like x^-`index`. Moments also hold what lies beyond the table."""
+
+    def __init__(self, index: float, values: Floats, p: Floats) -> None:
+        super().__init__(values, p)
+        self.index, self.abscissa, self.high = index, 0.0, math.inf
+
+    def moment(self, order: int) -> float:
+        if order >= self.index:
+            return math.inf
+        last = self.values[-1]
+        logs = np.log(self.p) + order * np.log(self.values)
+        beyond = last * (1 + 0.5 / last) ** (order - self.index) / (self.index - order)
+        return float(np.exp(logs).sum() + np.exp(logs[-1]) * beyond)
+
+    def integrated_tail(self, x: Floats) -> Floats:
+        above = np.r_[np.cumsum((self.values * self.p)[::-1])[::-1], 0]
+        return np.asarray(above[np.searchsorted(self.values, x, "right")] - x * self.tail(x))
 
 
 class MixedTransform(Transform):

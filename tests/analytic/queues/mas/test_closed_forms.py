@@ -9,6 +9,7 @@ import pytest
 from continuous_models import MAP, Solved, exponential, law, poisson
 from scipy import integrate, linalg, special, stats
 
+import lindley
 from lindley.analytic.laws.registry import transform_of
 from lindley.model import laws
 from lindley.model.errors import AccuracyWarning, InputError, NoMethodError
@@ -332,3 +333,16 @@ def test_queue_lengths_of_many_phases_are_on_request():
     solver = Solved([arrivals, poisson(0.01)], exponential(1)).solver
     assert solver.costly(Measure("in_system"))
     assert not solver.costly(Measure("waiting"))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_count_with_a_steep_power_tail_has_takacs_moments():
+    service = {"time": {"dist": "scipy", "name": "zipf", "a": 11.5}}
+    model = lindley.Model(arrivals={"kind": "poisson", "rate": 0.5}, service=service)
+    wait, right = lindley.solve(model)["waiting"], [1.0]
+    raw = special.zeta(11.5 - np.arange(11)) / special.zeta(11.5)
+    for k in range(1, 10):
+        terms = (math.comb(k, i) * raw[i + 1] / (i + 1) * right[k - i] for i in range(1, k + 1))
+        right.append(0.5 / (1 - 0.5 * raw[1]) * sum(terms))
+        assert wait.moment(k) == pytest.approx(right[k], rel=1e-8)
+    assert wait.moment(10) == math.inf
