@@ -100,7 +100,9 @@ class FiniteChain:
         sums, work = np.zeros((2, N + 1, phases, phases)), 0.0
         sizes = np.count_nonzero(self.D.any(axis=(1, 2)))
         # The slowest phase, or the service, must be over within the steps that are allowed.
-        hopeless = theta * min(self.law.moment(1), 1 / -self.D[0].diagonal().max()) > MAX_STEPS
+        reach = np.array([MAX_STEPS / theta])
+        lasting = -self.D[0].diagonal().max() * reach[0] < 40
+        hopeless = lasting and self.law.tail(reach)[0] > NEGLIGIBLE
         for m, (lowest, F) in enumerate(self.walk(np.eye(phases)[None], 0)):
             if m == len(tails):
                 self.gamma, tails = self.law.poisson(theta, 4 * m)
