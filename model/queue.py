@@ -1,4 +1,4 @@
-"""The waiting room and the servers."""
+"""The queue and the servers."""
 
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any
@@ -25,7 +25,7 @@ def _discipline(value: Any) -> str | Callable[..., Any]:
 
 
 class Queue(Spec):
-    """The servers, the room for customers, and the order in which they are served.
+    """The servers, the capacity, and the order in which they are served.
 
     Parameters
     ----------

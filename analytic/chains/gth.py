@@ -1,4 +1,8 @@
-"""The stationary vector of a finite chain without subtraction (Grassmann, Taksar and Heyman)."""
+"""The stationary vector of a finite chain without subtraction.
+
+Grassmann, Taksar and Heyman (1985), "Regenerative analysis and steady state distributions for
+Markov chains".
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike

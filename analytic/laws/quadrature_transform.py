@@ -1,7 +1,8 @@
 """The transform of a continuous law that has none in closed form.
 
 P(S > x) is held to rounding error as polynomials on adaptive panels, and each is integrated
-against exp(-s x) exactly (Filon's method), so the cost and the error do not grow with |s|.
+against exp(-s x) exactly, so the cost and the error do not grow with |s|. Filon (1928), "On a
+quadrature formula for trigonometric integrals".
 """
 
 import math

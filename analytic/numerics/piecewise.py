@@ -39,7 +39,7 @@ class Piecewise:
     def fit(
         cls, function: Callable[[Floats], Floats], edges: Floats, relative: float, absolute: float
     ) -> "Piecewise":
-        low, high, room = edges[:-1], edges[1:], _MOST_SPLITS
+        low, high, spare = edges[:-1], edges[1:], _MOST_SPLITS
         starts, fits, error = [], [], 0.0
         while len(low):
             x = low[:, None] + (high - low)[:, None] * (1 + _NODES) / 2
@@ -48,12 +48,12 @@ class Piecewise:
             miss = np.abs(series[:, -3:]).max(axis=1)
             # On a steep slope the rounding of x is itself an error of the values.
             noise = 1e-15 * high * np.ptp(values, axis=1) / (high - low)
-            split = (miss > relative * np.abs(values).max(axis=1) + absolute + noise) & (room > 0)
+            split = (miss > relative * np.abs(values).max(axis=1) + absolute + noise) & (spare > 0)
             split &= high - low > 1e-13 * high + 1e-12 * (edges[1] - edges[0])
             starts.append(low[~split])
             fits.append(series[~split])
             error += float(miss[~split] @ (high - low)[~split])
-            middle, room = (low + high)[split] / 2, room - int(split.sum())
+            middle, spare = (low + high)[split] / 2, spare - int(split.sum())
             low, high = np.r_[low[split], middle], np.r_[middle, high[split]]
         order = np.argsort(lows := np.concatenate(starts))
         return cls(np.r_[lows[order], edges[-1]], np.vstack(fits)[order], error)

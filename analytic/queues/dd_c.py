@@ -30,7 +30,7 @@ class RegularSolver(Solver):
     def __init__(self, model: Model) -> None:
         self._discrete, self._service = model.discrete, model.service_laws[0].mean()
         busy = model.arrival_rate * self._service
-        # Times tie as they are written: three gaps of 0.1 last as long as a service of 0.3.
+        # Times tie as they are written: three arrivals 0.1 apart span a service of 0.3.
         self._busy = round(busy) if math.isclose(busy, round(busy), rel_tol=2e-15) else busy
 
     def offers(self, measure: Measure) -> bool:

@@ -69,12 +69,12 @@ class Renewal(OneClass):
         return self._process(form.T[np.ix_(kept, kept)], restart, discrete, self.batch_size)
 
     def faster(self, factor: float, discrete: bool) -> Stream:
-        gaps = self.interarrival
+        law = self.interarrival
         if not discrete:
-            return self.model_copy(update={"interarrival": gaps.scaled(1 / factor)})
-        if (mean := gaps.mean() / factor) < 1:
+            return self.model_copy(update={"interarrival": law.scaled(1 / factor)})
+        if (mean := law.mean() / factor) < 1:
             raise TooFastError(TOO_FAST)
-        return self.model_copy(update={"interarrival": gaps.with_mean_slots(mean)})
+        return self.model_copy(update={"interarrival": law.with_mean_slots(mean)})
 
     def poisson_rate(self, discrete: bool = False) -> float | None:
         single = constant_value(self.batch_size or ONE) == 1

@@ -41,7 +41,7 @@ class TraceRows:
 
     @property
     def rate(self) -> float:
-        """One over the mean gap. Rows that all share one stamp count as one unit of time."""
+        """One over the mean interarrival time. Rows of one stamp span a unit of time."""
         span = float(self.times[-1])
         return (len(self.times) - 1) / span if span else float(len(self.times))
 

@@ -99,7 +99,7 @@ class Cells:
         cells, values = self._read()
         if abs(values.min()) <= np.ptp(values):
             return since_earliest(values)
-        # A float of an epoch time has too few digits left for the gaps, so subtract first.
+        # A float of an epoch time has too few digits left for differences, so subtract first.
         with suppress(ValueError, OverflowError):
             whole = np.array(cells, np.int64)
             return np.asarray(whole - whole.min(), float)

@@ -176,7 +176,7 @@ def _beginnings(ends: Floats, trace: Trace, log: _Log, work: Floats | None) -> F
 
 def _times(trace: Trace, column: Cells, named: bool, wide: bool) -> Floats:
     if trace.interarrival:
-        # The first gap only places the first arrival, and differencing leaves it empty.
+        # The first interarrival time only places an arrival, and differencing leaves it empty.
         if column.cells[0].casefold() in ("", "nan"):
             column.cells[0] = "0"
         return np.concatenate(([0.0], running_sum(column.durations()[1:])))

@@ -2,7 +2,7 @@
 
 from lindley.model.errors import NoMethodError
 
-# Far below the 1e-12 of the published tables, so that high moments and far tails stay accurate.
+# Far below the 1e-12 of the published tables, so that high moments and small tails stay accurate.
 NEGLIGIBLE = 1e-30
 MAX_ENTRIES = 30_000_000
 
