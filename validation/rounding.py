@@ -6,18 +6,36 @@ import numpy as np
 
 from lindley.model.schema.numbers import Floats
 
-_MOST = 5e-4
+MOST_CUT_OFF = 5e-4
+"""Figures that were cut off, and not rounded, are allowed for up to this."""
+_LEAST_DIGITS = 3
+"""A shorter number, such as 1.5 or 0.001, is taken to mean what it says."""
 
 
 def rounding_of(values: Floats, *, relative: bool) -> Floats:
-    """A unit of each number's last digit, within reason. Probabilities are read as one table."""
+    """A unit of each number's last digit, within reason, and never under half of one.
+
+    Probabilities are read as one table, printed to so many decimals or so many digits.
+    """
     sizes = np.abs(np.nan_to_num(values, posinf=0))
     printed = [Decimal(repr(size)).normalize().as_tuple() for size in sizes.tolist()]
     units = np.array([10.0 ** int(number.exponent) for number in printed])
+    digits = np.array([len(number.digits) for number in printed])
     if relative:
-        return np.asarray(np.minimum(units, _MOST * sizes))
+        rounded = units / 2 * (digits >= _LEAST_DIGITS)
+        return np.asarray(np.maximum(np.minimum(units, MOST_CUT_OFF * sizes), rounded))
+    if digits.max(initial=0) < _LEAST_DIGITS:
+        return np.asarray(np.minimum(0.05 * np.minimum(sizes, np.abs(1 - sizes)), MOST_CUT_OFF))
     # Beside a number of several digits, a 0.0000 or a 1.0000 is as rounded as that one.
-    if any(len(number.digits) >= 3 for number in printed):
-        return np.full(len(values), min(units.min(), _MOST))
-    # A short number such as 0.001 is taken to mean what it says.
-    return np.asarray(np.minimum(0.05 * np.minimum(sizes, np.abs(1 - sizes)), _MOST))
+    rounded = units / 2 * 10.0 ** (digits - digits.max()) * (sizes > 0)
+    rounded = np.where(sizes == 1, 5 * 10.0 ** (-1 - digits.max()), rounded)
+    return np.maximum(min(units.min(), MOST_CUT_OFF), rounded)
+
+
+def rounds_to(low: float, high: float, claimed: float) -> bool:
+    """Whether a number of two digits could be a value in this interval, rounded."""
+    number = Decimal(repr(claimed)).normalize().as_tuple()
+    if len(number.digits) != _LEAST_DIGITS - 1:
+        return False
+    half = 10.0 ** int(number.exponent) / 2
+    return low - half <= claimed <= high + half

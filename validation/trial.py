@@ -20,7 +20,7 @@ from lindley.validation.claims import Claim, ClaimedPoints, Claims
 from lindley.validation.comparing import Comparer, evaluate_tail
 from lindley.validation.comparison import Comparison, Kind
 from lindley.validation.identities import conservation_identities, input_checks
-from lindley.validation.rounding import rounding_of
+from lindley.validation.rounding import MOST_CUT_OFF, rounding_of, rounds_to
 from lindley.validation.verdict import Check, Verdict, detectable_error, judge, untested, verdict_on
 
 _SOLVER_TAIL_ACCURACY = 1e-4
@@ -81,6 +81,11 @@ class Trial:
         if any(map(self._longer_run_tests, untested(self.checks))):
             return _FURTHER
         # The rounding of a printed mean takes up part of the error that is to be seen.
+        claim = self.claims.measures.get(LEADS[0]) if self.claims else None
+        if claim and (mean := claim.moments.get(1) if claim.mean is None else claim.mean):
+            rounding = rounding_of(np.array([mean]), relative=True)[0]
+            if rounding > 1.01 * MOST_CUT_OFF * abs(mean):
+                return 1
         seen = detectable_error(self.checks) or {}
         error = seen.get("mean") if seen.get("measure") == "waiting" else None
         return 2 if isinstance(error, float) and _SHARP_WAIT < error < 1.6 * _SHARP_WAIT else 1
@@ -146,7 +151,10 @@ class Trial:
         failed = [check for check in checks if check.verdict == "disagree"]
         if failed:
             worst = max(failed, key=lambda check: check.severity)
-            return f"{len(failed)} of {len(checks)} checks fail. The clearest is {worst}."
+            found = f"{len(failed)} of {len(checks)} checks fail. The clearest is {worst}."
+            if all(check.ci and rounds_to(*check.ci, check.analytic) for check in failed):
+                found += " A number of two digits is taken as exact: if it was rounded, give more."
+            return found
         if self.run.unsettled:
             return self.run.unsettled[0].upper() + self.run.unsettled[1:] + "."
         own = [check for check in checks if not check.law]
