@@ -147,12 +147,12 @@ class SimulationRun:
         layout, run = self.layout, self.evidence
         parts = [tally.measures[str(measure)] for tally in self.tallies]
         if measure.base in FRACTIONS:
-            shares = Shares([part.powers[:1] for part in parts], parts, run)
+            shares = Shares(measure, [part.powers[:1] for part in parts], parts, run)
             return FractionEstimate(float(shares.table()[0]), shares)
         if measure.base == SERVICE_LEVEL:
             return ServiceLevelEstimate.of(measure, parts, layout.times, run)
         if measure.base in JOINT:
-            shares = Shares([part.cells for part in parts], parts, run)
+            shares = Shares(measure, [part.cells for part in parts], parts, run)
             table = shares.table()
             beyond = 1 - float(table.sum())
             return JointEstimate(

@@ -65,7 +65,9 @@ def conservation_identities(run: SimulationRun) -> Iterator[Comparison]:
     model, totals = run.layout.model, run.totals
     customers, time = totals[:, Total.CUSTOMERS], totals[:, Total.TIME]
     rate, unseen = inputs_of(model).arrival_rate, run.evidence.rare.share(_ANY_RATE)
-    end_effect = run.evidence.end_effect + unseen
+    # A nearly regular queue shows no spread until one of its rare draws has come.
+    never_seen = 0 if model.trace else -math.log(_ANY_RATE) * run.evidence.held_up[0]
+    end_effect = run.evidence.end_effect + unseen + never_seen
     if not time.any():
         return
 

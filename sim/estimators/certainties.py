@@ -55,6 +55,10 @@ def _most_present(model: Model) -> float:
     return float(together * np.ceil(longest / shortest * (1 - 1e-12)))
 
 
+def nobody_waits_by_chance(model: Model) -> bool:
+    return _deterministic(model) or _most_present(model) <= model.queue.servers
+
+
 def always_zero(model: Model, measure: Measure) -> bool:
     """Whether a measure that was 0 throughout a long run must always be."""
     queue, found = model.queue, measure.epoch in ("arrival", "batch_arrival", "departure")

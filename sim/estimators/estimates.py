@@ -89,7 +89,7 @@ class Estimate(Distribution):
         if order < 0 or order != int(order):
             raise InputError(f"a moment's order is a whole number, not {order}")
         if 1 <= order <= self._powers.shape[1]:
-            return self._powers[:, [int(order) - 1]]
+            return self._powers[:, [int(order) - 1]].clip(0)
         return self._expected(lambda x: x[:, None] ** order)
 
     @cached_property
@@ -184,7 +184,9 @@ class Estimate(Distribution):
             if strict and not self._run.exact:
                 # In a nearly regular queue even an input of ordinary size, never seen, can show.
                 above += -_HELD_UP * math.log(alpha) * self.unit**at / self._run.customers
-            band = band.allowing(self._run.rare.share(alpha) * band.value, above, strict=strict)
+                band = band.allowing(0 * at, self._delayed(band.value, at, alpha), strict=False)
+            below = self._run.spared(self._measure, self._weight, alpha) * band.value
+            band = band.allowing(below, above, strict=strict)
             value = np.where(at >= self._first_infinite, np.inf, band.value)
             return replace(band, value=value, low=band.low.clip(0))
         if statistic == "quantile":
@@ -199,6 +201,14 @@ class Estimate(Distribution):
             return self.between(at - 1, at, alpha, strict=strict)
         band = self._probability(self._above_at(at), alpha, strict)
         return band if statistic == "sf" else band.complement()
+
+    def _delayed(self, moments: Floats, orders: Floats, alpha: float) -> Floats:
+        """What the moments gain if a few more draws each leave a backlog of ordinary size."""
+        share, places = self._run.held_up
+        if self._measure.base == "busy_period":
+            places = share * self._run.customers
+        usual = np.nan_to_num(moments).clip(0) ** (1 / orders.clip(1))
+        return -math.log(alpha) * share * ((usual + places * self.unit) ** orders - usual**orders)
 
     def least_moment(self, order: int, alpha: float) -> float:
         """A lower bound that holds under any tail: that of the moment with the top 1% cut off."""
@@ -215,7 +225,9 @@ class Estimate(Distribution):
         return self._probability(self._above_at(low) - self._above_at(high), alpha, strict)
 
     def _probability(self, sums: Floats, alpha: float, strict: bool) -> Band:
-        return self._run.probability(sums, self._weight, alpha, self.cluster, strict=strict)
+        return self._run.probability(
+            self._measure, sums, self._weight, alpha, self.cluster, strict=strict
+        )
 
     @cached_property
     def _lumps(self) -> Floats:

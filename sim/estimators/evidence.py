@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.histogram import CLOCK_BLUR
 from lindley.sim.estimators.certainties import always_zero
 from lindley.sim.estimators.intervals import Band, Replications
-from lindley.sim.estimators.rare_inputs import RareInputs
+from lindley.sim.estimators.rare_inputs import RareInputs, held_up
 from lindley.sim.laws.tail_index import InputTails
 
 EXACT = "no interval: the replay is exact"
@@ -44,6 +45,12 @@ class Evidence:
     def sees_all(self, measure: Measure) -> bool:
         """Whether a measure that was 0 throughout the run must always be."""
         return self.exact or always_zero(self.model, measure)
+
+    @cached_property
+    def held_up(self) -> tuple[float, float]:
+        """The share of the run that one more draw of ordinary size can delay, and by how many."""
+        customers, places = held_up(self.model)
+        return customers / self.customers, places
 
     @property
     def blur(self) -> float:
@@ -76,13 +83,26 @@ class Evidence:
         inside = binomial > 1e-9 / max(observations, 1)
         return float(np.max(variance[inside] / binomial[inside], initial=1 / max(observations, 1)))
 
+    def spared(self, measure: Measure, weight: Floats, alpha: float) -> float:
+        """How much of the measure's weight may belong to inputs that were seen too seldom."""
+        return self.rare.share(alpha, measure, float(weight.sum()) / self.customers)
+
     def probability(
-        self, sums: Floats, weight: Floats, alpha: float, cluster: float, *, strict: bool
+        self,
+        measure: Measure,
+        sums: Floats,
+        weight: Floats,
+        alpha: float,
+        cluster: float,
+        *,
+        strict: bool,
     ) -> Band:
+        one_more = self.held_up[0] if strict else 1 / self.customers
+        cluster = max(cluster, self.held_up[0])
         band = self.replications.probability(sums, weight, alpha, cluster, strict=strict)
         if not self.exact:
             # Control variates can leave no spread at all, but not rule out what was never seen.
-            floor = -math.log(alpha) / self.customers * band.common
+            floor = -math.log(alpha) * one_more * band.common
             low, high = (
                 np.minimum(band.low, band.value - floor),
                 np.maximum(band.high, band.value + floor),
@@ -93,7 +113,7 @@ class Evidence:
             band = replace(
                 band, low=(band.low - slack).clip(0), high=(band.high + slack).clip(max=1)
             )
-        if share := self.rare.share(alpha):
+        if share := self.spared(measure, weight, alpha):
             band = band.allowing(share * band.value, share * (1 - band.value), strict=strict)
             band = replace(band, low=band.low.clip(0), high=band.high.clip(max=1))
         if self.exact or (not strict and self.input_tails.tail_index > 2):

@@ -45,7 +45,7 @@ class ServiceLevelEstimate(ServiceLevel):
     def of(
         cls, measure: Measure, parts: Sequence[Sums], grid: Grid, run: Evidence
     ) -> "ServiceLevelEstimate":
-        shares = Shares([np.array([part.observations]) for part in parts], parts, run)
+        shares = Shares(measure, [np.array([part.observations]) for part in parts], parts, run)
         served = FractionEstimate(float(shares.table()[0]), shares)
         waits = [replace(part, weight=part.observations) for part in parts]
         waiting = Estimate(measure, waits, grid.edges, grid.integer, run)

@@ -8,6 +8,7 @@ import numpy as np
 
 from lindley.model.distribution import Fraction, JointDistribution, json_number
 from lindley.model.errors import InputError
+from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.tally import Sums, stack
 from lindley.sim.estimators.evidence import Evidence, interval_of
@@ -17,8 +18,10 @@ from lindley.sim.estimators.intervals import Band
 class Shares:
     """The weight that each replication gave to each cell of a table."""
 
-    def __init__(self, tables: list[Floats], parts: Sequence[Sums], run: Evidence) -> None:
-        self._run, self._cells = run, stack(tables)
+    def __init__(
+        self, measure: Measure, tables: list[Floats], parts: Sequence[Sums], run: Evidence
+    ) -> None:
+        self._measure, self._run, self._cells = measure, run, stack(tables)
         self._weight = np.array([part.weight for part in parts])
         self._observations = sum(part.observations for part in parts)
         self.exact = run.exact
@@ -41,7 +44,9 @@ class Shares:
         cluster = self._run.cluster(flat.cumsum(axis=1), self._weight, self._observations)
         # A fraction that was never seen says nothing of its own clusters.
         cluster = max(cluster, self._run.relaxation / self._run.customers * (not flat.any()))
-        return self._run.probability(sums, self._weight, alpha, cluster, strict=strict)
+        return self._run.probability(
+            self._measure, sums, self._weight, alpha, cluster, strict=strict
+        )
 
     def ci(self, level: float) -> tuple[Any, Any] | None:
         if self.no_interval:

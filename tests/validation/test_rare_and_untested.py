@@ -69,6 +69,83 @@ def test_an_interval_allows_for_an_input_that_the_run_never_saw(name):
     assert low < mean < high
 
 
+def renewal(gap, law, **model):
+    return poisson(1, law) | {"arrivals": {"kind": "renewal", "interarrival": gap}} | model
+
+
+def two_classes(second, **model):
+    first = {"kind": "poisson", "rate": 0.4, "class": "a"}
+    return poisson(1) | {"arrivals": [first, second | {"class": "b"}]} | model
+
+
+def seldom(usual, value, chance):
+    return {"dist": "pmf", "values": [usual, value], "p": [1 - chance, chance]}
+
+
+def mmpp(enter, leave, rates):
+    return {"kind": "mmpp", "Q": [[-enter, enter], [leave, -leave]], "rates": rates}
+
+
+LONG_GAPS = {"dist": "hyperexponential", "p": [1 - 1e-5, 1e-5], "rates": [1, 1e-4]}
+# Each has a measure in which the unseen input weighs far more than in the run as a whole.
+FOCUSED = {
+    "idle time": (renewal(LONG_GAPS, EXPONENTIAL | {"mean": 0.7}), "idle_age"),
+    "busy time": (poisson(0.3, rare(1e4, 3e-6), capacity=10), "age"),
+    "a full room": (poisson(0.3, rare(1e4, 3e-6), capacity=10), "in_system"),
+    "a batch that is lost": (
+        poisson(1, capacity=10) | {"arrivals": BATCHES | {"batch_size": rare(600, 3e-6)}},
+        "in_queue@arrival",
+    ),
+    "a lull": (poisson(1, capacity=8) | {"arrivals": mmpp(1e-5, 0.1, [2, 0])}, "idle_age"),
+    "one class's burst": (two_classes(mmpp(1e-6, 0.1, [0.004, 2])), "waiting[b]"),
+    "one class's service": (
+        two_classes(
+            {"kind": "poisson", "rate": 0.01},
+            service={"classes": {"a": EXPONENTIAL, "b": seldom(0.001, 1, 1e-4)}},
+        ),
+        "age[b]",
+    ),
+    "a small bulk": (
+        {
+            "time": "discrete",
+            "arrivals": {"kind": "bernoulli", "p": 0.9, "batch_size": 5},
+            "service": {"time": 1, "bulk": seldom(5, 1, 1e-5)},
+        },
+        "waiting",
+    ),
+    "a short gap": (renewal(seldom(20, 1, 2e-7), 19, time="discrete"), "waiting"),
+}
+
+
+@pytest.mark.parametrize("name", FOCUSED)
+def test_an_unseen_input_raises_no_false_alarm_in_any_measure(name):
+    model, measure = FOCUSED[name]
+    assert not validate(model, measures=[measure], customers=200_000, seed=0).failures
+
+
+@pytest.mark.parametrize(
+    ("claim", "verdict"),
+    [
+        (0.167, "agree"),
+        (0.168, "disagree"),
+        ({"moments": [0.167, 0.167], "cdf": {"x": [0], "p": [0.75]}}, "agree"),
+        (0.17, "disagree"),
+    ],
+)
+def test_a_claim_of_three_digits_may_have_been_rounded(claim, verdict):
+    # M/D/1 at load 1/4: both of the first two moments of the wait are 1/6.
+    result = validate(poisson(0.25, 1), claims={"waiting": claim}, max_customers=20_000_000)
+    assert result.verdict == verdict
+    assert ("two digits" in result.summary) == (claim == 0.17)
+
+
+def test_a_table_may_be_printed_to_so_many_digits():
+    x = [0, 0.3, 1, 3, 10, 20]
+    p = [float(f"{2 / 3 * math.exp(-each / 3):.3g}") for each in x]
+    claims = {"waiting": {"sf": {"x": x, "p": p}}}
+    assert validate(poisson(2 / 3), claims=claims).verdict == "agree"
+
+
 def test_a_run_names_the_input_that_it_saw_too_seldom():
     run = lindley.simulate(poisson(0.5, rare(600, 5e-8)), customers=200_000, seed=1)
     assert run["waiting"].ci() is None
