@@ -49,7 +49,8 @@ class PhaseTypeTime(Searched):
 
     def choose_method(self) -> "PhaseTypeTime":
         """Refuse now, and not at the first `sf`, a distribution that would take too long."""
-        _ = self._survival
+        if len(self._start) > MAX_DENSE_STATES:  # A smaller chain can always be squared.
+            _ = self._survival
         return self
 
     @cached_property
