@@ -62,6 +62,24 @@ def test_lognormal_arrivals_and_a_constant_service():
     assert solved({"dist": "lognormal", "mu": 0, "sigma": 0.8}, 1)["waiting"].median() > 0
 
 
+@pytest.mark.parametrize(
+    ("between", "service"),
+    [
+        (stats.weibull_min(1.5, scale=1.5), stats.weibull_min(2)),
+        (stats.uniform(0.5, 1.5), stats.lognorm(0.8, scale=0.7)),
+    ],
+    ids=["light", "heavy"],
+)
+def test_the_server_works_one_mean_service_between_arrivals(between, service):
+    """It works for the shorter of the last sojourn and the interarrival time."""
+    x, weights = np.polynomial.legendre.leggauss(12)
+    edges = np.r_[0, np.geomspace(1e-3, 0.25, 6), np.arange(1, 30) / 2]
+    half = np.diff(edges)[:, None] / 2
+    x, weights = (edges[:-1, None] + half * (x + 1)).ravel(), (half * weights).ravel()
+    both_last = between.sf(x) * solved(between, service)["sojourn"].sf(x)
+    assert weights @ both_last == pytest.approx(service.mean(), abs=1e-8)
+
+
 def test_uniform_laws_on_both_sides_against_spitzer():
     """S - A is the sum of two standard uniform times, less 1.5: Irwin and Hall's law."""
 

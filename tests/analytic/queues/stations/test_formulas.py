@@ -142,6 +142,16 @@ def test_a_stiff_chain_gives_one_answer_by_squaring_and_by_inversion(monkeypatch
     assert squared[1] > 1e-4
 
 
+@pytest.mark.parametrize("queue", [{"capacity": 25}, {"patience": exponential(0.3)}], ids=str)
+@pytest.mark.parametrize("name", ["waiting", "sojourn"])
+def test_inversion_holds_from_the_fast_scale_to_the_slow_one(monkeypatch, queue, name):
+    time, x = law("hyperexponential", p=[0.99, 0.01], rates=[1e5, 1e-3]), [0, 1e-5, 1, 700, 9000]
+    squared = solved(MAP, time, servers=2, **queue)[name].sf(x)
+    monkeypatch.setattr(phase_type, "MAX_DENSE_STATES", 0)
+    monkeypatch.setattr(phase_type, "_Uniformized", None)
+    assert solved(MAP, time, servers=2, **queue)[name].sf(x) == pytest.approx(squared, abs=1e-10)
+
+
 def test_a_capacity_out_of_reach_is_like_none():
     time = law("gamma", shape=2, scale=2)
     huge, none = (solved(MAP, time, servers=3, capacity=places) for places in (10**7, None))
