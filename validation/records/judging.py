@@ -85,11 +85,10 @@ class ExternalRecords:
             return [without_empty_services(setting, each) for each in replications]
         shortest = 0.0 if self._model.discrete else self._step + table.rounding.noise
         expected = setting.rows * self._reference.share_served_within(shortest)
-        if self._step and not self._model.discrete:
+        if self._step and any(law.support()[0] <= shortest for law in self._model.service_laws):
             expected += 0.1  # Our own run may have had none by chance.
-        if not (read := without_instant_services(setting, replications, expected)):
-            return replications
-        self._setting = replace(setting, instant_service=expected > 0)
+        read, mixed = without_instant_services(setting, replications, expected)
+        self._setting = replace(setting, instant_service=mixed)
         return read
 
     def _rounding(self, setting: Setting) -> tuple[float, float, float]:

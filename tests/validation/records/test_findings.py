@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from judged_records import found, judged, queue, table
 
 import lindley
 from benchmarks.calibration.record_cases import FAULTS, RIGHT, WRITINGS
@@ -12,23 +13,6 @@ from benchmarks.calibration.record_cases import FAULTS, RIGHT, WRITINGS
 pytestmark = pytest.mark.filterwarnings("ignore::lindley.AccuracyWarning")
 
 STATISTICAL = ("-law", "-rate", "-mix", "-size", "-correlation")
-
-
-def judged(model, records, **more):
-    return lindley.validate(model, records=records, seed=1, jobs=1, **more)
-
-
-def found(result):
-    return [(finding.rule, finding.rows, finding.first_row) for finding in result.findings]
-
-
-def table(*rows):
-    return pd.DataFrame(rows, columns=["arrival", "start", "departure"])
-
-
-def queue(service=None, **keys):
-    service = service or {"time": {"dist": "exponential", "mean": 1}}
-    return {"arrivals": {"kind": "poisson", "rate": 0.5}, "service": service, "queue": keys}
 
 
 @pytest.mark.parametrize("name", FAULTS)

@@ -5,9 +5,9 @@ import heapq
 import numpy as np
 import pandas as pd
 import pytest
+from judged_records import found, judged, queue, table
 
 import lindley
-from tests.validation.records.test_findings import found, judged, queue, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::lindley.AccuracyWarning")
 
@@ -78,6 +78,20 @@ def test_a_lost_customer_may_keep_its_drawn_service_time():
 def test_services_of_no_length_are_refused_where_rounding_makes_many():
     with pytest.raises(lindley.InputError, match="outcome column"):
         judged(model(2, servers=2, capacity=4), as_started(fifo(2, 2, places=4)).round(1))
+
+
+def test_a_few_losses_among_services_that_were_rounded_to_nothing():
+    run = fifo(1, 2, places=10)
+    assert 0 < run["start"].isna().sum() < 20
+    assert not judged(model(1, servers=2, capacity=10), as_started(run).round(3)).findings
+
+
+def test_the_lost_of_a_batch_stand_behind_its_served():
+    keys = model(0.8, servers=2, capacity=2)
+    keys["arrivals"]["batch_size"] = {"dist": "geometric", "p": 0.5}
+    run = lindley.records(keys, customers=12_000, seed=4)
+    run = as_started(run[["arrival", "start", "departure", "service"]])
+    assert judged(keys, run).verdict == "agree"
 
 
 def test_a_few_rows_with_four_significant_digits():
