@@ -29,10 +29,12 @@ class Exact:
         return [m for m in offered if not any(map(self.solver.costly, self._parts(m)))]
 
     def offers(self, measure: Measure) -> bool:
+        if measure.base == SERVICE_LEVEL and not self.solver.has_service_level():
+            return False
         return all(map(self.solver.offers, self._parts(measure)))
 
     def _parts(self, measure: Measure) -> list[Measure]:
-        """What the solver must give for a measure. No solver knows of the service level."""
+        """What the solver must give for a measure. The service level is made of others."""
         if measure.base != SERVICE_LEVEL:
             return [measure]
         queue = self.model.queue

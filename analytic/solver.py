@@ -21,6 +21,10 @@ class Solver(ABC):
     def offers(self, measure: Measure) -> bool:
         """Whether this measure of the model has a formula. Costs nothing."""
 
+    def has_service_level(self) -> bool:
+        """False where only the mean of the wait is known."""
+        return True
+
     def costly(self, measure: Measure) -> bool:
         """Whether this measure would take so long here that it is given only on request."""
         return False

@@ -81,6 +81,9 @@ class FiniteSolver(Solver):
         fit = measure.base == "batch_sojourn" or self._seen(measure)[:places].any()
         return bool(fit)
 
+    def has_service_level(self) -> bool:
+        return self._times is not None
+
     def costly(self, measure: Measure) -> bool:
         if not self._times:
             return False

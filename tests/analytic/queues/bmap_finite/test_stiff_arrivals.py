@@ -39,6 +39,7 @@ def test_instant_bursts_are_geometric_batches(time):
     )
     for measure in ("loss", "waiting", "sojourn"):
         assert found[measure].mean() == pytest.approx(right[measure].mean(), rel=1e-9)
+    assert "service_level" not in found.to_dict()["measures"]
 
 
 @pytest.mark.parametrize("time", [1, {"dist": "lognormal", "mu": -0.5, "sigma": 0.3}])
