@@ -128,7 +128,14 @@ class MasBusyPeriod(ExactDistribution):
 
     def _moment(self, order: int) -> float:
         load = self._workload.load
-        return load / (1 - load) / self._rate if order == 1 else self._inverse.moment(order)
+        mean = load / (1 - load) / self._rate
+        if order == 1:
+            return mean
+        moment = self._inverse.moment(order)
+        if math.isfinite(moment) and abs((found := self._inverse.moment(1)) / mean - 1) > 1e-7:
+            message = f"busy_period: its transform has the mean {found:.10g}, not {mean:.10g}"
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        return moment
 
     def _sf(self, x: Floats) -> Floats:
         return np.asarray(

@@ -101,6 +101,9 @@ def _iterate(
 ) -> tuple[Array, Floats]:
     C, theta = traffic.C, traffic.theta
     K, residuals, active = start.copy(), np.full(len(s), np.inf), np.arange(len(s))
+    # Beside the fastest rate, any error in a slow phase's row would pass for rounding.
+    scales = -C.diagonal() if traffic.stiff else theta
+    errors = residuals.copy()
     for step in range(plain_steps + MAX_STEPS):
         now = K[active]
         if generator:
@@ -112,10 +115,12 @@ def _iterate(
         own = _rows(marks, active[spectra.owner])
         images = _images(traffic, sigma.ravel(), spectra.vectors(), own)
         change: Array = C + spectra.assemble(images) - now
-        size = np.abs(change).max(axis=(1, 2)) / theta
-        stalled = (size < 1e-11) & (size > residuals[active] / 4)
-        going = (size > 2e-15 + 2e-16 * len(C)) & ~stalled & np.isfinite(size)
-        K[active], residuals[active] = now, size + astray
+        by_row = np.abs(change).max(axis=2)
+        size, error = by_row.max(axis=1) / theta, (by_row / scales).max(axis=1)
+        stalled = (size < 1e-11) & (error > errors[active] / 4)
+        stalled &= (error < 1e-11) | (step > plain_steps + 6)
+        going = (error > 2e-15 + 2e-16 * len(C)) & ~stalled & np.isfinite(size)
+        K[active], residuals[active], errors[active] = now, size + astray, error + astray
         if not going.any() or step == plain_steps + MAX_STEPS - 1:
             break
         if generator:
