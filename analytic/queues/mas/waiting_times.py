@@ -5,6 +5,7 @@ Each transform is v*(s) times a column, plus a term that has no pole where v*(s)
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,11 +13,13 @@ from lindley.analytic.arrivals.continuous import Batch, Traffic
 from lindley.analytic.arrivals.domains import Domain, PointValues
 from lindley.analytic.chains.transient import occupation_times
 from lindley.analytic.distributions.asymptotes import ExponentialTail, SubexponentialTail, Tail
+from lindley.analytic.distributions.continuous import ExactDistribution
 from lindley.analytic.distributions.inverted import Inverted, Source
 from lindley.analytic.laws.batch_sizes import Element
 from lindley.analytic.numerics.arrays import ScalarTransform
 from lindley.analytic.numerics.laplace_inversion import most_terms
 from lindley.analytic.numerics.matrix_functions import Spectra
+from lindley.analytic.numerics.singularities import SAME_POSITION
 from lindley.analytic.queues.mas.lattice import LatticeTime
 from lindley.analytic.queues.mas.workload import MasWorkload, Transforms
 from lindley.model.measures import Measure
@@ -26,7 +29,9 @@ Formula = Callable[[Domain, Element], Element]
 """A 1 × 1 transform from a domain and v*(s) in it, affine in v*(s)."""
 
 
-def time_distribution(workload: MasWorkload, measure: Measure) -> Inverted | LatticeTime:
+def time_distribution(
+    workload: MasWorkload, measure: Measure
+) -> "Inverted | LatticeTime | ConstantSojourn":
     traffic, eigenvalues = workload.traffic, None
     if measure.base != "workload":
         formula = _of_arrivals(workload, measure)
@@ -52,9 +57,43 @@ def time_distribution(workload: MasWorkload, measure: Measure) -> Inverted | Lat
         singular=(lambda: formula(*workload.expansion)) if traffic.kinked else None,
         tail=lambda: _tail(workload, measure, formula),
     )
+    if wait := _wait_before_a_constant(traffic, measure):
+        return ConstantSojourn(Inverted(source), time_distribution(workload, wait))
     if eigenvalues is None and (lattice := workload.lattice):
         return LatticeTime(Inverted(source), lattice, formula, integrated=measure.base == "age")
     return Inverted(source)
+
+
+def _wait_before_a_constant(traffic: Traffic, measure: Measure) -> Measure | None:
+    """The wait that this sojourn exceeds by the one service time, if there is such a one."""
+    if len(traffic.laws) > 1 or traffic.laws[0].low != traffic.laws[0].high:
+        return None
+    alone = all(sum(group.size.largest for group in each.groups) == 1 for each in traffic.batches)
+    if measure.base == "sojourn" or (measure.base == "batch_sojourn" and alone):
+        return replace(measure, base=measure.base.replace("sojourn", "waiting"))
+    return None
+
+
+class ConstantSojourn(ExactDistribution):
+    """A short wait is inverted better next to 0 than next to the service time that follows it."""
+
+    def __init__(self, whole: Inverted, wait: ExactDistribution) -> None:
+        self._whole, self._wait, self.source = whole, wait, whole.source
+        self._service = whole.source.support[0]
+
+    @property
+    def tail(self) -> Tail | None:
+        return self._whole.tail
+
+    def _moment(self, order: int) -> float:
+        return self._whole.moment(order)
+
+    def _sf(self, x: Floats) -> Floats:
+        tied = np.abs(x - self._service) <= SAME_POSITION * self._service
+        return np.asarray(self._wait.sf(np.where(tied, 0, x - self._service)))
+
+    def _quantile(self, q: Floats) -> Floats:
+        return np.asarray(self._wait.quantile(q) + self._service)
 
 
 def _shortest(traffic: Traffic, measure: Measure) -> float:

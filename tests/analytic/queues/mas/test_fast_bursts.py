@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import special
 
 import lindley
 from lindley.analytic.queues.mas import lattice
@@ -57,3 +58,20 @@ def test_the_lattice_agrees_with_the_fourier_series_within_a_rise(monkeypatch):
     assert type(found) is not type(right)
     assert found.cdf(x) == pytest.approx(right.cdf(x), abs=1e-6)
     assert found.sf(25) == pytest.approx(right.sf(25), rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize("fast", [1e7, 1e10, 1e12])
+def test_fast_phases_that_change_nothing_leave_borels_busy_period(fast):
+    Q = [[-fast, fast], [0.3, -0.3]]
+    busy = solve({"kind": "mmpp", "Q": Q, "rates": [0.5, 0.5]}, 1)["busy_period"]
+    assert (busy.moment(2), busy.moment(3)) == pytest.approx((8, 64), rel=1e-8)
+    assert busy.cdf(2) == pytest.approx(math.exp(-0.5) + math.exp(-1) / 2, abs=1e-8)
+
+
+def test_a_constant_service_after_a_short_wait():
+    arrivals = {"kind": "renewal", "interarrival": {"dist": "erlang", "k": 80, "mean": 1.4}}
+    sojourn = solve(arrivals, 1)["sojourn"]
+    # Spitzer's identity: log P(W = 0) = -Σ P(n services outlast n interarrival times) / n.
+    n = np.arange(1, 30)
+    no_wait = math.exp(-(special.gammainc(80 * n, 80 * n / 1.4) / n).sum())
+    assert sojourn.cdf([0.999, 1, 1 + 1e-9]) == pytest.approx([0, no_wait, no_wait], abs=1e-8)
