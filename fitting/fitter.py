@@ -10,14 +10,14 @@ from threadpoolctl import threadpool_limits
 from lindley.analytic import assumptions
 from lindley.analytic.laws.registry import transform_of
 from lindley.analytic.table import FORMULAS
-from lindley.fitting import trust
-from lindley.fitting.building import arrivals_of, service_of, written_out
-from lindley.fitting.classes import MOST_MIXED
-from lindley.fitting.log import Log
-from lindley.fitting.search import MOST_PHASES, Progress, Search
-from lindley.fitting.service_times import MOST_SERVICE_PHASES, fit_times
-from lindley.fitting.services import RowServices, depend_on_traffic
-from lindley.fitting.targets import Objective
+from lindley.fitting.observed.log import Log
+from lindley.fitting.observed.service_times import MOST_SERVICE_PHASES, fit_times
+from lindley.fitting.observed.services import RowServices, depend_on_traffic
+from lindley.fitting.outcome import trust
+from lindley.fitting.outcome.building import arrivals_of, service_of, written_out
+from lindley.fitting.outcome.classes import MOST_MIXED
+from lindley.fitting.search.race import MOST_PHASES, Progress, Search
+from lindley.fitting.search.targets import Objective
 from lindley.model.arrivals import TraceRows
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, NoMethodError

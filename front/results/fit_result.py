@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lindley.fitting import report
+from lindley.fitting.outcome import report
 from lindley.model.definition import Model
 from lindley.model.io.models.model_writing import write_model
 from lindley.model.io.writing import write_atomically

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from lindley.analytic.numerics.arrays import Array
-from lindley.fitting.hyper_erlang import HyperErlang
-from lindley.fitting.linear_systems import stationary_vector
+from lindley.fitting.markov.hyper_erlang import HyperErlang
+from lindley.fitting.markov.linear_systems import stationary_vector
 from lindley.model.schema.numbers import Floats
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import ndimage
 
 from lindley.analytic.numerics.arrays import Array
-from lindley.fitting.hyper_erlang import HyperErlang
-from lindley.fitting.log import Log
-from lindley.fitting.process import Process
-from lindley.fitting.replay import waits
+from lindley.fitting.markov.hyper_erlang import HyperErlang
+from lindley.fitting.markov.process import Process
+from lindley.fitting.observed.log import Log
+from lindley.fitting.observed.replay import waits
 from lindley.model.schema.numbers import Floats
 
 _LOADS = (0.25, 0.45, 0.65, 0.8, 0.9)

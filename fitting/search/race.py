@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 
 from lindley.analytic.numerics.arrays import Array
-from lindley.fitting.growing import closed, grown
-from lindley.fitting.process import Process
-from lindley.fitting.refining import FAILURES, Candidate, Refinement
-from lindley.fitting.starts import Regimes, crossed, start
-from lindley.fitting.targets import Objective
+from lindley.fitting.markov.process import Process
+from lindley.fitting.search.growing import closed, grown
+from lindley.fitting.search.refining import FAILURES, Candidate, Refinement
+from lindley.fitting.search.starts import Regimes, crossed, start
+from lindley.fitting.search.targets import Objective
 
 MOST_PHASES = 64
 Progress = Callable[[float, float], None]

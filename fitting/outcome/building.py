@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from lindley.analytic.numerics.arrays import Array
-from lindley.fitting.classes import kinds_of_batch, raked
-from lindley.fitting.hyper_erlang import HyperErlang
-from lindley.fitting.log import Log
-from lindley.fitting.process import Process
-from lindley.fitting.services import RowServices
+from lindley.fitting.markov.hyper_erlang import HyperErlang
+from lindley.fitting.markov.process import Process
+from lindley.fitting.observed.log import Log
+from lindley.fitting.observed.services import RowServices
+from lindley.fitting.outcome.classes import kinds_of_batch, raked
 from lindley.model.arrivals import TraceRows
 from lindley.model.laws import Law, Pmf
 from lindley.model.laws.phase_type import phase_type

@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from lindley.fitting.first_passage import BreakdownError
-from lindley.fitting.process import Process
-from lindley.fitting.replay import padded
-from lindley.fitting.targets import Objective
-from lindley.fitting.waits import Waits
+from lindley.fitting.markov.first_passage import BreakdownError
+from lindley.fitting.markov.process import Process
+from lindley.fitting.markov.waits import Waits
+from lindley.fitting.observed.replay import padded
+from lindley.fitting.search.targets import Objective
 from lindley.model.schema.numbers import Floats
 
 FAILURES = (BreakdownError, np.linalg.LinAlgError)

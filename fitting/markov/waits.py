@@ -17,12 +17,17 @@ import numpy as np
 from scipy import special
 
 from lindley.analytic.numerics.arrays import Array, Complexes
-from lindley.fitting.first_passage import BreakdownError, FirstPassage, IdleGenerator, spectrum
-from lindley.fitting.hyper_erlang import HyperErlang
-from lindley.fitting.linear_systems import solve_both_ways, stationary_vector
-from lindley.fitting.process import Process
-from lindley.fitting.replay import LEVELS
-from lindley.fitting.work import BatchWork
+from lindley.fitting.markov.first_passage import (
+    BreakdownError,
+    FirstPassage,
+    IdleGenerator,
+    spectrum,
+)
+from lindley.fitting.markov.hyper_erlang import HyperErlang
+from lindley.fitting.markov.linear_systems import solve_both_ways, stationary_vector
+from lindley.fitting.markov.process import Process
+from lindley.fitting.markov.work import BatchWork
+from lindley.fitting.observed.replay import LEVELS
 from lindley.model.schema.numbers import Floats
 
 _DAMPING, _PLAIN, _AVERAGED = 4.5, 8, 9

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lindley.fitting.process import Process
+from lindley.fitting.markov.process import Process
 from lindley.model.schema.numbers import Floats
 
 _LEAK, _SPACING = 1e-5, 5

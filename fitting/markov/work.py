@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from lindley.analytic.numerics.arrays import Complexes
-from lindley.fitting.hyper_erlang import HyperErlang, batch_deficits
-from lindley.fitting.process import Process
+from lindley.fitting.markov.hyper_erlang import HyperErlang, batch_deficits
+from lindley.fitting.markov.process import Process
 from lindley.model.schema.numbers import Floats
 
 

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from lindley.analytic.numerics.arrays import Array
-from lindley.fitting.hyper_erlang import HyperErlang
-from lindley.fitting.log import Log
-from lindley.fitting.process import Process
-from lindley.fitting.replay import Draw, factors, replay
-from lindley.fitting.service_times import branch_shares, fit_times
+from lindley.fitting.markov.hyper_erlang import HyperErlang
+from lindley.fitting.markov.process import Process
+from lindley.fitting.observed.log import Log
+from lindley.fitting.observed.replay import Draw, factors, replay
+from lindley.fitting.observed.service_times import branch_shares, fit_times
 from lindley.model.schema.numbers import Floats
 
 _MOST_KINDS, _DRAWS = 4, 12

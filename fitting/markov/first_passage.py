@@ -14,7 +14,7 @@ from functools import cache
 import numpy as np
 
 from lindley.analytic.numerics.arrays import Complexes
-from lindley.fitting.work import BatchWork
+from lindley.fitting.markov.work import BatchWork
 from lindley.model.schema.numbers import Floats
 
 _PERTURBATION = 1e-4

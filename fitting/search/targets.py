@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lindley.fitting.hyper_erlang import HyperErlang
-from lindley.fitting.log import Log
-from lindley.fitting.process import Process
-from lindley.fitting.replay import replay
-from lindley.fitting.services import RowServices
+from lindley.fitting.markov.hyper_erlang import HyperErlang
+from lindley.fitting.markov.process import Process
+from lindley.fitting.observed.log import Log
+from lindley.fitting.observed.replay import replay
+from lindley.fitting.observed.services import RowServices
 from lindley.model.schema.numbers import Floats
 
 EXPONENTIAL, STEADY = HyperErlang.erlang(1), HyperErlang.erlang(32)

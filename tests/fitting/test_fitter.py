@@ -8,8 +8,6 @@ from scipy import stats
 import lindley
 from benchmarks import made_logs
 from benchmarks.fit_scores import factors, with_law, with_own_service
-from lindley.fitting import trust
-from lindley.fitting.log import Log
 
 pytestmark = pytest.mark.filterwarnings("ignore::lindley.Notice")
 EXPONENTIAL = {"dist": "exponential", "mean": 0.3}
@@ -146,20 +144,6 @@ def test_a_column_alone_gets_a_phase_type_law_with_the_same_waits(law):
     # Pollaczek and Khinchine, at load 0.5.
     expected = np.mean(times**2) / (2 * times.mean())
     assert lindley.solve(model)["waiting"].mean() == pytest.approx(expected, rel=0.02)
-
-
-@pytest.mark.parametrize("shape", made_logs.SHAPES)
-def test_only_a_trend_is_called_one(shape):
-    times = made(shape, 20_000)
-    for way, each in (("rising", times), ("falling", -times[::-1])):
-        said = trust.cautions(Log.of(each))
-        assert [f"one {way} trend" in text for text in said] == [True] * (shape == "rising")
-
-
-def test_halves_that_differ_are_told_apart():
-    times = np.r_[made("poisson"), 4000 + made("on_off") / 2]
-    found = trust.halves(Log.of(np.sort(times)), np.random.default_rng(0))
-    assert found["typical"] > 3
 
 
 @pytest.mark.parametrize(

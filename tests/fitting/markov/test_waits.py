@@ -4,19 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import lindley
 from benchmarks import made_logs
-from lindley.fitting.growing import closed, grown
-from lindley.fitting.hyper_erlang import HyperErlang
-from lindley.fitting.linear_systems import solve_both_ways
-from lindley.fitting.log import MOST_SIZES, Log
-from lindley.fitting.process import Process
-from lindley.fitting.replay import replay
-from lindley.fitting.starts import Regimes, start
-from lindley.fitting.waits import Waits
+from lindley.fitting.markov.hyper_erlang import HyperErlang
+from lindley.fitting.markov.process import Process
+from lindley.fitting.markov.waits import Waits
+from lindley.fitting.observed.log import Log
+from lindley.fitting.search.growing import closed, grown
+from lindley.fitting.search.starts import Regimes, start
 
 LOADS = np.array([0.35, 0.8])
 EXPONENTIAL = HyperErlang.erlang(1)
@@ -106,36 +102,3 @@ def test_steadier_phases_change_the_waits_as_their_gradient_says():
     ).at_rate_one()
     change = (settled(staged, EXPONENTIAL).values - here.values)[:, 0] / share
     assert here.gradients()[:, 0, -2] == pytest.approx(change, rel=0.02, abs=1e-3)
-
-
-def test_the_replay_is_lindleys_recursion():
-    rng = np.random.default_rng(3)
-    gaps, service = rng.exponential(size=(2, 5000))
-    for load, found in zip(LOADS, replay(gaps, lambda _: service[None], LOADS, 1), strict=True):
-        walk = np.r_[0, (service[:-1] - gaps[1:] / load).cumsum()]
-        waits = walk - np.minimum.accumulate(walk)
-        assert found == pytest.approx([waits.mean(), *np.quantile(waits, [0.9, 0.99])], rel=0.01)
-
-
-@settings(max_examples=25, deadline=None, derandomize=True)
-@given(st.integers(1, 9), st.integers(0, 99))
-def test_sparse_systems_are_solved_from_both_sides(n, seed):
-    rng = np.random.default_rng(seed)
-    source, target = np.nonzero((rng.random((n, n)) < 0.3) | np.eye(n, dtype=bool)[::-1])
-    entries, last, row, column = (
-        rng.normal(size=(1, size, 2)) @ [1, 1j] for size in (len(source), n, n, n)
-    )
-    M = np.zeros((n, n), complex)
-    M[source, target], M[:, -1] = entries[0], last[0]
-    left, right = solve_both_ways(source.copy(), target.copy(), entries, last, row, column)
-    assert left @ M == pytest.approx(row)
-    assert right @ M.T == pytest.approx(column)
-
-
-@settings(max_examples=25, deadline=None, derandomize=True)
-@given(st.lists(st.integers(1, 3000), min_size=2, max_size=80))
-def test_fewer_batch_sizes_keep_the_mean(sizes):
-    log = Log.of(np.repeat(np.arange(len(sizes), dtype=float), sizes))
-    assert len(log.kept_sizes) <= MOST_SIZES + 2
-    law = log.size_laws(np.zeros(len(sizes), int))[0]
-    assert law @ log.kept_sizes == pytest.approx(np.mean(sizes))

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
-from lindley.fitting.hyper_erlang import HyperErlang
-from lindley.fitting.log import Log
-from lindley.fitting.process import Process
-from lindley.fitting.refining import FAILURES
-from lindley.fitting.replay import factors, ratios
-from lindley.fitting.services import RowServices
-from lindley.fitting.targets import EXPONENTIAL, POOLED, replayed
-from lindley.fitting.waits import Waits
+from lindley.fitting.markov.hyper_erlang import HyperErlang
+from lindley.fitting.markov.process import Process
+from lindley.fitting.markov.waits import Waits
+from lindley.fitting.observed.log import Log
+from lindley.fitting.observed.replay import factors, ratios
+from lindley.fitting.observed.services import RowServices
+from lindley.fitting.search.refining import FAILURES
+from lindley.fitting.search.targets import EXPONENTIAL, POOLED, replayed
 from lindley.model.laws import Pmf
 from lindley.model.schema.numbers import Floats
 

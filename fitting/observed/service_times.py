@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize, special
 
 from lindley.analytic.numerics.arrays import Array
-from lindley.fitting.hyper_erlang import HyperErlang
+from lindley.fitting.markov.hyper_erlang import HyperErlang
 from lindley.model.schema.numbers import Floats
 
 MOST_SERVICE_PHASES = 30

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import special
 
 from lindley.analytic.numerics.arrays import Array
-from lindley.fitting.log import Log
-from lindley.fitting.process import Process
+from lindley.fitting.markov.process import Process
+from lindley.fitting.observed.log import Log
 from lindley.model.schema.numbers import Floats
 
 Batch = tuple[int, ...]

@@ -1,0 +1,1 @@
+"""What the log shows: its batches, its service times and its replay's waits."""

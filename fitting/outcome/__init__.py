@@ -1,0 +1,1 @@
+"""What the user gets: an ordinary model, how far to trust it, and the report."""
