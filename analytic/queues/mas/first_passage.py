@@ -102,7 +102,7 @@ def _iterate(
     C, theta = traffic.C, traffic.theta
     K, residuals, active = start.copy(), np.full(len(s), np.inf), np.arange(len(s))
     # Beside the fastest rate, any error in a slow phase's row would pass for rounding.
-    scales = -C.diagonal() if traffic.stiff else theta
+    scales = np.minimum(-100 * C.diagonal(), theta)
     errors = residuals.copy()
     for step in range(plain_steps + MAX_STEPS):
         now = K[active]
