@@ -91,8 +91,8 @@ def idle_servers(station: StationRecords, omitted: Omissions) -> Iterator[Breach
         opened(station.every_service, sign * bool(few))
     elif 0 < most < queue.servers and not station.setting.shared_service:
         # The fault is proved, and it is missing servers that explain these waits near the ends.
-        spans = map(np.append, gaps, station.surely_busy.at_least(most))
-        found = _kept_waiting(cause, Headcount(*spans).at_least(1), *entitled)
+        begins, ends = map(np.append, gaps, station.surely_busy.at_least(most))
+        found = _kept_waiting(cause, Headcount(begins, ends).at_least(1), *entitled)
     yield Breach(cause, found.customers, found.times, most)
 
 
