@@ -78,10 +78,13 @@ def _relative_half_width(run: SimulationRun) -> tuple[float, str]:
 
 
 def _stand_in_note(run: SimulationRun, what: str) -> tuple[str, ...]:
-    if what == _MEAN_WAIT or run.evidence.sees_all(LEADS[0]):
+    if what == _MEAN_WAIT:
         return ()
-    why = run.distribution("waiting").no_interval() or "no wait to be seen"
-    return (f"the precision applies to {what}, and not to the mean of waiting: there is {why}",)
+    lead = "sojourn" if run.evidence.sees_all(LEADS[0]) else "waiting"
+    if what == f"the mean of {lead}":
+        return ()
+    why = run.distribution(lead).no_interval() or "no wait to be seen"
+    return (f"the precision applies to {what}, and not to the mean of {lead}: there is {why}",)
 
 
 def _rare_input_note(run: SimulationRun) -> tuple[str, ...]:

@@ -163,9 +163,10 @@ class Comparer:
             estimate.unit**order,
         )
         if statistic == "quantile":
-            # Next to the atom at 0 a quantile has no relative precision.
-            typical = _QUANTILE_RESOLUTION * np.nan_to_num(estimate.mean(), posinf=0)
-            return replace(comparison, resolution=max(typical, 0.51 * estimate.integer))
+            # A quantile that is said to lie on the atom at 0 has no relative precision.
+            on_atom = (comparison.claimed <= 1e-9 * estimate.unit) & (estimate.cdf(0) > 0)
+            typical = _QUANTILE_RESOLUTION * np.nan_to_num(estimate.mean(), posinf=0) * on_atom
+            return replace(comparison, resolution=np.maximum(typical, 0.51 * estimate.integer))
         if statistic not in ("mean", "moment"):
             return comparison
         blur = 0.0 if estimate.integer else self.run.blur

@@ -35,7 +35,7 @@ class Comparison:
     no_interval: str | None = None
     least: Callable[[float], float] | None = None
     """A lower bound at a false-alarm rate, for a moment that has no interval."""
-    resolution: float = 0.0
+    resolution: Floats | float = 0.0
     """An interval of this half-width is sharp, however small the number."""
     impossible: bool = False
     """Whether the model itself rules out any value but 0 that the run never saw."""

@@ -123,7 +123,7 @@ class Check:
             "sf": f"P(X > {at})",
             "tail": f"P(X > {at})",
             "moment": f"moment {at}",
-            "quantile": f"quantile {at}",
+            "quantile": f"quantile {self.at}",
             "laplace": f"transform at {at}",
         }
         return forms.get(self.statistic, self.statistic)
@@ -195,6 +195,9 @@ def _checks(comparison: Comparison, alpha: float, settled: bool) -> Iterator[Che
         rarer = np.minimum(band.value, 1 - band.value)
         sharp = reach <= np.maximum(SHARP * rarer, _SHARP_PROBABILITY * band.common)
         never &= (reach <= _SHARP_PROBABILITY) & (np.minimum(claimed, 1 - claimed) <= 1e-15)
+        # Such cells alone confirm nothing, unless they show where the curve jumps from 0 to 1.
+        jumps = never.any() and np.ptp(claimed[never]) > 0.5
+        never &= comparison.impossible or jumps or (sharp & ~never).any()
     elif statistic == "quantile":
         never &= band.low == band.high
     elif comparison.impossible:

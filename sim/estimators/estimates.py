@@ -185,6 +185,10 @@ class Estimate(Distribution):
                 # In a nearly regular queue even an input of ordinary size, never seen, can show.
                 above += -_HELD_UP * math.log(alpha) * self.unit**at / self._run.customers
                 band = band.allowing(0 * at, self._delayed(band.value, at, alpha), strict=False)
+            elif not self._run.sees_all(Measure("sojourn")):
+                # No spread at all does not rule out what was never seen.
+                floor = -math.log(alpha) * self._run.held_up[0] * band.value
+                band = band.allowing(floor, floor, strict=False)
             below = self._run.spared(self._measure, self._weight, alpha) * band.value
             band = band.allowing(below, above, strict=strict)
             value = np.where(at >= self._first_infinite, np.inf, band.value)

@@ -243,6 +243,38 @@ def test_a_loss_that_was_never_seen_confirms_no_claim(loss):
     assert (result.verdict, "mean of loss" in result.summary) == ("inconclusive", True)
 
 
+@pytest.mark.parametrize(
+    ("claims", "verdict"),
+    [
+        # The sojourn is exponential with mean 2, so this quantile is 2e-7.
+        ({"sojourn": {"mean": 2, "quantiles": {"1e-7": 2e-5}}}, "inconclusive"),
+        ({"waiting": {"quantiles": {"0.5": 0}}}, "agree"),
+        # P(wait > 40) is 1e-9.
+        ({"waiting": {"sf": {"x": [40], "p": [0]}}}, "inconclusive"),
+        ({"waiting": {"sf": {"x": [0, 40], "p": [0.5, 0]}}}, "agree"),
+    ],
+)
+def test_either_end_of_a_distribution_is_out_of_reach(claims, verdict):
+    assert validate(poisson(0.5), claims=claims, customers=200_000).verdict == verdict
+
+
+def test_a_curve_that_only_jumps_is_confirmed():
+    claims = {"sojourn": {"cdf": {"x": [0.99, 1], "p": [0, 1]}}}
+    result = validate(poisson(0.5, 1, capacity=1), claims=claims, customers=50_000)
+    assert result.verdict == "agree"
+
+
+def test_a_run_without_spread_leaves_room_for_a_rare_short_gap():
+    model = renewal(seldom(2, 0.01, 1e-8), 1)
+    low, high = lindley.simulate(model, customers=50_000, seed=1, jobs=1)["in_system"].ci()
+    assert low < (1 + 0.99e-8) / (2 - 1.99e-8) < high < 0.501
+
+
+def test_a_stand_in_for_the_mean_sojourn_is_named_where_nobody_waits():
+    with pytest.warns(lindley.AccuracyWarning, match="not to the mean of sojourn"):
+        lindley.simulate(pareto(1.8, 0.2, discipline="ps"), precision=0.1, seed=1, jobs=1)
+
+
 def test_what_the_model_rules_out_is_confirmed_to_be_zero():
     gaps = {"kind": "renewal", "interarrival": {"dist": "uniform", "low": 2, "high": 3}}
     model = poisson(1, {"dist": "uniform", "low": 1, "high": 4}, servers=2, capacity=2)
