@@ -64,9 +64,11 @@ def always_zero(model: Model, measure: Measure) -> bool:
     queue, found = model.queue, measure.epoch in ("arrival", "batch_arrival", "departure")
     if _deterministic(model):
         return True
+    if measure.epoch in ("arrival", "departure") and model.largest_batch > 1:
+        return False  # These count others of the same batch.
     if (most := _most_present(model)) <= queue.servers:
         return measure.base in (*_OF_THE_QUEUE, *FRACTIONS) or (found and most == 1)
-    if found and queue.capacity == 1:
+    if measure.epoch == "departure" and queue.capacity == 1:
         return True
     held_back = queue.vacation or queue.processes or model.service.min_bulk > 1
     impatient = queue.patience is not None and queue.patience.support()[1] == 0

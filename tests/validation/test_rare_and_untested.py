@@ -282,6 +282,15 @@ def test_what_the_model_rules_out_is_confirmed_to_be_zero():
     assert validate(model | {"arrivals": gaps}, claims=claims, customers=20_000).verdict == "agree"
 
 
+@pytest.mark.parametrize(
+    ("arrivals", "measure"),
+    [(BATCHES, "in_queue@arrival"), ({"kind": "poisson", "rate": 1e-7}, "in_system@arrival")],
+)
+def test_a_single_place_does_not_rule_out_that_an_arrival_finds_others(arrivals, measure):
+    model = poisson(1, capacity=1) | {"arrivals": arrivals}
+    assert validate(model, claims={measure: 0}, customers=50_000).verdict == "inconclusive"
+
+
 def test_the_rare_cells_of_a_curve_do_not_spoil_it():
     claims = {"in_system": 0.2 * 0.8 ** np.arange(200)}
     result = validate("mm1", claims=claims, customers=200_000)
