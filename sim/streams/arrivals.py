@@ -10,6 +10,8 @@ from lindley.model.schema.numbers import Floats
 from lindley.sim.records import Ints
 
 SMALLEST_BLOCK, LARGEST_BLOCK = 2048, 16_384
+_BLOCKS_MERGED = 3.1
+"""The smallest blocks are drawn and merged together, since the calls cost as much as the work."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,10 @@ class Arrivals:
 
     def split(self, cut: int) -> tuple["Arrivals", "Arrivals"]:
         return self[:cut], self[cut:]
+
+    def split_at(self, time: float) -> tuple["Arrivals", "Arrivals"]:
+        """Those who come by this time, and the others."""
+        return self.split(int(self.time.searchsorted(time, "right")))
 
 
 def block_sizes() -> Iterator[int]:
@@ -61,22 +67,23 @@ def merged(
 
     A stream, asked for a number of customers, returns its next ones: roughly that many.
     """
-    pairs = list(zip(streams, rates, strict=True))
-    # Each stream's customers who are drawn but not yet due, in one or more blocks.
-    ahead = [
-        [stream(round(1.05 * SMALLEST_BLOCK * rate / sum(rates)) + 32)] for stream, rate in pairs
-    ]
+    pairs, total = list(zip(streams, rates, strict=True)), sum(rates)
+    least = _BLOCKS_MERGED * SMALLEST_BLOCK
+    # Each stream's customers who are drawn but not yet merged, in one or more blocks.
+    ahead = [[stream(round(1.05 * least * rate / total) + 32)] for stream, rate in pairs]
+    ready, merged_to = Arrivals(np.empty(0)), -np.inf
     for size in block_sizes():
-        until = min(parts[0].time[0] for parts in ahead) + size / sum(rates)
-        due: list[Arrivals] = []
-        for (stream, rate), parts in zip(pairs, ahead, strict=True):
-            while (left := float(until - parts[-1].time[-1])) >= 0:
-                parts.append(stream(round(1.05 * rate * left) + 32))
-            last = parts.pop()
-            head, tail = last.split(int(last.time.searchsorted(until, "right")))
-            due += [*parts, head]
-            parts[:] = [tail]
-        block = _in_time_order(due)
+        first = float(ready.time[0] if ready else min(parts[0].time[0] for parts in ahead))
+        if (until := first + size / total) > merged_to:
+            merged_to, due = first + max(size, least) / total, [ready] if ready else []
+            for (stream, rate), parts in zip(pairs, ahead, strict=True):
+                while (left := merged_to - float(parts[-1].time[-1])) >= 0:
+                    parts.append(stream(round(1.05 * rate * left) + 32))
+                head, tail = parts.pop().split_at(merged_to)
+                due += [*parts, head]
+                parts[:] = [tail]
+            ready = _in_time_order(due)
+        block, ready = ready.split_at(until)
         yield replace(block, behind=_behind_in_slot(block.time)) if discrete else block
 
 

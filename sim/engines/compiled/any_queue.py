@@ -42,8 +42,10 @@ CHOICES = {
 """The disciplines that are compiled."""
 
 _FIRST_ROOM = 4096
+_NO_LIMIT = np.iinfo(np.int64).max
 _VACATIONS_AT_ONCE = 1 << 14
 _NO_FLOATS, _NO_INTS = np.empty(0), np.empty(0, np.int32)
+_NO_ARRIVALS = ArrivalArrays(_NO_FLOATS, _NO_FLOATS, _NO_INTS, _NO_INTS, _NO_FLOATS, _NO_INTS)
 _NO_KERNEL = (np.empty((0, 0), np.int32), _NO_FLOATS, _NO_FLOATS, _NO_INTS)
 
 
@@ -67,7 +69,7 @@ class AnyQueue:
         draws = (inputs.lengths, inputs.bulks, inputs.choices)
         self._reserves = [draw and Reserve(draw) for draw in draws]
         self._draws = Draws(_NO_FLOATS, _NO_FLOATS, _NO_FLOATS, *self._kernel)
-        self._block = ArrivalArrays(_NO_FLOATS, _NO_FLOATS, _NO_INTS, _NO_FLOATS, _NO_INTS)
+        self._block = _NO_ARRIVALS
         self._open = deque[Arrivals]()
 
     def __iter__(self) -> Iterator[Records]:
@@ -112,7 +114,8 @@ class AnyQueue:
         self._block = ArrivalArrays(
             block.time,
             _NO_FLOATS if block.work is None else block.work,
-            _NO_INTS if self._ranks is None or block.cls is None else self._ranks.take(block.cls),
+            _NO_INTS if self._ranks is None or block.cls is None else block.cls,
+            _NO_INTS if self._ranks is None else self._ranks,
             inputs.patience(len(block)) if inputs.patience else _NO_FLOATS,
             inputs.kernel.rows(self._model, block) if inputs.kernel else _NO_INTS,
         )
@@ -154,21 +157,21 @@ class AnyQueue:
 
     def _interruptions(self, block: Arrivals, begin: int) -> Interruptions:
         spells = self._system.interruptions[: self._state["interruptions"]]
-        own = spells["customer"] < begin + len(block)
-        rows = spells["customer"][own] - begin
+        is_own = spells["customer"] < begin + len(block)
+        own, later = spells.compress(is_own), spells.compress(~is_own)
+        rows = own["customer"] - begin
         cls = np.zeros(len(rows), np.int32) if block.cls is None else block.cls[rows]
-        found = Interruptions(spells["begin"][own], spells["end"][own], cls)
-        self._state["interruptions"] = later = len(spells) - len(rows)
-        if later:
-            spells[:later] = spells[~own]
-        return found
+        self._state["interruptions"] = len(later)
+        if len(later):
+            spells[: len(later)] = later
+        return Interruptions(own["begin"].copy(), own["end"].copy(), cls)
 
 
 def _first_state(model: Model, inputs: EngineInputs) -> Table:
     queue, states = model.queue, np.zeros(1, STATE)
     values = {
         "servers": queue.servers,
-        "capacity": queue.capacity or np.iinfo(np.int64).max,
+        "capacity": queue.capacity or _NO_LIMIT,
         "choice": CHOICES[str(queue.discipline)],
         "preemptive": queue.discipline == "preemptive",
         "shared": queue.discipline == "ps",

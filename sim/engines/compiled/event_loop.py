@@ -135,7 +135,7 @@ def _admit(state: Any, system: SystemArrays, block: ArrivalArrays) -> None:
         return
     customer.arrival, customer.status = state.now, WAITING
     customer.work = block.work[row] if len(block.work) else 0.0
-    customer.rank = block.rank[row] if len(block.rank) else 0
+    customer.rank = block.rank[np.uint32(block.cls[row])] if len(block.cls) else 0
     customer.kernel_row = block.kernel_row[row] if len(block.kernel_row) else 0
     if len(block.patience):
         customer.deadline = state.now + block.patience[row]

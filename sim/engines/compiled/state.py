@@ -99,7 +99,9 @@ class ArrivalArrays(NamedTuple):
 
     time: Floats
     work: Floats
+    cls: Ints
     rank: Ints
+    """By class."""
     patience: Floats
     kernel_row: Ints
 
