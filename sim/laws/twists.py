@@ -43,7 +43,10 @@ class GammaTilt(Tilt):
         return float(np.exp(-self.shape * math.log1p(-theta * self.scale)))
 
     def draws(self, theta: float, seeds: Seeds) -> TiltedDraw:
-        return _exactly(samplers.gamma(self.shape, self.scale / (1 - theta * self.scale), seeds))
+        scale = self.scale / (1 - theta * self.scale)
+        if self.shape == 1:
+            return _exactly(samplers.exponential(scale, seeds))
+        return _exactly(samplers.gamma(self.shape, scale, seeds))
 
 
 @dataclass

@@ -28,7 +28,10 @@ from lindley.sim.rare_events.long_services import LongService
 from lindley.sim.rare_events.stages import in_stages
 
 _NOTHING = Increment(Deterministic(value=0), Counter())
-_MOST_TWISTS, _MOST_PROPOSALS, _MUCH_LIKELIER = 4, 16, 20
+_MOST_PROPOSALS, _MUCH_LIKELIER, _NO_LONGER = 32, 20, 1.05
+_MOST_TWISTS, _LAST_TWISTS = 24, 4
+"""The last ones take out all their rare edges at once, so that the ordinary walk is reached."""
+_FOREMOST, _LONG_WALK = 0.4, 1e12
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,26 +68,36 @@ def twists(forward: Edges, increments: list[Increment], measure: Measure) -> lis
     increments = [replace(each, law=simplest(each.law)) for each in increments]
     edges = _backward(forward, increments, measure)
     scale = max(mean_of(each.law) for each in increments if each.customers)
-    found = [_twist(edges, increments, scale)]
+    twist = _twist(edges, increments, scale)
 
     def slow(law: Law) -> bool:
-        return _is_slow(tilt_of(law), found[0].theta)
+        return _is_slow(tilt_of(law), twist.theta)
 
     staged, more = in_stages(edges, increments, nothing, slow)
     if len(more) > len(increments):
-        edges, increments = _by_source(staged), more
-        found = [_twist(edges, increments, scale)]
-    while len(found) < _MOST_TWISTS and (usual := _usual_edges(edges, found[0], increments)).any():
-        found[0] = _with_other_rates(found[0], usual, increments)
-        edges = _select(edges, np.flatnonzero(usual))
+        twist, increments = _twist(_by_source(staged), more, scale), more
+    return _one_for_each_cause(twist, increments, scale)
+
+
+def _one_for_each_cause(twist: Twist, increments: list[Increment], scale: float) -> list[Twist]:
+    """Take out the rare edges that a twist draws most, twist what is left, and so on."""
+    peeled: list[tuple[Twist, NDArray[np.bool_]]] = []
+    while len(peeled) < _MOST_TWISTS - 1:
+        rare = _singled_out(twist, foremost=len(peeled) < _MOST_TWISTS - _LAST_TWISTS)
+        if not (usual := _usual_edges(twist.edges, rare, increments)).any():
+            break
+        twist = _with_other_rates(twist, usual, increments)
         try:
-            steeper = _twist(edges, increments, scale)
+            steeper = _twist(_select(twist.edges, np.flatnonzero(usual)), increments, scale)
         except InputError:
             break
-        if steeper.theta < 2 * found[0].theta:
-            break
-        found[:1] = [steeper, replace(found[0], counts=~usual)]
-    return found
+        peeled.append((twist, usual))
+        twist = steeper
+    # The ordinary walk drifts upward from about half its own θ, and then needs no twist of its own.
+    ordinary = math.inf if _singled_out(twist, foremost=False).any() else twist.theta
+    while peeled and 0.9 * ordinary < twist.theta < 2 * peeled[-1][0].theta:
+        twist, _ = peeled.pop()
+    return [twist, *(replace(each, counts=~usual) for each, usual in reversed(peeled))]
 
 
 def _twist(edges: Edges, increments: list[Increment], scale: float) -> Twist:
@@ -122,18 +135,22 @@ def _with_other_rates(twist: Twist, usual: NDArray[np.bool_], increments: list[I
     if not (slow.any() and rare.any()) or any(LongService.of(t, s * theta) for t, s in twist.tilts):
         return twist
     means = np.array([each.sign * mean_of(each.law) for each in increments])
+    longer = means.copy()
     for index in np.flatnonzero(slow):
         mgf = twist.tilts[index][0].mgf
-        means[index] = math.log(mgf(theta) / mgf(0.999 * theta)) / (0.001 * theta)
+        longer[index] = math.log(mgf(theta) / mgf(0.999 * theta)) / (0.001 * theta)
+    # A twisted service far overshoots a low level, so some proposals leave its length alone.
+    lengths = [(theta * slow, longer), (0.0 * slow, means)]
+    if (longer[slow] < _NO_LONGER * means[slow]).all():
+        del lengths[1]
     proposals, factor = list(twist.proposals), 0.5 / twisted[rare].max()
-    while len(proposals) < _MOST_PROPOSALS:
+    while lengths and len(proposals) < _MOST_PROPOSALS:
         probability = _normalized(edges, np.where(usual, edges.probability, factor * twisted))
         taken, flow = _stationary(replace(edges, probability=probability))
-        rise = flow * means[taken.increment]
         # The walk must drift upward well, or a run might never end.
-        if rise.sum() < 0.3 * rise[slow[taken.increment]].sum():
-            break
-        proposals.append(Proposal(probability, theta * slow))
+        needed = flow * np.where(slow[taken.increment], 0.7, 1)
+        lengths = [each for each in lengths if needed @ each[1][taken.increment] >= 0]
+        proposals += [Proposal(probability, thetas) for thetas, _ in lengths]
         factor /= 3
     return replace(twist, proposals=proposals)
 
@@ -143,14 +160,33 @@ def _is_slow(tilt: Tilt, theta: float) -> bool:
         return tilt.mgf(theta) > _MUCH_LIKELIER or LongService.of(tilt, theta) is not None
 
 
-def _usual_edges(edges: Edges, twisted: Twist, increments: list[Increment]) -> NDArray[np.bool_]:
-    """Those that the twist does not single out, and by which a walk from node 0 can rise for ever.
+def _singled_out(twisted: Twist, *, foremost: bool) -> NDArray[np.bool_]:
+    """The edges that the twist makes much longer or likelier; or those of them that it draws most.
+
+    The others may still be too rare for a sample to hold, and yet make the tail at a lower level.
+    """
+    edges, drawn = twisted.edges, twisted.proposals[0].probability
+    is_slow = [sign > 0 and _is_slow(tilt, twisted.theta) for tilt, sign in twisted.tilts]
+    slow = np.array(is_slow)[edges.increment]
+    rare: NDArray[np.bool_] = slow | (drawn > _MUCH_LIKELIER * edges.probability)
+    if not (foremost and rare.any()):
+        return rare
+    walk = _factor(_matrix(edges, (1 - 1 / _LONG_WALK) * drawn))
+    flow = walk.solve(np.eye(1, walk.shape[0])[0], trans="T")[edges.source] * drawn
+    by_law = np.bincount(edges.increment, flow * slow)[edges.increment]
+    if by_law.max() >= _FOREMOST * flow[rare].max():
+        return np.asarray(slow & (by_law >= _FOREMOST * by_law.max()))
+    return np.asarray(rare & ((flow >= _FOREMOST**4 * flow[rare].max()) | (edges.source == 0)))
+
+
+def _usual_edges(
+    edges: Edges, rare: NDArray[np.bool_], increments: list[Increment]
+) -> NDArray[np.bool_]:
+    """Those that are not `rare`, and by which a walk from node 0 can rise for ever.
 
     There are none if that is all of them.
     """
-    slow = np.array([sign > 0 and _is_slow(tilt, twisted.theta) for tilt, sign in twisted.tilts])
-    likelier = twisted.proposals[0].probability > _MUCH_LIKELIER * edges.probability
-    usual: NDArray[np.bool_] = ~(slow[edges.increment] | likelier)
+    usual = ~rare
     graph = _matrix(edges, usual.astype(float))
     graph.eliminate_zeros()
     usual &= np.isfinite(dijkstra(graph, indices=0))[edges.source]
@@ -244,7 +280,8 @@ def _root(edges: Edges, weights: Callable[[float], Floats], scale: float) -> tup
             h = factors.solve(once / once.max())
             return low, h / h.max()
     raise InputError(
-        "the wait has no exponential tail to twist: it is bounded, or service is heavy-tailed",
+        "the wait has no exponential tail to twist: it is bounded, service is heavy-tailed, "
+        "or the longest services bring under about 1e-15 of the load",
         "service",
     )
 

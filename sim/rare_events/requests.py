@@ -9,6 +9,7 @@ from lindley.model.errors import InputError
 from lindley.model.measures import Measure, measures_of
 from lindley.sim.replication import SeedUse, seed_for
 from lindley.sim.settings import Settings
+from lindley.sim.streams.inputs import inputs_of
 
 if TYPE_CHECKING:
     from lindley.sim.rare_events.importance_sampling import TailEstimate
@@ -29,15 +30,19 @@ def rare_event_tails(
     seed = partial(seed_for, settings.seed, SeedUse.TAILS)
     waits = [m for m in measures_of(model) if m.base == "waiting" and m.behind is None]
     waits = waits if len(model.classes) > 1 else waits[:1]
+    # Single customers of streams without memory all find the same queue, whatever their class.
+    process = inputs_of(model).marked
+    alike = process is not None and process.phases == model.largest_batch == 1
     try:
         levels = [level_for(model, waits[0], p, seed(0)) for p in probabilities]
         x = sorted({*points, *(float(f"{level:.4g}") for level in levels)})
         tasks = [partial(estimate_tail, model, m, x, seed(k)) for k, m in enumerate(waits, start=1)]
+        tasks = tasks[:1] if alike else tasks
         found = dict(settings.workers.run(tasks, seconds=len(tasks) / 2))
     except InputError as error:
         error.place = "tail" if error.place in ("probability", "points") else error.place
         raise
-    return {measure: found[index] for index, measure in enumerate(waits)}
+    return {measure: found[0 if alike else index] for index, measure in enumerate(waits)}
 
 
 def tail_entry(tail: "TailEstimate") -> dict[str, Any]:

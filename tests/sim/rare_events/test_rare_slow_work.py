@@ -132,3 +132,60 @@ def test_a_rare_overload_against_the_solver():
     arrivals = {"kind": "mmpp", "Q": [[-1e-7, 1e-7], [0.01, -0.01]], "rates": [0.4, 2]}
     model, points = Model(arrivals=arrivals, service={"time": exponential(1)}), [15, 200, 1100]
     assert_tail(model, points, lindley.solve(model)["waiting"].sf(points))
+
+
+def by_inversion(classes, points):
+    """Of M/G/1's wait. Each class is a rate, a mean and a Laplace transform."""
+
+    def tail(s):
+        idle = 1 - sum(mpmath.mpf(rate) * mean for rate, mean, _ in classes)
+        return 1 / s - idle / (s - sum(rate * (1 - lst(s)) for rate, _, lst in classes))
+
+    with mpmath.workdps(30):
+        return np.array([float(mpmath.invertlaplace(tail, x, method="dehoog")) for x in points])
+
+
+def with_law(kind, mean):
+    return {
+        "exponential": (exponential(mean), lambda s: 1 / (1 + mean * s)),
+        "constant": (mean, lambda s: mpmath.exp(-mean * s)),
+        "uniform": (
+            {"dist": "uniform", "low": 0, "high": 2 * mean},
+            lambda s: -mpmath.expm1(-2 * mean * s) / (2 * mean * s),
+        ),
+    }[kind]
+
+
+@pytest.mark.parametrize(
+    ("slow", "points"),
+    [
+        ([(1e-8, "exponential", 600), (1e-13, "exponential", 1000)], [3000]),
+        ([(1e-8, "exponential", 980), (1e-14, "exponential", 1000)], [10_000]),
+        ([(1e-9, "constant", 200), (1e-12, "constant", 1000)], [100]),
+        ([(1e-8, "exponential", 30), (1e-14, "uniform", 1000)], [100, 1000]),
+    ],
+)
+def test_a_less_rare_class_makes_the_tail_below_that_of_the_slowest(slow, points):
+    classes = dict(zip("abc", [(0.5, "exponential", 1), *slow], strict=True))
+    model = Model(
+        arrivals=[poisson(rate, name) for name, (rate, *_) in classes.items()],
+        service={"classes": {name: with_law(*law)[0] for name, (_, *law) in classes.items()}},
+    )
+    transforms = [(rate, mean, with_law(kind, mean)[1]) for rate, kind, mean in classes.values()]
+    assert_tail(model, points, by_inversion(transforms, points))
+
+
+def test_two_rare_overloads_against_the_solver():
+    Q = [[-1e-7 - 1e-13, 1e-7, 1e-13], [0.015, -0.015, 0], [0.01, 0, -0.01]]
+    arrivals = {"kind": "mmpp", "Q": Q, "rates": [0.4, 2, 2]}
+    model, points = Model(arrivals=arrivals, service={"time": exponential(1)}), [15, 200]
+    assert_tail(model, points, lindley.solve(model)["waiting"].sf(points))
+
+
+def test_poisson_classes_share_the_tail_of_the_wait():
+    run = lindley.simulate(
+        two_classes(1e-6, exponential(50)), tail_at=[400], customers=5000, seed=1, jobs=1
+    )
+    tails, exact = run.to_dict()["tails"], by_residues(1e-6, 50, [400])
+    for name in ("waiting", "waiting[fast]", "waiting[slow]"):
+        assert tails[name]["p"] == pytest.approx(exact, rel=0.04, abs=0)
