@@ -29,7 +29,7 @@ def rounding_of(values: Floats, *, relative: bool) -> Floats:
     # Beside a number of several digits, a 0.0000 or a 1.0000 is as rounded as that one.
     rounded = units / 2 * 10.0 ** (digits - digits.max()) * (sizes > 0)
     rounded = np.where(sizes == 1, 5 * 10.0 ** (-1 - digits.max()), rounded)
-    return np.maximum(min(units.min(), MOST_CUT_OFF), rounded)
+    return np.asarray(np.maximum(min(units.min(), MOST_CUT_OFF), rounded))
 
 
 def rounds_to(low: float, high: float, claimed: float) -> bool:
