@@ -106,8 +106,8 @@ class Sweep(Result):
         for measure in measures:
             # An empty column is not shown, so the first that is must carry the name.
             solved = not all(math.isnan(self._numbers(row, measure)[0]) for row in self.rows)
-            simulated = "simulated" if solved else f"{measure}: simulated"
-            header += [f"{measure}: exact", simulated, "95% interval"]
+            title = "simulated" if solved else f"{measure}: simulated"
+            header += [f"{measure}: exact", title, "95% interval"]
         body = []
         for row, value in zip(self.rows, self._columns()[self.key], strict=True):
             cells = [str(value), *([number_text(row["load"])] if self.key != "load" else [])]

@@ -215,7 +215,7 @@ def keys_of(given: Any) -> dict[str, Any] | None:
     numbers = {
         key: float(v) if math.isfinite(v) else str(float(v)) for key, v in parameters.items()
     }
-    return {"name": given.dist.name, **numbers}
+    return {"name": family.name, **numbers}
 
 
 def from_keys(name: Any, keys: dict[str, Any]) -> Any:

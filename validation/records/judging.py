@@ -20,12 +20,17 @@ from lindley.validation.claims import Claims
 from lindley.validation.comparison import Comparison
 from lindley.validation.records.customers import Customers, Tolerance, replications_of
 from lindley.validation.records.findings import Finding, counted
-from lindley.validation.records.inputs import InputTrial
-from lindley.validation.records.mechanics import RULES, Inspection, as_written, check_mechanics
+from lindley.validation.records.inputs.checking import InputTrial
+from lindley.validation.records.mechanics.checking import (
+    RULES,
+    Inspection,
+    as_written,
+    check_mechanics,
+)
+from lindley.validation.records.mechanics.trace_rules import is_whole_replay, trace_rules
 from lindley.validation.records.outputs import OwnSimulation, allow_for_rounding
 from lindley.validation.records.reference import Reference
 from lindley.validation.records.station import Omissions, Setting, StationRecords
-from lindley.validation.records.trace_rules import is_whole_replay, trace_rules
 from lindley.validation.records.unserved import without_empty_services, without_instant_services
 from lindley.validation.trial import Trial
 from lindley.validation.verdict import FALSE_ALARM_RATE, Verdict

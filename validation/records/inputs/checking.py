@@ -11,13 +11,13 @@ import numpy as np
 from lindley.model.distribution import json_number
 from lindley.model.schema.numbers import Floats
 from lindley.sim.warm_up import RUN_RELAXATIONS, phase_relaxation
-from lindley.validation.records import two_sample
 from lindley.validation.records.findings import Finding
-from lindley.validation.records.mechanics import Inspection
+from lindley.validation.records.inputs import two_sample
+from lindley.validation.records.inputs.series import Reading, Subject, series_of
+from lindley.validation.records.inputs.two_sample import Blur, Probe, Ratio
+from lindley.validation.records.mechanics.checking import Inspection
 from lindley.validation.records.reference import Reference
-from lindley.validation.records.series import Reading, Subject, series_of
 from lindley.validation.records.station import Omissions, StationRecords
-from lindley.validation.records.two_sample import Blur, Probe, Ratio
 
 _MOST_MERGED = 0.02
 """Batches are read only if rounding joins fewer than this share of them."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from lindley.model.schema.numbers import Floats
 from lindley.validation.records.customers import Indices, Mask
-from lindley.validation.records.queue_rules import passed_a_later, passed_an_earlier
+from lindley.validation.records.mechanics.queue_rules import passed_a_later, passed_an_earlier
 from lindley.validation.records.station import Omissions, StationRecords
 
 _BLOCK = 16

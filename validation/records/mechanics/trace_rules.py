@@ -8,7 +8,13 @@ import numpy as np
 from lindley.model.arrivals import TraceRows
 from lindley.model.schema.numbers import Floats
 from lindley.validation.records.customers import Indices, Mask
-from lindley.validation.records.rules import Breach, NotShownError, Rule, breach, require_classes
+from lindley.validation.records.mechanics.rules import (
+    Breach,
+    NotShownError,
+    Rule,
+    breach,
+    require_classes,
+)
 from lindley.validation.records.station import Omissions, StationRecords
 
 _PROBES = 16

@@ -8,7 +8,7 @@ from lindley.model.laws import Law
 from lindley.model.schema.numbers import Floats
 from lindley.validation.records.counting import latest_before, range_maxima
 from lindley.validation.records.customers import Mask
-from lindley.validation.records.rules import (
+from lindley.validation.records.mechanics.rules import (
     Breach,
     NotShownError,
     breach,

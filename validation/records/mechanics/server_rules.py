@@ -8,7 +8,7 @@ from lindley.model.schema.numbers import Floats
 from lindley.validation.records.counting import Headcount, Spans
 from lindley.validation.records.customers import Indices
 from lindley.validation.records.findings import counted
-from lindley.validation.records.rules import (
+from lindley.validation.records.mechanics.rules import (
     Breach,
     NotShownError,
     breach,

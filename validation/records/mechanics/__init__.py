@@ -1,0 +1,1 @@
+"""Rows that no run of the model can have."""
