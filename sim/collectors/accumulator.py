@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from lindley.model.compiling import compiled_sum
 from lindley.model.measures import FRACTIONS, Measure
-from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.block import Block, MeasurePlan, Part
 from lindley.sim.collectors.counts import InQueue, InService, InSystem, OnePlaceLess, sums_of
 from lindley.sim.collectors.periods import Periods
@@ -12,15 +10,6 @@ from lindley.sim.collectors.tally import Sums, Tally, Total
 from lindley.sim.collectors.times import Times
 from lindley.sim.collectors.unfinished_work import UnfinishedWork
 from lindley.sim.records import ABANDONED, LOST, Records
-
-
-@compiled_sum
-def _stays(arrival: Floats, start: Floats, departure: Floats) -> tuple[float, float]:
-    in_system = in_queue = 0.0
-    for i in range(len(arrival)):
-        in_system += departure[i] - arrival[i]
-        in_queue += start[i] - arrival[i]
-    return in_system, in_queue
 
 
 class Outcomes(Part):
@@ -57,7 +46,7 @@ class OneInService(Part):
         served = block.served
         # What is left at the horizon belongs to the time after it.
         left = float(served.departure[-1]) - block.horizon
-        self._busy += _stays(served.start, served.start, served.departure)[0] + self._left - left
+        self._busy += block.sums.in_service + self._left - left
         self._left, self._services = left, self._services + len(served)
 
     def finish(self, end: float) -> None:
@@ -106,15 +95,16 @@ class Accumulator:
         block = Block(records)
         for part in self._parts:
             part.add(block)
-        in_system, in_queue = _stays(records.arrival, records.start, records.departure)
+        in_system, in_queue, work = block.sums.in_system, block.sums.in_queue, block.sums.work
         if (spells := records.interruptions) is not None:
             in_queue += float((spells.end - spells.begin).sum())
         served = block.served
-        work = served.work
         if self._layout.model.service.kernel and served.behind is not None:
-            work = work[served.behind == 0]
+            work = served.work[served.behind == 0].sum()
+        elif served is not records:
+            work = served.work.sum()
         elapsed = block.horizon - (records.arrival[0] if self._clock is None else self._clock)
-        self._totals += (len(records), len(served), elapsed, work.sum(), in_system, in_queue)
+        self._totals += (len(records), len(served), elapsed, work, in_system, in_queue)
         self._clock = block.horizon
 
     def finish(self, end: float) -> None:

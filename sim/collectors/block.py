@@ -4,11 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from lindley.model.compiling import compiled_sum
 from lindley.model.definition import Model
 from lindley.model.measures import Measure
+from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.grid import UNIT_CELLS, Grid, integer_grid, time_grid
 from lindley.sim.collectors.histogram import Histogram, RawSample
 from lindley.sim.collectors.tally import Sums
@@ -16,9 +19,36 @@ from lindley.sim.records import ABANDONED, LOST, SERVED, Records
 from lindley.sim.streams.time_unit import tick_of
 
 
+class BlockSums(NamedTuple):
+    """Over all of a block's customers."""
+
+    in_system: float
+    in_queue: float
+    """Until the first start; `in_service` is the rest of the stay."""
+    in_service: float
+    work: float
+    without_a_stay: float
+    """How many leave as they come."""
+
+
+@compiled_sum
+def _sums(arrival: Floats, start: Floats, departure: Floats, work: Floats) -> tuple[float, ...]:
+    in_system = in_queue = in_service = total_work = without_a_stay = 0.0
+    for i in range(len(arrival)):
+        in_system += departure[i] - arrival[i]
+        in_queue += start[i] - arrival[i]
+        in_service += departure[i] - start[i]
+        total_work += work[i]
+        without_a_stay += 1.0 if departure[i] == arrival[i] else 0.0
+    return in_system, in_queue, in_service, total_work, without_a_stay
+
+
 class Block:
     def __init__(self, records: Records) -> None:
         self.all = records
+        self.sums = BlockSums(
+            *_sums(records.arrival, records.start, records.departure, records.work)
+        )
         self.horizon = float(records.arrival[-1])
         """Nothing before this time depends on a later block."""
 

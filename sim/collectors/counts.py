@@ -213,16 +213,21 @@ class InSystem(_Place):
         admitted, quiet = _admitted(block)
         departure = admitted.departure
         # Whoever gives up, or is served in no time, leaves after the arrivals of that instant.
-        late = departure == admitted.arrival
-        if quiet is not None:
-            late |= quiet == 1
-        if late.any():
-            departure = np.maximum(departure, np.nextafter(departure, np.inf) * late)
-            if self._ordered:
-                departure = np.maximum.accumulate(departure)
+        if quiet is not None or block.sums.without_a_stay:
+            departure = self._put_late(admitted, quiet)
         return LevelChanges(admitted.arrival, admitted.cls), LevelChanges(
             departure, admitted.cls, quiet
         )
+
+    def _put_late(self, admitted: Records, quiet: Ints | None) -> Floats:
+        departure = admitted.departure
+        late = departure == admitted.arrival
+        if quiet is not None:
+            late |= quiet == 1
+        if not late.any():
+            return departure
+        departure = np.maximum(departure, np.nextafter(departure, np.inf) * late)
+        return np.maximum.accumulate(departure) if self._ordered else departure
 
 
 class OnePlaceLess(InSystem):
