@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
+from itertools import chain, cycle, islice, zip_longest
 
 import numpy as np
 
@@ -44,8 +45,10 @@ class Search:
     def __init__(self, target: Objective, progress: Progress) -> None:
         self._target, self._progress, self._spent = target, progress, 0.0
         log, services = target.log, target.services
-        work = np.add.reduceat(services.work, log.firsts) if services else log.sizes.astype(float)
-        self._regimes = Regimes(log, np.maximum(work, 1e-6))
+        # The peaks of the work need not be those of the arrivals, so each suggests its own starts.
+        amounts = [np.add.reduceat(services.work, log.firsts)] if services else []
+        amounts += [log.sizes.astype(float)] * any(curve.service for curve in target.curves)
+        self._regimes = [Regimes(log, np.maximum(each, 1e-6)) for each in amounts]
         self._allowed = 0.0
 
     def best(self, most: int) -> Process:
@@ -53,36 +56,58 @@ class Search:
         sizes = [size for size in (*_SIZES, 96, 128, 192) if size < most] + [most]
         # A low bound leaves time for a longer race at that size.
         self._allowed = max(_effort_by(most), min(2 * _effort_by(most), _effort_by(MOST_PHASES)))
+        self._allowed += self._extra(most)
         field: list[Refinement] = []
         found: list[Candidate] = []
         for size in sizes:
             if found and _is_enough(found, size):
                 break
-            field = self._raced(self._entrants(field, size), _effort_by(size), last=size == most)
+            limit = _effort_by(size) + self._extra(size)
+            field = self._raced(self._entrants(field, size), limit, last=size == most)
             found += [each.best for each in field[:1]]
         return min(found, key=_cost).process
+
+    def _extra(self, size: int) -> float:
+        """Following service times makes steps dearer, which would leave few starts to race."""
+        return _effort_by(min(size, 21)) if self._target.services else 0.0
 
     def _entrants(self, field: list[Refinement], size: int) -> Iterator[Process]:
         """The last size's best, grown, and after each of them some fresh starts."""
         fresh = self._starts(size)
+        if self._target.services and 8 < size <= 13:
+            yield from self._short_rings(size)
         for each in field:
             # Among small processes, those behind may yet win. Large ones seldom catch up.
             if size > 21 and each.best.error > 1.6 * field[0].best.error + 0.02:
                 break
             with suppress(*FAILURES):
                 yield grown(each.best.process, each.best.gains, size)
-            yield from (process for _, process in zip(range(2 * (size <= 21)), fresh, strict=False))
+            yield from islice(fresh, 2 if size <= 21 else 1)
         yield from fresh
 
     def _starts(self, size: int) -> Iterator[Process]:
-        log, services, seen = self._target.log, self._target.services, set()
-        for labels, share, bursty in _recipes(self._regimes, size):
+        log, seen = self._target.log, set()
+        recipes = zip_longest(*(_recipes(each, size) for each in self._regimes))
+        for labels, share, bursty in filter(None, chain.from_iterable(recipes)):
             count, process = max(round(size * share), 1), None
             while count and not (process := start(log, labels(count), size, bursty)):
                 count -= 1
             if process and (key := (process.labels.tobytes(), process.phases)) not in seen:
                 seen.add(key)
-                yield closed(services.attached(process, log) if services else process)
+                yield self._ready(process)
+
+    def _short_rings(self, size: int) -> Iterator[Process]:
+        """A ring of few regimes fits badly until they have stages, so it races only once grown."""
+        for regimes, count in zip(cycle(self._regimes), (3, 4), strict=False):
+            with suppress(*FAILURES):
+                if process := start(self._target.log, regimes.ring(count), count + 1, 1):
+                    ring = Refinement(self._target, self._ready(process))
+                    self._advance(ring, 7, self._allowed)
+                    yield grown(ring.best.process, ring.best.gains, size)
+
+    def _ready(self, process: Process) -> Process:
+        log, services = self._target.log, self._target.services
+        return closed(services.attached(process, log) if services else process)
 
     def _raced(self, entrants: Iterator[Process], limit: float, last: bool) -> list[Refinement]:
         """Successive halving. The best few come back, in order."""
@@ -133,6 +158,9 @@ def _recipes(regimes: Regimes, size: int) -> list[Recipe]:
     def both(count: int) -> Array:
         return crossed(regimes.ring(max(count // 2, 1)), regimes.rates(min(count, 2), 20))
 
+    # No refinement turns exponential times into steady ones, so starts with stages race first.
+    first: list[Recipe] = [(rates(20), 2 / size, 1), (ladder(0.85), max(1 / 8, 3 / size), 1)]
+    first *= regimes.smooth
     if size <= 4:
         return [(regimes.ring, 0, 1), (ladder(0.7), 1, 1), (rates(30), 0.5, 2), (rates(1), 1, 0)]
     staged: list[Recipe] = [
@@ -144,8 +172,9 @@ def _recipes(regimes: Regimes, size: int) -> list[Recipe]:
     staged += [(regimes.ring, 0, 1)] * regimes.smooth
     # Larger processes grow from smaller ones, unless their phases are stages of interarrival times.
     if size > 21:
-        return staged[::-3]
+        return [*first[1:], *staged[::-3]]
     return [
+        *first,
         *((ladder(0.8), 0.6, 2), (regimes.ring, 0.8, 0), *staged[-1:], (ladder(0.6), 0.6, 1)),
         *((ladder(0.88), 0.6, 1), *staged[:4], (regimes.ring, 0.6, 2), (ladder(0.4), 0.6, 2)),
         *((rates(30), 0.4, 3), (both, 0.7, 1), (ladder(0.7), 0.5, size), (rates(5), 0.4, 1)),

@@ -79,8 +79,10 @@ class Objective:
         if services is None:
             self.curves = [_curve(log, EXPONENTIAL, 9, 1, rng), _curve(log, STEADY, 3, 0.65, rng)]
         else:
-            self.curves = [_curve(log, services, 8, 1, rng)]
-            self.curves += [] if own_only else [_curve(log, EXPONENTIAL, 6, 0.8, rng)]
+            # One pass of the log's own times is a noisier guide than many passes of drawn ones.
+            weight = 1 if own_only or services.times is None else 0.7
+            self.curves = [_curve(log, services, 7 + own_only, weight, rng)]
+            self.curves += [] if own_only else [_curve(log, EXPONENTIAL, 7, 1, rng)]
         self.norm = float(np.sqrt(sum((curve.weights**2).sum() for curve in self.curves)))
         gaps, sizes = log.batch_gaps, log.sizes.astype(float)
         totals = [gaps @ gaps / 2, *(-np.expm1(-s * gaps).sum() / s for s in _GAP_SCALES[1:])]
