@@ -119,6 +119,12 @@ def _log_of(rows: TraceRows) -> Log:
             f"{_FEWEST_STAMPS} to start and {trust.ENOUGH_ROWS:,} rows to be trusted",
             "arrivals.file",
         )
+    if rows.class_names[1:] and (joined := [name for name in rows.class_names if "+" in name]):
+        raise InputError(
+            f'the class "{joined[0]}" holds a +, which in a fitted model joins the classes of a '
+            "batch; rename it in the log, or fit without classes",
+            "arrivals.class_column",
+        )
     log = Log.of(rows.times)
     if (largest := int(log.sizes.max())) > limits.BATCH_KINDS.most:
         raise InputError(
