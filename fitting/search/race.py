@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
-from itertools import chain, cycle, islice, zip_longest
+from itertools import chain, islice, zip_longest
 
 import numpy as np
 
 from lindley.analytic.numerics.arrays import Array
 from lindley.fitting.markov.process import Process
+from lindley.fitting.observed.services import RowServices
 from lindley.fitting.search.growing import closed, grown
 from lindley.fitting.search.refining import FAILURES, Candidate, Refinement
 from lindley.fitting.search.starts import Regimes, crossed, start
@@ -20,6 +21,8 @@ Progress = Callable[[float, float], None]
 
 # Each size, with the effort that may have been spent by its end.
 _SIZES = {1: 0.1, 2: 0.2, 4: 0.5, 8: 1.1, 13: 2.5, 21: 4.2, 32: 6.2, 46: 8.7, MOST_PHASES: 12}
+_JOINING = 13
+"""The size at which fits of the arrivals alone join a race that follows service times."""
 _NEARLY_POISSON = 0.05
 """An error this small is what chance gives a log of Poisson arrivals."""
 
@@ -69,13 +72,15 @@ class Search:
 
     def _extra(self, size: int) -> float:
         """Following service times makes steps dearer, which would leave few starts to race."""
-        return _effort_by(min(size, 21)) if self._target.services else 0.0
+        if not self._target.services:
+            return 0.0
+        return _effort_by(min(size, _JOINING)) + 2 * (size >= _JOINING)
 
     def _entrants(self, field: list[Refinement], size: int) -> Iterator[Process]:
         """The last size's best, grown, and after each of them some fresh starts."""
         fresh = self._starts(size)
-        if self._target.services and 8 < size <= 13:
-            yield from self._short_rings(size)
+        if self._target.services and len(self._regimes) > 1 and size == _JOINING:
+            yield from self._by_arrivals(self._target.services)
         for each in field:
             # Among small processes, those behind may yet win. Large ones seldom catch up.
             if size > 21 and each.best.error > 1.6 * field[0].best.error + 0.02:
@@ -86,7 +91,7 @@ class Search:
         yield from fresh
 
     def _starts(self, size: int) -> Iterator[Process]:
-        log, seen = self._target.log, set()
+        log, services, seen = self._target.log, self._target.services, set()
         recipes = zip_longest(*(_recipes(each, size) for each in self._regimes))
         for labels, share, bursty in filter(None, chain.from_iterable(recipes)):
             count, process = max(round(size * share), 1), None
@@ -94,26 +99,25 @@ class Search:
                 count -= 1
             if process and (key := (process.labels.tobytes(), process.phases)) not in seen:
                 seen.add(key)
-                yield self._ready(process)
+                yield closed(services.attached(process, log) if services else process)
 
-    def _short_rings(self, size: int) -> Iterator[Process]:
-        """A ring of few regimes fits badly until they have stages, so it races only once grown."""
-        for regimes, count in zip(cycle(self._regimes), (3, 4), strict=False):
-            with suppress(*FAILURES):
-                if process := start(self._target.log, regimes.ring(count), count + 1, 1):
-                    ring = Refinement(self._target, self._ready(process))
-                    self._advance(ring, 7, self._allowed)
-                    yield grown(ring.best.process, ring.best.gains, size)
-
-    def _ready(self, process: Process) -> Process:
-        log, services = self._target.log, self._target.services
-        return closed(services.attached(process, log) if services else process)
+    def _by_arrivals(self, services: RowServices) -> Iterator[Process]:
+        """The best fits of the arrivals alone, whose search has fewer false minima."""
+        search = Search(self._target.of_arrivals(), lambda *_: None)
+        field: list[Refinement] = []
+        for size in (each for each in _SIZES if each <= _JOINING):
+            field = search._raced(search._entrants(field, size), 0.7 * _effort_by(size), False)
+        self._spent += search._spent
+        for each in field[:2]:
+            yield services.attached(each.best.process, self._target.log)
 
     def _raced(self, entrants: Iterator[Process], limit: float, last: bool) -> list[Refinement]:
         """Successive halving. The best few come back, in order."""
         limit = self._allowed if last else limit
-        opening, field = self._spent + 0.5 * (limit - self._spent), []
+        opening, field = 0.0, []
         for process in entrants:
+            # The first entrant may itself have taken a search.
+            opening = opening or (self._spent + limit) / 2
             with suppress(*FAILURES):
                 field.append(Refinement(self._target, process))
                 self._advance(field[-1], 5, limit)

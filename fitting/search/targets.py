@@ -1,5 +1,6 @@
 """What a fitted process should match: the log's replays, and with less weight its own laws."""
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -92,6 +93,15 @@ class Objective:
             totals += [*np.bincount(services.kinds), *np.bincount(services.kinds, services.work)]
         self._laws = np.log(np.array(totals) / len(log.gaps))
         self._weights = np.r_[_BY_LAW, np.full(2 * self._kinds, 1.5)]
+
+    def of_arrivals(self) -> "Objective":
+        """The same without the service times that are followed."""
+        alone = copy(self)
+        alone.services, alone._kinds = None, 0
+        alone.curves = [curve for curve in self.curves if curve.service]
+        alone.norm = float(np.sqrt(sum((curve.weights**2).sum() for curve in alone.curves)))
+        alone._laws, alone._weights = self._laws[: len(_BY_LAW)], self._weights[: len(_BY_LAW)]
+        return alone
 
     def of_laws(self, process: Process) -> tuple[Floats, Floats]:
         """The residuals and the Jacobian for interarrival times, batch sizes and classes."""

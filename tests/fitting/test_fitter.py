@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import linalg, stats
 
 import lindley
 from benchmarks import made_logs
@@ -73,6 +73,30 @@ def test_a_regular_log_gets_erlang_stages():
     assert described["burstiness"]["fit"][25] == pytest.approx(1 / 4, rel=0.2)
     law = described["interarrival"]
     assert law["fit"] == pytest.approx(stats.gamma.sf(law["x"], 4, scale=1 / 4), abs=0.03)
+
+
+def test_batches_on_a_coarse_clock_keep_their_size():
+    counts = np.random.default_rng(4).poisson(8 * np.exp(0.3 * np.sin(np.arange(1500) / 40)))
+    times = np.repeat(np.arange(1500.0), counts)
+    model = lindley.fit(replaying(times), phases=13).model
+    D = np.array(model.to_dict()["arrivals"]["D"])
+    flows = linalg.null_space(D.sum(axis=0).T)[:, 0] @ D[1:].sum(axis=2).T
+    assert np.average(np.arange(1, len(D)), weights=flows) == pytest.approx(8.2, rel=0.1)
+    # At these loads a wait is mostly behind the customer's own batch.
+    ratios = with_law(model.to_dict()["arrivals"], times, loads=[0.3, 0.5], pooled=500_000)
+    assert factors(ratios)[1] < 1.25
+
+
+def test_arrivals_fitted_beside_a_dependent_column_suit_other_service_times():
+    rng = np.random.default_rng(6)
+    times = np.sort(rng.uniform(0, 10_000, 20_000))
+    times = times[rng.random(len(times)) < 0.15 + 0.85 * (times / 2500 % 1)]
+    work = rng.gamma(2, 0.5, len(times)) * (1 - 0.7 * (times / 2500 % 1))
+    model = lindley.fit(replaying(times, "work", work=work), phases=13).model
+    typical, worst = factors(with_law(model.to_dict()["arrivals"], times, pooled=500_000))
+    assert (typical < 1.1, worst < 1.25) == (True, True)
+    typical, worst = factors(with_own_service(model, times, work))
+    assert (typical < 1.2, worst < 1.6) == (True, True)
 
 
 def test_service_that_depends_on_the_traffic_gets_laws_by_phase(folder):
@@ -154,6 +178,7 @@ def test_a_column_alone_gets_a_phase_type_law_with_the_same_waits(law):
         (lambda: replaying(np.arange(50), 1, {"time": "discrete"}), "continuous time"),
         (lambda: replaying(np.arange(50), "work", work=np.zeros(50)), "only 0"),
         (lambda: replaying(np.r_[np.zeros(20_001), 1:20]), "share one stamp"),
+        (lambda: replaying(np.arange(50), kind=["a+b", "c"] * 25), '"a.b" holds a'),
         (lambda: "mm1", "nothing to fit"),
         (lambda: [0, 0, 0], "all 0"),
         (lambda: [1, -1], "service.time"),
