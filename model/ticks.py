@@ -19,7 +19,7 @@ ROUNDING = 4 * float(np.finfo(float).eps)
 
 _MOST_TICKS = 2**47
 """Beyond here `ROUNDING` is a large part of a tick, and any float would pass for a whole number."""
-_LARGEST_DENOMINATOR = 100_000
+_LARGEST_DENOMINATOR, _SUSPECT = 100_000, 10**11
 
 
 @dataclass(frozen=True)
@@ -69,10 +69,12 @@ def common_tick(groups: Sequence[Floats], span: float | None = None) -> Tick | N
     span = span or max(float(group.max()) for group in groups)
     # In a unit such as π, only the ratios of the times are fractions.
     unit, (length, left_out) = 1.0, _divisor(groups, 1.0, span)
-    if left_out:
-        other_unit = min(float(group.min()) for group in left_out)
+    # Such times may also pass for decimals of many digits, by chance.
+    if left_out or span > _SUSPECT * length:
+        other_unit = min(float(group.min()) for group in left_out or groups)
         other_length, still_out = _divisor(groups, other_unit, span)
-        if len(still_out) < len(left_out) and sum(map(len, groups)) > 1:
+        coarser = not (left_out or still_out) and other_length * other_unit > 1000 * length
+        if (len(still_out) < len(left_out) or coarser) and sum(map(len, groups)) > 1:
             unit, length = other_unit, other_length
     if not length:
         return None

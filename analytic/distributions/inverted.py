@@ -124,8 +124,15 @@ class Inverted(ExactDistribution):
 
     @cached_property
     def _log_mgf(self) -> Floats:
+        """log E exp(shift X) at each shift; infinite from where the transform has lost its digits.
+
+        That shows as a break in convexity: far to the left, its terms can span over 16 decades.
+        """
         with np.errstate(all="ignore"):
-            return np.asarray(np.log(self.source.laplace(-self.source.decay * _SHIFTS + 0j).real))
+            rising = np.log(self.source.laplace(-self.source.decay * _SHIFTS + 0j).real)[::-1]
+            slopes = np.diff(rising, prepend=0) / np.diff(_SHIFTS[::-1], prepend=0)
+            sound = np.diff(slopes, prepend=0) >= -1e-2 - 1e-3 * np.abs(slopes)
+        return np.where(np.logical_and.accumulate(sound), rising, np.inf)[::-1]
 
     def _interval(self, power: int) -> InversionInterval:
         if power not in self._intervals:
@@ -162,7 +169,9 @@ class Inverted(ExactDistribution):
         )
 
     def _checked(self, interval: InversionInterval, x: Floats, tail: Floats) -> Floats:
-        errors, tolerance = interval.errors(x), self.source.tolerance
+        # A tail outside [0, 1] is off by at least that much, whatever the series' own estimate.
+        errors = np.maximum(interval.errors(x), np.maximum(-tail, tail - 1))
+        tolerance = self.source.tolerance
         missed = ~(errors <= tolerance) | np.isnan(tail)
         if self.source.decay:
             missed |= (tail > SMALLEST) & (errors > 1e-4 * tail)

@@ -129,7 +129,7 @@ def _noise(matrix: Array, rightmost: complex, fixed: Complexes) -> tuple[Array, 
     if (np.abs(matrix).sum(axis=1) > 4 * np.abs(matrix.diagonal())).any():
         balanced, (scale, _) = linalg.matrix_balance(matrix, permute=False, separate=True)
     shift = max(rightmost.real, 0) + 1e-14 * np.abs(balanced).max()
-    root = linalg.sqrtm(shift * np.eye(len(matrix), dtype=complex) - balanced)
+    root = linalg.sqrtm(shift * np.eye(len(matrix), dtype=complex) - balanced).astype(complex)
     noise, unit = _random(len(matrix)), fixed / scale / np.linalg.norm(fixed / scale)
     return scale[:, None] * root, (noise - np.outer(noise @ unit, unit.conj())) @ root / scale
 

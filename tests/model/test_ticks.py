@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from lindley.model.ticks import common_tick, running_sum, since_earliest
@@ -27,6 +27,7 @@ def test_sums_and_differences_are_those_of_the_written_numbers(counts, power, di
 
 
 @given(WHOLE, st.floats(-9, 9))
+@example([128, 778], 1.543227804220768)
 @settings(derandomize=True, max_examples=300, deadline=None)
 def test_multiples_of_any_unit_are_counted(counts, power):
     times = np.array(counts) * 10**power

@@ -101,7 +101,7 @@ def test_the_audit_has_every_family_that_starts_at_zero_or_above():
     families = (each for each in vars(stats).values() if isinstance(each, stats.rv_continuous))
     tables = ("TOO_SLOW", "INFINITE_MEAN", "POWER_TAILS", "OTHERS")
     audited = {name for table in tables for name in getattr(scipy_families, table)}
-    assert {each.name for each in families if each.a >= 0} <= audited
+    assert {each.name for each in families if each.a >= 0} - {"trapz"} <= audited  # An old alias.
 
 
 def test_a_wrong_moment_of_scipy_does_not_reach_the_simulator():

@@ -136,3 +136,13 @@ def test_the_closed_form_of_a_small_queue_agrees_with_the_inversion(load, monkey
         assert first.sf([0, 0.5, 3, 20]) == pytest.approx(second.sf([0, 0.5, 3, 20]), abs=1e-9)
         assert first.quantile(0.99) == pytest.approx(second.quantile(0.99), rel=1e-7)
         assert first.tail(5) == pytest.approx(second.tail(5), rel=1e-7)
+
+
+@pytest.mark.parametrize(("stages", "load"), [(12, 0.003), (20, 0.02), (8, 1e-4)])
+def test_pairs_that_come_regularly_wait_only_for_each_other(stages, load):
+    # The transform spans 17 decades where the tail's contour would go.
+    rate, restart = stages * load / 1.4, np.eye(stages, k=1 - stages)
+    D = [rate * (np.eye(stages, k=1) - np.eye(stages)), 0.6 * rate * restart, 0.4 * rate * restart]
+    wait = solve(lindley.BMAP(D=D), lindley.Gamma(shape=606.5, scale=1 / 606.5))["waiting"]
+    x = np.array([0.3, 0.5, 0.9, 0.998, 1.1, 1.2])
+    assert wait.sf(x) == pytest.approx(0.4 / 1.4 * special.gammaincc(606.5, 606.5 * x), abs=1e-8)
