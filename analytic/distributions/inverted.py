@@ -27,6 +27,7 @@ from lindley.model.schema.numbers import Floats
 
 LONGEST_HEAVY_TABLE = 4**7
 _SHIFTS = np.array([0.97, 0.75, 0.5, 0.25])
+_USUAL_NOISE = 1e-13
 
 
 @dataclass
@@ -124,15 +125,17 @@ class Inverted(ExactDistribution):
 
     @cached_property
     def _log_mgf(self) -> Floats:
-        """log E exp(shift X) at each shift; infinite from where the transform has lost its digits.
+        """log E exp(shift X) at each shift, raised by the digits that the transform loses there.
 
-        That shows as a break in convexity: far to the left, its terms can span over 16 decades.
+        Far to the left its terms can span over 16 decades, and a contour there gives only noise.
         """
+        points = -self.source.decay * np.outer(_SHIFTS, 1 + 1e-10 * np.arange(5))
         with np.errstate(all="ignore"):
-            rising = np.log(self.source.laplace(-self.source.decay * _SHIFTS + 0j).real)[::-1]
-            slopes = np.diff(rising, prepend=0) / np.diff(_SHIFTS[::-1], prepend=0)
-            sound = np.diff(slopes, prepend=0) >= -1e-2 - 1e-3 * np.abs(slopes)
-        return np.where(np.logical_and.accumulate(sound), rising, np.inf)[::-1]
+            values = self.source.laplace(points.ravel() + 0j).real.reshape(points.shape)
+            noise = np.abs(np.diff(values, 2) / values[:, :1]).max(axis=1) / 2
+            raised = np.log(values[:, 0] * np.maximum(noise / _USUAL_NOISE, 1))
+        sound = (noise < 1e-6) & (raised > -1e-6)
+        return np.where(np.logical_and.accumulate(sound[::-1])[::-1], raised, np.inf)
 
     def _interval(self, power: int) -> InversionInterval:
         if power not in self._intervals:

@@ -206,7 +206,8 @@ def _parameters(frozen: Any) -> dict[str, Any]:
 def keys_of(given: Any) -> dict[str, Any] | None:
     """The name and the parameters; None for a distribution that SciPy does not ship by name."""
     family = _family_of(given)
-    if not family or type(family) is not type(_families().get(family.name)):
+    name = family.name if family else ""
+    if not family or type(family) is not type(_families().get(name)):
         return None
     parameters = _parameters(given)
     if any(map(np.ndim, parameters.values())):
@@ -215,7 +216,7 @@ def keys_of(given: Any) -> dict[str, Any] | None:
     numbers = {
         key: float(v) if math.isfinite(v) else str(float(v)) for key, v in parameters.items()
     }
-    return {"name": family.name, **numbers}
+    return {"name": name, **numbers}
 
 
 def from_keys(name: Any, keys: dict[str, Any]) -> Any:

@@ -94,7 +94,7 @@ class Products:
     def _expected(self) -> Floats:
         means = self._features.means
         first: Floats = means[0][:, None] * self._sums[:, :1]
-        return first + (means - means[0]).T @ self._by_kind
+        return np.asarray(first + (means - means[0]).T @ self._by_kind)
 
     def controls(self) -> Floats:
         """A row for each batch."""

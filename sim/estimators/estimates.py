@@ -212,7 +212,8 @@ class Estimate(Distribution):
         if self._measure.base == "busy_period":
             places = share * self._run.customers
         usual = np.nan_to_num(moments).clip(0) ** (1 / orders.clip(1))
-        return -math.log(alpha) * share * ((usual + places * self.unit) ** orders - usual**orders)
+        added = (usual + places * self.unit) ** orders - usual**orders
+        return np.asarray(-math.log(alpha) * share * added)
 
     def least_moment(self, order: int, alpha: float) -> float:
         """A lower bound that holds under any tail: that of the moment with the top 1% cut off."""

@@ -138,7 +138,8 @@ def _events(model: Model) -> list[_Events]:
         if found := _by_size(given):
             rates, x, mean = found
             idle = np.full(len(x), name == "interarrival time")
-            yield _Events(name, rates, x / mean, *effect(x), idle)
+            duration, work, crowd = effect(x)
+            yield _Events(name, rates, x / mean, duration, work, crowd, idle)
 
     events = [
         *of("service time", inputs.services, blocking),
