@@ -91,12 +91,12 @@ def bulk_sizes() -> list[Point]:
 
 def interarrival_slots() -> list[Point]:
     single = _study(
-        "GI^X/G/1, batches up to 3, load 0.8: slots in the longest gap",
+        "GI^X/G/1, batches up to 3, load 0.8: slots in the longest interarrival time",
         (100, 1000, 10_000),
         lambda n: _renewal(n - 1, 2 * n // 5 - 1, 3, bulk=False),
     )
     return single + _study(
-        "GI^X/G^Y/1, batches up to 4, load 0.8: slots in the longest gap",
+        "GI^X/G^Y/1, batches up to 4, load 0.8: slots in the longest interarrival time",
         (10, 100, 1000, 10_000),
         lambda n: _renewal(n - 1, 4 * n // 5 - 1, 4, bulk=True),
     )
