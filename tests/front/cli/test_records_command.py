@@ -10,7 +10,7 @@ def test_our_records_are_written_whole_and_read_back(command, writing):
     assert command(f"records bmap-finite --seed 1 --customers 3e4 {writing}").exit_code == 0
     written = pd.read_csv(name, float_precision="round_trip")
     frame = lindley.records("bmap-finite", seed=1, customers=30_000)
-    pd.testing.assert_frame_equal(written, frame.astype({"class": object, "outcome": object}))
+    pd.testing.assert_frame_equal(written, frame.astype({"class": str, "outcome": str}))
     assert command(f"validate bmap-finite --seed 2 --records {name}").exit_code == 0
 
 
