@@ -16,6 +16,7 @@ from lindley.model.checks.kernel_load import work_per_slot
 from lindley.model.checks.roles import check_service_time, check_size, check_time
 from lindley.model.columns import Column
 from lindley.model.errors import InputError, UnstableError, shown
+from lindley.model.features import Features, Trait, features_of, traits_of
 from lindley.model.laws import Law
 from lindley.model.laws.phase_type import constant_value
 from lindley.model.marked import ONE, Mark, MarkedProcess, Run, superpose
@@ -123,8 +124,7 @@ class Model(Spec):
 
     def check_stable(self) -> None:
         """Raise `UnstableError` if the queue grows without bound, as a fitted model's may."""
-        bounded = self.queue.capacity or self.queue.patience or self.trace
-        if self.load >= 1 - 1e-12 and not bounded and not self._keeps_up():
+        if self.load >= 1 - 1e-12 and Trait.BOUNDED not in self.traits and not self._keeps_up():
             error = UnstableError(
                 f"the load is {self.load:.6g}, so the queue is unstable and grows without bound; "
                 "lower the load below 1, or set queue.capacity or queue.patience"
@@ -199,6 +199,16 @@ class Model(Spec):
     @property
     def discrete(self) -> bool:
         return self.time == "discrete"
+
+    @cached_property
+    def features(self) -> Features:
+        """The keys that are set. Each solver, engine and check lists those that it supports."""
+        return features_of(self)
+
+    @cached_property
+    def traits(self) -> Trait:
+        """What follows from the features, such as that work is conserved."""
+        return traits_of(self.features)
 
     @cached_property
     def deterministic(self) -> bool:
