@@ -16,6 +16,7 @@ from .model.arrivals import Bernoulli as Bernoulli
 from .model.arrivals import Poisson as Poisson
 from .model.arrivals import Renewal as Renewal
 from .model.arrivals import Trace as Trace
+from .model.chain import Chain as Chain
 from .model.columns import Empirical as Empirical
 from .model.definition import Model as Model
 from .model.distribution import Distribution as Distribution

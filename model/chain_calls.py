@@ -1,0 +1,110 @@
+"""Calls of a chain's functions, checked so that an error names the state and the transition."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from lindley.model.errors import InputError, shown
+
+Move = tuple[Hashable, float, str | None]
+
+# In discrete time, a sum of probabilities may pass 1, or fall short of it, by this much rounding.
+STEP_TOLERANCE = 1e-12
+# A function that yields for ever must not take all the memory.
+MAX_MOVES = 1_000_000
+_FORM = "a transition is (next_state, rate) or (next_state, rate, label)"
+
+
+def real_number(value: Any) -> float | None:
+    """The value as a float, or None if it is not a real number."""
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value.item()
+    if not isinstance(value, float | int | Real | Decimal | np.bool_):
+        return None
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
+
+
+def checked_moves(transitions: Callable[[Any], Any], state: Hashable, discrete: bool) -> list[Move]:
+    """The transitions of a state whose rates are not 0."""
+    moves = []
+    for number, item in enumerate(_yielded(transitions, state), 1):
+        if fault := _fault(item, "probability" if discrete else "rate"):
+            raise _error(state, f"transition {number}, {shown(item)}: {fault}")
+        if rate := float(item[1]):
+            moves.append((item[0], rate, item[2] if len(item) == 3 else None))
+    total = sum(move[1] for move in moves)
+    if discrete and total > 1 + STEP_TOLERANCE:
+        raise _error(state, f"the probabilities add up to {total:.15g}, which is more than 1")
+    if total == math.inf:
+        raise _error(state, "the sum of the rates is not finite")
+    return moves
+
+
+def checked_value(
+    function: Callable[[Any], Any], state: Hashable, place: str, condition: bool
+) -> float:
+    """The value of a measure in a state, or of a condition as 0 or 1."""
+    try:
+        value = function(state)
+    except Exception as error:
+        raise _error(state, f"the function raised {_described(error)}", place) from error
+    number = real_number(value)
+    if number is None or not math.isfinite(number):
+        wanted = "true or false" if condition else "a finite number or a truth value"
+        raise _error(state, f"the function gave {shown(value)}, which is not {wanted}", place)
+    return float(number != 0) if condition else number
+
+
+def _yielded(transitions: Callable[[Any], Any], state: Hashable) -> list[Any]:
+    items: list[Any] = []
+    try:
+        given = transitions(state)
+        source = given.items() if isinstance(given, Mapping) else given
+        iterable = hasattr(source, "__iter__")
+        for item in source if iterable else ():
+            items.append(item)
+            if len(items) > MAX_MOVES:
+                break
+    except Exception as error:
+        after = f", after {shown(items[-1])}" if items else ""
+        cause = f"transition {len(items) + 1}{after}: the function raised {_described(error)}"
+        raise _error(state, cause) from error
+    if not iterable:
+        raise _error(state, f"the function returned {shown(given)}; it must yield, and {_FORM}")
+    if len(items) > MAX_MOVES:
+        raise _error(state, f"the function yields more than {MAX_MOVES:,} transitions")
+    return items
+
+
+def _fault(item: Any, word: str) -> str | None:
+    if not isinstance(item, tuple | list) or len(item) not in (2, 3):
+        return _FORM
+    if len(item) == 3 and item[2] is not None and not (isinstance(item[2], str) and item[2]):
+        return f"the label must be text; {_FORM}"
+    rate = real_number(item[1])
+    if rate is None:
+        return f"the {word} is not a number; {_FORM}"
+    if not math.isfinite(rate):
+        return f"the {word} is not finite"
+    if rate < 0:
+        return f"the {word} is negative"
+    try:
+        hash(item[0] if rate else None)
+    except TypeError:
+        return "the next state is not hashable; use a tuple for a list, and a frozenset for a set"
+    return None
+
+
+def _described(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}"
+
+
+def _error(state: Hashable, cause: str, place: str = "transitions") -> InputError:
+    return InputError(f"in state {shown(state)}, {cause}", place)
