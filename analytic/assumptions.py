@@ -1,8 +1,11 @@
-"""What a solver may assume of a model. Each test reads the model's keys and computes nothing."""
+"""What a solver may assume of a model, in the words of a refusal. No test here solves anything."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
+from lindley.model import features
 from lindley.model.arrivals import Renewal
 from lindley.model.definition import Model
 from lindley.model.laws import Law
@@ -19,9 +22,56 @@ class Assumption:
     distance: float = 1
     """How far from the formula a model is that breaks this; a refusal names the nearest."""
 
+    def finding(self, model: Model) -> str:
+        return self.otherwise if isinstance(self.otherwise, str) else self.otherwise(model)
+
     def failure(self, model: Model) -> str:
-        found = self.otherwise if isinstance(self.otherwise, str) else self.otherwise(model)
-        return f"{self.words}, but {found}"
+        return f"{self.words}, but {self.finding(model)}"
+
+
+_FAR = 10
+"""The distance of a formula for another kind of queue: one with no chance, or in slots."""
+
+# What a formula assumes that does not support a feature, and its distance from a model with it.
+_IN_PLACE_OF: dict[str, tuple[str, float]] = {
+    features.TRACE: ("arrivals from a stochastic process", math.inf),
+    features.PROCESSES: ("an undisturbed server", math.inf),
+    features.DISCRETE: ("continuous time", _FAR),
+    features.SERVICE_STATES: ("independent service times", 1),
+    features.SERVICE_KERNEL: ("a service time for each customer", 1),
+    features.BULK: ("one customer per service", 1),
+    features.MIN_BULK: ("a server that never holds back", 1),
+    features.LINGER: ("a server that waits for its minimum", 1),
+    features.SERVERS: ("one server", 1),
+    features.CAPACITY: ("an unlimited buffer", 1),
+    features.PATIENCE: ("that nobody abandons", 1),
+    features.VACATION: ("a server without vacations", 1),
+}
+_FINDINGS: dict[str, str | Callable[[Model], str]] = {
+    features.TRACE: "these replay a trace",
+    features.SERVERS: lambda model: f"queue.servers is {model.queue.servers}",
+}
+
+
+def features_in_effect(model: Model) -> features.Features:
+    """The model's features, less a bulk that never takes more than one customer."""
+    bulk = model.service.bulk
+    return model.features - {features.BULK} if bulk and bulk.support()[1] <= 1 else model.features
+
+
+@cache
+def without(feature: str) -> Assumption:
+    """That a model lacks this feature, which need not be one that is known here."""
+    key = feature.partition("=")[0]
+    unlisted = ("FIFO order", 1) if key == "queue.discipline" else (f"no {feature}", math.inf)
+    words, distance = _IN_PLACE_OF.get(feature, unlisted)
+    finding = _FINDINGS.get(feature, features.described(feature))
+    return Assumption(words, lambda m: feature not in features_in_effect(m), finding, distance)
+
+
+def having(words: str, feature: str, otherwise: str, distance: float = 1) -> Assumption:
+    """That a model has this feature."""
+    return Assumption(words, lambda m: feature in features_in_effect(m), otherwise, distance)
 
 
 def renewal_beyond(phases: int) -> Assumption:
@@ -38,14 +88,14 @@ def renewal_beyond(phases: int) -> Assumption:
     return Assumption(words, holds, "the arrivals are another process")
 
 
-def discipline(words: str, *names: str) -> Assumption:
-    """The queue has one of these disciplines."""
+def discipline(words: str, feature: str) -> Assumption:
+    """That the queue has this discipline."""
 
     def otherwise(model: Model) -> str:
         given = model.queue.discipline
         return f"queue.discipline is {given if isinstance(given, str) else 'a function'}"
 
-    return Assumption(words, lambda model: model.queue.discipline in names, otherwise)
+    return Assumption(words, lambda model: feature in model.features, otherwise)
 
 
 def service_law(words: str, test: Callable[[Law], object]) -> Assumption:
@@ -65,12 +115,11 @@ def _evenly_spaced(model: Model) -> bool:
     return not process.D0.any() or sum((mark.matrix > 0).sum() for mark in process.marks) == 1
 
 
-CONTINUOUS = Assumption("continuous time", lambda m: not m.discrete, "time is discrete", 10)
-DISCRETE = Assumption("discrete time", lambda m: m.discrete, "time is continuous", 10)
+DISCRETE_TIME = having("discrete time", features.DISCRETE, "time is continuous", _FAR)
+BULK_SERVICE = having("bulk service", features.BULK, "a service takes one customer")
+FINITE_BUFFER = having("a finite buffer", features.CAPACITY, "queue.capacity is not set")
+VACATIONS = having("vacations", features.VACATION, "queue.vacation is not set")
 
-STOCHASTIC_ARRIVALS = Assumption(
-    "arrivals from a stochastic process", lambda m: m.trace is None, "these replay a trace"
-)
 MARKOVIAN_ARRIVALS = Assumption(
     "Markovian arrivals of a workable size",
     lambda m: all(m.streams),
@@ -84,40 +133,6 @@ ONE_SERVICE_LAW = Assumption(
     "one service law for everybody",
     _one_service_law,
     "it depends on the class, the phase transition or the service state",
-)
-SINGLE_SERVICE = Assumption(
-    "one customer per service",
-    lambda m: not m.service.bulk or m.service.bulk.support()[1] <= 1,
-    "service.bulk is set",
-)
-BULK_SERVICE = Assumption(
-    "bulk service", lambda m: not SINGLE_SERVICE.holds(m), "a service takes one customer"
-)
-NO_MINIMUM_BULK = Assumption(
-    "a server that never holds back", lambda m: m.service.min_bulk == 1, "service.min_bulk is set"
-)
-
-ONE_SERVER = Assumption(
-    "one server", lambda m: m.queue.servers == 1, lambda m: f"queue.servers is {m.queue.servers}"
-)
-FIFO = discipline("FIFO order", "fifo")
-NO_CAPACITY = Assumption(
-    "an unlimited buffer", lambda m: not m.queue.capacity, "queue.capacity is set"
-)
-CAPACITY = Assumption("a finite buffer", lambda m: m.queue.capacity, "queue.capacity is not set")
-NO_PATIENCE = Assumption(
-    "that nobody abandons", lambda m: m.queue.patience is None, "queue.patience is set"
-)
-NO_VACATIONS = Assumption(
-    "a server without vacations", lambda m: m.queue.vacation is None, "queue.vacation is set"
-)
-NO_PROCESSES = Assumption(
-    "an undisturbed server", lambda m: not m.queue.processes, "queue.processes is set"
-)
-
-VACATIONS = Assumption("vacations", lambda m: m.queue.vacation, "queue.vacation is not set")
-NO_SERVICE_STATES = Assumption(
-    "independent service times", lambda m: not m.service.states, "service.states is set"
 )
 POISSON_OR_ONE_LAW = Assumption(
     "Poisson arrivals or one service law for everybody",
@@ -143,17 +158,11 @@ EXPONENTIAL_PATIENCE = Assumption(
     lambda m: not m.queue.patience or exponential_rate(m.queue.patience),
     "queue.patience has another law",
 )
-NO_QUEUE = Assumption(
+NOBODY_CAN_WAIT = Assumption(
     "that nobody can wait",
     lambda m: m.queue.capacity == m.queue.servers,
     "queue.capacity is not queue.servers",
 )
-NO_LINGER = Assumption(
-    "a server that waits for its minimum",
-    lambda m: m.service.linger is None,
-    "service.linger is set",
-)
-
 LIGHT_BATCHES = Assumption(
     "a capacity, or batch sizes with four finite moments",
     lambda m: m.queue.capacity or all(r.size.tail_index > 4 for _, runs in m.flows for r in runs),
@@ -164,7 +173,5 @@ EVENLY_SPACED = Assumption(
     "constant interarrival and service times",
     lambda m: m.deterministic and len(m.arrivals) == 1 and _evenly_spaced(m),
     "these vary",
-    distance=10,
+    distance=_FAR,
 )
-
-OF_EVERY_FORMULA = (STOCHASTIC_ARRIVALS, NO_PROCESSES)

@@ -1,8 +1,9 @@
 """The solver is chosen from the table by the model's structure; the user never names one."""
 
+import math
 from pkgutil import resolve_name
 
-from lindley.analytic.assumptions import OF_EVERY_FORMULA, Assumption
+from lindley.analytic.assumptions import Assumption
 from lindley.analytic.solver import Solver
 from lindley.analytic.table import FORMULAS, Formula
 from lindley.model.definition import Model
@@ -13,11 +14,9 @@ _MOST_NAMED = 5
 
 def solver_for(model: Model) -> Solver:
     """The model's solver, or a `NoMethodError` that says what the nearest formulas assume."""
-    if failed := [each.failure(model) for each in OF_EVERY_FORMULA if not each.holds(model)]:
-        raise NoMethodError("the formulas assume " + "; and ".join(failed))
     refusals = []
     for formula in FORMULAS:
-        if all(each.holds(model) for each in formula.assumptions):
+        if formula.applies(model):
             try:
                 solver: Solver = resolve_name(formula.solver)(model)
             except NoMethodError as refusal:
@@ -31,14 +30,15 @@ def _nearest(model: Model) -> str:
     """The formulas that the model is nearest to, each with the assumptions that fail."""
     by_failures: dict[tuple[Assumption, ...], list[Formula]] = {}
     for formula in FORMULAS:
-        failed = tuple(each for each in formula.assumptions if not each.holds(model))
-        by_failures.setdefault(failed, []).append(formula)
+        by_failures.setdefault(formula.failures(model), []).append(formula)
     distances = {failed: sum(each.distance for each in failed) for failed in by_failures}
     nearest = [failed for failed in distances if distances[failed] == min(distances.values())]
+    reasons = ["; and ".join(each.failure(model) for each in failed) for failed in nearest]
+    if math.isinf(distances[nearest[0]]):
+        return f"the formulas assume {min(reasons, key=len)}"
     sentences = [
-        f"{_named(by_failures[failed][0])}, which assumes "
-        + "; and ".join(each.failure(model) for each in failed)
-        for failed in nearest[:_MOST_NAMED]
+        f"{_named(by_failures[failed][0])}, which assumes {reason}"
+        for failed, reason in zip(nearest[:_MOST_NAMED], reasons, strict=False)
     ]
     if len(sentences) == 1:
         return f"the nearest formula is for {sentences[0]}"

@@ -11,15 +11,38 @@ from functools import cached_property
 
 import numpy as np
 
-from lindley.analytic.assumptions import ONE_SERVICE_LAW, SINGLE_SERVICE
+from lindley.analytic.assumptions import ONE_SERVICE_LAW, features_in_effect
+from lindley.model import features
 from lindley.model.definition import Model
 from lindley.model.distribution import Answer, Distribution, JointDistribution
+from lindley.model.features import Trait
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 
 RELATIVE, PROBABILITY = 1e-7, 1e-8
 """How far the sides of an identity may differ: as a share, and in a probability or a count."""
 _HEAD = 64
+"""So many terms of a count's tail are held to its mean before a table is asked for."""
+
+SUPPORTED = features.ARRIVAL_PROCESSES | {
+    features.BATCH_SIZE,
+    features.DISCRETE,
+    features.SERVICE_CLASSES,
+    features.SERVICE_STATES,
+    features.SERVICE_KERNEL,
+    features.BULK,
+    features.MIN_BULK,
+    features.SERVERS,
+    features.CAPACITY,
+    features.PATIENCE,
+    features.VACATION,
+    features.LIFO,
+    features.RANDOM_ORDER,
+    features.PRIORITY,
+    features.PREEMPTIVE,
+    features.SHARING,
+}
+"""The identities stand aside for a model that has any other feature."""
 
 
 @dataclass(frozen=True)
@@ -53,12 +76,19 @@ class SelfChecks:
 
     def __init__(self, model: Model, partner: Callable[[Measure], Answer | None]) -> None:
         self._model, self._queue, self._partner = model, model.queue, partner
-        self._one_at_a_time = bool(SINGLE_SERVICE.holds(model))
-        self._uninterrupted = model.queue.discipline not in ("preemptive", "ps")
+        self._supported = model.features <= SUPPORTED
+        self._traits = traits = features.traits_of(features_in_effect(model))
+        self._one_at_a_time = Trait.ONE_AT_A_TIME in traits
+        self._uninterrupted = Trait.UNINTERRUPTED in traits
+        self._serves_all = Trait.SERVES_ALL in traits
 
     def of(self, measure: Measure, answer: Answer) -> Iterator[Identity]:
         """The identities in which this measure stands on the left."""
-        if isinstance(answer, JointDistribution) or measure.behind is not None:
+        if (
+            not self._supported
+            or isinstance(answer, JointDistribution)
+            or measure.behind is not None
+        ):
             return
         counts = measure.base in ("in_system", "in_queue")
         if counts and not measure.epoch:
@@ -98,7 +128,7 @@ class SelfChecks:
         model = self._model
         if ONE_SERVICE_LAW.holds(model):
             return model.service_laws[0].mean()
-        if self._queue.capacity or self._queue.patience or not self._one_at_a_time:
+        if not (self._serves_all and self._one_at_a_time):
             return None
         if model.service.states and not group:
             return model.load * self._queue.servers / model.arrival_rate
@@ -112,11 +142,10 @@ class SelfChecks:
     def _busy(self) -> float | None:
         """The mean number of busy servers."""
         model, served = self._model, self._served()
-        everybody = not self._queue.capacity and not self._queue.patience
         if (
             served is None
             or not self._one_at_a_time
-            or not (everybody or ONE_SERVICE_LAW.holds(model))
+            or not (self._serves_all or ONE_SERVICE_LAW.holds(model))
         ):
             return None
         return model.load * self._queue.servers * served
@@ -149,7 +178,7 @@ class SelfChecks:
             yield Identity(f"the mean of {measure}", mean, "the load", queued + self._busy)
 
     def _empty(self, measure: Measure, answer: Distribution) -> Iterator[Identity]:
-        if self._queue.servers == 1 and not self._queue.vacation and self._busy is not None:
+        if (Trait.ONE_SERVER | Trait.CONSERVES_WORK) in self._traits and self._busy is not None:
             yield Identity(
                 f"P({measure} = 0)", answer.cdf(0), "the load", 1 - self._busy, relative=0
             )
@@ -157,11 +186,13 @@ class SelfChecks:
     def _no_wait(self, found: Distribution) -> Iterator[Identity]:
         model, queue = self._model, self._queue
         alone = model.largest_batch == 1
-        in_turn = alone or (queue.discipline == "fifo" and not model.service.kernel)
-        if not (in_turn and self._one_at_a_time and self._uninterrupted) or queue.vacation:
+        in_order = Trait.KEEPS_ORDER in self._traits
+        in_turn = alone or (in_order and not model.service.kernel)
+        at_once = Trait.CONSERVES_WORK | Trait.ONE_AT_A_TIME | Trait.UNINTERRUPTED
+        if not (in_turn and at_once in self._traits):
             return
         # One who arrives as a service ends may then go ahead of those who wait.
-        if queue.discipline != "fifo" and (model.discrete or not all(model.streams)):
+        if not in_order and (model.discrete or not all(model.streams)):
             return
         wait, sojourn = (self._partner(Measure(base)) for base in ("waiting", "sojourn"))
         # Nobody waits for a service that takes no time.
@@ -172,10 +203,9 @@ class SelfChecks:
             yield Identity(what, free, "P(no wait)", served * wait.cdf(0), relative=0)
 
     def _other_epoch(self, measure: Measure, answer: Distribution) -> Iterator[Identity]:
-        model, queue = self._model, self._queue
-        if measure.epoch == "departure" and not queue.capacity and not queue.patience:
+        if measure.epoch == "departure" and self._serves_all:
             source, other = "level crossing", Measure(measure.base, "arrival")
-        elif measure.epoch == "arrival" and not model.discrete and self._poisson:
+        elif measure.epoch == "arrival" and not self._model.discrete and self._poisson:
             source, other = "PASTA", Measure(measure.base)
         else:
             return

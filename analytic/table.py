@@ -1,13 +1,34 @@
-"""The table of solvers: each one's queue, in Kendall's notation, and what it assumes.
+"""The table of solvers: each one's queue, the features that it supports, and what else it assumes.
 
-A model gets the first row whose assumptions hold and that does not refuse it as too large.
-A solver's code is imported only when it is chosen.
+A model gets the first row that applies and does not refuse it as too large, so a general method
+belongs after the formulas that are faster. A solver's code is imported only when it is chosen.
 """
 
+import math
 from dataclasses import dataclass
 
 from lindley.analytic import assumptions as assume
 from lindley.analytic.assumptions import Assumption
+from lindley.model.definition import Model
+from lindley.model.features import (
+    ARRIVAL_PROCESSES,
+    BATCH_SIZE,
+    BULK,
+    CAPACITY,
+    DISCRETE,
+    LIFO,
+    MIN_BULK,
+    PATIENCE,
+    PREEMPTIVE,
+    PRIORITY,
+    SERVERS,
+    SERVICE_CLASSES,
+    SERVICE_KERNEL,
+    SERVICE_STATES,
+    SHARING,
+    VACATION,
+    Features,
+)
 
 
 @dataclass(frozen=True)
@@ -17,115 +38,86 @@ class Formula:
     kendall: str
     solver: str
     """`module:name` of a callable from a model to a `Solver`, which may raise `NoMethodError`."""
-    assumptions: tuple[Assumption, ...]
+    supports: Features
+    """The features that a model may have. One that has any other is not given to this solver."""
+    assumptions: tuple[Assumption, ...] = ()
+    """What else must hold: of the laws, or that a feature is there."""
     includes: tuple[str, ...] = ()
     """Better-known special cases, by which a refusal also names it."""
 
+    def applies(self, model: Model) -> bool:
+        supported = assume.features_in_effect(model) <= self.supports
+        return supported and all(each.holds(model) for each in self.assumptions)
+
+    def failures(self, model: Model) -> tuple[Assumption, ...]:
+        """Why it does not apply, with each fact about the model named once."""
+        unsupported = sorted(assume.features_in_effect(model) - self.supports)
+        failed = [assume.without(feature) for feature in unsupported]
+        if foreign := tuple(each for each in failed if math.isinf(each.distance)):
+            return foreign  # The assumptions may mean nothing for such a model.
+        failed += [each for each in self.assumptions if not each.holds(model)]
+        return tuple({each.finding(model): each for each in failed}.values())
+
 
 _QUEUES = "lindley.analytic.queues"
-_ONE_FIFO_SERVER = (
-    assume.ONE_SERVER,
-    assume.FIFO,
-    assume.NO_PATIENCE,
-    assume.NO_VACATIONS,
-    assume.NO_MINIMUM_BULK,
-)
-_MAS_VARIANT = (
-    assume.CONTINUOUS,
-    assume.ONE_SERVER,
-    assume.NO_CAPACITY,
-    assume.NO_PATIENCE,
-    assume.NO_MINIMUM_BULK,
-    assume.SINGLE_SERVICE,
-    assume.NO_SERVICE_STATES,
-    assume.MARKOVIAN_ARRIVALS,
-)
-_FIFO_SERVERS = (
-    assume.CONTINUOUS,
-    assume.FIFO,
-    assume.NO_VACATIONS,
-    assume.SINGLE_SERVICE,
-)
-_RENEWAL = (
-    *_FIFO_SERVERS,
-    assume.NO_CAPACITY,
-    assume.NO_PATIENCE,
-    assume.SINGLE_ARRIVALS,
-    assume.ONE_SERVICE_LAW,
-)
+_PLAIN = ARRIVAL_PROCESSES | {BATCH_SIZE, SERVICE_CLASSES}
+"""One FIFO server and an unlimited buffer, in continuous time."""
+_ALIKE_AND_ALONE = (assume.SINGLE_ARRIVALS, assume.ONE_SERVICE_LAW)
 
 FORMULAS = [
     Formula(
         "GI/M/c",
         f"{_QUEUES}.gi_m_c.solver:GiMcSolver",
-        (*_RENEWAL, assume.renewal_beyond(30), assume.EXPONENTIAL_SERVICE),
+        _PLAIN | {SERVERS},
+        (assume.renewal_beyond(30), *_ALIKE_AND_ALONE, assume.EXPONENTIAL_SERVICE),
         includes=("D/M/1",),
     ),
     Formula(
         "GI/G/1",
         f"{_QUEUES}.gi_g_1.solver:GiG1Solver",
-        (*_RENEWAL, assume.renewal_beyond(100), assume.ONE_SERVER),
+        _PLAIN,
+        (assume.renewal_beyond(100), *_ALIKE_AND_ALONE),
         includes=("D/G/1",),
     ),
     Formula(
         "MMAP[K]/G[K]/1",
         f"{_QUEUES}.mas.solver:MasSolver",
-        (
-            assume.CONTINUOUS,
-            *_ONE_FIFO_SERVER,
-            assume.NO_CAPACITY,
-            assume.SINGLE_SERVICE,
-            assume.MARKOVIAN_ARRIVALS,
-        ),
+        _PLAIN | {SERVICE_STATES},
+        (assume.MARKOVIAN_ARRIVALS,),
         includes=("M/G/1", "BMAP/G/1", "MAP/SM/1"),
     ),
     Formula(
         "BMAP/G/1/N",
         f"{_QUEUES}.bmap_finite.solver:FiniteSolver",
-        (
-            assume.CONTINUOUS,
-            *_ONE_FIFO_SERVER,
-            assume.CAPACITY,
-            assume.SINGLE_SERVICE,
-            assume.MARKOVIAN_ARRIVALS,
-            assume.ONE_SERVICE_LAW,
-        ),
+        _PLAIN | {CAPACITY},
+        (assume.FINITE_BUFFER, assume.MARKOVIAN_ARRIVALS, assume.ONE_SERVICE_LAW),
         includes=("M/G/1/N",),
     ),
     Formula(
         "M/M/c/N+G",
         f"{_QUEUES}.erlang.solver:ErlangSolver",
-        (
-            *_FIFO_SERVERS,
-            assume.POISSON_ARRIVALS,
-            assume.ONE_SERVICE_LAW,
-            assume.EXPONENTIAL_SERVICE,
-        ),
+        _PLAIN | {SERVERS, CAPACITY, PATIENCE},
+        (assume.POISSON_ARRIVALS, assume.ONE_SERVICE_LAW, assume.EXPONENTIAL_SERVICE),
         includes=("M/M/c", "Erlang C", "Erlang A"),
     ),
     Formula(
         "M/G/c/c",
         f"{_QUEUES}.erlang.solver:ErlangSolver",
-        (*_FIFO_SERVERS, assume.POISSON_ARRIVALS, assume.SERVICE_BY_CLASS, assume.NO_QUEUE),
+        _PLAIN | {SERVERS, CAPACITY, PATIENCE},
+        (assume.POISSON_ARRIVALS, assume.SERVICE_BY_CLASS, assume.NOBODY_CAN_WAIT),
         includes=("Erlang B",),
     ),
     Formula(
         "M/D/c",
-        f"{_QUEUES}.md_c.solver:ConstantServiceSolver",
-        (
-            *_FIFO_SERVERS,
-            assume.NO_CAPACITY,
-            assume.NO_PATIENCE,
-            assume.POISSON_ARRIVALS,
-            assume.ONE_SERVICE_LAW,
-            assume.CONSTANT_SERVICE,
-        ),
+        f"{_QUEUES}.md_c:ConstantServiceSolver",
+        _PLAIN | {SERVERS},
+        (assume.POISSON_ARRIVALS, assume.ONE_SERVICE_LAW, assume.CONSTANT_SERVICE),
     ),
     Formula(
         "BMAP/PH/c/N+M",
         f"{_QUEUES}.multiserver.solver:MultiserverSolver",
+        _PLAIN | {SERVERS, CAPACITY, PATIENCE},
         (
-            *_FIFO_SERVERS,
             assume.MARKOVIAN_ARRIVALS,
             assume.ONE_SERVICE_LAW,
             assume.PHASE_TYPE_SERVICE,
@@ -137,49 +129,50 @@ FORMULAS = [
     Formula(
         "MAP/PH^Y/1 with a minimum bulk",
         f"{_QUEUES}.bulk_minimum.solver:MinimumBulkSolver",
+        _PLAIN | {BULK, MIN_BULK},
         (
-            assume.CONTINUOUS,
-            assume.ONE_SERVER,
-            assume.FIFO,
-            assume.NO_CAPACITY,
-            assume.NO_PATIENCE,
-            assume.NO_VACATIONS,
             assume.BULK_SERVICE,
-            assume.NO_LINGER,
             assume.MARKOVIAN_ARRIVALS,
-            assume.SINGLE_ARRIVALS,
-            assume.ONE_SERVICE_LAW,
+            *_ALIKE_AND_ALONE,
             assume.PHASE_TYPE_SERVICE,
         ),
         includes=("M/M^(a,b)/1",),
     ),
     Formula(
         "MMAP[K]/G[K]/1 with vacations",
-        f"{_QUEUES}.vacations.solver:VacationSolver",
-        (*_MAS_VARIANT, assume.FIFO, assume.VACATIONS),
+        f"{_QUEUES}.vacations:VacationSolver",
+        _PLAIN | {VACATION},
+        (assume.MARKOVIAN_ARRIVALS, assume.VACATIONS),
     ),
     Formula(
         "MMAP[K]/G[K]/1 with priorities",
         f"{_QUEUES}.priority.solver:PrioritySolver",
-        (*_MAS_VARIANT, assume.discipline("priorities without preemption", "priority")),
+        _PLAIN | {PRIORITY, VACATION},
+        (assume.MARKOVIAN_ARRIVALS, assume.discipline("priorities without preemption", PRIORITY)),
     ),
     Formula(
         "MMAP[K]/G[K]/1 with preemptive priorities",
         f"{_QUEUES}.priority.solver:PrioritySolver",
-        (*_MAS_VARIANT, assume.discipline("preemption", "preemptive"), assume.NO_VACATIONS),
+        _PLAIN | {PREEMPTIVE},
+        (assume.MARKOVIAN_ARRIVALS, assume.discipline("preemption", PREEMPTIVE)),
     ),
     Formula(
         "BMAP/G/1 LIFO",
-        f"{_QUEUES}.lifo.solver:LifoSolver",
-        (*_MAS_VARIANT, assume.discipline("LIFO order", "lifo"), assume.POISSON_OR_ONE_LAW),
+        f"{_QUEUES}.lifo:LifoSolver",
+        _PLAIN | {LIFO, VACATION},
+        (
+            assume.MARKOVIAN_ARRIVALS,
+            assume.discipline("LIFO order", LIFO),
+            assume.POISSON_OR_ONE_LAW,
+        ),
         includes=("M/G/1 LIFO",),
     ),
     Formula(
         "M/G/1 with processor sharing",
-        f"{_QUEUES}.sharing.solver:SharingSolver",
+        f"{_QUEUES}.sharing:SharingSolver",
+        _PLAIN | {SHARING},
         (
-            *_MAS_VARIANT,
-            assume.discipline("processor sharing", "ps"),
+            assume.discipline("processor sharing", SHARING),
             assume.POISSON_ARRIVALS,
             assume.SERVICE_BY_CLASS,
         ),
@@ -187,51 +180,27 @@ FORMULAS = [
     Formula(
         "discrete MMAP[K]/SM[K]/1",
         f"{_QUEUES}.mmap_sm.solver:mmap_sm_solver",
-        (
-            assume.DISCRETE,
-            *_ONE_FIFO_SERVER,
-            assume.NO_CAPACITY,
-            assume.SINGLE_SERVICE,
-            assume.LOAD_BELOW_ONE,
-        ),
+        _PLAIN | {DISCRETE, SERVICE_STATES, SERVICE_KERNEL},
+        (assume.DISCRETE_TIME, assume.LOAD_BELOW_ONE),
         includes=("Geo/G/1", "GI/G/1"),
     ),
     Formula(
         "discrete BMAP/G/1/N",
-        f"{_QUEUES}.discrete_finite.solver:DiscreteFiniteSolver",
-        (
-            assume.DISCRETE,
-            *_ONE_FIFO_SERVER,
-            assume.CAPACITY,
-            assume.SINGLE_SERVICE,
-            assume.ONE_SERVICE_LAW,
-        ),
+        f"{_QUEUES}.discrete_finite:DiscreteFiniteSolver",
+        _PLAIN | {DISCRETE, CAPACITY},
+        (assume.DISCRETE_TIME, assume.FINITE_BUFFER, assume.ONE_SERVICE_LAW),
         includes=("Geo/G/1/N",),
     ),
     Formula(
         "discrete GI^X/G^Y/1",
         f"{_QUEUES}.bulk.solver:bulk_solver",
-        (
-            assume.DISCRETE,
-            *_ONE_FIFO_SERVER,
-            assume.NO_CAPACITY,
-            assume.BULK_SERVICE,
-            assume.ONE_SERVICE_LAW,
-            assume.LOAD_BELOW_ONE,
-        ),
+        _PLAIN | {DISCRETE, BULK},
+        (assume.DISCRETE_TIME, assume.BULK_SERVICE, assume.ONE_SERVICE_LAW, assume.LOAD_BELOW_ONE),
     ),
     Formula(
         "D/D/c",
         f"{_QUEUES}.dd_c:RegularSolver",
-        (
-            assume.EVENLY_SPACED,
-            assume.SINGLE_ARRIVALS,
-            assume.ONE_SERVICE_LAW,
-            assume.SINGLE_SERVICE,
-            assume.FIFO,
-            assume.NO_CAPACITY,
-            assume.NO_PATIENCE,
-            assume.NO_VACATIONS,
-        ),
+        _PLAIN | {DISCRETE, SERVERS},
+        (assume.EVENLY_SPACED, *_ALIKE_AND_ALONE),
     ),
 ]

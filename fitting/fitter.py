@@ -196,7 +196,7 @@ def _needs_one_law(model: Model) -> bool:
         {"kind": "map", "D0": D0, "D1": D1, "class": name} for name in model.classes
     ]
     probe = Model.at_any_load(keys)
-    fitting = [f for f in FORMULAS if all(each.holds(probe) for each in f.assumptions)]
+    fitting = [formula for formula in FORMULAS if formula.applies(probe)]
     single = {assumptions.ONE_SERVICE_LAW, assumptions.POISSON_OR_ONE_LAW}
     return bool(model.service.bulk) or (
         bool(fitting) and all(single & set(formula.assumptions) for formula in fitting)

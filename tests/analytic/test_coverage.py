@@ -43,7 +43,7 @@ def test_each_row_holds_for_its_example(name):
         with pytest.raises(lindley.NoMethodError, match="nearest formula"):
             lindley.solve(model)
         return
-    chosen = next(row for row in FORMULAS if all(each.holds(model) for each in row.assumptions))
+    chosen = next(row for row in FORMULAS if row.applies(model))
     assert chosen.kendall == name
     assert all(special in such_as for special in chosen.includes)
     solution = lindley.solve(model)

@@ -1,1 +1,0 @@
-"""Discrete batch arrivals, any service law and a capacity: the buffer of a switch."""

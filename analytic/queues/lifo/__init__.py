@@ -1,1 +1,0 @@
-"""MAP/G/1, last come, first served."""

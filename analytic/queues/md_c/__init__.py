@@ -1,1 +1,0 @@
-"""M/D/c: Poisson arrivals and a constant service time at several servers."""

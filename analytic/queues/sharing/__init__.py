@@ -1,1 +1,0 @@
-"""M/G/1 under processor sharing."""

@@ -1,1 +1,0 @@
-"""MMAP[K]/G[K]/1 with multiple vacations."""
