@@ -1,8 +1,10 @@
-"""Models that release 0.1.0 pickled after solving and simulating them, caches and all.
+"""Models that earlier releases pickled after solving and simulating them.
 
-The file maps a name to a model, and to the sum of its departure times in that release's records.
+The file of 0.1.0 maps a name to a model, caches and all, and to the sum of its departure times in
+that release's records. Later ones are written by `tests/support/keep_release.py`.
 """
 
+import gzip
 import pickle
 from pathlib import Path
 
@@ -11,7 +13,9 @@ import pytest
 import lindley
 from lindley import Model, NoMethodError, Poisson
 
-PICKLE = (Path(__file__).parent / "pickles/used-0.1.0.pickle").read_bytes()
+FOLDER = Path(__file__).parent / "pickles"
+PICKLE = (FOLDER / "used-0.1.0.pickle").read_bytes()
+OF_0_2_0 = pickle.loads(gzip.decompress((FOLDER / "used-0.2.0.pickle.gz").read_bytes()))
 USED = pickle.loads(PICKLE)
 DRAWN = [name for name in USED if name != "trace"]
 
@@ -59,3 +63,18 @@ def test_a_new_pickle_holds_no_caches():
     mean_wait(model)
     assert b"MarkedProcess" not in pickle.dumps(model)
     assert pickle.loads(pickle.dumps(model)).to_dict() == model.to_dict()
+
+
+@pytest.mark.parametrize("name", OF_0_2_0)
+def test_each_kind_of_model_that_0_2_0_pickled_gives_its_answers(name):
+    model, load, sojourn, departures = pickle.loads(OF_0_2_0[name])
+    assert model.load == pytest.approx(load, rel=1e-9)
+    assert pickle.loads(pickle.dumps(model)).features == model.features
+    if not model.trace:
+        assert Model(**model.to_dict()).to_dict() == model.to_dict()
+    if sojourn is not None:
+        assert lindley.solve(model)["sojourn"].mean() == pytest.approx(sojourn, rel=1e-6)
+    if departures is not None:
+        run = {} if model.trace else {"customers": 200, "seed": 5}
+        records = lindley.records(model, engine="simpy", **run)
+        assert records["departure"].sum() == pytest.approx(departures, rel=1e-12)
