@@ -22,7 +22,7 @@ from lindley.model.schema.numbers import count_up_to, vector
 from lindley.model.schema.places import at, notify
 from lindley.results.documents import FORMAT, noting, provenance
 from lindley.results.fit_result import Fit
-from lindley.results.terminal import progress_bar
+from lindley.results.progress import showing_progress
 from lindley.sim.settings import Settings
 
 _PHASES = Limit(500, "phases", "no solver takes more")
@@ -36,7 +36,7 @@ def fit(
     seed: int | None = None,
     to: str | PathLike[str] | None = None,
     report: str | PathLike[str] | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Fit:
     """Turn a log into a Markovian model whose waits match those of the log's replay.
 
@@ -58,7 +58,7 @@ def fit(
         Where to write the model file. Large matrices go into files beside it.
     {report}
     progress : bool, optional
-        Show a progress bar.
+        True shows a bar, and False nothing. By default a long fit writes a line now and then.
 
     Returns
     -------
@@ -94,7 +94,7 @@ def fit(
         given, source = _model_to_fit(model)
         if to:
             check_can_write(given)
-        advance = stack.enter_context(progress_bar("Fitting")) if progress else lambda *_: None
+        advance = stack.enter_context(showing_progress("Fitting", progress))
         fitted = fit_model(given, phases, seed, advance)
     result = Fit(
         {"format": FORMAT, "seed": seed, "fitted": fitted.model.to_dict(), "warnings": notes}

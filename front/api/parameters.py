@@ -23,10 +23,10 @@ class RunOptions(TypedDict, total=False):
     jobs: int | None
     scheduler: Any
     checkpoint: str | PathLike[str] | None
-    progress: bool
+    progress: bool | None
 
 
-_DEFAULTS = {"engine": "auto", "progress": False}
+_DEFAULTS = {"engine": "auto"}
 _DESCRIPTIONS = {
     "model": """
         model : Model, mapping, path or str
@@ -64,7 +64,8 @@ _DESCRIPTIONS = {
         checkpoint : path, optional
             A folder in which finished work is kept, and from which a run resumes.
         progress : bool, optional
-            Show a progress bar.""",
+            True shows a bar, and False nothing. By default a run of over 20 seconds writes a line
+            to standard error now and then.""",
 }
 
 

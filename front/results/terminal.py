@@ -1,9 +1,6 @@
-"""Tables and the progress bar. Everything that a user named is shown as plain text."""
+"""Tables on a terminal. Everything that a user named is shown as plain text."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-
-from rich import box, progress
+from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
@@ -40,19 +37,3 @@ def show(table: Table) -> None:
         console.print(
             Text.assemble("\n", (f"Verdict: {word}.", f"bold {_COLOURS[word]}"), f" {reason}")
         )
-
-
-@contextmanager
-def progress_bar(doing: str) -> Iterator[Callable[[float, float], None]]:
-    """On standard error, and only on a terminal."""
-    console = Console(stderr=True)
-    columns = (
-        progress.TextColumn(doing),
-        progress.BarColumn(),
-        progress.TaskProgressColumn(),
-        progress.TimeElapsedColumn(),
-    )
-    shown = console.is_terminal or console.is_jupyter
-    with progress.Progress(*columns, console=console, transient=True, disable=not shown) as bar:
-        task = bar.add_task(doing, total=None)
-        yield lambda done, planned: bar.update(task, completed=done, total=planned)

@@ -14,12 +14,19 @@ Margin = Callable[[float], float]
 
 _GOLDEN = (3 - math.sqrt(5)) / 2
 _FLAT, _FLAT_STEPS = 1e-7, 3
+"""A margin that gains less than this, so many times in a row, has reached its limit."""
 _FAR = 13
 """Steps from the start, at which to look before giving up."""
+_HOPELESS = -30
+"""Margins are logarithms. One below this is an unstable queue's, and shows no trend."""
+_PEAK_WIDTH = 1e-3
+"""A peak is placed to this share of the bracket in which it was found."""
+_LEAST_MARGIN, _MOST_MARGIN = 1e-9, 10
+"""Brent's method is shown margins of these sizes: 0 would end it, and infinity mislead it."""
 
 
 @dataclass(frozen=True)
-class Ladder:
+class Candidates:
     """Values ever further apart, from the cheapest to the most generous, and where to start."""
 
     values: Sequence[float]
@@ -27,57 +34,69 @@ class Ladder:
     whole: bool
     """Whether only whole values exist between them."""
 
+    @property
+    def first(self) -> float:
+        return self.values[self.start]
 
-def cheapest(margin: Margin, ladder: Ladder, tolerance: float) -> float | None:
+
+def cheapest(margin: Margin, candidates: Candidates, tolerance: float) -> float | None:
     """A value with a positive margin, within `tolerance` (relative) of one without."""
-    values = ladder.values
-    if (good := _any_good(margin, ladder)) is None:
+    values = candidates.values
+    if (good := _any_good(margin, candidates)) is None:
         return None
     rising = values[-1] > values[0]
     for value in reversed([v for v in values if (v < good if rising else v > good)]):
         if margin(value) < 0:
-            return _edge(margin, value, good, ladder.whole, tolerance)
+            return _edge(margin, value, good, candidates.whole, tolerance)
         good = value
     return good
 
 
-def _any_good(margin: Margin, ladder: Ladder) -> float | None:
-    """A quantile moves in steps, and a replay wavers, so where a climb ends may be no summit."""
+def _any_good(margin: Margin, candidates: Candidates) -> float | None:
+    """Any value with a positive margin: uphill from the start, and else from a distant value.
+
+    The first search can stop too soon, because the margin need not rise steadily: a quantile stays
+    the same over several values, and a replay's statistics go up and down by chance.
+    """
     seen = []
 
     def watched(value: float) -> float:
         seen.append(margin(value))
         return seen[-1]
 
-    if (good := _climb(watched, ladder, ladder.start)) is not None:
+    if (good := _climb(watched, candidates, candidates.start)) is not None:
         return good
-    far = min(ladder.start + _FAR, len(ladder.values) - 1)
-    return _climb(margin, ladder, far) if margin(ladder.values[far]) > max(seen) + _FLAT else None
+    far = min(candidates.start + _FAR, len(candidates.values) - 1)
+    return (
+        _climb(margin, candidates, far)
+        if margin(candidates.values[far]) > max(seen) + _FLAT
+        else None
+    )
 
 
-def _climb(margin: Margin, ladder: Ladder, start: int) -> float | None:
-    values, best = ladder.values, start
+def _climb(margin: Margin, candidates: Candidates, start: int) -> float | None:
+    """Step to more generous values while the margin rises, and then to cheaper ones."""
+    values, best = candidates.values, start
     for step in (1, -1):
         index, flat = best, 0
         while margin(values[best]) < 0 and 0 <= (index := index + step) < len(values):
             here, before = margin(values[index]), margin(values[best])
             if here < before - _FLAT:
                 break
-            # Values that are unstable, or miss by all there is, say nothing yet of a limit.
-            flat = flat + 1 if before + _FLAT > here > -30 else 0
-            best = index if here > before or (step == 1 and here < -30) else best
-            if flat == _FLAT_STEPS or (here < -30 and abs(index - start) >= _FAR):
+            flat = flat + 1 if before + _FLAT > here > _HOPELESS else 0
+            best = index if here > before or (step == 1 and here < _HOPELESS) else best
+            if flat == _FLAT_STEPS or (here < _HOPELESS and abs(index - start) >= _FAR):
                 break
     if margin(values[best]) > 0:
         return values[best]
     around = values[max(best - 1, 0)], values[best], values[min(best + 1, len(values) - 1)]
     is_peak = all(margin(each) < margin(values[best]) - _FLAT for each in {*around} - {around[1]})
-    return _at_peak(margin, *around, ladder.whole) if is_peak else None
+    return _at_peak(margin, *around, candidates.whole) if is_peak else None
 
 
 def _at_peak(margin: Margin, a: float, best: float, b: float, whole: bool) -> float | None:
     """A positive margin near the highest between `a` and `b`, if there is one."""
-    least = 1 if whole else 1e-3 * abs(a - b)
+    least = 1 if whole else _PEAK_WIDTH * abs(a - b)
     while margin(best) < 0 and max(abs(a - best), abs(b - best)) > least:
         near, far = sorted((a, b), key=lambda end: abs(end - best))
         step = _GOLDEN * (far - best)
@@ -90,6 +109,7 @@ def _at_peak(margin: Margin, a: float, best: float, b: float, whole: bool) -> fl
 
 
 def _edge(margin: Margin, bad: float, good: float, whole: bool, tolerance: float) -> float:
+    """The good value that is nearest to where the margin changes its sign."""
     if whole:
         while abs(good - bad) > 1:
             middle = (good + bad) // 2
@@ -102,7 +122,7 @@ def _edge(margin: Margin, bad: float, good: float, whole: bool, tolerance: float
         if (found := margin(value)) > 0:
             passed.append(value)
         # No value is a root: the search ends with a try on each side of the edge.
-        return math.copysign(min(max(abs(found), 1e-9), 10), found)
+        return math.copysign(min(max(abs(found), _LEAST_MARGIN), _MOST_MARGIN), found)
 
     brentq(bounded, bad, good, xtol=1e-9 * abs(good - bad), rtol=tolerance, disp=False)
     return min(passed, key=lambda value: abs(value - bad))

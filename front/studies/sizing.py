@@ -1,6 +1,5 @@
 """`size`: the fewest servers, the smallest buffer or the greatest load that meets some targets."""
 
-import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,14 +7,14 @@ from typing import Unpack
 
 import numpy as np
 
-from lindley.api.changes import varied
 from lindley.api.loading import ModelLike, model_of, words_for
 from lindley.api.parameters import RunOptions, documented
 from lindley.api.running import repeatable, running
 from lindley.model.definition import Model
-from lindley.model.errors import AccuracyWarning, InputError, UnstableError
+from lindley.model.errors import AccuracyWarning, InputError
+from lindley.model.features import CAPACITY, SERVERS
 from lindley.model.io.traces import logs_read_once
-from lindley.model.schema import limits, places
+from lindley.model.schema import places
 from lindley.model.schema.names import folded
 from lindley.model.schema.numbers import number
 from lindley.model.statistic import Target
@@ -23,20 +22,17 @@ from lindley.results.documents import FORMAT, Document, provenance
 from lindley.results.sizing_result import Sizing
 from lindley.sim.engines import why_not_compiled
 from lindley.sim.settings import Settings
-from lindley.studies.search import Ladder, cheapest
-from lindley.studies.trials import Trials
-
-SERVERS, CAPACITY, LOAD = "queue.servers", "queue.capacity", "load"
+from lindley.studies.candidates import LOAD, candidates_for, most_servers
+from lindley.studies.search import Candidates, cheapest
+from lindley.studies.tried_points import TriedPoints
 
 # By whether the compiled engine applies: each value's first run, and its longest.
 _CUSTOMERS = {True: (1_000_000, 64_000_000), False: (100_000, 1_600_000)}
 _GROWTH, _MOST_REPLAYS = 4, 2048
 _NEIGHBOUR = 0.01
 """How far apart the neighbouring values of a key are, if it takes any real value."""
-_LOADS = (0.9999, 0.999, 0.99, 0.95, 0.85, 0.7, 0.5, 0.3, 0.1, 0.01, 1e-3, 1e-4, 1e-6)
-_OVERLOADS = (1000, 100, 16, 4, 2, 1)
-# Every vacation of an idle server is simulated, so a search without a range stops at these.
-_IDLE_SERVERS, _IDLE_LOAD = 64, 0.01
+_TOLERANCE = {"exact": 1e-7, "replay": 1e-4, "simulation": _NEIGHBOUR / 10}
+"""How nearly the search places a real value, relative to it: no finer than the method can tell."""
 
 
 @documented
@@ -120,20 +116,20 @@ def _sized(
         settings = replace(settings, customers=customers, max_customers=None)
     # Erlang's loss system has as many places as servers, however many that is.
     no_room = key == SERVERS and base.queue.capacity == base.queue.servers
-    trials = Trials(base, (key, CAPACITY) if no_room else (key,), targets, settings)
-    ladder = _ladder(base, key, ends, trials)
+    points = TriedPoints(base, (key, CAPACITY) if no_room else (key,), targets, settings)
+    candidates = candidates_for(base, key, ends, points)
     while True:
-        estimated = "ci" in trials[ladder.values[ladder.start]].row
-        tolerance = _NEIGHBOUR / 10 if estimated else 1e-4 if base.trace else 1e-7
-        value = cheapest(trials.margin, ladder, tolerance)
-        value, deciding, neighbours = _deciding(value, ladder, trials)
-        undecided = sorted(each for each in deciding if trials[each].status == "undecided")
+        estimated = "ci" in points.evaluate(candidates.first).row
+        tolerance = _TOLERANCE["simulation" if estimated else "replay" if base.trace else "exact"]
+        value = cheapest(points.margin, candidates, tolerance)
+        value, deciding, neighbours = _deciding(value, candidates, points)
+        undecided = sorted(each for each in deciding if points.evaluate(each).status == "undecided")
         if not undecided or customers * _GROWTH > most:
             break
-        trials.lengthen(customers := customers * _GROWTH)
-    outcomes = trials.outcomes
+        points.lengthen(customers := customers * _GROWTH)
+    outcomes = points.outcomes
     if all(each.error for each in outcomes.values()):
-        raise outcomes[ladder.values[ladder.start]].error or AssertionError
+        raise outcomes[candidates.first].error or AssertionError
     if key != CAPACITY and not any("statistics" in each.row for each in outcomes.values()):
         for target in targets:
             target.statistic.of(base)  # A misspelt target is no answer.
@@ -141,10 +137,10 @@ def _sized(
         "The capacity is kept equal to the servers, so that nobody waits.": no_room,
         "The capacity allows no more servers.": key == SERVERS
         and value is None
-        and _most_servers(base) == base.queue.capacity in outcomes,
+        and most_servers(base) == base.queue.capacity in outcomes,
         "It is found to about 1%, on the safe side.": estimated
-        and not ladder.whole
-        and value not in (None, ladder.values[0]),
+        and not candidates.whole
+        and value not in (None, candidates.values[0]),
     }
     methods = [outcomes[each].row.get("by") for each in (*deciding, *outcomes)]
     return {
@@ -155,7 +151,7 @@ def _sized(
         "status": "undecided" if undecided else "unmet" if value is None else "met",
         "neighbours": neighbours,
         "undecided": undecided,
-        "at_limit": value == ladder.values[0],
+        "at_limit": value == candidates.values[0],
         "notes": [note for note, applies in notes.items() if applies],
         "rows": [
             {"value": each, "status": outcomes[each].status} | outcomes[each].row
@@ -170,121 +166,33 @@ def _sized(
 
 
 def _deciding(
-    value: float | None, ladder: Ladder, trials: Trials
+    value: float | None, candidates: Candidates, points: TriedPoints
 ) -> tuple[float | None, list[float], list[float]]:
     """The answer, the values on which it rests, and its neighbours."""
     if value is None:
-        hopeful = [each for each, found in trials.outcomes.items() if found.status == "undecided"]
-        best = max(hopeful or trials.outcomes, key=lambda each: trials.outcomes[each].margin)
+        hopeful = [each for each, found in points.outcomes.items() if found.status == "undecided"]
+        best = max(hopeful or points.outcomes, key=lambda each: points.outcomes[each].margin)
         return None, [best], []
-    low, high = sorted((ladder.values[0], ladder.values[-1]))
-    toward = 1 if ladder.values[-1] > ladder.values[0] else -1
+    low, high = sorted((candidates.values[0], candidates.values[-1]))
+    toward = 1 if candidates.values[-1] > candidates.values[0] else -1
 
     def beside(steps: float) -> float:
         """Positive steps are more generous."""
         assert value is not None
-        if ladder.whole:
+        if candidates.whole:
             return int(min(max(value + toward * steps, low), high))
         step = _NEIGHBOUR * (abs(value) or high - low)
         return min(max(float(f"{value + toward * steps * step:.6g}"), low), high)
 
     # No run can place a real edge exactly, so the answer is then the neighbour on its safe side.
-    blurred = not ladder.whole and "ci" in trials[value].row and value != ladder.values[0]
-    safe = int(blurred and trials.margin(beside(1)) > 0)
+    blurred = (
+        not candidates.whole
+        and "ci" in points.evaluate(value).row
+        and value != candidates.values[0]
+    )
+    safe = int(blurred and points.margin(beside(1)) > 0)
     answer = beside(1) if safe else value
     neighbours = sorted({beside(-1), beside(1 + 2 * safe)} - {answer})
     for each in neighbours:
-        trials[each]
+        points.evaluate(each)
     return answer, list(dict.fromkeys([answer, beside(-1)])), neighbours
-
-
-def _ladder(base: Model, key: str, ends: list[float] | None, trials: Trials) -> Ladder:
-    queue = base.queue
-    if key in (SERVERS, CAPACITY):
-        least, most = 1, _most_servers(base)
-        start = math.floor(base.load * queue.servers) + 1
-        most = min(most, start + _IDLE_SERVERS) if queue.vacation else most
-        if key == CAPACITY:
-            least, most, start = queue.servers, limits.CAPACITY.most, queue.servers
-        if ends and (least := math.ceil(ends[0])) > (most := math.floor(ends[1])):
-            raise InputError("holds no whole number; widen it", "range")
-        return _doubling(least, min(max(start, least), most), most)
-    if key == LOAD:
-        bounded = queue.capacity or queue.patience or base.trace
-        loads = [*(_OVERLOADS if bounded else ()), *_LOADS]
-        loads = [each for each in loads if each >= _IDLE_LOAD or not queue.vacation]
-        if ends:
-            loads = [ends[1], *(each for each in loads if ends[0] < each < ends[1]), ends[0]]
-        return Ladder(loads, int(np.argmin(np.abs(np.array(loads) - 0.7))), whole=False)
-    if not ends:
-        raise InputError(
-            f"needs a range, as in --range 1,10; only {SERVERS}, {CAPACITY} and load do not",
-            key,
-        )
-    return _across(base, key, ends[0], ends[1], trials)
-
-
-def _most_servers(base: Model) -> int:
-    capacity = base.queue.capacity or 0
-    return capacity if capacity > base.queue.servers else limits.SERVERS.most
-
-
-def _doubling(least: int, start: int, most: int) -> Ladder:
-    steps = [2**n for n in range(25)]
-    tried = {
-        least,
-        start,
-        most,
-        *(start + step for step in steps),
-        *(start - step for step in steps),
-    }
-    values = sorted(each for each in tried if least <= each <= most)
-    return Ladder(values, values.index(start), whole=True)
-
-
-def _across(base: Model, key: str, low: float, high: float, trials: Trials) -> Ladder:
-    """The cheap end of a user's range is the one that serves worse."""
-    whole = low % 1 == high % 1 == 0 and _refuses(base, key, low + 0.5, high - 0.5)
-    if not whole:
-        low, high = _possible_part(base, key, low, high)
-    spaced = np.geomspace if 0 < 100 * low <= high else np.linspace
-    values = [float(f"{each:.8g}") for each in spaced(low, high, 9)]
-    values = sorted({round(each) for each in values}) if whole else [low, *values[1:-1], high]
-    possible = [each for each in (values[0], values[-1]) if not trials[each].error]
-    if len(possible) < 2:
-        # A value that the key cannot take tells nothing of which way is better.
-        possible = [each for each in values if not trials[each].error] or values
-    if trials.margin(possible[0]) > trials.margin(possible[-1]):
-        values.reverse()
-    return Ladder(values, len(values) // 2, whole)
-
-
-def _possible_part(base: Model, key: str, low: float, high: float) -> tuple[float, float]:
-    """Without the ends that the key cannot take, as a rate of 0: the answer may lie near one."""
-    if not (_refuses(base, key, low) or _refuses(base, key, high)):
-        return low, high
-    inner = (each for each in np.linspace(low, high, 33).tolist() if not _refuses(base, key, each))
-    if (inside := next(inner, None)) is None:
-        return low, high
-
-    def edge(bad: float, good: float) -> float:
-        if not _refuses(base, key, bad):
-            return bad
-        for _ in range(20):
-            middle = float(f"{(bad + good) / 2:.8g}")
-            bad, good = (middle, good) if _refuses(base, key, middle) else (bad, middle)
-        return good
-
-    return edge(low, inside), edge(high, inside)
-
-
-def _refuses(base: Model, key: str, *values: float) -> bool:
-    for value in values:
-        try:
-            varied(base, key, value)
-        except UnstableError:
-            return False
-        except InputError:
-            continue
-        return False
-    return True

@@ -21,6 +21,7 @@ from lindley.model.errors import (
     TooFastError,
     UnstableError,
 )
+from lindley.model.features import Trait
 from lindley.model.io.traces import logs_read_once
 from lindley.model.measures import (
     FRACTIONS,
@@ -42,6 +43,7 @@ from lindley.sim.settings import CUSTOMERS_A_SECOND, Settings, no_progress
 DEFAULT_CUSTOMERS = {True: 2_000_000, False: 200_000}
 """For each point, by whether the compiled engine can run them all."""
 
+_LONG_POINT_SECONDS = 5
 _BETWEEN = 24
 """About so many exact points make a smooth curve."""
 
@@ -115,7 +117,7 @@ def _point(base: Model, key: str, value: Any) -> Model | Document:
     except UnstableError as error:
         return {"load": json_number(error.load), "status": "unstable", "reason": error.cause}
     except TooFastError as error:
-        bounded = base.queue.capacity or base.queue.patience
+        bounded = Trait.BOUNDED in base.traits
         status = "unstable" if (load := positive(value)) >= 1 and not bounded else "impossible"
         return {"load": load, "status": status, "reason": error.cause}
     except InputError as error:
@@ -211,8 +213,12 @@ def _rows(
     waiting = [index for index in models if index not in rows]
     compiled = all(settings.engine_for(model) == "compiled" for model in models.values())
     each = (settings.customers or 1e8) / CUSTOMERS_A_SECOND["compiled" if compiled else "simpy"]
-    if each > 5 or len(waiting) == 1:
-        outer, inner = Workers(1), replace(settings, progress=no_progress)
+    if each > _LONG_POINT_SECONDS or len(waiting) == 1:
+
+        def within_point(done: float, planned: float) -> None:
+            settings.progress(len(rows) + done / planned, len(points))
+
+        outer, inner = Workers(1), replace(settings, progress=within_point)
     else:
         outer, inner = (
             workers,

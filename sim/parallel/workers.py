@@ -1,7 +1,6 @@
 """Where independent tasks run: here, on the local cores, or on a Dask cluster."""
 
 import multiprocessing
-import operator
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -10,13 +9,13 @@ from types import TracebackType
 from typing import Any, Self, TypeVar
 
 from lindley.model.errors import InputError
+from lindley.sim.parallel.cluster import connect, distribute
 
 Result = TypeVar("Result")
 
 _HELPERS_PAY_FROM_SECONDS = 1.0
 _MOST_JOBS = 64
 """A round has no more replications."""
-_CONNECT_SECONDS = 10
 
 
 class Workers:
@@ -34,7 +33,7 @@ class Workers:
     def __enter__(self) -> Self:
         self._client = self._scheduler
         if isinstance(self._scheduler, str):
-            self._client = self._stack.enter_context(_connect(self._scheduler))
+            self._client = self._stack.enter_context(connect(self._scheduler))
         return self
 
     def __exit__(
@@ -76,7 +75,7 @@ class Workers:
     ) -> Iterator[tuple[int, Result]]:
         """Each task's index and result, as it finishes. `seconds` guesses their total time."""
         if self._client is not None:
-            return self._on_cluster(tasks)
+            return distribute(tasks, self._client)
         if len(tasks) > 1:
             self.expect(seconds)
         if len(tasks) <= 1 or not self._pool:
@@ -84,19 +83,6 @@ class Workers:
         from lindley.sim.parallel.local_cores import share
 
         return share(tasks, self._pool, self._helpers)
-
-    def _on_cluster(self, tasks: Sequence[Callable[[], Result]]) -> Iterator[tuple[int, Result]]:
-        from distributed import as_completed
-
-        # The scheduler runs the tasks of a lost worker again, and their seeds travel with them.
-        futures = self._client.map(operator.call, tasks, pure=False)
-        indices = {future.key: index for index, future in enumerate(futures)}
-        try:
-            for future in as_completed(futures, loop=self._client.loop):
-                yield indices[future.key], future.result()
-                future.release()
-        finally:
-            self._client.cancel(futures)
 
 
 def _in_dask_task() -> bool:
@@ -106,16 +92,3 @@ def _in_dask_task() -> bool:
         return bool(distributed.get_worker())
     except ValueError:
         return False
-
-
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            "needs Dask: install Lindley with its `cluster` extra", "scheduler"
-        ) from None
-    try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}: {error}", "scheduler") from None

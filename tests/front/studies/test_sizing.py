@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import lindley
 from lindley.model.statistic import Statistic, Target
-from lindley.studies.search import Ladder, cheapest
+from lindley.studies.search import Candidates, cheapest
 
 CALLS = {
     "arrivals": {"kind": "poisson", "rate": 10 / 3},
@@ -199,9 +199,10 @@ def test_a_statistic_is_written_as_it_is_read(text):
 @settings(derandomize=True, deadline=None)
 @given(st.integers(1, 5000), st.integers(0, 3000), st.integers(0, 12))
 def test_the_search_finds_the_first_of_any_window(first, width, start):
-    ladder = Ladder([2**n for n in range(14)], start, whole=True)
+    candidates = Candidates([2**n for n in range(14)], start, whole=True)
     assert (
-        cheapest(lambda n: min(n - first + 0.5, first + width - n + 0.5) / 400, ladder, 0) == first
+        cheapest(lambda n: min(n - first + 0.5, first + width - n + 0.5) / 400, candidates, 0)
+        == first
     )
 
 

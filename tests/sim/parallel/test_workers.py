@@ -2,8 +2,10 @@
 
 import json
 import os
+import re
 import signal
 import time
+import warnings
 from functools import partial
 
 import pytest
@@ -109,3 +111,59 @@ def test_ctrl_c_leaves_no_process_and_keeps_the_finished_work(spawn, folder):
     assert len(children) >= 2
     wait_until(lambda: not any(c.is_running() and c.status() != "zombie" for c in children), 15)
     assert json.loads((folder / "kept/seed.part").read_text())["seed"] >= 0
+
+
+@pytest.fixture
+def bare_scheduler(monkeypatch):
+    """A scheduler on this machine, with no workers."""
+    distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
+    monkeypatch.setattr("lindley.sim.parallel.cluster._LOOK_EVERY_SECONDS", 0.05)
+    with distributed.LocalCluster(
+        host="127.0.0.1",
+        protocol="tcp",
+        n_workers=0,
+        processes=False,
+        threads_per_worker=1,
+        dashboard_address="127.0.0.1:0",
+    ) as cluster:
+        yield cluster
+
+
+def test_a_scheduler_without_workers_says_so_and_the_run_goes_on_when_one_comes(bare_scheduler):
+    options, said = {"seed": 3, "customers": 100_000, "measures": ["waiting"]}, []
+
+    def start_a_worker(message, *where):
+        said.append(str(message))
+        bare_scheduler.scale(1)
+
+    with warnings.catch_warnings(action="always", category=lindley.Notice):
+        warnings.showwarning = start_a_worker
+        run = lindley.simulate("mm1", scheduler=bare_scheduler.scheduler_address, **options)
+    assert sum(f"{bare_scheduler.scheduler_address} has no workers" in each for each in said) == 1
+    assert run.to_dict() == lindley.simulate("mm1", jobs=1, **options).to_dict()
+
+
+def test_a_scheduler_that_goes_away_is_a_plain_error(bare_scheduler, command, monkeypatch):
+    address = bare_scheduler.scheduler_address
+    monkeypatch.setattr("lindley.sim.parallel.cluster.notify", lambda _: bare_scheduler.close())
+    result = command(f"simulate mm1 --customers 100000 --scheduler {address}")
+    assert (result.exit_code, "Traceback" in result.stderr) == (2, False), result.stderr
+    assert f"error: scheduler: the Dask scheduler at {address} has gone away" in result.stderr
+
+
+def test_a_command_keeps_its_work_in_the_cache_until_it_ends_well(command, folder, monkeypatch):
+    honest, calls = Replication.__call__, []
+
+    def counted(replication):
+        calls.append(replication)
+        if len(calls) == 10:
+            raise KeyboardInterrupt
+        return honest(replication)
+
+    monkeypatch.setattr(Replication, "__call__", counted)
+    line = "simulate mm1 --customers 100000 --jobs 1 --measure waiting"
+    stopped = command(line)
+    assert stopped.exit_code == 130
+    resumed = command(line, *re.search(r"--seed \d+", stopped.stderr)[0].split())
+    assert "Resumed from 9 finished pieces" in resumed.stderr
+    assert (len(calls), list(folder.glob("cache/lindley/*"))) == (33, [])

@@ -11,6 +11,7 @@ from lindley.model.distribution import json_number
 from lindley.model.errors import InputError, NoMethodError, UnstableError
 from lindley.model.statistic import Target
 from lindley.results.documents import Document, noting
+from lindley.results.progress import ProgressMeter
 from lindley.sim.experiment import simulate
 from lindley.sim.settings import Settings
 
@@ -29,7 +30,7 @@ class Outcome:
     error: InputError | None = None
 
 
-class Trials:
+class TriedPoints:
     """Each value is tried once, and again only if a longer run is allowed and may decide it."""
 
     def __init__(
@@ -39,16 +40,20 @@ class Trials:
         self.outcomes: dict[float, Outcome] = {}
         self._stale: set[float] = set()
 
-    def __getitem__(self, value: float) -> Outcome:
+    def evaluate(self, value: float) -> Outcome:
+        """Solve or simulate at this value, unless its outcome is known."""
         if value not in self.outcomes or value in self._stale:
             self._stale.discard(value)
+            if isinstance(meter := self._settings.progress, ProgressMeter):
+                meter.stage, meter.share = f"{self._keys[0]} = {value:.8g}", None
             self.outcomes[value] = self._try(value)
         return self.outcomes[value]
 
     def margin(self, value: float) -> float:
-        return self[value].margin
+        return self.evaluate(value).margin
 
     def lengthen(self, customers: int) -> None:
+        """Make later runs so long, and let them try the undecided values again."""
         rows = self._base.trace
         longer = {"replays": customers // len(rows.times)} if rows else {"customers": customers}
         self._settings = replace(self._settings, **longer)  # type: ignore[arg-type]
