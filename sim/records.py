@@ -6,12 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lindley.model.definition import Model
+from lindley.model.features import SHARING, Trait, traits_of
 from lindley.model.schema.numbers import Floats
 from lindley.model.ticks import Tick
 
 Ints = NDArray[np.int32]
 
 SERVED, LOST, ABANDONED = 0, 1, 2
+
+
+def can_interrupt(model: Model) -> bool:
+    """Whether its records have `interruptions`. Sharing slows a service, but never stops it."""
+    return Trait.UNINTERRUPTED not in traits_of(model.features - {SHARING})
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +51,7 @@ class Records:
     batch: Ints | None = None
     """An index into `model.batches`; None if there are none."""
     outcome: NDArray[np.int8] | None = None
-    """SERVED, LOST or ABANDONED; None without capacity and patience."""
+    """SERVED, LOST or ABANDONED; None if the model serves all."""
     interruptions: Interruptions | None = None
     """Those of this block's customers, in any order; None if nothing can interrupt."""
 

@@ -61,16 +61,13 @@ class OneInService(Part):
 
 
 def _parts_by_base(layout: MeasurePlan) -> dict[str, Part]:
-    one_in_service = layout.in_order and not (
-        layout.together or layout.irregular or layout.model.queue.vacation
-    )
     workload = ("workload",)
     places = (OnePlaceLess,) if OnePlaceLess.applies(layout) else (InSystem, InQueue)
     makers = (
         (Times, Times.BASES + workload * layout.in_order),
         (UnfinishedWork, workload * (not layout.in_order)),
         *((place, place.BASES) for place in places),
-        (OneInService if one_in_service else InService, InService.BASES),
+        (OneInService if layout.never_rests else InService, InService.BASES),
         (Periods, Periods.BASES),
         (Outcomes, tuple(FRACTIONS)),
     )

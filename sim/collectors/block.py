@@ -10,12 +10,13 @@ import numpy as np
 
 from lindley.model.compiling import compiled_sum
 from lindley.model.definition import Model
+from lindley.model.features import Trait
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.grid import UNIT_CELLS, Grid, integer_grid, time_grid
 from lindley.sim.collectors.histogram import Histogram, RawSample
 from lindley.sim.collectors.tally import Sums
-from lindley.sim.records import ABANDONED, LOST, SERVED, Records
+from lindley.sim.records import ABANDONED, LOST, SERVED, Records, can_interrupt
 from lindley.sim.streams.time_unit import tick_of
 
 
@@ -98,16 +99,20 @@ class MeasurePlan:
 
     @cached_property
     def in_order(self) -> bool:
-        """Whether one FIFO server takes the customers."""
-        queue = self.model.queue
-        return queue.servers == 1 and queue.discipline == "fifo" and not queue.processes
+        """Whether one server takes the customers in order of arrival, each without a break."""
+        return (Trait.ONE_SERVER | Trait.KEEPS_ORDER | Trait.UNINTERRUPTED) in self.model.traits
 
     @cached_property
     def irregular(self) -> bool:
         """Whether some customers may go unserved or be interrupted."""
-        queue = self.model.queue
-        interrupts = queue.processes or queue.discipline == "preemptive"
-        return bool(self.external or queue.capacity or queue.patience or interrupts)
+        model = self.model
+        return self.external or Trait.SERVES_ALL not in model.traits or can_interrupt(model)
+
+    @cached_property
+    def never_rests(self) -> bool:
+        """Whether one server takes all, one by one and in order, and works while any are there."""
+        plain = self.in_order and not (self.together or self.irregular)
+        return plain and Trait.CONSERVES_WORK in self.model.traits
 
     @cached_property
     def together(self) -> bool:
@@ -115,7 +120,9 @@ class MeasurePlan:
         service = self.model.service
         if service.bulk:
             return service.bulk.support()[1] > 1
-        return bool(service.kernel) and self.model.largest_batch > 1
+        if service.kernel:
+            return self.model.largest_batch > 1
+        return Trait.ONE_AT_A_TIME not in self.model.traits
 
 
 class Part(ABC):

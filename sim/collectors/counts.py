@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lindley.model.compiling import in_place, select
+from lindley.model.features import CAPACITY, Trait, traits_of
 from lindley.model.measures import JOINT, Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.block import Block, MeasurePlan, Part
@@ -105,7 +106,9 @@ class _Place(Part):
         classes = len(layout.model.classes) if by_class else 1
         self._occupancy = Occupancy(exits_late=self.EXITS_LATE, classes=classes, joint=joint)
         self._epochs = {measure.epoch or measure.base for measure in asked}
-        self._ordered = layout.in_order and not layout.model.queue.patience and not layout.external
+        # The lost never enter, so of all who go unserved only they leave the exits in order.
+        all_stay = Trait.SERVES_ALL in traits_of(layout.model.features - {CAPACITY})
+        self._ordered = layout.in_order and all_stay and not layout.external
         self._tables: dict[str, Floats] = defaultdict(lambda: np.zeros(1))
         self._irregular = layout.irregular
 
@@ -239,8 +242,8 @@ class OnePlaceLess(InSystem):
     def applies(layout: MeasurePlan) -> bool:
         model = layout.model
         return (
-            layout.in_order
-            and not (layout.together or layout.irregular or model.queue.vacation or model.discrete)
+            layout.never_rests
+            and not model.discrete
             and all(inputs_of(model).streams)
             and model.largest_batch == len(model.classes) == 1
             and not layout.asked("joint_in_queue")

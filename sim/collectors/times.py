@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lindley.model.compiling import in_place, select
+from lindley.model.features import Trait
 from lindley.model.measures import SERVICE_LEVEL, Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.block import Block, MeasurePlan, Part
@@ -113,7 +114,7 @@ class Times(Part):
         if model.largest_batch > 1 and layout.asked("batch_waiting", "batch_sojourn", "age"):
             self._by_batch = _Spans(layout, len(model.batches) or 1)
         if layout.in_order and (workloads := layout.asked("workload")):
-            if layout.together or model.queue.vacation or layout.external:
+            if layout.together or layout.external or Trait.CONSERVES_WORK not in model.traits:
                 self._found = _WorkloadFound(layout, 1)
             if len(model.classes) > 1 and any(measure.group for measure in workloads):
                 self._found_by_class = _WorkloadFound(layout, len(model.classes))

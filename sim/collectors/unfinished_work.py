@@ -4,13 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
+from lindley.model import features
 from lindley.model.compiling import in_place
+from lindley.model.errors import InputError
+from lindley.model.features import described
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.block import Block, MeasurePlan, Part
 from lindley.sim.collectors.histogram import NO_FLOATS
 from lindley.sim.collectors.tally import Sums
 
+_SUPPORTED = features.ARRIVAL_PROCESSES | {
+    features.TRACE,
+    features.BATCH_SIZE,
+    features.DISCRETE,
+    features.SERVICE_CLASSES,
+    features.SERVICE_STATES,
+    features.SERVICE_KERNEL,
+    features.SERVERS,
+    features.CAPACITY,
+}
+"""Under these and any discipline, work drains at the speed min(present, servers)."""
 _SLOTS_AT_ONCE = 1 << 20
 
 
@@ -45,6 +59,9 @@ def _drain(
 
 class UnfinishedWork(Part):
     def __init__(self, layout: MeasurePlan) -> None:
+        others = layout.model.features - _SUPPORTED
+        if unknown := [each for each in others if not each.startswith("queue.discipline=")]:
+            raise InputError(f"is not simulated where {described(min(unknown))}", "workload")
         self._servers = layout.model.queue.servers
         self._once_a_batch = layout.together
         # Several servers take it down by several units in a slot, so it skips values.

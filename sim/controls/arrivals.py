@@ -11,7 +11,7 @@ from lindley.model.compiling import in_place
 from lindley.model.definition import Model
 from lindley.model.schema.numbers import Floats
 from lindley.sim.controls.products import CROSSED, OWN, Features, InputMoment
-from lindley.sim.controls.scales import Scales, moments_of, relative_values
+from lindley.sim.controls.scales import HIGHEST_MOMENT, Scales, moments_of, relative_values
 from lindley.sim.laws.registry import laplace
 from lindley.sim.records import Ints
 from lindley.sim.sampling.stationary import stationary_vector
@@ -50,7 +50,7 @@ def _arrivals(model: Model, unit: float) -> _Arrivals | None:
     rates = (_DECAY / unit, 4 * _DECAY / unit)
     process = inputs.marked
     if len(inputs.flows) == 1 and isinstance(given, Renewal):
-        if given.interarrival.tail_index <= 4:
+        if given.interarrival.tail_index <= HIGHEST_MOMENT:
             return None
         found = [laplace(given.interarrival, s) for s in rates]
         powers: list[Any] = list(moments_of(given.interarrival, unit).reshape(-1, 1, 1))

@@ -8,6 +8,7 @@ import numpy as np
 
 from lindley.model.compiling import in_place, summing_part
 from lindley.model.definition import Model
+from lindley.model.features import Trait
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.histogram import NO_FLOATS, NO_INTS
 from lindley.sim.collectors.tally import ControlSums
@@ -32,6 +33,8 @@ from lindley.sim.streams.services import bulk_sizes, kernel_of
 from lindley.sim.streams.start import draw_start
 
 _BATCHES, _SHORTEST_BATCH = 64, 32
+_WAIT_IS_WORK = Trait.ONE_SERVER | Trait.KEEPS_ORDER | Trait.SERVES_ALL
+"""With these traits a customer's wait is the work present as it comes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,8 +141,7 @@ class ControlCollector:
         self._states, self._kernel = service_states(model, start, seeds), kernel_of(model.service)
         sizes = bulk_sizes(model.service, seeds)
         self._bulks, self._newest_service = sizes and Reserve(sizes), np.zeros(2)
-        shown = queue.discipline == "fifo" and not (queue.capacity or queue.patience)
-        self._free = None if shown and queue.servers == 1 else np.zeros(queue.servers)
+        self._free = None if _WAIT_IS_WORK in model.traits else np.zeros(queue.servers)
         self._arrival = self._work = self._offset = 0.0
         self._phase = 0
         self._position: int | None = None

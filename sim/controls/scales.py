@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lindley.model import features
 from lindley.model.definition import Model
+from lindley.model.features import Trait
 from lindley.model.laws import Law
 from lindley.model.schema.numbers import Floats
 from lindley.sim.laws.registry import log_moment, mean_of
@@ -14,24 +16,48 @@ from lindley.sim.records import Ints
 from lindley.sim.sampling.stationary import stationary_vector
 from lindley.sim.streams.inputs import inputs_of
 
+_ANY_ORDER = features.ARRIVAL_PROCESSES | {
+    features.BATCH_SIZE,
+    features.DISCRETE,
+    features.SERVICE_CLASSES,
+    features.SERVERS,
+    features.CAPACITY,
+    features.VACATION,
+    features.LIFO,
+    features.RANDOM_ORDER,
+    features.PRIORITY,
+    features.PREEMPTIVE,
+    features.SHARING,
+    features.OWN_DISCIPLINE,
+}
+_IN_ORDER = _ANY_ORDER | {
+    features.SERVICE_STATES,
+    features.SERVICE_KERNEL,
+    features.BULK,
+    features.PATIENCE,
+}
+"""Out of order, later arrivals would decide who is served, or with which draw."""
+
+HIGHEST_MOMENT = 4
+"""A control holds the square of a draw, and needs a variance."""
 _MOST_SERVERS = 64
+"""The work present costs a step for each server and customer."""
 _UNIT = 3
 """In arrivals' worth of work: about how far the effect of an empty queue reaches."""
 
 
 def applies(model: Model) -> bool:
     """Whether each draw is independent of the work that the records show before it."""
-    queue, service, tails = model.queue, model.service, InputTails(model)
-    if model.trace or queue.processes or tails.unverified or tails.tail_index <= 4:
+    if not model.features <= (_IN_ORDER if Trait.KEEPS_ORDER in model.traits else _ANY_ORDER):
         return False
-    if queue.servers > _MOST_SERVERS or service.min_bulk > 1 or not inputs_of(model).load:
+    service, inputs, tails = model.service, inputs_of(model), InputTails(model)
+    if tails.unverified or tails.tail_index <= HIGHEST_MOMENT:
         return False
-    drawn_at_start = service.bulk or service.states or service.kernel
-    if queue.discipline != "fifo" and (drawn_at_start or queue.patience):
-        return False  # Later arrivals decide who is served, or with which draw.
-    if service.by_transition and (len(model.arrivals) > 1 or not inputs_of(model).marked):
+    if model.queue.servers > _MOST_SERVERS or not inputs.load:
         return False
-    return not service.bulk or service.bulk.tail_index > 4
+    if service.by_transition and (len(model.arrivals) > 1 or not inputs.marked):
+        return False
+    return not service.bulk or service.bulk.tail_index > HIGHEST_MOMENT
 
 
 def moments_of(law: Law, unit: float = 1.0) -> Floats:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from lindley.model import features
 from lindley.model.definition import Model
 from lindley.sim.laws.registry import sampler
 from lindley.sim.laws.samplers import Draw
@@ -14,6 +15,14 @@ from lindley.sim.streams.services import bulk_sizes, kernel_of, kernel_uniforms,
 from lindley.sim.streams.sources import arrival_blocks
 from lindley.sim.streams.start import draw_start
 from lindley.sim.streams.time_unit import tick_of
+
+STREAM_FEATURES = features.ARRIVAL_PROCESSES | {
+    features.TRACE,
+    features.BATCH_SIZE,
+    features.DISCRETE,
+    features.SERVICE_CLASSES,
+}
+"""These only shape the blocks of arrivals, so whatever reads the blocks supports them."""
 
 
 class EngineInputs:

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from lindley.model import features
 from lindley.model.definition import Model
 from lindley.model.errors import InputError
+from lindley.model.features import Trait
 from lindley.sim.engines.backlog import check_backlog
 from lindley.sim.engines.compiled import event_loop
 from lindley.sim.engines.compiled.heaps import empty_heap
@@ -26,7 +28,7 @@ from lindley.sim.engines.compiled.state import (
     SystemArrays,
     Table,
 )
-from lindley.sim.engines.inputs import EngineInputs, class_ranks
+from lindley.sim.engines.inputs import STREAM_FEATURES, EngineInputs, class_ranks
 from lindley.sim.laws.samplers import Reserve
 from lindley.sim.records import Interruptions, Records
 from lindley.sim.streams.arrivals import Arrivals
@@ -40,6 +42,19 @@ CHOICES = {
     "ps": FIRST,
 }
 """The disciplines that are compiled."""
+
+SUPPORTED = STREAM_FEATURES | {
+    features.SERVICE_STATES,
+    features.SERVICE_KERNEL,
+    features.BULK,
+    features.MIN_BULK,
+    features.LINGER,
+    features.SERVERS,
+    features.CAPACITY,
+    features.PATIENCE,
+    features.VACATION,
+    *(f"queue.discipline={name}" for name in CHOICES),
+}
 
 _FIRST_ROOM = 4096
 _NO_LIMIT = np.iinfo(np.int64).max
@@ -151,7 +166,7 @@ class AnyQueue:
             block.cls,
             block.behind,
             block.batch,
-            column("status") if queue.capacity or queue.patience else None,
+            None if Trait.SERVES_ALL in self._model.traits else column("status"),
             self._interruptions(block, begin) if queue.discipline == "preemptive" else None,
         )
 

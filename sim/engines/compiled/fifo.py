@@ -11,14 +11,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lindley.model import features
 from lindley.model.compiling import in_place, inlined, select
 from lindley.model.definition import Model
 from lindley.model.schema.numbers import Floats
-from lindley.sim.engines.inputs import EngineInputs
+from lindley.sim.engines.inputs import STREAM_FEATURES, EngineInputs
 from lindley.sim.laws.samplers import Reserve
 from lindley.sim.records import LOST, Ints, Records
 from lindley.sim.sampling.guide_tables import choose
 from lindley.sim.streams.arrivals import Arrivals
+
+SUPPORTED = STREAM_FEATURES | {
+    features.SERVICE_STATES,
+    features.SERVICE_KERNEL,
+    features.BULK,
+    features.SERVERS,
+    features.CAPACITY,
+}
 
 _NO_FLOATS, _NO_INTS = np.empty(0), np.empty(0, np.int32)
 _NO_KERNEL = (np.empty((0, 0), np.int32), _NO_FLOATS, _NO_FLOATS, _NO_INTS)

@@ -8,6 +8,7 @@ import numpy as np
 import simpy
 
 from lindley.model.errors import InputError
+from lindley.model.features import OWN_DISCIPLINE
 from lindley.sim.engines.simpy.record_log import Customer
 from lindley.sim.sampling.seeds import Seeds
 
@@ -73,6 +74,10 @@ _NAMED: dict[str, Discipline] = {
     "preemptive": first,
     "ps": first,
 }
+
+
+def discipline_features() -> set[str]:
+    return {OWN_DISCIPLINE, *(f"queue.discipline={name}" for name in _NAMED)}
 
 
 def discipline_of(given: str | Callable[..., Any]) -> Discipline:

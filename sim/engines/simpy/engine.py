@@ -8,11 +8,13 @@ from collections.abc import Iterator, Sequence
 
 import simpy
 
+from lindley.model import features
 from lindley.model.definition import Model
 from lindley.model.errors import InputError
 from lindley.sim.chunks import Chunks
-from lindley.sim.engines.inputs import EngineInputs
+from lindley.sim.engines.inputs import STREAM_FEATURES, EngineInputs
 from lindley.sim.engines.simpy.clock import ARRIVAL, Clock, Moment, Steps
+from lindley.sim.engines.simpy.disciplines import discipline_features
 from lindley.sim.engines.simpy.patience import Patience
 from lindley.sim.engines.simpy.preemption import Preemption
 from lindley.sim.engines.simpy.record_log import Customer, RecordLog
@@ -25,7 +27,25 @@ from lindley.sim.laws.samplers import one_by_one
 from lindley.sim.records import Records
 from lindley.sim.sampling.seeds import Purpose
 
+SUPPORTED = STREAM_FEATURES | {
+    features.SERVICE_STATES,
+    features.SERVICE_KERNEL,
+    features.BULK,
+    features.MIN_BULK,
+    features.LINGER,
+    features.SERVERS,
+    features.CAPACITY,
+    features.PATIENCE,
+    features.VACATION,
+    features.PROCESSES,
+}
+"""With the disciplines, which list themselves."""
+
 _FEW_SERVERS = 64
+
+
+def unsupported(model: Model) -> features.Features:
+    return model.features - SUPPORTED - discipline_features()
 
 
 def source(clock: Clock, system: System, customers: Iterator[Customer]) -> Steps:

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from lindley.model.definition import Model
+from lindley.model.features import Trait
 from lindley.model.schema.numbers import Floats
 from lindley.model.ticks import Tick
 from lindley.sim.engines.backlog import check_backlog
 from lindley.sim.engines.inputs import class_ranks
-from lindley.sim.records import SERVED, Interruptions, Records
+from lindley.sim.records import SERVED, Interruptions, Records, can_interrupt
 from lindley.sim.streams.arrivals import Arrivals
 from lindley.sim.streams.services import kernel_of
 
@@ -68,9 +69,8 @@ class RecordBuffer:
         self.block, self.first, self.present = block, first, len(block)
         kernel = kernel_of(model.service)
         self.kernel_rows = kernel.rows(model, block) if kernel else None
-        queue = model.queue
-        self._can_fail = bool(queue.capacity or queue.patience)
-        self._can_interrupt = queue.discipline == "preemptive" or bool(queue.processes)
+        self._can_fail = Trait.SERVES_ALL not in model.traits
+        self._can_interrupt = can_interrupt(model)
         # A memoryview takes a single item much faster than an array does.
         self.start: Any = np.zeros(len(block)).data
         self.departure: Any = np.zeros(len(block)).data
