@@ -9,8 +9,8 @@ from lindley.model.schema import limits
 from lindley.model.ticks import ROUNDING
 from lindley.sim.chunks import Chunks
 from lindley.sim.engines import blocks_in_ticks, tick_of
+from lindley.sim.experiments.seeds import SeedUse, seed_for
 from lindley.sim.records import SERVED
-from lindley.sim.replication import SeedUse, seed_for
 from lindley.sim.settings import Settings
 
 if TYPE_CHECKING:

@@ -18,9 +18,9 @@ from lindley.sim.collectors.grid import UNIT_CELLS
 from lindley.sim.estimators.estimates import Estimate
 from lindley.sim.estimators.evidence import EXACT, Evidence
 from lindley.sim.estimators.intervals import Band
+from lindley.sim.estimators.kinds import AnyEstimate
 from lindley.sim.estimators.service_level import ServiceLevelEstimate
 from lindley.sim.estimators.shares import FractionEstimate, JointEstimate
-from lindley.sim.run import AnyEstimate
 from lindley.validation.claims import Claim, ClaimedPoints, Function
 from lindley.validation.comparison import Comparison, Kind
 from lindley.validation.rounding import rounding_of

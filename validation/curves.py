@@ -12,8 +12,8 @@ from lindley.model.schema.numbers import Floats
 from lindley.model.service_level import ServiceLevel
 from lindley.sim.estimators.estimates import Estimate
 from lindley.sim.estimators.service_level import ServiceLevelEstimate
-from lindley.sim.rare_events.requests import Tails
-from lindley.sim.run import SimulationRun
+from lindley.sim.experiments.steady_state.rare_events.requests import Tails
+from lindley.sim.experiments.steady_state.run import SimulationRun
 from lindley.validation.claims import Claim, ClaimedPoints, Claims
 from lindley.validation.comparing import evaluate, evaluate_tail
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from lindley.model.definition import Model
 from lindley.sim.engines import record_blocks
+from lindley.sim.experiments.seeds import SeedUse, seed_for
 from lindley.sim.records import Interruptions, Records
-from lindley.sim.replication import SeedUse, seed_for
 
 _FIRST_STRETCH = 5000
 

@@ -17,10 +17,10 @@ from lindley.sim.collectors.tally import Total
 from lindley.sim.controls.collector import control_plan
 from lindley.sim.engines import Engine
 from lindley.sim.estimators.intervals import Band, Replications
-from lindley.sim.estimators.rare_inputs import class_share
+from lindley.sim.experiments.seeds import SeedUse, seed_for
+from lindley.sim.experiments.steady_state.rare_inputs import class_share
+from lindley.sim.experiments.steady_state.run import SimulationRun
 from lindley.sim.laws.registry import mean_of
-from lindley.sim.replication import SeedUse, seed_for
-from lindley.sim.run import SimulationRun
 from lindley.sim.settings import CUSTOMERS_A_SECOND, Settings
 from lindley.sim.streams.inputs import inputs_of
 from lindley.validation.comparison import Comparison, Kind

@@ -12,10 +12,10 @@ from scipy import special
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.estimators.intervals import Band
-from lindley.sim.estimators.rare_inputs import FEWEST_OF_A_CLASS, customers_for_class
-from lindley.sim.experiment import LEADS
-from lindley.sim.rare_events.requests import Tails
-from lindley.sim.run import SimulationRun
+from lindley.sim.experiments.steady_state.experiment import LEADS
+from lindley.sim.experiments.steady_state.rare_events.requests import Tails
+from lindley.sim.experiments.steady_state.rare_inputs import FEWEST_OF_A_CLASS, customers_for_class
+from lindley.sim.experiments.steady_state.run import SimulationRun
 from lindley.validation.claims import Claim, ClaimedPoints, Claims
 from lindley.validation.comparing import Comparer, evaluate_tail
 from lindley.validation.comparison import Comparison, Kind

@@ -7,8 +7,8 @@ from unittest import mock
 import numpy as np
 
 import lindley
-from lindley.sim import replication
 from lindley.sim.engines import record_blocks
+from lindley.sim.experiments.steady_state import replication
 
 _MM1 = {
     "arrivals": {"kind": "poisson", "rate": 0.8},

@@ -13,7 +13,7 @@ from lindley.model.io.record_files import RecordFile, read_record_table
 from lindley.model.measures import JOINT
 from lindley.results.documents import Document, noting, simulate_document
 from lindley.results.types import Validation
-from lindley.sim.experiment import LEADS
+from lindley.sim.experiments.steady_state.experiment import LEADS
 from lindley.sim.settings import Settings
 from lindley.validation.identities import measures_for_identities
 from lindley.validation.records.judging import ExternalRecords

@@ -16,8 +16,12 @@ from lindley.model.measures import Measure, MeasureError, find_measure, measures
 from lindley.results.documents import Document, provenance, run_facts, simulate_document
 from lindley.results.types import Answers, Simulation
 from lindley.sim.experiment import simulate as run_experiment
-from lindley.sim.rare_events.requests import Tails, rare_event_tails, tail_entry
-from lindley.sim.run import SimulationRun
+from lindley.sim.experiments.steady_state.rare_events.requests import (
+    Tails,
+    rare_event_tails,
+    tail_entry,
+)
+from lindley.sim.experiments.steady_state.run import SimulationRun
 from lindley.sim.settings import Settings
 from lindley.validation.curves import run_curves
 

@@ -24,8 +24,8 @@ from lindley.results.documents import (
 )
 from lindley.results.types import Validation
 from lindley.sim.experiment import simulate
-from lindley.sim.rare_events.requests import Tails, rare_event_tails
-from lindley.sim.run import SimulationRun
+from lindley.sim.experiments.steady_state.rare_events.requests import Tails, rare_event_tails
+from lindley.sim.experiments.steady_state.run import SimulationRun
 from lindley.sim.settings import Settings
 from lindley.validation.claims import ClaimedPoints, Claims, parse_claims
 from lindley.validation.comparing import claim_of

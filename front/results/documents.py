@@ -18,8 +18,8 @@ from lindley.model.measures import Measure
 
 if TYPE_CHECKING:
     from lindley.analytic.exact import Exact
-    from lindley.sim.rare_events.requests import Tails
-    from lindley.sim.run import SimulationRun
+    from lindley.sim.experiments.steady_state.rare_events.requests import Tails
+    from lindley.sim.experiments.steady_state.run import SimulationRun
 
 Document = dict[str, Any]
 
@@ -82,7 +82,7 @@ def simulate_document(
     points: Mapping[Measure, Sequence[float] | None],
     tails: "Tails",
 ) -> Document:
-    from lindley.sim.rare_events.requests import tail_entry
+    from lindley.sim.experiments.steady_state.rare_events.requests import tail_entry
 
     entries = {str(measure): run.estimate(measure).to_dict(points[measure]) for measure in measures}
     far = {"tails": {str(name): tail_entry(tail) for name, tail in tails.items()}} if tails else {}

@@ -94,9 +94,7 @@ class Estimate(Distribution):
 
     @cached_property
     def _first_infinite(self) -> float:
-        """No sample shows an infinite moment, but the model's tails do."""
-        known = self._run.input_tails.first_infinite_moment(self._measure)
-        return known if self._weight.any() else math.inf
+        return self._run.first_infinite_moment(self._measure) if self._weight.any() else math.inf
 
     def moment(self, order: int) -> float:
         sums = self._power_sums(order)
@@ -107,7 +105,7 @@ class Estimate(Distribution):
         run = self._run
         if not self._weight.any() or (not self._powers.any() and run.sees_all(self._measure)):
             return 0.0
-        return run.rare.moment(self._measure, order, alpha, self._weight.sum() / run.customers)
+        return run.unseen(self._measure, order, self._weight, alpha)
 
     def _sf(self, x: Floats) -> Floats:
         return self._ratio(self._above_at(x)).clip(0, 1)

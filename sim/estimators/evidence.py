@@ -1,35 +1,33 @@
-"""What all the estimates of one run share: its replications, and what it could not have seen."""
+"""What all the estimates of one run share: its independent replications.
+
+An experiment that knows what its run could have missed says so in a subclass.
+"""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from lindley.model.definition import Model
 from lindley.model.distribution import json_number
 from lindley.model.errors import InputError
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.histogram import CLOCK_BLUR
-from lindley.sim.estimators.certainties import always_zero
 from lindley.sim.estimators.intervals import Band, Replications
-from lindley.sim.estimators.rare_inputs import RareInputs, held_up
-from lindley.sim.laws.tail_index import InputTails
 
 EXACT = "no interval: the replay is exact"
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    model: Model
     replications: Replications
     customers: float
-    service_time: float
-    input_tails: InputTails
-    rare: RareInputs
+    """The run's size: its customers, or whatever else the experiment counts."""
+    _: KW_ONLY
+    service_time: float = 0.0
+    """A typical duration, against which another counts as negligible."""
     relaxation: float = 1.0
     """The number of customers over which the queue forgets its state."""
     end_effect: float = 0.0
@@ -44,13 +42,12 @@ class Evidence:
 
     def sees_all(self, measure: Measure) -> bool:
         """Whether a measure that was 0 throughout the run must always be."""
-        return self.exact or always_zero(self.model, measure)
+        return self.exact
 
-    @cached_property
+    @property
     def held_up(self) -> tuple[float, float]:
         """The share of the run that one more draw of ordinary size can delay, and by how many."""
-        customers, places = held_up(self.model)
-        return customers / self.customers, places
+        return 1 / self.customers, 1.0
 
     @property
     def blur(self) -> float:
@@ -64,11 +61,13 @@ class Evidence:
             return "no interval: too few replications observed it"
         return None
 
+    def first_infinite_moment(self, measure: Measure) -> float:
+        """No sample shows an infinite moment, but a model's tails may."""
+        return math.inf
+
     def no_moment(self, measure: Measure, order: int) -> str | None:
         if self.exact:
             return None
-        if why := self.input_tails.no_interval(measure, order, self.customers):
-            return why
         # Each further power rests on fewer and larger excursions.
         if order > 1 and self.customers < self.relaxation * 50 * 8 ** (order - 1):
             return f"no interval for moment {order}: the run is too short for so high a power"
@@ -85,7 +84,11 @@ class Evidence:
 
     def spared(self, measure: Measure, weight: Floats, alpha: float) -> float:
         """How much of the measure's weight may belong to inputs that were seen too seldom."""
-        return self.rare.share(alpha, measure, float(weight.sum()) / self.customers)
+        return 0.0
+
+    def unseen(self, measure: Measure, order: int, weight: Floats, alpha: float) -> float:
+        """What such inputs may add to a moment."""
+        return 0.0
 
     def probability(
         self,
@@ -116,10 +119,7 @@ class Evidence:
         if share := self.spared(measure, weight, alpha):
             band = band.allowing(share * band.value, share * (1 - band.value), strict=strict)
             band = replace(band, low=band.low.clip(0), high=band.high.clip(max=1))
-        if self.exact or (not strict and self.input_tails.tail_index > 2):
-            return band
-        unseen = self.input_tails.unseen(self.customers, alpha)
-        return replace(band, low=band.low * (1 - unseen), high=band.high + unseen * (1 - band.high))
+        return band
 
 
 def interval_of(band_at: Callable[[float], Band], like: Floats, level: float) -> tuple[Any, Any]:

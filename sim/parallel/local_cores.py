@@ -27,7 +27,7 @@ _IDLE_SECONDS = 30
 def _prepare() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent ends its helpers itself.
     logging.getLogger("lindley").disabled = True  # The parent gives the same notices.
-    importlib.import_module("lindley.sim.replication")
+    importlib.import_module("lindley.sim.experiments.steady_state.replication")
     # Numba's own set-up takes as long again, and would otherwise delay the first task.
     importlib.import_module("numba.core.registry").cpu_target.target_context.refresh()
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import lindley
-from lindley.sim.replication import Replication
+from lindley.sim.experiments.steady_state.replication import Replication
 
 EXPONENTIAL = {"dist": "exponential", "mean": 1}
 

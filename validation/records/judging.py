@@ -12,9 +12,9 @@ from lindley.model.measures import FRACTIONS, JOINT, SERVICE_LEVEL, Measure, mea
 from lindley.sim.collectors.block import MeasurePlan
 from lindley.sim.engines import why_not_compiled
 from lindley.sim.experiment import simulate
-from lindley.sim.external_records import batch_means, whole_replays
+from lindley.sim.experiments.steady_state.external_records import batch_means, whole_replays
+from lindley.sim.experiments.steady_state.run import SimulationRun
 from lindley.sim.records import ABANDONED, LOST, SERVED, Records
-from lindley.sim.run import SimulationRun
 from lindley.sim.settings import Settings
 from lindley.validation.claims import Claims
 from lindley.validation.comparison import Comparison

@@ -18,7 +18,7 @@ from lindley.sim.estimators.evidence import EXACT
 from lindley.sim.estimators.intervals import Band
 from lindley.sim.estimators.service_level import ServiceLevelEstimate
 from lindley.sim.estimators.shares import FractionEstimate, JointEstimate
-from lindley.sim.run import SimulationRun
+from lindley.sim.experiments.steady_state.run import SimulationRun
 from lindley.validation.claims import Claim, Claims
 from lindley.validation.comparison import Comparison
 

@@ -10,8 +10,8 @@ from lindley.model.definition import Model
 from lindley.model.io.record_times import Rounding, rounding_of_times
 from lindley.sim.chunks import Chunks
 from lindley.sim.engines import record_blocks, why_not_compiled
+from lindley.sim.experiments.seeds import SeedUse, seed_for
 from lindley.sim.records import ABANDONED, LOST, SERVED, Records
-from lindley.sim.replication import SeedUse, seed_for
 from lindley.sim.settings import Settings
 from lindley.validation.records.customers import Customers
 from lindley.validation.records.station import Omissions, Setting

@@ -11,7 +11,7 @@ from lindley.sim.chunks import Chunks
 from lindley.sim.collectors.accumulator import Accumulator
 from lindley.sim.collectors.block import MeasurePlan
 from lindley.sim.engines import record_blocks
-from lindley.sim.run import SimulationRun
+from lindley.sim.experiments.steady_state.run import SimulationRun
 
 BATCHES = {
     "kind": "mmap",

@@ -12,7 +12,7 @@ from lindley.model.measures import Measure
 from lindley.sim.collectors.tally import ControlSums
 from lindley.sim.controls.fitting import explained_waits
 from lindley.sim.estimators.intervals import Replications
-from lindley.sim.replication import Replication
+from lindley.sim.experiments.steady_state.replication import Replication
 
 EXPONENTIAL = {"dist": "exponential", "mean": 1}
 GEOMETRIC = {"dist": "geometric", "p": 0.6}

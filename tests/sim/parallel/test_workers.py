@@ -11,8 +11,8 @@ from functools import partial
 import pytest
 
 import lindley
+from lindley.sim.experiments.steady_state.replication import Replication
 from lindley.sim.parallel.workers import Workers
-from lindley.sim.replication import Replication
 
 psutil = pytest.importorskip("psutil", reason="the cluster extra brings psutil")
 

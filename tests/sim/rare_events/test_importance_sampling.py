@@ -12,8 +12,11 @@ from scipy.optimize import brentq
 from lindley.model.definition import Model
 from lindley.model.errors import InputError
 from lindley.model.measures import Measure
-from lindley.sim.rare_events import importance_sampling as rare
-from lindley.sim.rare_events.importance_sampling import estimate_tail, level_for
+from lindley.sim.experiments.steady_state.rare_events import importance_sampling as rare
+from lindley.sim.experiments.steady_state.rare_events.importance_sampling import (
+    estimate_tail,
+    level_for,
+)
 
 SEED = np.random.SeedSequence(1)
 

@@ -9,7 +9,10 @@ from scipy import stats
 import lindley
 from lindley.model.definition import Model
 from lindley.model.measures import Measure
-from lindley.sim.rare_events.importance_sampling import estimate_tail, level_for
+from lindley.sim.experiments.steady_state.rare_events.importance_sampling import (
+    estimate_tail,
+    level_for,
+)
 
 # The other order of coefficients is too new for the oldest mpmath that we support.
 pytestmark = pytest.mark.filterwarnings("ignore:Descending")

@@ -10,7 +10,7 @@ import numpy as np
 
 from lindley.model.distribution import json_number
 from lindley.model.schema.numbers import Floats
-from lindley.sim.warm_up import RUN_RELAXATIONS, phase_relaxation
+from lindley.sim.experiments.steady_state.warm_up import RUN_RELAXATIONS, phase_relaxation
 from lindley.validation.records.findings import Finding
 from lindley.validation.records.inputs import two_sample
 from lindley.validation.records.inputs.series import Reading, Subject, series_of

@@ -14,9 +14,9 @@ from lindley.model.schema.numbers import Floats
 from lindley.sim.chunks import Chunks
 from lindley.sim.collectors.histogram import CLOCK_BLUR
 from lindley.sim.engines import Engine, record_blocks, why_not_compiled
+from lindley.sim.experiments.seeds import SeedUse, seed_for
 from lindley.sim.laws.tail_index import InputTails
 from lindley.sim.records import Records
-from lindley.sim.replication import SeedUse, seed_for
 from lindley.sim.streams.inputs import inputs_of
 from lindley.sim.streams.modulation import modulations
 

@@ -1,9 +1,6 @@
 """One replication: from a seed to a tally. It depends on nothing else, so it can run anywhere."""
 
 from dataclasses import dataclass, replace
-from enum import IntEnum
-
-import numpy as np
 
 from lindley.model.definition import Model
 from lindley.model.measures import Measure
@@ -13,20 +10,8 @@ from lindley.sim.collectors.block import MeasurePlan
 from lindley.sim.collectors.tally import Tally
 from lindley.sim.controls.collector import ControlCollector, control_plan
 from lindley.sim.engines import Engine, record_blocks
+from lindley.sim.experiments.seeds import SeedUse, seed_for
 from lindley.sim.sampling.seeds import Seeds
-
-
-class SeedUse(IntEnum):
-    REPLICATION = 0
-    PILOT = 1
-    IDENTITIES = 2
-    TAILS = 3
-    OFFSETS = 4
-    REFERENCE = 5
-
-
-def seed_for(seed: int, purpose: SeedUse, index: int = 0) -> np.random.SeedSequence:
-    return np.random.SeedSequence(seed, spawn_key=(int(purpose), index))
 
 
 @dataclass(frozen=True)
@@ -39,32 +24,35 @@ class Replication:
     index: int
     warm_up: int
     customers: int
-    """How many to observe. A trace is replayed whole, whatever this says."""
-    raw_sample: bool = False
+    """How many to observe."""
+    spare: int = 0
+    """What the cap had allowed for a longer warm-up than this replication drew."""
+
+    @property
+    def key(self) -> str:
+        return f"{self.index}-{self.warm_up}-{self.customers}"
+
+    @property
+    def work(self) -> int:
+        return self.warm_up + self.spare + self.customers
 
     def __call__(self) -> Tally:
         seed = seed_for(self.seed, SeedUse.REPLICATION, self.index)
-        chunks = () if self.model.trace else (self.warm_up, self.customers)
+        chunks = (self.warm_up, self.customers)
         customers = Chunks(record_blocks(self.model, seed, self.engine, chunks))
-        accumulator = Accumulator(MeasurePlan(self.model, self.measures, self.at, self.raw_sample))
-        if self.model.trace:
-            end = 0.0
-            for block in customers.take(np.inf):
-                accumulator.add(block)
-                end = max(end, float(block.departure.max()))
-            accumulator.finish(end)
-            return accumulator.tally()
+        accumulator = Accumulator(MeasurePlan(self.model, self.measures, self.at))
         plan = control_plan(self.model)
         controls = ControlCollector(self.model, plan, Seeds(seed)) if plan else None
-        for block in customers.take(self.warm_up):
-            accumulator.add(block)
-            if controls:
-                controls.add(block)
+
+        def observe(count: int) -> None:
+            for block in customers.take(count):
+                accumulator.add(block)
+                if controls:
+                    controls.add(block)
+
+        observe(self.warm_up)
         accumulator.reset()
         if controls:
             controls.open(self.customers)
-        for block in customers.take(self.customers):
-            accumulator.add(block)
-            if controls:
-                controls.add(block)
+        observe(self.customers)
         return replace(accumulator.tally(), controls=controls.sums() if controls else None)

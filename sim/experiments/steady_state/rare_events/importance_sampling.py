@@ -14,9 +14,9 @@ from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
-from lindley.sim.rare_events.backward import Twist, twists
-from lindley.sim.rare_events.crossings import Sample, Walker
-from lindley.sim.rare_events.input_chain import input_chain
+from lindley.sim.experiments.steady_state.rare_events.backward import Twist, twists
+from lindley.sim.experiments.steady_state.rare_events.crossings import Sample, Walker
+from lindley.sim.experiments.steady_state.rare_events.input_chain import input_chain
 from lindley.sim.sampling.seeds import Purpose, Seeds
 from lindley.sim.streams.inputs import inputs_of
 

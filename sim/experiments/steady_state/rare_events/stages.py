@@ -9,8 +9,12 @@ from numpy.typing import NDArray
 
 from lindley.model import laws
 from lindley.model.schema.numbers import Floats
+from lindley.sim.experiments.steady_state.rare_events.input_chain import (
+    MOST_EDGES,
+    Edges,
+    Increment,
+)
 from lindley.sim.laws.registry import branches, entry_of
-from lindley.sim.rare_events.input_chain import MOST_EDGES, Edges, Increment
 
 _MOST_STAGES = 256
 

@@ -21,11 +21,11 @@ from lindley.model.errors import InputError
 from lindley.model.laws import Deterministic, Law
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
+from lindley.sim.experiments.steady_state.rare_events.input_chain import Edges, Increment, Indices
+from lindley.sim.experiments.steady_state.rare_events.long_services import LongService
+from lindley.sim.experiments.steady_state.rare_events.stages import in_stages
 from lindley.sim.laws.registry import mean_of, simplest, tilt_of
 from lindley.sim.laws.twists import Tilt
-from lindley.sim.rare_events.input_chain import Edges, Increment, Indices
-from lindley.sim.rare_events.long_services import LongService
-from lindley.sim.rare_events.stages import in_stages
 
 _NOTHING = Increment(Deterministic(value=0), Counter())
 _MOST_PROPOSALS, _MUCH_LIKELIER, _NO_LONGER = 32, 20, 1.05

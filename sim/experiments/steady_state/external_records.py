@@ -13,10 +13,10 @@ from lindley.sim.chunks import Chunks
 from lindley.sim.collectors.accumulator import Accumulator
 from lindley.sim.collectors.block import MeasurePlan
 from lindley.sim.collectors.tally import Tally
+from lindley.sim.experiments.steady_state.run import SimulationRun
+from lindley.sim.experiments.steady_state.warm_up import WARM_UP_RELAXATIONS, relaxation_time
 from lindley.sim.records import Records
-from lindley.sim.run import SimulationRun
 from lindley.sim.settings import Settings
-from lindley.sim.warm_up import WARM_UP_RELAXATIONS, relaxation_time
 
 _FEWEST_BATCHES, _MOST_BATCHES = 10, 32
 _BATCH_RELAXATIONS = 20

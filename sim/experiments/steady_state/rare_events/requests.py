@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 from lindley.model.definition import Model
 from lindley.model.errors import InputError
 from lindley.model.measures import Measure, measures_of
-from lindley.sim.replication import SeedUse, seed_for
+from lindley.sim.experiments.seeds import SeedUse, seed_for
 from lindley.sim.settings import Settings
 from lindley.sim.streams.inputs import inputs_of
 
 if TYPE_CHECKING:
-    from lindley.sim.rare_events.importance_sampling import TailEstimate
+    from lindley.sim.experiments.steady_state.rare_events.importance_sampling import TailEstimate
 
 Tails = Mapping[Measure, "TailEstimate"]
 
@@ -25,7 +25,10 @@ def rare_event_tails(
     """P(wait > x) at `points`, and where the overall wait's is about each of `probabilities`."""
     if not (probabilities or points):
         return {}
-    from lindley.sim.rare_events.importance_sampling import estimate_tail, level_for
+    from lindley.sim.experiments.steady_state.rare_events.importance_sampling import (
+        estimate_tail,
+        level_for,
+    )
 
     seed = partial(seed_for, settings.seed, SeedUse.TAILS)
     waits = [m for m in measures_of(model) if m.base == "waiting" and m.behind is None]

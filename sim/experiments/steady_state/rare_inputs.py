@@ -18,7 +18,7 @@ from scipy import special
 from lindley.model.definition import Model
 from lindley.model.measures import FRACTIONS, SERVICE_LEVEL, TIMES, Measure
 from lindley.model.schema.numbers import Floats
-from lindley.sim.estimators.certainties import nobody_waits_by_chance
+from lindley.sim.experiments.steady_state.certainties import nobody_waits_by_chance
 from lindley.sim.laws.registry import mean_of, survival
 from lindley.sim.laws.tail_index import Input, InputTails
 from lindley.sim.sampling.caching import once_per_object

@@ -6,23 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
-from lindley.model.measures import FRACTIONS, JOINT, SERVICE_LEVEL, TIMES, Measure
+from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.block import MeasurePlan
 from lindley.sim.collectors.tally import Tally, Total
 from lindley.sim.controls.collector import control_plan
 from lindley.sim.controls.fitting import explained_waits
-from lindley.sim.estimators.certainties import periodic_arrivals
 from lindley.sim.estimators.estimates import Estimate
-from lindley.sim.estimators.evidence import Evidence
 from lindley.sim.estimators.intervals import Replications
-from lindley.sim.estimators.rare_inputs import RareInputs
-from lindley.sim.estimators.service_level import ServiceLevelEstimate
-from lindley.sim.estimators.shares import FractionEstimate, JointEstimate, Shares
+from lindley.sim.estimators.kinds import AnyEstimate, estimate_of
+from lindley.sim.experiments.steady_state.certainties import periodic_arrivals
+from lindley.sim.experiments.steady_state.evidence import QueueEvidence
+from lindley.sim.experiments.steady_state.rare_inputs import RareInputs
 from lindley.sim.laws.tail_index import InputTails
 from lindley.sim.streams.inputs import inputs_of
-
-AnyEstimate = Estimate | FractionEstimate | JointEstimate | ServiceLevelEstimate
 
 _OVERLAPS = 50
 _NEGLIGIBLE_SHARE, _NEGLIGIBLE_WAIT = 0.1, 0.01
@@ -56,20 +53,17 @@ class SimulationRun:
         return int(self.totals[:, Total.CUSTOMERS].sum())
 
     @cached_property
-    def evidence(self) -> Evidence:
-        model = self.layout.model
+    def evidence(self) -> QueueEvidence:
+        model, inputs = self.layout.model, inputs_of(self.layout.model)
         periods = 16 * min(model.largest_batch, 1e5) * len(self.tallies) / self.customers
-        longest = (
-            self.totals[:, Total.TIME].max() + 2 * self.warm_up / inputs_of(model).arrival_rate
-        )
-        return Evidence(
-            model,
+        longest = self.totals[:, Total.TIME].max() + 2 * self.warm_up / inputs.arrival_rate
+        return QueueEvidence(
             Replications(len(self.tallies), self._controls()),
             self.customers,
-            inputs_of(model).load * model.queue.servers / inputs_of(model).arrival_rate,
-            InputTails(model),
-            self._rare,
-            self.relaxation,
+            model=model,
+            rare=self._rare,
+            service_time=inputs.load * model.queue.servers / inputs.arrival_rate,
+            relaxation=self.relaxation,
             end_effect=periods if periodic_arrivals(model) else 0.0,
             clock=0.0 if model.discrete else float(longest),
         )
@@ -134,7 +128,8 @@ class SimulationRun:
 
     def estimate(self, measure: Measure) -> AnyEstimate:
         if measure not in self._estimates:
-            self._estimates[measure] = self._estimate(measure)
+            parts = [tally.measures[str(measure)] for tally in self.tallies]
+            self._estimates[measure] = estimate_of(measure, parts, self.layout, self.evidence)
         return self._estimates[measure]
 
     def distribution(self, name: str) -> Estimate:
@@ -142,21 +137,3 @@ class SimulationRun:
         found = self.estimate(Measure.parse(name))
         assert isinstance(found, Estimate)
         return found
-
-    def _estimate(self, measure: Measure) -> AnyEstimate:
-        layout, run = self.layout, self.evidence
-        parts = [tally.measures[str(measure)] for tally in self.tallies]
-        if measure.base in FRACTIONS:
-            shares = Shares(measure, [part.powers[:1] for part in parts], parts, run)
-            return FractionEstimate(float(shares.table()[0]), shares)
-        if measure.base == SERVICE_LEVEL:
-            return ServiceLevelEstimate.of(measure, parts, layout.times, run)
-        if measure.base in JOINT:
-            shares = Shares(measure, [part.cells for part in parts], parts, run)
-            table = shares.table()
-            beyond = 1 - float(table.sum())
-            return JointEstimate(
-                layout.model.classes, table, beyond * (beyond > 1e-12), shares=shares
-            )
-        grid = layout.times if measure.base in TIMES else layout.counts
-        return Estimate(measure, parts, grid.edges, grid.integer, run)

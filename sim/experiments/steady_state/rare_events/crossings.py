@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from lindley.model.compiling import in_place
 from lindley.model.schema.numbers import Floats
-from lindley.sim.rare_events.backward import Twist
-from lindley.sim.rare_events.input_chain import Indices
-from lindley.sim.rare_events.long_services import LongService
+from lindley.sim.experiments.steady_state.rare_events.backward import Twist
+from lindley.sim.experiments.steady_state.rare_events.input_chain import Indices
+from lindley.sim.experiments.steady_state.rare_events.long_services import LongService
 from lindley.sim.records import Ints
 from lindley.sim.sampling.guide_tables import Choices, choose
 from lindley.sim.sampling.seeds import Seeds

@@ -1,0 +1,1 @@
+"""The questions that a simulation answers, and the independent replications that all share."""
