@@ -2,15 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import optimize
 
-from lindley.analytic.chains.transient import occupation_times
 from lindley.analytic.distributions.asymptotes import Tail
-from lindley.analytic.numerics.exponential_sums import doubling_exponentials
 from lindley.analytic.numerics.laplace_inversion import SMALLEST
 from lindley.model.distribution import Distribution
 from lindley.model.errors import InputError
@@ -87,42 +83,3 @@ class Tabulated(ExactDistribution):
 
     def _table(self) -> Floats:
         return np.asarray(self._p[: np.count_nonzero(self._tails > SMALLEST / 2) + 1])
-
-
-class IdleAge(ExactDistribution):
-    """P(X > x) = phases exp(C x) e, where `phases` is the law of the phase in an empty system.
-
-    `exits` is -C e, where that is known better than C's diagonal holds it.
-    """
-
-    def __init__(self, phases: Floats, C: Floats, exits: Floats | None = None) -> None:
-        self._phases, self._C = phases / phases.sum(), C
-        self._exits = np.maximum(-C.sum(axis=1), 0) if exits is None else exits
-
-    @cached_property
-    def _times(self) -> Floats:
-        return occupation_times(self._C, self._exits)
-
-    def _moment(self, order: int) -> float:
-        vector = self._phases
-        for k in range(1, order + 1):
-            vector = k * vector @ self._times
-        return float(vector.sum())
-
-    def _sf(self, x: Floats) -> Floats:
-        generator = np.pad(np.c_[self._C, self._exits], ((0, 1), (0, 0)))
-        times = np.minimum(x, 1e3 * self._times.sum(axis=1).max())
-        later = (next(doubling_exponentials(generator, time))[0] for time in times[:, None])
-        return np.minimum([(self._phases @ P[:-1, :-1]).sum() for P in later], 1)
-
-    def _quantile(self, q: Floats) -> Floats:
-        def crossing(level: float) -> float:
-            high = self.mean()
-            while self.sf(high) > 1 - level:
-                high *= 4
-            while self.sf(high / 4) < 1 - level:
-                high /= 4
-            left = 1 - level
-            return float(optimize.brentq(lambda x: self.sf(x) - left, 0, high, xtol=1e-14 * high))
-
-        return np.array([crossing(level) for level in q])

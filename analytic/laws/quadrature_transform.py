@@ -16,7 +16,6 @@ from scipy import special
 from lindley.analytic.laws.transforms import Terms, Transform, poisson_mixture
 from lindley.analytic.numerics.arrays import Array, Complexes
 from lindley.model import laws
-from lindley.model.compiling import compiled_sum
 from lindley.model.errors import AccuracyWarning
 from lindley.model.schema.numbers import Floats
 
@@ -199,35 +198,7 @@ def _expansions(series: Floats) -> tuple[Array, Array, Array]:
     return taylor, ends[:, :, 0].T.copy(), ends[:, :, 1].T.copy()
 
 
-@compiled_sum
-def _filon(
-    points: Complexes, edges: Floats, starts: Floats, taylor: Floats, left: Floats, right: Floats
-) -> Complexes:
-    values = np.empty_like(points)
-    for index in range(len(points)):
-        s, total = points[index], 0j
-        size, before = abs(s), 1 + 0j
-        for panel in range(len(starts)):
-            half = (edges[panel + 1] - edges[panel]) / 2
-            reach = edges[panel + 1] if s.real <= 0 else min(edges[panel + 1], 1 / s.real)
-            bound = starts[panel] * reach * (abs(before.real) + abs(before.imag))
-            if bound < 1e-22 * (abs(total.real) + abs(total.imag)):
-                break
-            w, step = s * half, np.exp(-s * half)
-            middle = before * step
-            after = middle * step if size * half < 3 else np.exp(-s * edges[panel + 1])
-            near, far = 0j, 0j
-            if size * half < 3:
-                terms = 7 if size * half < 0.01 else 13 if size * half < 0.3 else _TAYLOR_TERMS
-                for k in range(terms - 1, -1, -1):
-                    near = near * w + taylor[panel, k]
-                total += half * middle * near
-            else:
-                inverse = 1 / w
-                for k in range(_SIZE - 1, -1, -1):
-                    near = (near + left[panel, k]) * inverse
-                    far = (far + right[panel, k]) * inverse
-                total += half * (before * near - after * far)
-            before = after
-        values[index] = total
-    return values
+def _filon(points: Complexes, *panels: Floats) -> Complexes:
+    from lindley.analytic.laws.filon import filon_sum
+
+    return filon_sum(points, *panels)

@@ -18,7 +18,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import special
+import scipy
 
 from lindley.analytic.numerics.arrays import (
     Array,
@@ -234,8 +234,8 @@ class InversionInterval:
 def _filters(count: int) -> tuple[Floats, Floats]:
     """A Gaussian roll-off that ends at `count` terms, and its lead on one 3/4 as long."""
     k = (np.arange(count) + 0.5) / count
-    fine = special.erfc(5.4 * (2 * k - 1)) / 2
-    return fine, fine - special.erfc(5.2 * (8 / 3 * k - 1)) / 2
+    fine = scipy.special.erfc(5.4 * (2 * k - 1)) / 2
+    return fine, fine - scipy.special.erfc(5.2 * (8 / 3 * k - 1)) / 2
 
 
 def most_terms(microseconds: float) -> int:

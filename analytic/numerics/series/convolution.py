@@ -9,8 +9,8 @@ and each term is taken from the pass whose rounding error is least.
 import math
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft
 
 from lindley.analytic.numerics.series.truncation import MAX_ENTRIES, check_entries
 from lindley.model.schema.numbers import Floats
@@ -94,17 +94,19 @@ def _by_fft(a: Floats, b: Floats, length: int) -> Floats:
     if len(a) > max(4 * len(b), _LONG):
         # Overlap-add: short transforms of one size take less time and far less memory.
         size = 1 << max(2 * len(b), _LONG // 4).bit_length()
-        second, step = fft.rfft(b, size, axis=0), size - len(b) + 1
+        second, step = scipy.fft.rfft(b, size, axis=0), size - len(b) + 1
         result = np.zeros((length, a.shape[1], b.shape[2]))
         for start in range(0, len(a), step):
-            first = fft.rfft(a[start : start + step], size, axis=0)
+            first = scipy.fft.rfft(a[start : start + step], size, axis=0)
             spectrum = first * second if a.shape[2] == 1 else first @ second
-            result[start : start + size] += fft.irfft(spectrum, size, axis=0)[: length - start]
+            result[start : start + size] += scipy.fft.irfft(spectrum, size, axis=0)[
+                : length - start
+            ]
         return result
-    size = fft.next_fast_len(len(a) + len(b) - 1, real=True)
-    first, second = fft.rfft(a, size, axis=0), fft.rfft(b, size, axis=0)
+    size = scipy.fft.next_fast_len(len(a) + len(b) - 1, real=True)
+    first, second = scipy.fft.rfft(a, size, axis=0), scipy.fft.rfft(b, size, axis=0)
     spectrum = first * second if a.shape[2] == 1 else first @ second
-    return np.asarray(fft.irfft(spectrum, size, axis=0)[:length])
+    return np.asarray(scipy.fft.irfft(spectrum, size, axis=0)[:length])
 
 
 def _tilted(a: Floats, b: Floats, length: int) -> Floats:

@@ -12,7 +12,8 @@ import numpy as np
 
 from lindley.analytic.arrivals.continuous import traffic_of
 from lindley.analytic.assumptions import PHASE_TYPE_SERVICE
-from lindley.analytic.distributions.continuous import IdleAge, Tabulated
+from lindley.analytic.distributions.continuous import Tabulated
+from lindley.analytic.distributions.idle_age import IdleAge
 from lindley.analytic.distributions.inverted import ErrorBudget
 from lindley.analytic.queues.bmap_finite.embedded_chain import FiniteChain, convolve
 from lindley.analytic.queues.bmap_finite.stiff import DoubledCounts

@@ -11,7 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from lindley.analytic.arrivals.continuous import Traffic, traffic_of
-from lindley.analytic.distributions.continuous import IdleAge, Tabulated
+from lindley.analytic.distributions.continuous import Tabulated
+from lindley.analytic.distributions.idle_age import IdleAge
 from lindley.analytic.queues.mas.busy_period import MasBusyPeriod, busy_microseconds
 from lindley.analytic.queues.mas.queue_length import MAX_JOINT_CLASSES, Counts
 from lindley.analytic.queues.mas.spectral import spectral_times

@@ -14,7 +14,8 @@ import numpy as np
 
 from lindley.analytic.arrivals.continuous import Traffic
 from lindley.analytic.arrivals.subtraffic import with_law
-from lindley.analytic.distributions.continuous import IdleAge, Tabulated
+from lindley.analytic.distributions.continuous import Tabulated
+from lindley.analytic.distributions.idle_age import IdleAge
 from lindley.analytic.laws.registry import transform_of
 from lindley.analytic.laws.transforms import Transform
 from lindley.analytic.queues.mas.busy_period import MasBusyPeriod, busy_microseconds
