@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from lindley.analytic import assumptions
 from lindley.analytic.laws.registry import transform_of
 from lindley.analytic.table import FORMULAS
+from lindley.files.places import notify
 from lindley.fitting.observed.log import Log
 from lindley.fitting.observed.service_times import MOST_SERVICE_PHASES, fit_times
 from lindley.fitting.observed.services import RowServices, depend_on_traffic
@@ -23,7 +24,6 @@ from lindley.model.definition import Model
 from lindley.model.errors import InputError, NoMethodError
 from lindley.model.laws import Exponential, Law, Pmf
 from lindley.model.schema import limits
-from lindley.model.schema.places import notify
 
 _FEWEST_STAMPS = 10
 _MOST_STATES = 1000

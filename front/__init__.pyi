@@ -25,7 +25,6 @@ from .model.errors import InputError as InputError
 from .model.errors import NoMethodError as NoMethodError
 from .model.errors import Notice as Notice
 from .model.errors import UnstableError as UnstableError
-from .model.io.record_files import read_records as read_records
 from .model.laws import Deterministic as Deterministic
 from .model.laws import Erlang as Erlang
 from .model.laws import Exponential as Exponential
@@ -59,6 +58,7 @@ from .sim.engines.plugins import Station as Station
 from .studies.sizing import size as size
 from .studies.sweeping import sweep as sweep
 from .validation.records.findings import Finding as Finding
+from .validation.records.reading.table import read_records as read_records
 from .validation.verdict import Check as Check
 
 __version__: str

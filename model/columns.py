@@ -10,11 +10,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainValidator
 
+from lindley.files.places import at, beside, count_entries, reading
 from lindley.model.errors import InputError, shown
 from lindley.model.schema import limits
 from lindley.model.schema.names import keyword, text
 from lindley.model.schema.numbers import Floats, Positive, count
-from lindley.model.schema.places import at, beside, count_entries, reading
 from lindley.model.schema.spec import PythonObject, Spec, takes_keys
 
 
@@ -137,11 +137,12 @@ class Empirical(Spec):
 
     def frequencies(self) -> tuple[Floats, Floats]:
         """The distinct values, and the share of each."""
-        from lindley.model.io.formats.table_layout import Wanted
-        from lindley.model.io.tables import read_table
+        from lindley.files.tables.layout import Wanted
+        from lindley.files.tables.opening import Dialect, read_table
 
+        dialect = Dialect(self.decimal, self.encoding)
         with at("file"), reading_table(self.file) as source:
-            (cells,) = read_table(source, [Wanted.given(self.column)], self.decimal, self.encoding)
+            (cells,) = read_table(source, [Wanted.given(self.column)], dialect)
             assert cells is not None
             samples = cells.durations() * self.scale
             count_entries(len(samples))

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import PlainValidator, ValidationInfo
 
+from lindley.files.places import at
 from lindley.model.arrivals import Renewal, Stream, Trace, TraceRows, stream
 from lindley.model.checks import matching
 from lindley.model.checks.coarse_stamps import notice_coarse_stamps
@@ -24,8 +25,7 @@ from lindley.model.queue import Queue
 from lindley.model.schema import limits
 from lindley.model.schema.names import keyword, title
 from lindley.model.schema.phase_chain import stationary_phases
-from lindley.model.schema.places import at
-from lindley.model.schema.spec import Spec, listed, take, takes_keys
+from lindley.model.schema.spec import Spec, listed, table, take, takes_keys
 from lindley.model.service import Service
 
 Flow = tuple[float, tuple[Run, ...]]
@@ -100,10 +100,10 @@ class Model(Spec):
     ) -> None: ...
 
     @classmethod
-    def at_any_load(cls, keys: dict[str, Any]) -> Self:
+    def at_any_load(cls, keys: Mapping[str, Any]) -> Self:
         """A model with every check but that of stability; it is not one to solve or simulate."""
         model = cls.__new__(cls)
-        model._fill(keys)
+        model._fill(table(keys))
         model._check_parts()
         return model
 
@@ -232,7 +232,7 @@ class Model(Spec):
         log, time = self.arrivals[0], self.service.time
         if not isinstance(log, Trace):
             return None
-        from lindley.model.io.traces import read_trace
+        from lindley.model.arrivals.trace_rows import read_trace
 
         with at("arrivals.file"):
             return read_trace(log, time if isinstance(time, Column) else None, self.discrete)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainValidator
 
+from lindley.files.places import at
 from lindley.model.columns import Column
 from lindley.model.errors import InputError
 from lindley.model.laws import AnyLaw, Law, LawLike, law
@@ -22,7 +23,6 @@ from lindley.model.schema.numbers import (
     matrix,
 )
 from lindley.model.schema.phase_chain import require_irreducible
-from lindley.model.schema.places import at
 from lindley.model.schema.row_sums import transitions
 from lindley.model.schema.spec import Spec, listed, named, table, takes_keys
 

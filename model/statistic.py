@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
+from lindley.files.numerals import FULL_DIGITS
+from lindley.files.places import at
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, shown
-from lindley.model.io.numerals import FULL_DIGITS
 from lindley.model.measures import FRACTIONS, JOINT, SERVICE_LEVEL, Measure, find_measure
 from lindley.model.schema.numbers import number
-from lindley.model.schema.places import at
 
 _STATISTIC = re.compile(
     r"(?P<measure>[\w@]+(?:\[.+\])?)\s*(?:\.(?P<kind>[a-z]+)(?P<percent>\d+(?:\.\d+)?)?)?"

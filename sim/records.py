@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lindley.files.times.ticks import Tick
 from lindley.model.definition import Model
 from lindley.model.features import SHARING, Trait, traits_of
 from lindley.model.schema.numbers import Floats
-from lindley.model.ticks import Tick
 
 Ints = NDArray[np.int32]
 

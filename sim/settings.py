@@ -4,10 +4,10 @@ import secrets
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from lindley.files.places import at
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
 from lindley.model.schema.numbers import number
-from lindley.model.schema.places import at
 from lindley.sim.engines import Engine, why_not_compiled
 from lindley.sim.parallel.checkpoint import Checkpoint
 from lindley.sim.parallel.workers import Workers

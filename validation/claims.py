@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lindley.files import places
 from lindley.model.definition import Model
 from lindley.model.distribution import (
     Distribution,
@@ -17,7 +18,6 @@ from lindley.model.distribution import (
 )
 from lindley.model.errors import InputError, suggest
 from lindley.model.measures import FRACTIONS, JOINT, SERVICE_LEVEL, Measure, find_measure
-from lindley.model.schema import places
 from lindley.model.schema.numbers import Floats, number
 from lindley.model.service_level import ServiceLevel
 

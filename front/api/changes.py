@@ -5,13 +5,13 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from lindley.files.logs import logs_read_once
+from lindley.files.places import at
 from lindley.model.arrivals import Trace
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
-from lindley.model.io.models.model_files import build_model
 from lindley.model.schema.names import folded
 from lindley.model.schema.numbers import positive
-from lindley.model.schema.places import at
 from lindley.model.schema.spec import plain
 
 Table = dict[str, Any]
@@ -31,9 +31,13 @@ def changed(given: Model | Table, changes: Mapping[str, Any], *, stable: bool = 
     keys = {key: value for key, value in changes.items() if folded(key) != "load"}
     loads = [value for key, value in changes.items() if key not in keys]
     model = given
-    if keys or not isinstance(model, Model):
-        model = build_model(_with_keys(given, keys), stable=stable and not loads)
-    return _at_load(model, loads[-1], stable) if loads else model
+    with logs_read_once():
+        if keys or not isinstance(model, Model):
+            model = Model.at_any_load(_with_keys(given, keys))
+        model = _at_load(model, loads[-1]) if loads else model
+    if stable:
+        model.check_stable()
+    return model
 
 
 def _with_keys(given: Model | Table, keys: Mapping[str, Any]) -> Table:
@@ -45,11 +49,11 @@ def _with_keys(given: Model | Table, keys: Mapping[str, Any]) -> Table:
         if isinstance(given, Model):
             raise
         # The file may abbreviate what the key leads into: a law as a number, a matrix as a name.
-        return _with_keys(build_model(given, stable=False), keys)
+        return _with_keys(Model.at_any_load(given), keys)
     return table
 
 
-def _at_load(model: Model, load: Any, stable: bool) -> Model:
+def _at_load(model: Model, load: Any) -> Model:
     if not model.load or (model.trace and not model.trace.times[-1]):
         raise InputError("cannot be varied in a trace that has no work or takes no time", "load")
     streams, log = list(model.arrivals), model.arrivals[0]
@@ -59,7 +63,7 @@ def _at_load(model: Model, load: Any, stable: bool) -> Model:
     with at("load"):
         factor = positive(load) / model.load
         streams = [stream.faster(factor, model.discrete) for stream in streams]
-    return build_model(model.to_dict() | {"arrivals": streams}, stable=stable)
+    return Model.at_any_load(model.to_dict() | {"arrivals": streams})
 
 
 def _put(here: Any, steps: list[str], value: Any, key: str) -> Any:

@@ -12,14 +12,14 @@ from lindley.api.loading import ModelArgument, ModelLike, model_of, words_for
 from lindley.api.log_models import service_column_table
 from lindley.api.parameters import documented
 from lindley.api.running import about_to_write
+from lindley.files.places import at, notify
 from lindley.fitting.fitter import fit_model
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, Notice
-from lindley.model.io.models.model_writing import check_can_write
 from lindley.model.laws import Law, Pmf, law
 from lindley.model.schema.limits import Limit
 from lindley.model.schema.numbers import count_up_to, vector
-from lindley.model.schema.places import at, notify
+from lindley.model.writing import check_can_write
 from lindley.results.documents import FORMAT, noting, provenance
 from lindley.results.fit_result import Fit
 from lindley.results.progress import showing_progress

@@ -11,10 +11,12 @@ from lindley.api.changes import changed
 from lindley.api.log_models import LogOptions, is_named_like_a_log, log_table
 from lindley.api.parameters import check_options, documented
 from lindley.catalogue import LOGS, bundled
+from lindley.files import limits
+from lindley.files.documents import parse_document
+from lindley.files.places import reading
+from lindley.files.text import read_text
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
-from lindley.model.io.models.model_files import read_model_table
-from lindley.model.schema.places import reading
 from lindley.model.schema.spec import plain, table
 
 if TYPE_CHECKING:
@@ -131,7 +133,7 @@ def model_of(given: ModelLike, *, stable: bool = True) -> Model:
         return changed(log_table(argument.name, argument.log), changes, stable=stable)
     with reading(path := _path_of(argument.name)):
         try:
-            keys = read_model_table(path)
+            keys = parse_document(read_text(path, limits.MODEL_BYTES))
         except InputError:
             if not is_named_like_a_log(path):
                 raise

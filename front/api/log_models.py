@@ -5,9 +5,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypedDict
 
+from lindley.files.tables.opening import Dialect, open_table
 from lindley.model.columns import reading_table
 from lindley.model.errors import InputError, suggest
-from lindley.model.io.tables import open_table
 
 _LOG_ENDINGS = {".csv", ".tsv", ".log", ".jsonl", ".ndjson", ".parquet", ".xlsx"}
 
@@ -82,6 +82,6 @@ def _columns_of(log: Any, keys: Mapping[str, Any]) -> str:
 def _column_names(log: str | PathLike[str], keys: Mapping[str, Any]) -> list[str]:
     with (
         reading_table(str(log)) as path,
-        open_table(path, None, keys.get("encoding"), None) as table,
+        open_table(path, Dialect(encoding=keys.get("encoding"))) as table,
     ):
         return list(table.first_row())

@@ -8,8 +8,6 @@ from lindley.api.request import Request
 from lindley.api.simulating import Far, warn_of
 from lindley.api.validation_plan import Plan, named
 from lindley.model.errors import InputError
-from lindley.model.io.record_columns import chosen_columns
-from lindley.model.io.record_files import RecordFile, read_record_table
 from lindley.model.measures import JOINT
 from lindley.results.documents import Document, noting, simulate_document
 from lindley.results.types import Validation
@@ -18,6 +16,8 @@ from lindley.sim.settings import Settings
 from lindley.validation.identities import measures_for_identities
 from lindley.validation.records.judging import ExternalRecords
 from lindley.validation.records.outputs import OwnSimulation
+from lindley.validation.records.reading.columns import chosen_columns
+from lindley.validation.records.reading.table import RecordFile, read_record_table
 
 
 class RecordsPlan(Plan):

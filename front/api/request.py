@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lindley.api.loading import ModelLike, model_of, words_for
+from lindley.files import places
 from lindley.model.definition import Model
 from lindley.model.measures import Measure, find_measure
-from lindley.model.schema import places
 from lindley.model.schema.numbers import number
 
 

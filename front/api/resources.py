@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from lindley.files.writing import check_writable
 from lindley.model.errors import InputError
-from lindley.model.io.writing import check_writable
 from lindley.sim.parallel.cluster import ClusterError
 from lindley.sim.parallel.workers import Workers
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from lindley.api.parameters import RunOptions, check_options
 from lindley.api.resources import Resources, resources
-from lindley.model.io.writing import check_writable
-from lindley.model.schema.places import reserved
+from lindley.files.places import reserved
+from lindley.files.writing import check_writable
 from lindley.results.progress import showing_progress
 from lindley.sim.settings import Settings
 

@@ -10,8 +10,8 @@ from lindley.api.request import Request
 from lindley.api.running import repeatable
 from lindley.api.simulating import Far, simulation_of, trace_entry, warn_of
 from lindley.api.solving import solution_of
+from lindley.files.documents import read_document
 from lindley.model.errors import InputError, NoMethodError
-from lindley.model.io.documents import read_document
 from lindley.model.measures import Measure, measures_of
 from lindley.results.documents import (
     FORMAT,

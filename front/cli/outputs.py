@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from lindley.cli.exits import say
+from lindley.files.places import reserved
+from lindley.files.writing import check_writable, write_atomically
 from lindley.model.errors import InputError
-from lindley.model.io.writing import check_writable, write_atomically
-from lindley.model.schema.places import reserved
 
 _FIGURES = (".png", ".svg", ".pdf")
 

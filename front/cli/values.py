@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
+from lindley.files.places import at
 from lindley.model.errors import InputError
-from lindley.model.schema.places import at
 
 
 def number(text: str | None, flag: str) -> Any:

@@ -5,10 +5,10 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from lindley.files.writing import write_atomically
 from lindley.fitting.outcome import report
 from lindley.model.definition import Model
-from lindley.model.io.models.model_writing import write_model
-from lindley.model.io.writing import write_atomically
+from lindley.model.writing import write_model
 from lindley.results.documents import Document
 from lindley.results.types import Result
 from lindley.validation.report.summaries import Table

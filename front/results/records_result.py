@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lindley.model.io.writing import write_atomically
+from lindley.files.writing import write_atomically
 from lindley.results.documents import FORMAT, Document
 from lindley.results.types import Result
 from lindley.validation.report.summaries import Table, number_text

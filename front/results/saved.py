@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lindley.files.documents import read_document
 from lindley.model.distribution import (
     SMALL_TAIL,
     Distribution,
@@ -16,7 +17,6 @@ from lindley.model.distribution import (
     MeanOnly,
 )
 from lindley.model.errors import InputError, suggest
-from lindley.model.io.documents import read_document
 from lindley.model.measures import FRACTIONS, SERVICE_LEVEL, MeasureError
 from lindley.model.schema.numbers import Floats
 from lindley.model.service_level import ServiceLevel

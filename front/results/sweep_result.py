@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
+from lindley.files.writing import write_atomically
 from lindley.model.errors import suggest
-from lindley.model.io.writing import write_atomically
 from lindley.model.measures import MeasureError
 from lindley.model.schema.names import folded
 from lindley.model.statistic import Statistic

@@ -9,12 +9,12 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from lindley.files.places import notify
+from lindley.files.writing import write_atomically
 from lindley.model.distribution import QUANTILES, Distribution, JointDistribution, MeanOnly
 from lindley.model.errors import InputError, NoMethodError, suggest
-from lindley.model.io.writing import write_atomically
 from lindley.model.measures import Measure, MeasureError
 from lindley.model.schema.numbers import Floats
-from lindley.model.schema.places import notify
 from lindley.model.service_level import ServiceLevel
 from lindley.results.documents import Document, as_json
 from lindley.validation.records.findings import Finding

@@ -10,11 +10,11 @@ import numpy as np
 from lindley.api.loading import ModelLike, model_of, words_for
 from lindley.api.parameters import RunOptions, documented
 from lindley.api.running import repeatable, running
+from lindley.files import places
+from lindley.files.logs import logs_read_once
 from lindley.model.definition import Model
 from lindley.model.errors import AccuracyWarning, InputError
 from lindley.model.features import CAPACITY, SERVERS
-from lindley.model.io.traces import logs_read_once
-from lindley.model.schema import places
 from lindley.model.schema.names import folded
 from lindley.model.schema.numbers import number
 from lindley.model.statistic import Target

@@ -12,6 +12,7 @@ from lindley.api.changes import varied
 from lindley.api.loading import ModelLike, as_typed, model_of, words_for
 from lindley.api.parameters import RunOptions, documented
 from lindley.api.running import repeatable, running
+from lindley.files.logs import logs_read_once
 from lindley.model.definition import Model
 from lindley.model.distribution import QUANTILES, Answer, Distribution, json_number
 from lindley.model.errors import (
@@ -22,7 +23,6 @@ from lindley.model.errors import (
     UnstableError,
 )
 from lindley.model.features import Trait
-from lindley.model.io.traces import logs_read_once
 from lindley.model.measures import (
     FRACTIONS,
     Measure,

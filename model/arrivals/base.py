@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, PlainValidator
 
+from lindley.files.places import at
 from lindley.model.checks.roles import check_size
 from lindley.model.laws import Law
 from lindley.model.laws.phase_type import constant_value
@@ -16,7 +17,6 @@ from lindley.model.schema.numbers import (
     Floats,
 )
 from lindley.model.schema.phase_chain import stationary_phases
-from lindley.model.schema.places import at
 from lindley.model.schema.spec import Spec
 
 UNNAMED = "customer"

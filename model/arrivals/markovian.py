@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import PlainValidator
 
+from lindley.files.places import at
 from lindley.model.arrivals.base import TOO_FAST, UNNAMED, OneClass, Stream, check_batch_size
 from lindley.model.errors import InputError, TooFastError
 from lindley.model.laws import AnyLaw, Deterministic, LawLike
@@ -23,7 +24,6 @@ from lindley.model.schema.numbers import (
     matrix,
 )
 from lindley.model.schema.phase_chain import require_irreducible, stationary_phases
-from lindley.model.schema.places import at
 from lindley.model.schema.row_sums import refuse_negative, transitions
 from lindley.model.schema.spec import named, takes_keys
 

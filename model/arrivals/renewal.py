@@ -4,6 +4,7 @@ from typing import Self
 
 import numpy as np
 
+from lindley.files.places import at
 from lindley.model.arrivals.base import TOO_FAST, UNNAMED, OneClass, Stream, check_batch_size
 from lindley.model.checks.roles import check_time
 from lindley.model.errors import TooFastError
@@ -11,7 +12,6 @@ from lindley.model.laws import AnyLaw, LawLike, PhaseType
 from lindley.model.laws.phase_type import constant_value, exponential_rate, phase_type
 from lindley.model.marked import ONE, MarkedProcess
 from lindley.model.schema.phase_chain import reachable
-from lindley.model.schema.places import at
 from lindley.model.schema.spec import takes_keys
 
 

@@ -2,16 +2,9 @@
 
 import numpy as np
 
+from lindley.files.places import notify
+from lindley.files.times.ticks import resolution_of
 from lindley.model.schema.numbers import Floats
-from lindley.model.schema.places import notify
-from lindley.model.ticks import common_tick
-
-
-def resolution_of(times: Floats) -> float:
-    """The longest step of which every time is a multiple, as they are written; 0 if none is."""
-    if (tick := common_tick([times])) is None:
-        return 0.0
-    return tick.time_of_one(float(np.gcd.reduce(tick.count(times).astype(np.int64))))
 
 
 def notice_coarse_stamps(times: Floats, scale: float, service: float) -> None:

@@ -4,13 +4,13 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from lindley.files.places import at
 from lindley.model.arrivals import UNNAMED, OneClass, Renewal, Stream, Trace
 from lindley.model.checks.roles import check_service_time
 from lindley.model.errors import InputError, shown, suggest
 from lindley.model.laws import Law, Mixture
 from lindley.model.marked import ONE, MarkedProcess, Run, batch_of
 from lindley.model.schema import limits
-from lindley.model.schema.places import at
 from lindley.model.service import Service
 
 

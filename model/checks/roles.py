@@ -2,10 +2,10 @@
 
 import math
 
+from lindley.files.places import at
 from lindley.model.errors import InputError
 from lindley.model.laws import Deterministic, Law, Mixture, PhaseType, Pmf
 from lindley.model.schema import limits
-from lindley.model.schema.places import at
 
 
 def check_time(law: Law, discrete: bool, *, instant: bool = False) -> None:

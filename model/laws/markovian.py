@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainValidator
 
+from lindley.files.places import at
 from lindley.model.errors import InputError
 from lindley.model.laws.base import FiniteMoments, Law, Phases, check_length, named_law
 from lindley.model.laws.finite import Deterministic
@@ -22,7 +23,6 @@ from lindley.model.schema.numbers import (
     positive,
 )
 from lindley.model.schema.phase_chain import reachable
-from lindley.model.schema.places import at
 from lindley.model.schema.row_sums import EXACT, Probabilities, transitions
 from lindley.model.schema.spec import take, takes_keys
 

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from lindley.files.places import at
 from lindley.model.errors import InputError, shown
 from lindley.model.schema.names import keyword
 from lindley.model.schema.numbers import Floats, bound
-from lindley.model.schema.places import at
 from lindley.model.schema.spec import PythonObject
 
 

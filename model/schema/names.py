@@ -6,13 +6,9 @@ from collections.abc import Collection
 from numbers import Integral
 from typing import Any
 
+from lindley.files.text import folded as folded
 from lindley.model.errors import InputError, shown, suggest
 from lindley.model.schema import limits
-
-
-def folded(word: str) -> str:
-    """A key or a column's name without its letter case, width and surrounding space."""
-    return unicodedata.normalize("NFKC", word).strip().casefold()
 
 
 def keyword(value: Any, choices: Collection[str]) -> str:

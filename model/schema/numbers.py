@@ -6,16 +6,16 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pydantic import PlainValidator
 
+from lindley.files.matrices import names_file, read_array
+from lindley.files.numerals import Floats as Floats
+from lindley.files.numerals import parse_number, parse_rows
+from lindley.files.places import at
 from lindley.model.errors import InputError, shown
-from lindley.model.io.models.matrix_files import names_file, read_array
-from lindley.model.io.numerals import parse_number, parse_rows
 from lindley.model.schema import limits
-from lindley.model.schema.places import at
 
-Floats = NDArray[np.float64]
 # Text is a MATLAB literal or a file's name, and a mapping has `file` and `variable`.
 MatrixLike = ArrayLike | Sequence[Any] | Mapping[str, str]
 

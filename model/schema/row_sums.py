@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainValidator
 
+from lindley.files.places import at, notify
 from lindley.model.errors import InputError
 from lindley.model.schema.numbers import SUM_TOLERANCE, Floats, frozen, vector
-from lindley.model.schema.places import at, notify
 
 # A row this close is left alone, so that a repaired model reads back unchanged.
 EXACT = 1e-14

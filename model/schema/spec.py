@@ -14,10 +14,10 @@ from pydantic import (
     field_validator,
 )
 
+from lindley.files.places import at
 from lindley.model.errors import InputError, shown, suggest
 from lindley.model.schema import limits
 from lindley.model.schema.names import folded, keyword
-from lindley.model.schema.places import at
 
 T = TypeVar("T")
 Init = TypeVar("Init", bound=Callable[..., None])

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from lindley.files.times.ticks import Tick
 from lindley.model.compiling import in_place, inlined, summing_part
 from lindley.model.schema.numbers import Floats
-from lindley.model.ticks import Tick
 from lindley.sim.collectors.grid import UNIT_CELLS, Grid
 from lindley.sim.collectors.tally import Sums, trimmed
 from lindley.sim.records import Ints

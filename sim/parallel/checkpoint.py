@@ -15,8 +15,8 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from lindley.files.writing import write_atomically
 from lindley.model.definition import Model
-from lindley.model.io.writing import write_atomically
 from lindley.model.schema.spec import PythonObject
 from lindley.sim.collectors.tally import ControlSums, Sums, Tally
 

@@ -7,8 +7,8 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
+from lindley.files.places import notify
 from lindley.model.errors import InputError
-from lindley.model.schema.places import notify
 
 Result = TypeVar("Result")
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from lindley.files.times.ticks import Tick
 from lindley.model.definition import Model
 from lindley.model.schema.numbers import Floats
-from lindley.model.ticks import Tick
 from lindley.sim.records import Ints
 from lindley.sim.sampling.seeds import Purpose, Seeds
 from lindley.sim.sampling.walks import SILENT, Walk

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from lindley.files.times.ticks import Tick
 from lindley.model.arrivals import Renewal, TraceRows
 from lindley.model.compiling import in_place
 from lindley.model.definition import Model
 from lindley.model.laws import Exponential, Law
 from lindley.model.schema.numbers import Floats
-from lindley.model.ticks import Tick
 from lindley.sim.laws.interleaved import InterleavedSampler
 from lindley.sim.laws.registry import interleaved, mean_of, sampler
 from lindley.sim.records import Ints

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lindley.files.times.ticks import Tick, common_tick
 from lindley.model import laws
 from lindley.model.arrivals import Renewal
 from lindley.model.definition import Model
 from lindley.model.schema.numbers import Floats
-from lindley.model.ticks import Tick, common_tick
 from lindley.sim.laws.registry import branches, sampler
 from lindley.sim.sampling.caching import once_per_object
 from lindley.sim.sampling.seeds import Seeds

@@ -48,7 +48,7 @@ def test_an_installation_validates_an_example(road, folder):
         site,
         source,
     )
-    for package in ("front", "model", "analytic", "sim", "validation", "fitting"):
+    for package in ("front", "files", "model", "analytic", "sim", "validation", "fitting"):
         inside = site / "lindley" / package.removeprefix("front")
         assert {p.relative_to(inside) for p in inside.rglob("*.py")} >= {
             p.relative_to(ROOT / package) for p in (ROOT / package).rglob("*.py")

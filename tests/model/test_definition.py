@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 from scipy import sparse, stats
 
+from lindley import load
 from lindley.model.arrivals import MAP, MMAP, Bernoulli, Poisson, Renewal
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, UnstableError
-from lindley.model.io.models.model_files import build_model, read_model
 from lindley.model.laws import Erlang, Exponential, Sampler
 from lindley.model.queue import Queue
 from lindley.model.schema.phase_chain import stationary_phases
@@ -30,7 +30,7 @@ def through_json(model):
 
 @pytest.mark.parametrize("path", CASES, ids=lambda path: path.stem)
 def test_a_case_has_its_load_and_survives_a_round_trip(path):
-    model = read_model(path)
+    model = load(path)
     assert model.load == pytest.approx(json.loads(path.with_suffix(".json").read_text())["load"])
     for copy in (through_json(model), pickle.loads(pickle.dumps(model))):
         assert (copy, hash(copy), copy.to_dict()) == (model, hash(model), model.to_dict())
@@ -38,8 +38,8 @@ def test_a_case_has_its_load_and_survives_a_round_trip(path):
 
 def test_a_plain_model_imports_nothing_heavy():
     code = (
-        "import sys; from lindley.model.io.models.model_files import read_model;"
-        "[read_model(path) for path in sys.argv[1:]]; print({'pandas', 'scipy'} & set(sys.modules))"
+        "import sys; from lindley import load;"
+        "[load(path) for path in sys.argv[1:]]; print({'pandas', 'scipy'} & set(sys.modules))"
     )
     run = subprocess.run([sys.executable, "-c", code, *CASES], capture_output=True, text=True)
     assert run.stdout.strip() == "set()", run.stderr
@@ -81,11 +81,11 @@ def test_a_mean_comes_back_as_a_mean():
 
 def test_a_sweep_can_start_from_an_unstable_model():
     keys = {"arrivals": {"kind": "poisson", "rate": 2}, "service": {"time": 1}}
-    table = build_model(keys, stable=False).to_dict()
+    table = Model.at_any_load(keys).to_dict()
     with pytest.raises(UnstableError):
-        build_model(table)
+        Model(**table)
     table["arrivals"]["rate"] = 0.5
-    assert build_model(table).load == 0.5
+    assert Model(**table).load == 0.5
 
 
 def test_a_changed_copy_is_checked_and_derived_anew():
@@ -122,13 +122,12 @@ def test_two_functions_are_two_laws():
 
 def test_hes_reducible_joint_chain_runs_from_the_first_phases():
     # (3.10). The state follows the phase: 9/19 batches a slot take 1 slot, and 9/19 take 2.
-    model = build_model(
+    model = Model.at_any_load(
         {
             "time": "discrete",
             "arrivals": MAP(D0=[[0.1, 0], [0, 0]], D1=[[0, 0.9], [1, 0]]),
             "service": {"kernel": {"job": [[[0, 1], [0, 0]], [[0, 0], [1, 0]]]}},
         },
-        stable=False,
     )
     assert (model.classes, model.load) == (("job",), pytest.approx(27 / 19))
 

@@ -16,14 +16,14 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.io import savemat
 
+from lindley import load
+from lindley.files.documents import parse_document
+from lindley.files.numerals import parse_rows
 from lindley.model.definition import Model
 from lindley.model.errors import InputError
-from lindley.model.io.documents import parse_document
-from lindley.model.io.models.model_files import read_model
-from lindley.model.io.numerals import parse_rows
-from lindley.model.io.record_files import read_records
 from lindley.model.laws import Pmf
 from lindley.model.schema.numbers import matrix
+from lindley.validation.records.reading.table import read_records
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::lindley.model.errors.Notice")
 
@@ -93,7 +93,7 @@ def test_any_text_as_a_matrix(text):
 def test_a_damaged_model_file(tmp_path, text, encoding):
     (tmp_path / "m").write_bytes(text.encode(encoding))
     with suppress(InputError):
-        assert read_model(tmp_path / "m").load > 0
+        assert load(tmp_path / "m").load > 0
 
 
 @settings(fuzz, max_examples=3 * fuzz.max_examples)

@@ -8,8 +8,8 @@ from unittest import mock
 import numpy as np
 from scipy import stats
 
+from lindley import load
 from lindley.model.definition import Model
-from lindley.model.io.models.model_files import read_model
 from lindley.sim.engines import record_blocks, why_not_compiled
 from lindley.sim.records import SERVED
 from lindley.validation.engine_check import check_engines
@@ -23,7 +23,7 @@ def small_blocks():
 
 
 def case(name):
-    return read_model(CASES / f"{name}.toml")
+    return load(CASES / f"{name}.toml")
 
 
 def exponential(mean):

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
-from lindley.model.io.record_files import RecordTable
 from lindley.model.schema.numbers import Floats
+from lindley.validation.records.reading.table import RecordTable
 
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from lindley.model.definition import Model
-from lindley.model.io.record_files import RecordTable
 from lindley.model.measures import FRACTIONS, JOINT, SERVICE_LEVEL, Measure, measures_of
 from lindley.sim.collectors.block import MeasurePlan
 from lindley.sim.engines import why_not_compiled
@@ -29,6 +28,7 @@ from lindley.validation.records.mechanics.checking import (
 )
 from lindley.validation.records.mechanics.trace_rules import is_whole_replay, trace_rules
 from lindley.validation.records.outputs import OwnSimulation, allow_for_rounding
+from lindley.validation.records.reading.table import RecordTable
 from lindley.validation.records.reference import Reference
 from lindley.validation.records.station import Omissions, Setting, StationRecords
 from lindley.validation.records.unserved import without_empty_services, without_instant_services

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from lindley.model.definition import Model
-from lindley.model.io.record_times import Rounding, rounding_of_times
 from lindley.sim.chunks import Chunks
 from lindley.sim.engines import record_blocks, why_not_compiled
 from lindley.sim.experiments.seeds import SeedUse, seed_for
 from lindley.sim.records import ABANDONED, LOST, SERVED, Records
 from lindley.sim.settings import Settings
 from lindley.validation.records.customers import Customers
+from lindley.validation.records.reading.times import Rounding, rounding_of_times
 from lindley.validation.records.station import Omissions, Setting
 
 _TIMES_LONGER, _FEWEST, _MOST_REPLAYS = 4, 2**16, 64

@@ -6,8 +6,8 @@ from typing import Any
 
 import jinja2
 
-from lindley.model.io.models.model_writing import toml_text
 from lindley.model.measures import Measure
+from lindley.model.writing import toml_text
 from lindley.validation.report import summaries as tables
 from lindley.validation.report.charts import Chart
 from lindley.validation.report.measure_charts import Names, charts_of

@@ -45,7 +45,7 @@ def _model_and_records(given: Mapping[str, Any], records: str | None) -> tuple[A
     """The flags that settle an ambiguous table are the records', unless the model is a log."""
     if not records or given["service"] is not None:
         return model_argument(given), records
-    from lindley.model.io.record_files import RecordFile
+    from lindley.validation.records.reading.table import RecordFile
 
     spelling = {name: given[name] for name in ("day_first", "decimal", "encoding")}
     return model_argument({**given, **dict.fromkeys(spelling)}), RecordFile(records, **spelling)

@@ -7,8 +7,8 @@ heap of services holds the totals at which they end.
 import math
 from typing import Any
 
+from lindley.files.times.ticks import nearly_whole
 from lindley.model.compiling import part
-from lindley.model.ticks import nearly_whole
 from lindley.sim.engines.compiled.state import Table
 
 _nearly_whole = part(nearly_whole)

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import lindley
-from lindley.model.io.record_files import read_record_table
 from lindley.sim.settings import Settings
 from lindley.validation.records.judging import ExternalRecords
+from lindley.validation.records.reading.table import read_record_table
 
 
 def any_model(rng):

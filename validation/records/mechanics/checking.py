@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from lindley.model.io.record_files import RecordTable
 from lindley.validation.records.customers import Tolerance
 from lindley.validation.records.findings import Finding, counted
 from lindley.validation.records.mechanics import queue_rules, server_rules
 from lindley.validation.records.mechanics.rules import Breach, NotShownError, Rule
 from lindley.validation.records.mechanics.time_line import time_line
+from lindley.validation.records.reading.table import RecordTable
 from lindley.validation.records.station import Omissions, StationRecords
 
 RULES = (

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from lindley import load
 from lindley.analytic.choice import solver_for
-from lindley.model.io.models.model_files import read_model
 from lindley.model.measures import Measure, measures_of
 
 CASES = Path(__file__).parents[3] / "cases"
@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("error")
     "case", ["bmap", "bmap-finite", "map-sm-busy", "mas-gamma", "mas-ph", "md1"]
 )
 def test_case(case):
-    model = read_model(CASES / f"{case}.toml")
+    model = load(CASES / f"{case}.toml")
     solver = solver_for(model)
     for name, right in json.loads((CASES / f"{case}.json").read_text())["measures"].items():
         ours = solver.answer(Measure.parse(name))

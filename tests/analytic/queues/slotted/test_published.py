@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from lindley import load
 from lindley.analytic.choice import solver_for
-from lindley.model.io.models.model_files import read_model
 from lindley.model.measures import Measure
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -45,7 +45,7 @@ HE_TABLES = {
 
 @pytest.mark.parametrize("case", [*HE_TABLES, "slotted-semi-markov", "bulk", "bulk-age"])
 def test_case(case):
-    solver = solver_for(read_model(CASES / f"{case}.toml"))
+    solver = solver_for(load(CASES / f"{case}.toml"))
     for name, expected in json.loads((CASES / f"{case}.json").read_text())["measures"].items():
         found = solver.answer(Measure.parse(name))
         assert found.mean() == pytest.approx(expected["mean"], rel=1e-8), name
@@ -58,7 +58,7 @@ def test_case(case):
 
 @pytest.mark.parametrize("case", HE_TABLES)
 def test_hes_tables_digit_for_digit(case):
-    solver = solver_for(read_model(CASES / f"{case}.toml"))
+    solver = solver_for(load(CASES / f"{case}.toml"))
     for name, printed in HE_TABLES[case].items():
         found = solver.answer(Measure.parse(name)).pmf(np.arange(8))
         digits = np.floor(found * 1e4)

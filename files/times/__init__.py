@@ -1,0 +1,1 @@
+"""Dates, lengths of time and decimal times, read as they are written."""

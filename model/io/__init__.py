@@ -1,1 +1,0 @@
-"""Files in and out: documents, matrices, tables, logs and atomic writing."""
