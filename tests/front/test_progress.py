@@ -6,7 +6,7 @@ import time
 import pytest
 
 import lindley
-from lindley.sim.replication import Replication
+from lindley.sim.experiments.steady_state.replication import Replication
 
 OPTIONS = {"customers": 100_000, "seed": 1, "jobs": 1}
 CALLS = {
