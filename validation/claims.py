@@ -90,26 +90,49 @@ class Claims:
         return {"format": 1, **load, "method": "claims", "measures": measures}
 
 
-def parse_claims(given: Mapping[str, Any], model: Model, at: list[float] | None = None) -> Claims:
+@dataclass(frozen=True)
+class Claimable:
+    """What can be said of one measure."""
+
+    measure: Measure
+    integer: bool = False
+    keys: tuple[str, ...] = _KEYS
+    classes: tuple[str, ...] | None = None
+    """The axes of a joint measure."""
+
+
+Finder = Callable[[str], Claimable]
+"""From a measure's name, as a user spells it. It raises `InputError` if there is none."""
+
+
+def claimable_in(model: Model, name: str) -> Claimable:
+    """With the model filled in, a `Finder`."""
+    measure = find_measure(model, name)
+    keys = _FEWER_KEYS.get(measure.base, _KEYS)
+    classes = model.classes if measure.base in JOINT else None
+    return Claimable(measure, measure.integer(model), keys, classes)
+
+
+def parse_claims(given: Mapping[str, Any], find: Finder, at: list[float] | None = None) -> Claims:
     """Any part of a `solve` document, or its `measures` alone."""
     top = {str(key).strip().casefold(): key for key in given}
     load = _within("load", number, given[top["load"]]) if "load" in top else None
     if "measures" in top:
         entries = given[top["measures"]]
-        names = {str(measure) for measure in top if _is_measure(model, measure)}
+        names = {str(measure) for measure in top if _is_measure(find, measure)}
         if names:
             raise InputError("belongs inside `measures`", min(names))
     else:
-        about = ("format", "load", "method", "source", "name")
-        entries = {key: given[key] for folded, key in top.items() if folded not in about}
+        labels = ("format", "load", "method", "source", "name")
+        entries = {key: given[key] for folded, key in top.items() if folded not in labels}
     if not isinstance(entries, Mapping):
         raise InputError("must be a table from measure names to claims", "measures")
     measures: dict[Measure, Claim] = {}
     for name, entry in entries.items():
-        measure = find_measure(model, str(name))
-        if measure in measures:
+        about = find(str(name))
+        if about.measure in measures:
             raise InputError("is claimed twice; keep one", str(name))
-        measures[measure] = _within(str(name), _claim, entry, measure, model, at)
+        measures[about.measure] = _within(str(name), _claim, entry, about, at)
     if not measures:
         raise InputError(
             'claims no measure; give one, as in {"measures": {"waiting": {"mean": 4}}}'
@@ -117,9 +140,9 @@ def parse_claims(given: Mapping[str, Any], model: Model, at: list[float] | None 
     return Claims(measures, load)
 
 
-def _is_measure(model: Model, name: str) -> bool:
+def _is_measure(find: Finder, name: str) -> bool:
     try:
-        return bool(find_measure(model, name))
+        return bool(find(name))
     except InputError:
         return False
 
@@ -129,9 +152,9 @@ def _within(place: str, parse: Callable[..., Any], *arguments: Any) -> Any:
         return parse(*arguments)
 
 
-def _as_table(entry: Any, measure: Measure, model: Model, at: list[float] | None) -> Any:
+def _as_table(entry: Any, about: Claimable, at: list[float] | None) -> Any:
     """Spell out what a bare number, array, function or distribution claims."""
-    tabulated = measure.integer(model)
+    tabulated = about.integer
     if isinstance(entry, Mapping):
         return entry
     if isinstance(entry, ServiceLevel):
@@ -140,9 +163,7 @@ def _as_table(entry: Any, measure: Measure, model: Model, at: list[float] | None
         return entry.to_dict()
     if isinstance(entry, Distribution) or hasattr(entry, "rvs"):
         return {"mean": entry.mean(), "cdf": entry.cdf} | ({"pmf": entry.pmf} if tabulated else {})
-    if measure.base not in FRACTIONS and (
-        callable(entry) or np.ndim(np.asarray(entry, dtype=object))
-    ):
+    if about.keys != ("mean",) and (callable(entry) or np.ndim(np.asarray(entry, dtype=object))):
         if tabulated:
             return {"pmf": entry}
         if not callable(entry) and at is None:
@@ -151,16 +172,16 @@ def _as_table(entry: Any, measure: Measure, model: Model, at: list[float] | None
     return {"mean": entry}
 
 
-def _claim(entry: Any, measure: Measure, model: Model, at: list[float] | None) -> Claim:
-    table = {str(k).strip().casefold(): v for k, v in _as_table(entry, measure, model, at).items()}
-    allowed = _FEWER_KEYS.get(measure.base, _KEYS)
+def _claim(entry: Any, about: Claimable, at: list[float] | None) -> Claim:
+    table = {str(k).strip().casefold(): v for k, v in _as_table(entry, about, at).items()}
+    allowed = about.keys
     claim = Claim(asymptote="tail" in table)
     for key, value in table.items():
         if key in _REMARKS:
             continue
         if key not in allowed:
             raise InputError(f"cannot be claimed of this measure; {suggest(key, allowed)}", key)
-        _within(key, _fill, claim, key, value, measure, model, table.get("classes"))
+        _within(key, _fill, claim, key, value, about, table.get("classes"))
     if (
         claim.mean is None
         and claim.pmf is None
@@ -170,7 +191,7 @@ def _claim(entry: Any, measure: Measure, model: Model, at: list[float] | None) -
     return claim
 
 
-def _fill(claim: Claim, key: str, value: Any, measure: Measure, model: Model, classes: Any) -> None:
+def _fill(claim: Claim, key: str, value: Any, about: Claimable, classes: Any) -> None:
     if key == "mean":
         claim.mean = _value(value)
     elif key == "moments":
@@ -182,9 +203,9 @@ def _fill(claim: Claim, key: str, value: Any, measure: Measure, model: Model, cl
             raise InputError('must be a table from levels between 0 and 1, as in {"0.99": 25}')
         claim.quantiles = {number(q): _value(x) for q, x in value.items()}
     elif key == "pmf":
-        if not measure.integer(model):
+        if not about.integer:
             raise InputError("this measure is continuous; claim its cdf")
-        claim.pmf = _table(value, model.classes if measure.base in JOINT else None, classes)
+        claim.pmf = _table(value, about.classes, classes)
     else:
         claim.curves[key] = value if callable(value) else _points(value, key)
 

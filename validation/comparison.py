@@ -36,6 +36,6 @@ class Comparison:
     least: Callable[[float], float] | None = None
     """A lower bound at a false-alarm rate, for a moment that has no interval."""
     resolution: Floats | float = 0.0
-    """An interval of this half-width is sharp, however small the number."""
+    """An interval of this half-width is precise, however small the number."""
     impossible: bool = False
     """Whether the model itself rules out any value but 0 that the run never saw."""

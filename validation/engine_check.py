@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 
 from lindley.model.definition import Model
+from lindley.model.errors import NoMethodError
 from lindley.sim.engines import record_blocks
 from lindley.sim.experiments.seeds import SeedUse, seed_for
 from lindley.sim.records import Interruptions, Records
+from lindley.validation.support import BUILT_IN, unsupported
 
+SUPPORTS = BUILT_IN
+"""The features whose whole effect the records show, so that equal records mean equal runs."""
 _FIRST_STRETCH = 5000
 
 
@@ -24,6 +28,8 @@ def _columns(records: Records) -> Iterator[tuple[str, Any]]:
 
 def check_engines(model: Model, seed: int) -> int:
     """Run the start of the first replication in both engines; return how many customers matched."""
+    if why := unsupported(model, SUPPORTS):
+        raise NoMethodError(f"the two engines cannot be compared: {why}")
     first = seed_for(seed, SeedUse.REPLICATION)
     seen = 0
     both = (record_blocks(model, first, "simpy"), record_blocks(model, first, "compiled"))

@@ -4,13 +4,15 @@ Little, "A proof for the queuing formula L = λW" (1961), for the system, the qu
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from lindley.model import features as has
 from lindley.model.definition import Model
+from lindley.model.features import Features, Trait
 from lindley.model.measures import Measure, measures_of
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.tally import Total
@@ -24,6 +26,7 @@ from lindley.sim.laws.registry import mean_of
 from lindley.sim.settings import CUSTOMERS_A_SECOND, Settings
 from lindley.sim.streams.inputs import inputs_of
 from lindley.validation.comparison import Comparison, Kind
+from lindley.validation.support import BUILT_IN, WITH_PLUG_INS, not_checked, unsupported
 
 Ratio = tuple[Floats, Floats]
 """Each replication's numerator and denominator."""
@@ -60,34 +63,42 @@ def _identity(measure: str, name: str, left: Ratio, right: Ratio, slack: float) 
     return Comparison(measure, name, [None], claimed, allowance, band, Kind.IDENTITY)
 
 
-def conservation_identities(run: SimulationRun) -> Iterator[Comparison]:
-    """Little's law and the utilization law, with the model's own arrival rate and service mean."""
+def _area(run: SimulationRun, name: str) -> Ratio | None:
+    """The time average of a count, if the run has one that can be trusted."""
+    if name not in run.tallies[0].measures:
+        return None
+    needed = run.evidence.input_tails.needed(Measure.parse(name), 0)
+    if not run.layout.model.trace and needed > run.customers:
+        return None
+    areas = np.array([tally.measures[name].powers[0] for tally in run.tallies])
+    return areas, run.totals[:, Total.TIME]
+
+
+def _unseen_share(run: SimulationRun) -> float:
+    """How far the two sides may be apart, as a share, without any spread that shows it."""
+    evidence = run.evidence
+    # A nearly regular queue shows no spread until one of its rare draws has come.
+    never_seen = 0 if run.layout.model.trace else -math.log(_ANY_RATE) * evidence.held_up[0]
+    return evidence.end_effect + evidence.rare.share(_ANY_RATE) + never_seen
+
+
+def _littles_law(run: SimulationRun) -> Iterator[Comparison]:
+    """With the model's own arrival rate."""
     model, totals = run.layout.model, run.totals
     customers, time = totals[:, Total.CUSTOMERS], totals[:, Total.TIME]
-    rate, unseen = inputs_of(model).arrival_rate, run.evidence.rare.share(_ANY_RATE)
-    # A nearly regular queue shows no spread until one of its rare draws has come.
-    never_seen = 0 if model.trace else -math.log(_ANY_RATE) * run.evidence.held_up[0]
-    end_effect = run.evidence.end_effect + unseen + never_seen
+    rate = inputs_of(model).arrival_rate
     if not time.any():
         return
 
-    def area(name: str) -> Ratio | None:
-        measure = Measure.parse(name)
-        if name not in run.tallies[0].measures:
-            return None
-        if not model.trace and run.evidence.input_tails.needed(measure, 0) > run.customers:
-            return None
-        return np.array([tally.measures[name].powers[0] for tally in run.tallies]), time
-
     def little(name: str, stays: Floats, rate: float, count: Floats) -> Iterator[Comparison]:
-        if (left := area(name)) and np.count_nonzero(stays) >= min(len(stays), 8):
+        if (left := _area(run, name)) and np.count_nonzero(stays) >= min(len(stays), 8):
             # A replay starts and ends empty, so there it holds exactly, with its own rate.
             right = (stays, time) if model.trace else (rate * stays, count)
-            yield _identity(name, "Little's law", left, right, end_effect)
+            yield _identity(name, "Little's law", left, right, _unseen_share(run))
 
     yield from little("in_system", totals[:, Total.IN_SYSTEM], rate, customers)
     yield from little("in_queue", totals[:, Total.IN_QUEUE], rate, customers)
-    if len(model.classes) > 1 and not (model.queue.capacity or model.queue.patience):
+    if len(model.classes) > 1 and Trait.SERVES_ALL in model.traits:
         for name in model.classes:
             if f"sojourn[{name}]" in run.tallies[0].measures:
                 parts = [tally.measures[f"sojourn[{name}]"] for tally in run.tallies]
@@ -95,10 +106,14 @@ def conservation_identities(run: SimulationRun) -> Iterator[Comparison]:
                 yield from little(
                     f"in_system[{name}]", stays, class_share(model, name) * rate, count
                 )
-    busy = area("in_service")
-    if busy and (right := _utilization(run)):
-        identity = _identity("in_service", "utilization law", busy, right, end_effect)
-        yield replace(identity, allowance=identity.allowance + unseen)
+
+
+def _utilization_law(run: SimulationRun) -> Iterator[Comparison]:
+    """With the model's own mean service time."""
+    busy = _area(run, "in_service")
+    if busy and busy[1].any() and (right := _utilization(run)):
+        identity = _identity("in_service", "utilization law", busy, right, _unseen_share(run))
+        yield replace(identity, allowance=identity.allowance + run.evidence.rare.share(_ANY_RATE))
 
 
 def _input_band(seen: Floats, draws: Floats, error: Floats, floor: float, alpha: float) -> Band:
@@ -109,7 +124,7 @@ def _input_band(seen: Floats, draws: Floats, error: Floats, floor: float, alpha:
     return band.allowing(reach, reach, strict=False)
 
 
-def input_checks(run: SimulationRun) -> Iterator[Comparison]:
+def _input_moments(run: SimulationRun) -> Iterator[Comparison]:
     """The inputs' own moments. The control variates would hide a sampler that gets them wrong."""
     plan = control_plan(run.layout.model)
     sums = [tally.controls for tally in run.tallies if tally.controls]
@@ -140,7 +155,7 @@ def _utilization(run: SimulationRun) -> Ratio | None:
     """The mean number in service: the rate of those served, times their mean service time."""
     model, totals = run.layout.model, run.totals
     queue, service = model.queue, model.service
-    if queue.discipline == "ps" or queue.processes or (service.kernel and model.largest_batch > 1):
+    if service.kernel and model.largest_batch > 1:
         return None
     if model.trace:
         return totals[:, Total.WORK], totals[:, Total.TIME]
@@ -148,13 +163,15 @@ def _utilization(run: SimulationRun) -> Ratio | None:
         return None
     if service.bulk and service.states:
         return None  # A long service is followed by a full one.
-    if (queue.capacity or queue.patience) and len(model.service_laws) > 1 and not service.states:
+    if Trait.SERVES_ALL not in model.traits and len(model.service_laws) > 1 and not service.states:
         return None  # Who is turned away then depends on what they would have needed.
     full = inputs_of(model).load * queue.servers * (mean_of(service.bulk) if service.bulk else 1)
     return full * totals[:, Total.SERVED], totals[:, Total.CUSTOMERS]
 
 
-def phase_checks(run: SimulationRun, engine: Engine, settings: Settings) -> Iterator[Comparison]:
+def _phase_relations(
+    run: SimulationRun, engine: Engine, settings: Settings
+) -> Iterator[Comparison]:
     """Kim's and Takine's relations. They need the arrival phase, so short side runs record it."""
     model = run.layout.model
     if model.trace or model.discrete or not inputs_of(model).marked:
@@ -180,3 +197,39 @@ def phase_checks(run: SimulationRun, engine: Engine, settings: Settings) -> Iter
                 identity, no_interval="no interval: too few replications observed it"
             )
         yield identity
+
+
+@dataclass(frozen=True)
+class IdentityCheck:
+    name: str
+    supports: Features
+    comparisons: Callable[[SimulationRun], Iterator[Comparison]]
+    """Yields nothing where the run holds too little to compare."""
+
+
+IDENTITIES = (
+    IdentityCheck("Little's law", WITH_PLUG_INS, _littles_law),
+    IdentityCheck(
+        "the utilization law", BUILT_IN - {has.SHARING} | {has.OWN_DISCIPLINE}, _utilization_law
+    ),
+    IdentityCheck("the inputs' moments", WITH_PLUG_INS, _input_moments),
+)
+
+
+def with_side_runs(engine: Engine, settings: Settings) -> tuple[IdentityCheck, ...]:
+    """All the identities, those too that need runs of their own."""
+    relations = partial(_phase_relations, engine=engine, settings=settings)
+    return (*IDENTITIES, IdentityCheck("the relations by phase", WITH_PLUG_INS, relations))
+
+
+def check_identities(
+    run: SimulationRun, checks: tuple[IdentityCheck, ...] = IDENTITIES
+) -> tuple[list[Comparison], list[str]]:
+    """The comparisons of those that support the model, and a note for each that stands aside."""
+    comparisons, notes = list[Comparison](), []
+    for check in checks:
+        if why := unsupported(run.layout.model, check.supports):
+            notes.append(not_checked(check.name, why))
+        else:
+            comparisons += check.comparisons(run)
+    return comparisons, notes

@@ -21,9 +21,9 @@ Verdict = Literal["agree", "disagree", "inconclusive", "laws-only"]
 FALSE_ALARM_RATE = 0.01
 _SPENT = FALSE_ALARM_RATE / 2
 """The other half is a margin: the intervals are only asymptotically exact."""
-SHARP = 0.2
+PRECISE = 0.2
 """Agreement counts only if an error of this share of the value would have been outside."""
-_SHARP_PROBABILITY = 0.02
+_PRECISE_PROBABILITY = 0.02
 _POWER_95 = 1.645
 _NUMBERS = ("mean", "moment", "quantile")
 
@@ -185,19 +185,19 @@ def _checks(comparison: Comparison, alpha: float, settled: bool) -> Iterator[Che
     low, high = band.low - comparison.allowance, band.high + comparison.allowance
     reach = (high - low) / 2
     order = comparison.at[0] if statistic == "moment" else 1
-    sharp = reach <= np.maximum(
-        ((1 + SHARP) ** order - 1) * np.abs(band.value), comparison.resolution
+    precise = reach <= np.maximum(
+        ((1 + PRECISE) ** order - 1) * np.abs(band.value), comparison.resolution
     )
     # What was never seen, and is said never to happen, agrees if it is one cell of a curve.
     never = np.abs(claimed - band.value) <= 1e-9 * np.abs(band.value)
     if statistic in PROBABILITIES:
         low, high = low.clip(-1e-9), high.clip(max=1 + 1e-9)
         rarer = np.minimum(band.value, 1 - band.value)
-        sharp = reach <= np.maximum(SHARP * rarer, _SHARP_PROBABILITY * band.common)
-        never &= (reach <= _SHARP_PROBABILITY) & (np.minimum(claimed, 1 - claimed) <= 1e-15)
+        precise = reach <= np.maximum(PRECISE * rarer, _PRECISE_PROBABILITY * band.common)
+        never &= (reach <= _PRECISE_PROBABILITY) & (np.minimum(claimed, 1 - claimed) <= 1e-15)
         # Such cells alone confirm nothing, unless they show where the curve jumps from 0 to 1.
         jumps = never.any() and np.ptp(claimed[never]) > 0.5
-        never &= comparison.impossible or jumps or (sharp & ~never).any()
+        never &= comparison.impossible or jumps or (precise & ~never).any()
     elif statistic == "quantile":
         never &= band.low == band.high
     elif comparison.impossible:
@@ -205,7 +205,7 @@ def _checks(comparison: Comparison, alpha: float, settled: bool) -> Iterator[Che
     else:
         never &= False
     inside = (low <= claimed) & (claimed <= high)
-    conclusive = sharp | (never & (reach < math.inf)) | law
+    conclusive = precise | (never & (reach < math.inf)) | law
     words = np.where(inside, np.where(conclusive, "agree", "inconclusive"), "disagree")
     detectable = reach + _POWER_95 * band.error
     for k, at in enumerate(comparison.at):

@@ -27,11 +27,11 @@ class RecordsPlan(Plan):
         self,
         request: Request,
         claims: Any,
-        far: Far,
+        rare_events: Far,
         records: Any,
         columns: Mapping[str, str | int] | None,
     ) -> None:
-        if any(far):
+        if any(rare_events):
             raise InputError(
                 "far tails come from Lindley's own simulation, not from records", "tail"
             )
@@ -40,7 +40,7 @@ class RecordsPlan(Plan):
         self._own: OwnSimulation | None = None
         flags = [word for role, name in chosen.items() for word in ("--column", f"{role}={name}")]
         flags += records.flags() if isinstance(records, RecordFile) else []
-        super().__init__(replace(request, source=[*request.source, *flags]), claims, far)
+        super().__init__(replace(request, source=[*request.source, *flags]), claims, rare_events)
         self._options["records"] = named(records, "records.csv")
 
     def carry_out(self, settings: Settings) -> Validation:
@@ -74,20 +74,20 @@ class RecordsPlan(Plan):
         self._remarks += diagnosis.notes
         with noting(self._notes):
             claims = self._own.claims(self._simulated) if self._own else None
-            trial = external.trial(
+            judgement = external.judgement(
                 run,
                 claims or self._claims or self._solver_claims(run),
                 claimed=bool(self._claims),
                 own=self._own,
             )
-            facts = self._facts(trial) | {
-                "verdict": diagnosis.verdict(trial),
-                "summary": diagnosis.summary(trial),
+            facts = self._facts(judgement) | {
+                "verdict": diagnosis.verdict(judgement),
+                "summary": diagnosis.summary(judgement),
                 "findings": [finding.to_dict() for finding in diagnosis.findings],
                 "records": diagnosis.facts,
             }
         return self._result(
-            trial, facts | {"against": "simulation"} if self._own else facts, settings
+            judgement, run, {}, facts | {"against": "simulation"} if self._own else facts, settings
         )
 
     def _analytic_document(self) -> Document | None:

@@ -71,13 +71,13 @@ def validate(
     'disagree'
     """
     with about_to_write(report):
-        request, far = Request.of(model, measures, at), tail_request(tail, tail_at)
+        request, rare_events = Request.of(model, measures, at), tail_request(tail, tail_at)
         if records is not None:
-            plan: Plan = RecordsPlan(request, claims, far, records, columns)
+            plan: Plan = RecordsPlan(request, claims, rare_events, records, columns)
         elif columns:
             raise InputError("names the columns of records, but none are given", "columns")
         else:
-            plan = Plan(request, claims, far)
+            plan = Plan(request, claims, rare_events)
     with running(options, "Validating") as settings:
         result = plan.carry_out(settings)
     if report:

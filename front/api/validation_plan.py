@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike, fspath
 from typing import Any
 
@@ -27,15 +28,16 @@ from lindley.sim.experiment import simulate
 from lindley.sim.experiments.steady_state.rare_events.requests import Tails, rare_event_tails
 from lindley.sim.experiments.steady_state.run import SimulationRun
 from lindley.sim.settings import Settings
-from lindley.validation.claims import ClaimedPoints, Claims, parse_claims
+from lindley.validation.claims import ClaimedPoints, Claims, claimable_in, parse_claims
 from lindley.validation.comparing import claim_of
 from lindley.validation.curves import run_curves
 from lindley.validation.engine_check import check_engines
-from lindley.validation.identities import measures_for_identities, phase_checks
-from lindley.validation.trial import Trial
+from lindley.validation.identities import check_identities, measures_for_identities, with_side_runs
+from lindley.validation.judgement import Judgement
+from lindley.validation.steady_state import SteadyStateObservation
 from lindley.validation.verdict import FALSE_ALARM_RATE, detectable_error
 
-_FAR = 1e-4
+_RARE = 1e-4
 """A claimed tail probability below this is left to importance sampling, where that is on."""
 
 
@@ -48,14 +50,14 @@ def named(given: Any, stand_in: str) -> str | None:
 class Plan:
     """What is to be judged against what."""
 
-    def __init__(self, request: Request, claims: Any, far: Far) -> None:
-        self._request, self._far = request, far
+    def __init__(self, request: Request, claims: Any, rare_events: Far) -> None:
+        self._request, self._rare_events = request, rare_events
         self._notes: list[str] = []
         self._options = request.options() | {
             "claims": named(claims, "claims.json"),
             "records": None,
-            "tail": far[0],
-            "tail_at": far[1],
+            "tail": rare_events[0],
+            "tail_at": rare_events[1],
         }
         self._claims = None if claims is None else self._read_claims(claims)
         self._exact: Exact | None = None
@@ -95,7 +97,7 @@ class Plan:
             raise InputError('give a file, or a table such as {"waiting": 4.0}', "claims")
         try:
             table = claims if isinstance(claims, Mapping) else read_document(claims)
-            return parse_claims(table, self._request.model, self._request.at)
+            return parse_claims(table, partial(claimable_in, self._request.model), self._request.at)
         except InputError as error:
             error.file = error.file or named(claims, "") or ""
             raise
@@ -117,34 +119,46 @@ class Plan:
         self._choose_measures(measures_of(model))
         measures = list(dict.fromkeys([*self._simulated, *measures_for_identities(model)]))
         engine, tails = settings.engine_for(model), self._tails(settings)
-        matched = check_engines(model, settings.seed) if engine == "compiled" else None
-        claims = self._claims
-        shortfall = (lambda run: Trial(run, claims, tails=tails).shortfall()) if claims else None
-        run = simulate(model, measures, self._claimed_points(), settings, shortfall)
+        matched = self._check_engines(settings.seed) if engine == "compiled" else None
+
+        def shortfall(run: SimulationRun) -> float:
+            observed = SteadyStateObservation(run, check_identities(run)[0], tails)
+            return Judgement(observed, self._claims).shortfall()
+
+        points = self._claimed_points()
+        run = simulate(model, measures, points, settings, shortfall if self._claims else None)
         self._notes += warn_of(run, tails, settings)
         with noting(self._notes):
-            trial = Trial(
-                run,
+            identities, unchecked = check_identities(run, with_side_runs(engine, settings))
+            self._remarks += unchecked
+            judgement = Judgement(
+                SteadyStateObservation(run, identities, tails),
                 self._claims or self._solver_claims(run),
                 from_solver=bool(self._exact),
-                phase_checks=tuple(phase_checks(run, engine, settings)),
-                tails=tails,
+                load=model.load,
             )
-            facts = self._facts(trial) | {"matched_in_simpy": matched}
-        return self._result(trial, facts, settings)
+            facts = self._facts(judgement) | {"matched_in_simpy": matched}
+        return self._result(judgement, run, tails, facts, settings)
+
+    def _check_engines(self, seed: int) -> int | None:
+        try:
+            return check_engines(self._request.model, seed)
+        except NoMethodError as error:
+            self._remarks.append(f"not checked: {error}")
+            return None
 
     def _claimed_points(self) -> list[float]:
         """Where the run must count exactly."""
         claimed = self._claims.measures.values() if self._claims else ()
         return [*(self._request.at or ()), *(x for claim in claimed for x in claim.points())]
 
-    def _facts(self, trial: Trial) -> Document:
+    def _facts(self, judgement: Judgement) -> Document:
         return {
             "format": FORMAT,
-            "verdict": trial.verdict,
-            "summary": trial.summary,
+            "verdict": judgement.verdict,
+            "summary": judgement.summary,
             "findings": [],
-            "detectable": detectable_error(trial.checks),
+            "detectable": detectable_error(judgement.checks),
             "false_alarm_rate": FALSE_ALARM_RATE,
             "against": "claimed" if self._claims else "exact" if self._exact else "laws",
             "no_method": self._no_method,
@@ -152,12 +166,12 @@ class Plan:
         }
 
     def _tails(self, settings: Settings) -> Tails:
-        probabilities, points = self._far
-        if self._claims and any(self._far):
+        probabilities, points = self._rare_events
+        if self._claims and any(self._rare_events):
             for measure, claim in self._claims.measures.items():
                 given = claim.curves.get("sf")
                 if measure.base == "waiting" and isinstance(given, ClaimedPoints):
-                    points = [*points, *given.x[given.p < _FAR].tolist()]
+                    points = [*points, *given.x[given.p < _RARE].tolist()]
         return rare_event_tails(self._request.model, probabilities, points, settings)
 
     def _solver_claims(self, run: SimulationRun) -> Claims | None:
@@ -165,9 +179,16 @@ class Plan:
             return None
         return Claims({m: claim_of(exact.answer(m), run.estimate(m)) for m in self._judged})
 
-    def _result(self, trial: Trial, facts: Document, settings: Settings) -> Validation:
+    def _result(
+        self,
+        judgement: Judgement,
+        run: SimulationRun,
+        tails: Tails,
+        facts: Document,
+        settings: Settings,
+    ) -> Validation:
         options = self._options | repeatable(settings)
-        request, run, tails = self._request, trial.run, trial.tails or {}
+        request = self._request
         solution = solution_of(request, self._exact, self._judged) if self._exact else None
         plain = {
             name: value for name, value in options.items() if name not in ("claims", "records")
@@ -177,13 +198,13 @@ class Plan:
         def document() -> Document:
             with noting(self._notes):
                 analytic = self._analytic_document()
-                curves = run_curves(run, self._simulated, trial.claims, tails)
+                curves = run_curves(run, self._simulated, judgement.claims, tails)
             points = {m: self._points(m, analytic) for m in self._simulated}
             return (
                 facts
                 | {"analytic": analytic}
                 | {"simulated": simulate_document(run, self._simulated, points, tails)}
-                | {"checks": [check.to_dict() for check in trial.checks], "curves": curves}
+                | {"checks": [check.to_dict() for check in judgement.checks], "curves": curves}
                 | {"notes": shown["notes"], "warnings": self._notes}
                 | trace_entry(run)
                 | provenance("validate", request.model, request.source, options)
@@ -191,7 +212,7 @@ class Plan:
 
         notes = [note for note in run.notes if note not in self._notes] + self._remarks
         shown = facts | run_facts(run) | {"name": request.model.name, "notes": notes}
-        return Validation(shown, trial.checks, (solution, simulation), document)
+        return Validation(shown, judgement.checks, (solution, simulation), document)
 
     def _analytic_document(self) -> Document | None:
         if self._exact:

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import partial
 from math import exp
 from pathlib import Path
 
@@ -210,10 +211,10 @@ VALUES = st.recursive(
 @settings(max_examples=300, derandomize=True, deadline=None)
 @given(st.dictionaries(st.sampled_from(["waiting", "in_system", "joint_in_queue", "load"]), VALUES))
 def test_any_table_is_a_claim_or_a_clear_error(table):
-    from lindley.validation.claims import parse_claims
+    from lindley.validation.claims import claimable_in, parse_claims
 
     try:
-        claims = parse_claims(table, lindley.load("mas-ph"))
+        claims = parse_claims(table, partial(claimable_in, lindley.load("mas-ph")))
     except lindley.InputError:
         return
     assert json.loads(json.dumps(claims.to_dict(), allow_nan=False))[

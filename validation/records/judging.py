@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from lindley.model.definition import Model
+from lindley.model.errors import InputError
+from lindley.model.features import Trait
 from lindley.model.measures import FRACTIONS, JOINT, SERVICE_LEVEL, Measure, measures_of
 from lindley.sim.collectors.block import MeasurePlan
 from lindley.sim.engines import why_not_compiled
@@ -17,9 +19,11 @@ from lindley.sim.records import ABANDONED, LOST, SERVED, Records
 from lindley.sim.settings import Settings
 from lindley.validation.claims import Claims
 from lindley.validation.comparison import Comparison
+from lindley.validation.identities import check_identities
+from lindley.validation.judgement import Judgement
 from lindley.validation.records.customers import Customers, Tolerance, replications_of
 from lindley.validation.records.findings import Finding, counted
-from lindley.validation.records.inputs.checking import InputTrial
+from lindley.validation.records.inputs.checking import InputChecks
 from lindley.validation.records.mechanics.checking import (
     RULES,
     Inspection,
@@ -29,12 +33,15 @@ from lindley.validation.records.mechanics.checking import (
 from lindley.validation.records.mechanics.trace_rules import is_whole_replay, trace_rules
 from lindley.validation.records.outputs import OwnSimulation, allow_for_rounding
 from lindley.validation.records.reading.table import RecordTable
+from lindley.validation.records.recorded_run import Omissions, RecordedRun, Setting
 from lindley.validation.records.reference import Reference
-from lindley.validation.records.station import Omissions, Setting, StationRecords
 from lindley.validation.records.unserved import without_empty_services, without_instant_services
-from lindley.validation.trial import Trial
+from lindley.validation.steady_state import SteadyStateObservation
+from lindley.validation.support import WITH_PLUG_INS, not_checked, unsupported
 from lindley.validation.verdict import FALSE_ALARM_RATE, Verdict
 
+READABLE = WITH_PLUG_INS
+"""The features under which a row is one customer's whole stay, as the reading assumes."""
 _OUTPUT_SHARE = 0.6
 _INPUT_RATE = (1 - _OUTPUT_SHARE) * FALSE_ALARM_RATE / 2
 """Mechanics need no share. As for the outputs, half is kept as a margin."""
@@ -52,6 +59,8 @@ class ExternalRecords:
     """A table of records, as the model reads it."""
 
     def __init__(self, model: Model, table: RecordTable, settings: Settings) -> None:
+        if why := unsupported(model, READABLE):
+            raise InputError(f"cannot be judged against this model: {why}", "records")
         self._model, self._table, self._settings = model, table, settings
         replications = list(replications_of(table, model))
         self._reference = Reference.of(model, len(table.row), settings)
@@ -71,15 +80,15 @@ class ExternalRecords:
         unseen = 0.0 if model.discrete else 2 * self._step + table.rounding.noise
         instant = not setting.has_outcomes and self._reference.abandons_within(unseen)
         self._setting = replace(setting, tolerance=tolerance, instant_abandonment=instant)
-        if model.queue.capacity or model.queue.patience:
+        if Trait.SERVES_ALL not in model.traits:
             replications = self._with_the_unserved(replications)
         if table.start_from_service and model.queue.discipline == "ps":
             replications = [
                 replace(each, start=np.where(each.started, each.arrival, np.nan))
                 for each in replications
             ]
-        self._stations = [StationRecords(self._setting, each) for each in replications]
-        self.omitted = Omissions.of(self._stations)
+        self._recorded = [RecordedRun(self._setting, each) for each in replications]
+        self.omitted = Omissions.of(self._recorded)
 
     def _with_the_unserved(self, replications: list[Customers]) -> list[Customers]:
         """Where every row has a start, some may be of customers who were not served."""
@@ -120,7 +129,7 @@ class ExternalRecords:
             return "the kind of each batch"
         interrupted = queue.discipline == "preemptive" or queue.processes
         if (interrupted and "in_queue" in base) or (
-            base in ("in_service", "workload") and (interrupted or queue.discipline == "ps")
+            base in ("in_service", "workload") and Trait.UNINTERRUPTED not in self._model.traits
         ):
             return "the interruptions of each service"
         if not self._setting.first_starts and base.endswith(("waiting", SERVICE_LEVEL, "age")):
@@ -149,21 +158,21 @@ class ExternalRecords:
         model, settings = self._model, self._settings
         layout = MeasurePlan(model, tuple(measures), tuple(sorted(set(at))), external=True)
         if not model.trace:
-            blocks = [self._block(s, slice(s.complete.stop)) for s in self._stations]
+            blocks = [self._block(s, slice(s.complete.stop)) for s in self._recorded]
             return batch_means(layout, blocks, settings)
-        blocks = [self._block(station, slice(None)) for station in self._stations]
+        blocks = [self._block(records, slice(None)) for records in self._recorded]
         run = whole_replays(layout, blocks, settings.seed)
-        if all(is_whole_replay(each, self.omitted, model.trace) for each in self._stations):
+        if all(is_whole_replay(each, self.omitted, model.trace) for each in self._recorded):
             return run
         return replace(
             run,
             unsettled="the records cover only a part of the trace, so no measure is compared",
         )
 
-    def _block(self, station: StationRecords, rows: slice) -> Records:
+    def _block(self, records: RecordedRun, rows: slice) -> Records:
         """Those who had not left when the run ended are taken to leave then."""
-        every, model = station.customers, self._model
-        gone = station.lost | (station.unserved & np.isnan(every.departure))
+        every, model = records.customers, self._model
+        gone = records.lost | (records.unserved & np.isnan(every.departure))
         departure = np.where(gone, every.arrival, np.nan_to_num(every.departure, nan=every.end))
         start = np.where(every.started, every.start, departure)
         if self._table.start_from_service:  # Rounding is all that is left of a wait of 0.
@@ -172,7 +181,7 @@ class ExternalRecords:
         arrival, start, departure = (
             (time - every.arrival[0])[rows] for time in (every.arrival, start, departure)
         )
-        outcome = np.where(every.started, SERVED, np.where(station.lost, LOST, ABANDONED))[rows]
+        outcome = np.where(every.started, SERVED, np.where(records.lost, LOST, ABANDONED))[rows]
         behind = None
         if model.largest_batch > 1:
             last = arrival.searchsorted(arrival, "right") - 1
@@ -192,11 +201,11 @@ class ExternalRecords:
             most = settings.max_customers or _OWN_MOST[not why_not_compiled(model)]
             settings = replace(settings, customers=min(wanted, most), max_customers=None)
         run = simulate(model, measures, at, settings)
-        return OwnSimulation(run, len(self._stations) * bool(model.trace))
+        return OwnSimulation(run, len(self._recorded) * bool(model.trace))
 
-    def trial(
+    def judgement(
         self, run: SimulationRun, claims: Claims | None, *, claimed: bool, own: OwnSimulation | None
-    ) -> Trial:
+    ) -> Judgement:
         """Step 3. The `claims` are the user's if `claimed`, and else the solver's or our `own`."""
         resolution = self._setting.tolerance.resolution
 
@@ -207,11 +216,12 @@ class ExternalRecords:
         # Rounding that biases a mean would show as a broken identity.
         biased = self._bias > 1e-4 * self._setting.service_time
         whole = not (self.omitted.rows or self.omitted.undated or self._model.trace or biased)
-        return Trial(
-            run,
+        identities = check_identities(run)[0] if whole and self._setting.first_starts else []
+        return Judgement(
+            SteadyStateObservation(run, identities),
             claims,
             from_solver=not claimed,
-            identities=whole and self._setting.first_starts,
+            load=self._model.load,
             rounding=resolution,
             share=_OUTPUT_SHARE,
             adjust=adjust,
@@ -226,13 +236,13 @@ class ExternalRecords:
             without_queue = "the faulty mechanics would show in it"
         elif run.unsettled:
             without_queue = "the records are too few for the queue to settle"
-        inputs, tests = InputTrial(
-            *(self._stations, self.omitted, self._reference, self._bias),
+        inputs, tests = InputChecks(
+            *(self._recorded, self.omitted, self._reference, self._bias),
             *(bool(table.derived_from), run.warm_up, without_queue),
         ).carry_out(_INPUT_RATE)
         facts = {
             "rows": setting.rows,
-            "replications": len(self._stations),
+            "replications": len(self._recorded),
             "rounding": self._step,
             "derived_from": table.derived_from,
             "rules": mechanics.rules + inputs.rules,
@@ -245,7 +255,7 @@ class ExternalRecords:
         """Step 1."""
         table, trace = self._table, self._model.trace
         rules = RULES + (trace_rules(trace) if trace else ())
-        found = check_mechanics(self._stations, self.omitted, table, rules)
+        found = check_mechanics(self._recorded, self.omitted, table, rules)
         # Two times that differ by noise alone could be rounded apart, but hardly in so few rows.
         safe = len(table.row) * table.rounding.noise < 1e-4 * self._step
         coarse = self._step >= _COARSE * self._setting.service_time
@@ -253,7 +263,7 @@ class ExternalRecords:
         durations = len(table.derived_from.split(" and ")) if table.derived_from else 0
         if coarse and safe and not (found.findings or self._setting.shared_service):
             slack = durations * self._step + self._noise
-            return as_written(self._stations, self.omitted, table, rules, slack) or found
+            return as_written(self._recorded, self.omitted, table, rules, slack) or found
         return found
 
 
@@ -264,16 +274,16 @@ class Diagnosis:
     facts: dict[str, Any]
     """The `records` of the result's document."""
 
-    def verdict(self, trial: Trial) -> Verdict:
+    def verdict(self, judgement: Judgement) -> Verdict:
         if self.findings:
             return "disagree"
-        return "inconclusive" if trial.verdict == "laws-only" else trial.verdict
+        return "inconclusive" if judgement.verdict == "laws-only" else judgement.verdict
 
-    def summary(self, trial: Trial) -> str:
+    def summary(self, judgement: Judgement) -> str:
         if not self.findings:
             rows = counted(self.facts["rows"], "row")
             inputs = ", and the inputs fit the model" * bool(self.facts["inputs"])
-            return f"{trial.summary} None of the {rows} is shown to be impossible{inputs}."
+            return f"{judgement.summary} None of the {rows} is shown to be impossible{inputs}."
         first, *rest = self.findings
         others = f" There {'is' if len(rest) == 1 else 'are'} {counted(len(rest), 'more finding')}."
         return first.message + others * bool(rest)
@@ -284,4 +294,4 @@ class Diagnosis:
         for rule in self.facts["rules"]:
             if rule["outcome"] == "not checked":
                 skipped.setdefault(rule["note"], []).append(rule["says"])
-        return [f"not checked ({why}): {'; '.join(says)}" for why, says in skipped.items()]
+        return [not_checked("; ".join(says), why) for why, says in skipped.items()]

@@ -14,7 +14,7 @@ from lindley.sim.records import ABANDONED, LOST, SERVED, Records
 from lindley.sim.settings import Settings
 from lindley.validation.records.customers import Customers
 from lindley.validation.records.reading.times import Rounding, rounding_of_times
-from lindley.validation.records.station import Omissions, Setting
+from lindley.validation.records.recorded_run import Omissions, Setting
 
 _TIMES_LONGER, _FEWEST, _MOST_REPLAYS = 4, 2**16, 64
 _MOST = {True: 1_500_000, False: 400_000}

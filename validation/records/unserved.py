@@ -11,7 +11,7 @@ import numpy as np
 
 from lindley.model.errors import InputError
 from lindley.validation.records.customers import Customers, Indices, Mask
-from lindley.validation.records.station import Setting, StationRecords
+from lindley.validation.records.recorded_run import RecordedRun, Setting
 
 
 def _unserved(every: Customers, who: Mask) -> Customers:
@@ -23,7 +23,7 @@ def _unserved(every: Customers, who: Mask) -> Customers:
 
 
 def _busy(setting: Setting, every: Customers) -> Indices:
-    return StationRecords(setting, every).surely_busy.at(every.start)
+    return RecordedRun(setting, every).surely_busy.at(every.start)
 
 
 def without_empty_services(setting: Setting, every: Customers) -> Customers:
@@ -32,7 +32,7 @@ def without_empty_services(setting: Setting, every: Customers) -> Customers:
     if empty.sum() <= queue.servers:
         return every
     # Any whose wait ended after the servers were last seen full may be in service at the cut.
-    full = StationRecords(setting, every).surely_busy.at_least(queue.servers)[1]
+    full = RecordedRun(setting, every).surely_busy.at_least(queue.servers)[1]
     last = max(full.max(initial=-np.inf), every.end - setting.longest_service)
     kept = ~(empty & (every.start >= last))
     return _unserved(every[kept], empty[kept]) if kept.any() else every

@@ -115,7 +115,7 @@ def test_what_cannot_be_shown_is_said_to_be_unchecked():
     outcomes = {rule["rule"]: rule["outcome"] for rule in result.to_dict()["records"]["rules"]}
     assert outcomes["idle-server"] == outcomes["service-order"] == "not checked"
     assert (outcomes["too-many-servers"], result.findings, result.failures) == ("kept", (), [])
-    assert "not checked (the discipline is a plug-in)" in repr(result)
+    assert "not checked (queue.discipline is a function)" in repr(result)
 
 
 def test_without_a_formula_both_errors_are_counted(folder):

@@ -13,11 +13,12 @@ from lindley.model.schema.numbers import Floats
 from lindley.sim.experiments.steady_state.warm_up import RUN_RELAXATIONS, phase_relaxation
 from lindley.validation.records.findings import Finding
 from lindley.validation.records.inputs import two_sample
-from lindley.validation.records.inputs.series import Reading, Subject, series_of
+from lindley.validation.records.inputs.series import READERS, Reading, Subject, series_of
 from lindley.validation.records.inputs.two_sample import Blur, Probe, Ratio
 from lindley.validation.records.mechanics.checking import Inspection
+from lindley.validation.records.recorded_run import Omissions, RecordedRun
 from lindley.validation.records.reference import Reference
-from lindley.validation.records.station import Omissions, StationRecords
+from lindley.validation.support import unsupported
 
 _MOST_MERGED = 0.02
 """Batches are read only if rounding joins fewer than this share of them."""
@@ -36,8 +37,8 @@ class _Tested:
 
 
 @dataclass(frozen=True)
-class InputTrial:
-    stations: Sequence[StationRecords]
+class InputChecks:
+    recorded: Sequence[RecordedRun]
     omitted: Omissions
     reference: Reference
     bias: float
@@ -73,9 +74,9 @@ class InputTrial:
         return found, rows
 
     def _tested(self) -> Iterator[_Tested | tuple[Subject, str]]:
-        setting = self.stations[0].setting
+        setting = self.recorded[0].setting
         model, resolution = setting.model, setting.tolerance.resolution
-        ours = [StationRecords(setting, c) for c in self.reference.as_shown(setting, self.omitted)]
+        ours = [RecordedRun(setting, c) for c in self.reference.as_shown(setting, self.omitted)]
         gaps = np.diff(ours[0].customers.arrival)
         merged = float(((gaps > 0) & (gaps <= resolution)).sum() / max((gaps > 0).sum(), 1))
         dropped = self.reference.share_omitted(self.omitted)
@@ -87,13 +88,16 @@ class InputTrial:
             warm_up=self.warm_up,
             grouping_slack=setting.tolerance.slack * self.derived,
         )
-        theirs, expected = _gathered(self.stations, reading), _gathered(ours, reading)
-        cut = sum(station.missing + 1 for station in self.stations) / setting.rows
+        theirs, expected = _gathered(self.recorded, reading), _gathered(ours, reading)
+        cut = sum(records.missing + 1 for records in self.recorded) / setting.rows
         too_short = False
         if not model.trace:
             stay, least_run = phase_relaxation(model)
             too_short = setting.rows < max(least_run, RUN_RELAXATIONS * stay)
         plain = not (model.service.states or model.service.kernel or model.service.by_transition)
+        for reader in READERS:
+            if feature := unsupported(model, reader.supports):
+                yield Subject(reader.rule, reader.name), feature
         if model.largest_batch > 1 and not reading.batches:
             yield Subject("batch-size", "batch sizes"), "the times are too coarse to tell batches"
         for subject, sample in expected.items():
@@ -111,7 +115,7 @@ class InputTrial:
                     yield _Tested(subject, own[0], sample[0], probes)
 
     def _blur(self, subject: Subject, reading: Reading, merged: float) -> Blur:
-        setting = self.stations[0].setting
+        setting = self.recorded[0].setting
         model, resolution = setting.model, setting.tolerance.resolution
         if subject.of == "counts":
             return Blur(share=2 * merged * (subject.rule == "batch-size"))
@@ -176,7 +180,7 @@ class InputTrial:
         return subject.rule, message
 
     def _rate_finding(self, subject: Subject, gap: Ratio, due: float) -> tuple[str, str]:
-        model = self.stations[0].model
+        model = self.recorded[0].model
         who = "batches" if "batches" in subject.name else "customers"
         rates = f"at a rate of {1 / gap.value:.4g}, {_against(1 / gap.value, 1 / due)}"
         if not subject.queue_dependent:
@@ -186,7 +190,7 @@ class InputTrial:
             return "patience-law", f"nobody gave up: customers were served {rates}"
         most = max(
             int(s.sure(s.customers.arrival, s.customers.departure).on_entry().max(initial=0))
-            for s in self.stations
+            for s in self.recorded
         )
         if self.omitted.lost and gap.value > due and most < (capacity := model.queue.capacity or 0):
             return "capacity", (
@@ -203,10 +207,10 @@ def _against(seen: float, due: float) -> str:
     return f"where the model has {due:.4g}" + (f" ({seen / due - 1:+.1%})" if due else "")
 
 
-def _gathered(stations: Sequence[StationRecords], reading: Reading) -> dict[Subject, list[Any]]:
+def _gathered(recorded: Sequence[RecordedRun], reading: Reading) -> dict[Subject, list[Any]]:
     parts = defaultdict(list)
-    for station in stations:
-        for subject, arrays in series_of(station, reading):
+    for records in recorded:
+        for subject, arrays in series_of(records, reading):
             parts[subject].append(arrays)
     return {
         subject: list(own[0])

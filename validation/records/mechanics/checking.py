@@ -7,27 +7,66 @@ from typing import Any
 
 import numpy as np
 
+from lindley.model import features as has
 from lindley.validation.records.customers import Tolerance
 from lindley.validation.records.findings import Finding, counted
 from lindley.validation.records.mechanics import queue_rules, server_rules
 from lindley.validation.records.mechanics.rules import Breach, NotShownError, Rule
 from lindley.validation.records.mechanics.time_line import time_line
 from lindley.validation.records.reading.table import RecordTable
-from lindley.validation.records.station import Omissions, StationRecords
+from lindley.validation.records.recorded_run import Omissions, RecordedRun
+from lindley.validation.support import WITH_PLUG_INS, unsupported
+
+_PAUSES = {has.VACATION, has.PROCESSES}
+"""A server may then be away while customers wait, and the records do not show it."""
 
 RULES = (
-    Rule("idle-server", "no server idles while a customer waits", server_rules.idle_servers),
-    Rule("idle-server", "vacations begin and end as they may", server_rules.early_vacations),
-    Rule("too-many-servers", "no more services than servers", server_rules.excess_servers),
-    Rule("service-order", "the order of service is the discipline's", queue_rules.service_order),
-    Rule("service-order", "higher priorities interrupt lower", server_rules.missed_preemptions),
-    Rule("capacity", "no more customers than places", queue_rules.excess_customers),
-    Rule("capacity", "nobody is lost with room to spare", queue_rules.needless_losses),
-    Rule("never-served", "everybody who stays is served", queue_rules.never_served),
-    Rule("bulk-size", "a service takes as many as it may", server_rules.bulk_sizes),
-    Rule("min-bulk", "no service begins too soon", server_rules.early_starts),
-    Rule("patience-law", "waits are within the patience", queue_rules.patience_bounds),
-    Rule("service-law", "service times are within their law's range", queue_rules.service_bounds),
+    Rule(
+        "idle-server",
+        "no server idles while a customer waits",
+        WITH_PLUG_INS - _PAUSES,
+        server_rules.idle_servers,
+    ),
+    Rule(
+        "idle-server",
+        "vacations begin and end as they may",
+        WITH_PLUG_INS,
+        server_rules.early_vacations,
+    ),
+    Rule(
+        "too-many-servers",
+        "no more services than servers",
+        WITH_PLUG_INS,
+        server_rules.excess_servers,
+    ),
+    Rule(
+        "service-order",
+        "the order of service is the discipline's",
+        WITH_PLUG_INS - {has.OWN_DISCIPLINE},
+        queue_rules.service_order,
+    ),
+    Rule(
+        "service-order",
+        "higher priorities interrupt lower",
+        WITH_PLUG_INS,
+        server_rules.missed_preemptions,
+    ),
+    Rule("capacity", "no more customers than places", WITH_PLUG_INS, queue_rules.excess_customers),
+    Rule(
+        "capacity", "nobody is lost with room to spare", WITH_PLUG_INS, queue_rules.needless_losses
+    ),
+    Rule("never-served", "everybody who stays is served", WITH_PLUG_INS, queue_rules.never_served),
+    Rule("bulk-size", "a service takes as many as it may", WITH_PLUG_INS, server_rules.bulk_sizes),
+    Rule("min-bulk", "no service begins too soon", WITH_PLUG_INS, server_rules.early_starts),
+    Rule(
+        "patience-law", "waits are within the patience", WITH_PLUG_INS, queue_rules.patience_bounds
+    ),
+    Rule(
+        "service-law",
+        "service times are within their law's range",
+        WITH_PLUG_INS,
+        queue_rules.service_bounds,
+    ),
 )
 
 
@@ -46,7 +85,7 @@ class Inspection:
 
 
 def check_mechanics(
-    stations: Sequence[StationRecords],
+    recorded: Sequence[RecordedRun],
     omitted: Omissions,
     table: RecordTable,
     rules: Sequence[Rule],
@@ -54,14 +93,17 @@ def check_mechanics(
     """The findings come with the most rows first: a fault's side effects have fewer."""
     found, drawn = Inspection(), []
     for rule in rules:
-        broken: dict[str, list[tuple[StationRecords, Breach]]] = defaultdict(list)
+        if feature := unsupported(recorded[0].model, rule.supports):
+            found.note(rule.name, rule.says, "not checked", feature)
+            continue
+        broken: dict[str, list[tuple[RecordedRun, Breach]]] = defaultdict(list)
         checked, why, most = False, None, 0
-        for station in stations:
+        for records in recorded:
             try:
-                for each in rule.breaches(station, omitted):
+                for each in rule.breaches(records, omitted):
                     checked, most = True, max(most, int(each.most))
                     if len(each.customers):
-                        broken[each.cause].append((station, each))
+                        broken[each.cause].append((records, each))
             except NotShownError as error:
                 why = str(error)
         if checked:
@@ -76,28 +118,28 @@ def check_mechanics(
 
 
 def _finding(
-    rule: Rule, breaches: list[tuple[StationRecords, Breach]], most: int, table: RecordTable
+    rule: Rule, breaches: list[tuple[RecordedRun, Breach]], most: int, table: RecordTable
 ) -> tuple[Finding, dict[str, Any]]:
     rows = np.unique(np.concatenate([s.customers.row[each.customers] for s, each in breaches]))
-    station = breaches[0][0]
+    records = breaches[0][0]
     time, customer = min(
         (each.times.min(), each.customers[each.times.argmin()])
         for own, each in breaches
-        if own is station
+        if own is records
     )
-    row = int(station.customers.row[customer])
+    row = int(records.customers.row[customer])
     cause = breaches[0][1].cause.replace("{most}", f"{most:,}")
     often = "once, at" if len(rows) == 1 else f"{len(rows):,} times; first at"
     message = f"{cause}, {often} {row_name(table, row)}."
-    if rule.breaches is server_rules.idle_servers and 0 < most < station.queue.servers:
-        message += f" At most {most:,} of the {station.queue.servers:,} servers were ever busy."
+    if rule.breaches is server_rules.idle_servers and 0 < most < records.queue.servers:
+        message += f" At most {most:,} of the {records.queue.servers:,} servers were ever busy."
     if rule.name == "too-many-servers" and (restarts := _restarts(table)):
         message += (
             f" The clock starts again {counted(restarts, 'time')}: if these are replications, "
             "give them a column."
         )
     finding = Finding(rule.name, len(rows), row + 1, message)
-    return finding, {"message": message} | time_line(station, int(customer), float(time))
+    return finding, {"message": message} | time_line(records, int(customer), float(time))
 
 
 def row_name(table: RecordTable, row: int) -> str:
@@ -116,7 +158,7 @@ def _restarts(table: RecordTable) -> int:
 
 
 def as_written(
-    stations: Sequence[StationRecords],
+    recorded: Sequence[RecordedRun],
     omitted: Omissions,
     table: RecordTable,
     rules: Sequence[Rule],
@@ -127,10 +169,10 @@ def as_written(
     Rounding a clock never swaps two times. Sums of rounded durations can, but then services both
     overlap and leave gaps.
     """
-    setting = stations[0].setting
+    setting = recorded[0].setting
     strict = replace(setting, tolerance=Tolerance(slack, setting.tolerance.resolution + slack))
     found = check_mechanics(
-        [StationRecords(strict, s.customers) for s in stations], omitted, table, rules
+        [RecordedRun(strict, s.customers) for s in recorded], omitted, table, rules
     )
     outcomes = {entry["says"]: entry["outcome"] for entry in found.rules}
     gaps, overlaps = outcomes.get(RULES[0].says), outcomes.get(RULES[2].says)

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lindley.model.features import Features
 from lindley.model.schema.numbers import Floats
 from lindley.validation.records.customers import Indices
-from lindley.validation.records.station import Omissions, StationRecords, Window
+from lindley.validation.records.recorded_run import Omissions, RecordedRun, Window
 
 
 class NotShownError(Exception):
@@ -29,7 +30,9 @@ class Rule:
     name: str
     """A finding's `rule`."""
     says: str
-    breaches: Callable[[StationRecords, Omissions], Iterator[Breach]]
+    supports: Features
+    """With any other feature the rule stands aside, and says that it was not checked."""
+    breaches: Callable[[RecordedRun, Omissions], Iterator[Breach]]
     """Yields nothing where the model has no such rule, and an empty breach where it is kept."""
 
 
@@ -46,11 +49,11 @@ def opened(window: Window, preface: str = "") -> Window:
     return window
 
 
-def require_first_starts(station: StationRecords) -> None:
-    if not station.setting.first_starts:
+def require_first_starts(records: RecordedRun) -> None:
+    if not records.setting.first_starts:
         raise NotShownError("under preemption, a service time does not tell when service began")
 
 
-def require_classes(station: StationRecords) -> None:
-    if not station.setting.has_classes:
+def require_classes(records: RecordedRun) -> None:
+    if not records.setting.has_classes:
         raise NotShownError("the records have no class column")

@@ -16,7 +16,7 @@ from lindley.validation.records.mechanics.rules import (
     require_classes,
     require_first_starts,
 )
-from lindley.validation.records.station import Omissions, StationRecords, Window
+from lindley.validation.records.recorded_run import Omissions, RecordedRun, Window
 
 
 def _within(window: Window, spans: Spans) -> Spans:
@@ -25,15 +25,15 @@ def _within(window: Window, spans: Spans) -> Spans:
     return begins[begins < ends], ends[begins < ends]
 
 
-def _surely_free(station: StationRecords) -> Spans:
+def _surely_free(records: RecordedRun) -> Spans:
     """When a server served nobody, with or without a row."""
-    busy, servers = station.possibly_busy, station.queue.servers
-    if station.queue.discipline == "preemptive":
-        return _within(station.every_service, busy.below(servers))
-    (until, since), forever = station.unseen, np.full(servers, np.inf)
+    busy, servers = records.possibly_busy, records.queue.servers
+    if records.queue.discipline == "preemptive":
+        return _within(records.every_service, busy.below(servers))
+    (until, since), forever = records.unseen, np.full(servers, np.inf)
     begins = np.concatenate([busy.begins, -forever, since])
     ends = np.concatenate([busy.ends, until, forever])
-    return _within(station.only_servers_unseen, Headcount(begins, ends).below(servers))
+    return _within(records.only_servers_unseen, Headcount(begins, ends).below(servers))
 
 
 def _kept_waiting(cause: str, gaps: Spans, waits: Spans, customers: Indices) -> Breach:
@@ -54,14 +54,14 @@ def _kept_waiting(cause: str, gaps: Spans, waits: Spans, customers: Indices) -> 
     return Breach(cause, customers[real[who]], since)
 
 
-def _entitled(station: StationRecords, grace: float = 0.0) -> tuple[Spans, Indices]:
+def _entitled(records: RecordedRun, grace: float = 0.0) -> tuple[Spans, Indices]:
     """When a free server had to start a service, and for whom. The spans begin in order."""
-    every, service, half = station.customers, station.model.service, station.slack / 2
+    every, service, half = records.customers, records.model.service, records.slack / 2
     rows = np.arange(len(every))
-    begin, end = every.arrival + half + grace, station.waited - half
+    begin, end = every.arrival + half + grace, records.waited - half
     if service.min_bulk == 1:
         return (begin, end), rows
-    waiting = station.sure(every.arrival, station.waited)
+    waiting = records.sure(every.arrival, records.waited)
     crowd = waiting.at_least(service.min_bulk)
     last_in = waiting.order[waiting.begins.searchsorted(crowd[0], "right") - 1]
     begin = np.append(begin + (np.inf if service.linger is None else service.linger), crowd[0])
@@ -69,150 +69,146 @@ def _entitled(station: StationRecords, grace: float = 0.0) -> tuple[Spans, Indic
     return (begin[order], np.append(end, crowd[1])[order]), np.append(rows, last_in)[order]
 
 
-def idle_servers(station: StationRecords, omitted: Omissions) -> Iterator[Breach]:
-    queue = station.queue
+def idle_servers(records: RecordedRun, omitted: Omissions) -> Iterator[Breach]:
+    queue = records.queue
     if queue.discipline == "ps":
         return
-    if queue.processes:
-        raise NotShownError("a plug-in process may pause the servers")
-    if queue.vacation:
-        raise NotShownError("a server may be on vacation")
-    require_first_starts(station)
+    require_first_starts(records)
     cause = "A server was idle while a customer waited"
-    if (least := station.model.service.min_bulk) > 1:
-        overdue = " or one had lingered long enough" * (station.model.service.linger is not None)
+    if (least := records.model.service.min_bulk) > 1:
+        overdue = " or one had lingered long enough" * (records.model.service.linger is not None)
         cause = f"A server was idle while {least} customers waited{overdue}"
-    entitled, most = _entitled(station), int(station.surely_busy.on_entry().max(initial=0))
-    gaps = _surely_free(station)
+    entitled, most = _entitled(records), int(records.surely_busy.on_entry().max(initial=0))
+    gaps = _surely_free(records)
     found = _kept_waiting(cause, gaps, *entitled)
     if not len(found.customers):
         few = 0 < most < queue.servers and np.less(*entitled[0]).any()
         sign = f"customers wait with at most {most:,} of the {queue.servers:,} servers busy, but "
-        opened(station.every_service, sign * bool(few))
-    elif 0 < most < queue.servers and not station.setting.shared_service:
+        opened(records.every_service, sign * bool(few))
+    elif 0 < most < queue.servers and not records.setting.shared_service:
         # The fault is proved, and it is missing servers that explain these waits near the ends.
-        begins, ends = map(np.append, gaps, station.surely_busy.at_least(most))
+        begins, ends = map(np.append, gaps, records.surely_busy.at_least(most))
         found = _kept_waiting(cause, Headcount(begins, ends).at_least(1), *entitled)
     yield Breach(cause, found.customers, found.times, most)
 
 
-def early_vacations(station: StationRecords, omitted: Omissions) -> Iterator[Breach]:
+def early_vacations(records: RecordedRun, omitted: Omissions) -> Iterator[Breach]:
     """A server that ends a service takes the next at once; a vacation is no longer than its law."""
-    queue, every = station.queue, station.customers
+    queue, every = records.queue, records.customers
     if not queue.vacation:
         return
     if queue.processes or queue.discipline == "preemptive":
         raise NotShownError("the records do not show when an interrupted service went on")
-    first, last = opened(station.every_service)
-    tie, half = station.setting.tolerance.tie, station.slack / 2
-    ends, starts = np.sort(station.services.outer[1]), np.sort(every.start[every.started])
+    first, last = opened(records.every_service)
+    tie, half = records.setting.tolerance.tie, records.slack / 2
+    ends, starts = np.sort(records.services.outer[1]), np.sort(every.start[every.started])
     alone = starts.searchsorted(ends - tie) == starts.searchsorted(ends + tie)
     ends = ends[alone & (first <= ends) & (ends < last)]
     instants = (ends + half, ends - half) if half else (ends, ends + tie)
     yield _kept_waiting(
         "A server ended a service and went idle while a customer waited",
         instants,
-        *_entitled(station),
+        *_entitled(records),
     )
-    if (longest := queue.vacation.support()[1]) < np.inf and station.model.service.min_bulk == 1:
-        longest += station.setting.tolerance.resolution
-        begins, ends = _surely_free(station)
+    if (longest := queue.vacation.support()[1]) < np.inf and records.model.service.min_bulk == 1:
+        longest += records.setting.tolerance.resolution
+        begins, ends = _surely_free(records)
         overdue = begins + longest < ends
         yield _kept_waiting(
             "A server stayed away longer than any vacation while a customer waited",
             (begins[overdue] + longest, ends[overdue]),
-            *_entitled(station, longest),
+            *_entitled(records, longest),
         )
 
 
-def _ranks(station: StationRecords) -> Iterator[tuple[int, Floats]]:
+def _ranks(records: RecordedRun) -> Iterator[tuple[int, Floats]]:
     """Each rank, with the first starts of those who have it or a higher one."""
-    for rank in np.unique(station.rank).tolist():
-        yield rank, np.where(station.rank <= rank, station.customers.start, np.nan)
+    for rank in np.unique(records.rank).tolist():
+        yield rank, np.where(records.rank <= rank, records.customers.start, np.nan)
 
 
-def excess_servers(station: StationRecords, omitted: Omissions) -> Iterator[Breach]:
-    queue, every = station.queue, station.customers
+def excess_servers(records: RecordedRun, omitted: Omissions) -> Iterator[Breach]:
+    queue, every = records.queue, records.customers
     if queue.discipline == "ps":
         return
-    what = "services ran" if station.setting.shared_service else "customers were in service"
+    what = "services ran" if records.setting.shared_service else "customers were in service"
     cause = (
         f"More {what} than the model's {counted(queue.servers, 'server')} can take (up to {{most}})"
     )
     if queue.discipline != "preemptive":
-        busy = station.surely_busy
+        busy = records.surely_busy
         level = busy.on_entry()
         beyond = level > queue.servers
-        who = station.services.first[busy.order[beyond]]
+        who = records.services.first[busy.order[beyond]]
         yield Breach(cause, who, busy.begins[beyond], level.max(initial=0))
         return
-    require_classes(station)
-    require_first_starts(station)
-    for rank, start in _ranks(station):
+    require_classes(records)
+    require_first_starts(records)
+    for rank, start in _ranks(records):
         # At a first start, nobody of that rank or a higher one is interrupted.
-        own = station.rank == rank
-        alike = station.sure(np.where(own, start, np.nan), every.departure)
-        ahead = Headcount(start + station.slack, every.departure - station.slack)
+        own = records.rank == rank
+        alike = records.sure(np.where(own, start, np.nan), every.departure)
+        ahead = Headcount(start + records.slack, every.departure - records.slack)
         level = np.zeros(len(every), np.intp)
-        level[own] = ahead.at(start[own]) + bool(station.slack)
+        level[own] = ahead.at(start[own]) + bool(records.slack)
         level[alike.order] = np.maximum(level[alike.order], alike.on_entry())
         yield breach(cause, level > queue.servers, every.start, int(level.max()))
         # Just before a departure, those of higher ranks leave it a server.
-        times = every.departure - 0.5 * station.model.discrete
-        beyond = (station.rank > rank) & every.finished & (ahead.at(times) >= queue.servers)
+        times = every.departure - 0.5 * records.model.discrete
+        beyond = (records.rank > rank) & every.finished & (ahead.at(times) >= queue.servers)
         yield breach(cause, beyond, every.departure, queue.servers + 1 if beyond.any() else 0)
 
 
-def missed_preemptions(station: StationRecords, omitted: Omissions) -> Iterator[Breach]:
-    queue, every = station.queue, station.customers
+def missed_preemptions(records: RecordedRun, omitted: Omissions) -> Iterator[Breach]:
+    queue, every = records.queue, records.customers
     if queue.discipline != "preemptive":
         return
-    require_classes(station)
-    require_first_starts(station)
+    require_classes(records)
+    require_first_starts(records)
     if queue.vacation or queue.processes:
         raise NotShownError("a server may be away or paused")
-    (begin, end), rows = _entitled(station)
-    for rank, start in list(_ranks(station))[:-1]:
-        ahead = station.possible(start, every.departure)
-        gaps = _within(station.every_service, ahead.below(queue.servers))
-        own = station.rank == rank
+    (begin, end), rows = _entitled(records)
+    for rank, start in list(_ranks(records))[:-1]:
+        ahead = records.possible(start, every.departure)
+        gaps = _within(records.every_service, ahead.below(queue.servers))
+        own = records.rank == rank
         cause = "A customer waited, and did not interrupt one of lower priority"
         found = _kept_waiting(cause, gaps, (begin[own], end[own]), rows[own])
         # Otherwise a server was idle, which is told as that.
-        taken = station.possibly_busy.at(found.times) >= queue.servers
+        taken = records.possibly_busy.at(found.times) >= queue.servers
         yield Breach(cause, found.customers[taken], found.times[taken])
 
 
-def bulk_sizes(station: StationRecords, omitted: Omissions) -> Iterator[Breach]:
-    if not (bulk := station.model.service.bulk):
+def bulk_sizes(records: RecordedRun, omitted: Omissions) -> Iterator[Breach]:
+    if not (bulk := records.model.service.bulk):
         return
-    every, services, (least, most) = station.customers, station.services, bulk.support()
-    (begin, end), slack = services.inner, station.slack
-    large = (services.size > most * station.queue.servers) & (begin + slack < end)
+    every, services, (least, most) = records.customers, records.services, bulk.support()
+    (begin, end), slack = services.inner, records.slack
+    large = (services.size > most * records.queue.servers) & (begin + slack < end)
     cause = f"A service took more customers than the largest bulk of {most:g} (up to {{most}})"
     yield Breach(cause, services.first[large], begin[large], services.size[large].max(initial=0))
-    waiting = Headcount(every.arrival + slack, station.waited - slack)
+    waiting = Headcount(every.arrival + slack, records.waited - slack)
     small = (services.size < least) & (waiting.at(begin) > 0)
-    first, last = station.everybody
+    first, last = records.everybody
     small &= (first + slack < begin) & (begin < last - slack)
     cause = f"A service took fewer than {least:g} customers and left others waiting"
     yield Breach(cause, services.first[small], begin[small])
 
 
-def early_starts(station: StationRecords, omitted: Omissions) -> Iterator[Breach]:
-    service, every = station.model.service, station.customers
+def early_starts(records: RecordedRun, omitted: Omissions) -> Iterator[Breach]:
+    service, every = records.model.service, records.customers
     if service.min_bulk == 1:
         return
     if omitted.waiting:
         raise NotShownError("the records do not show how long those who gave up were waiting")
-    first, last = opened(station.everybody)
-    begin, slack = station.services.outer[0], station.slack
-    until = np.where(station.pending, np.inf, station.waited) + station.setting.tolerance.tie
+    first, last = opened(records.everybody)
+    begin, slack = records.services.outer[0], records.slack
+    until = np.where(records.pending, np.inf, records.waited) + records.setting.tolerance.tie
     early = Headcount(every.arrival - slack, until).at(begin) < service.min_bulk
     cause = f"A service began with fewer than {service.min_bulk} customers waiting"
     if service.linger is not None:
-        lingered = every.arrival + service.linger - slack - station.setting.tolerance.resolution
+        lingered = every.arrival + service.linger - slack - records.setting.tolerance.resolution
         early &= Headcount(lingered, until).at(begin) == 0
         cause += f", before any had lingered for {service.linger:g}"
     early &= (first + slack < begin) & (begin < last - slack)
-    yield Breach(cause, station.services.first[early], begin[early])
+    yield Breach(cause, records.services.first[early], begin[early])

@@ -6,27 +6,27 @@ import numpy as np
 
 from lindley.model.distribution import json_number
 from lindley.model.schema.numbers import Floats
-from lindley.validation.records.station import StationRecords
+from lindley.validation.records.recorded_run import RecordedRun
 
 _CUSTOMERS, _SERVER_LANES, _SERVICES, _STEPS = 16, 12, 100, 400
 
 
-def time_line(station: StationRecords, customer: int, time: float) -> dict[str, Any]:
+def time_line(records: RecordedRun, customer: int, time: float) -> dict[str, Any]:
     """The customer, those in service and at both ends of the queue at `time`, and those near it."""
-    every, queue, time = station.customers, station.queue, _as_written(time, station)
+    every, queue, time = records.customers, records.queue, _as_written(time, records)
     events = np.array([every.arrival, every.start, every.departure])
     distance = np.fmin.reduce(np.abs(events - time))
     nearest = np.argpartition(distance, min(_CUSTOMERS, len(every) - 1))[:_CUSTOMERS]
     nearest = nearest[np.argsort(distance[nearest], kind="stable")]
     reach = float(distance[nearest[: _CUSTOMERS // 2]].max())
-    reach = 1.05 * max(reach, 1e-12 * abs(time)) if reach else station.setting.service_time or 1.0
+    reach = 1.05 * max(reach, 1e-12 * abs(time)) if reach else records.setting.service_time or 1.0
     span = (time - reach, time + reach)
     serving = np.flatnonzero((every.start <= time) & ~(every.departure <= time))
     waiting = np.flatnonzero((every.arrival <= time) & (every.dequeued > time))
     needed = [customer, *waiting[:1], *waiting[-1:], *serving[:_CUSTOMERS]]
     shown = sorted({*needed, *nearest[distance[nearest] < reach]})
-    named = station.setting.has_classes and len(station.model.classes) > 1
-    stayed = ~station.unserved | ~np.isnan(every.departure)
+    named = records.setting.has_classes and len(records.model.classes) > 1
+    stayed = ~records.unserved | ~np.isnan(every.departure)
     entry = {
         "time": time,
         "span": list(span),
@@ -38,14 +38,14 @@ def time_line(station: StationRecords, customer: int, time: float) -> dict[str, 
             | dict(
                 zip(("arrival", "start", "departure"), map(json_number, events[:, k]), strict=True)
             )
-            | ({"class": station.model.classes[every.cls[k]]} if named else {})
+            | ({"class": records.model.classes[every.cls[k]]} if named else {})
             for k in shown
         ],
         "in_system": _steps(every.arrival[stayed], every.departure[stayed], span),
     }
     if queue.discipline in ("ps", "preemptive"):
         return entry  # The records do not show who has a server.
-    (begin, end), first = station.services.outer, station.services.first
+    (begin, end), first = records.services.outer, records.services.first
     running = np.flatnonzero((begin < span[1]) & (end > span[0]))
     busy = _steps(begin[running], end[running], span)
     if max(queue.servers, *busy["count"]) > _SERVER_LANES or len(running) > _SERVICES:
@@ -55,12 +55,12 @@ def time_line(station: StationRecords, customer: int, time: float) -> dict[str, 
     return entry | {"services": list(map(list, services))}
 
 
-def _as_written(time: float, station: StationRecords) -> float:
+def _as_written(time: float, records: RecordedRun) -> float:
     """The time in the records that this one, which holds a tolerance, stands for."""
-    every = station.customers
+    every = records.customers
     times = np.concatenate([every.arrival, every.start, every.departure])
     nearest = float(times[np.nanargmin(np.abs(times - time))])
-    return nearest if abs(nearest - time) <= station.slack else time
+    return nearest if abs(nearest - time) <= records.slack else time
 
 
 def _steps(begin: Floats, end: Floats, span: tuple[float, float]) -> dict[str, Any]:

@@ -15,22 +15,23 @@ from lindley.validation.records.mechanics.rules import (
     breach,
     require_classes,
 )
-from lindley.validation.records.station import Omissions, StationRecords
+from lindley.validation.records.recorded_run import Omissions, RecordedRun
+from lindley.validation.support import WITH_PLUG_INS
 
 _PROBES = 16
 
 
-def _reach(station: StationRecords, trace: TraceRows) -> float:
-    return max(station.slack, station.setting.tolerance.resolution, 1e-12 * trace.times[-1])
+def _reach(records: RecordedRun, trace: TraceRows) -> float:
+    return max(records.slack, records.setting.tolerance.resolution, 1e-12 * trace.times[-1])
 
 
 def _near(trace: TraceRows, times: Floats, reach: float) -> tuple[Indices, Indices]:
     return trace.times.searchsorted(times - reach), trace.times.searchsorted(times + reach, "right")
 
 
-def _on_its_clock(station: StationRecords, trace: TraceRows) -> Floats:
+def _on_its_clock(records: RecordedRun, trace: TraceRows) -> Floats:
     """The arrivals, shifted to where they fit the trace. The records may begin anywhere in it."""
-    arrival, reach = station.customers.arrival, _reach(station, trace)
+    arrival, reach = records.customers.arrival, _reach(records, trace)
     since = arrival - arrival[0]
     if len(arrival) == len(trace.times):
         return np.asarray(since)
@@ -42,20 +43,20 @@ def _on_its_clock(station: StationRecords, trace: TraceRows) -> Floats:
     return np.asarray(since + origins[0])
 
 
-def is_whole_replay(station: StationRecords, omitted: Omissions, trace: TraceRows) -> bool:
-    every = station.customers
-    if (every.started & ~every.finished).any() or station.pending.any():
+def is_whole_replay(records: RecordedRun, omitted: Omissions, trace: TraceRows) -> bool:
+    every = records.customers
+    if (every.started & ~every.finished).any() or records.pending.any():
         return False
     if not omitted.rows:
         return len(every) == len(trace.times)
     # Whether the last rows were turned away or cut off cannot be told; the first is always served.
-    times = _on_its_clock(station, trace)
+    times = _on_its_clock(records, trace)
     return bool(times[0] == 0 and every.end - every.arrival[0] >= trace.times[-1])
 
 
-def _arrivals(trace: TraceRows, station: StationRecords, omitted: Omissions) -> Iterator[Breach]:
-    arrival = station.customers.arrival
-    firsts, stops = _near(trace, _on_its_clock(station, trace), _reach(station, trace))
+def _arrivals(trace: TraceRows, records: RecordedRun, omitted: Omissions) -> Iterator[Breach]:
+    arrival = records.customers.arrival
+    firsts, stops = _near(trace, _on_its_clock(records, trace), _reach(records, trace))
     yield breach(
         "A customer arrived at a time that the trace does not have", firsts == stops, arrival
     )
@@ -67,7 +68,7 @@ def _arrivals(trace: TraceRows, station: StationRecords, omitted: Omissions) -> 
     over = np.maximum.accumulate((taken - stops + 1).clip(0))
     surplus = (taken >= stops) & (np.diff(over, prepend=0) > 0)
     yield breach("More customers arrived at one time than the trace has", surplus, arrival)
-    begin, end = station.everybody
+    begin, end = records.everybody
     inside = np.flatnonzero((begin < arrival) & (arrival < end))
     if len(inside) and not omitted.rows:
         behind = np.zeros(len(arrival))
@@ -78,10 +79,10 @@ def _arrivals(trace: TraceRows, station: StationRecords, omitted: Omissions) -> 
 
 
 def _unmatched(
-    trace: TraceRows, station: StationRecords, among: Mask, same: Callable[[Indices, Indices], Mask]
+    trace: TraceRows, records: RecordedRun, among: Mask, same: Callable[[Indices, Indices], Mask]
 ) -> Mask:
     """The customers for whom no row of the trace at their time is the `same`."""
-    firsts, stops = _near(trace, _on_its_clock(station, trace), _reach(station, trace))
+    firsts, stops = _near(trace, _on_its_clock(records, trace), _reach(records, trace))
     wrong = among & (firsts < stops)
     open_, step = np.flatnonzero(wrong), 0
     while len(open_ := open_[firsts[open_] + step < stops[open_]]):
@@ -90,26 +91,26 @@ def _unmatched(
     return wrong
 
 
-def _classes(trace: TraceRows, station: StationRecords, omitted: Omissions) -> Iterator[Breach]:
+def _classes(trace: TraceRows, records: RecordedRun, omitted: Omissions) -> Iterator[Breach]:
     if len(trace.class_names) > 1:
-        require_classes(station)
-        every = station.customers
+        require_classes(records)
+        every = records.customers
         everybody = np.ones(len(every), bool)
-        wrong = _unmatched(trace, station, everybody, lambda i, k: every.cls[i] == trace.classes[k])
+        wrong = _unmatched(trace, records, everybody, lambda i, k: every.cls[i] == trace.classes[k])
         yield breach("A customer has another class than in the trace", wrong, every.arrival)
 
 
-def _services(trace: TraceRows, station: StationRecords, omitted: Omissions) -> Iterator[Breach]:
+def _services(trace: TraceRows, records: RecordedRun, omitted: Omissions) -> Iterator[Breach]:
     if (service := trace.service) is None:
         return
-    every, queue, reach = station.customers, station.queue, _reach(station, trace)
-    interrupted = queue.discipline == "preemptive" and station.setting.first_starts
+    every, queue, reach = records.customers, records.queue, _reach(records, trace)
+    interrupted = queue.discipline == "preemptive" and records.setting.first_starts
     if interrupted or queue.processes or queue.discipline == "ps":
         raise NotShownError("a service may be interrupted or shared")
     took = every.departure - every.start
     wrong = _unmatched(
         trace,
-        station,
+        records,
         every.finished,
         lambda i, k: abs(took[i] - service[k]) <= reach + 1e-4 * service[k],
     )
@@ -118,7 +119,12 @@ def _services(trace: TraceRows, station: StationRecords, omitted: Omissions) -> 
 
 def trace_rules(trace: TraceRows) -> tuple[Rule, ...]:
     return (
-        Rule("trace", "the arrivals are the trace's", partial(_arrivals, trace)),
-        Rule("trace", "the classes are the trace's", partial(_classes, trace)),
-        Rule("service-law", "the service times are the trace's", partial(_services, trace)),
+        Rule("trace", "the arrivals are the trace's", WITH_PLUG_INS, partial(_arrivals, trace)),
+        Rule("trace", "the classes are the trace's", WITH_PLUG_INS, partial(_classes, trace)),
+        Rule(
+            "service-law",
+            "the service times are the trace's",
+            WITH_PLUG_INS,
+            partial(_services, trace),
+        ),
     )

@@ -71,7 +71,7 @@ class Services:
     outer: tuple[Floats, Floats]
 
 
-class StationRecords:
+class RecordedRun:
     """`sure` counts leave out whatever rounding may have added, and `possible` ones take it in."""
 
     def __init__(self, setting: Setting, customers: Customers) -> None:
@@ -345,14 +345,14 @@ class Omissions:
     """They have rows, but not the time at which they gave up."""
 
     @classmethod
-    def of(cls, stations: list[StationRecords]) -> "Omissions":
-        queue = stations[0].queue
-        dated = any((each.abandoned & ~np.isnan(each.waited)).any() for each in stations)
+    def of(cls, recorded: list[RecordedRun]) -> "Omissions":
+        queue = recorded[0].queue
+        dated = any((each.abandoned & ~np.isnan(each.waited)).any() for each in recorded)
         undated = bool(queue.patience and not dated) and any(
-            (each.unserved & np.isnan(each.customers.departure)).any() for each in stations
+            (each.unserved & np.isnan(each.customers.departure)).any() for each in recorded
         )
         return cls(
-            lost=bool(queue.capacity) and not undated and not any(s.lost.any() for s in stations),
+            lost=bool(queue.capacity) and not undated and not any(s.lost.any() for s in recorded),
             abandoned=bool(queue.patience) and not (dated or undated),
             undated=undated,
         )
