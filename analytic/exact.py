@@ -26,7 +26,7 @@ class Exact:
 
     def default_measures(self) -> list[Measure]:
         offered = filter(self.offers, measures_of(self.model))
-        return [m for m in offered if not any(map(self.solver.costly, self._parts(m)))]
+        return [m for m in offered if not any(map(self.solver.on_request, self._parts(m)))]
 
     def offers(self, measure: Measure) -> bool:
         if measure.base == SERVICE_LEVEL and not self.solver.has_service_level():
@@ -88,7 +88,7 @@ class Exact:
 
     def _partner(self, measure: Measure) -> Answer | None:
         cheap = measure in self._answers or (
-            self.offers(measure) and not self.solver.costly(measure)
+            self.offers(measure) and not self.solver.on_request(measure)
         )
         try:
             return self.answer(measure) if cheap else None

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from lindley.analytic.assumptions import ONE_SERVICE_LAW, features_in_effect
+from lindley.analytic.solver import class_rate
 from lindley.model import features
 from lindley.model.definition import Model
 from lindley.model.distribution import Answer, Distribution, JointDistribution
@@ -119,10 +120,6 @@ class SelfChecks:
         gone = [self._mean(base, group) for base, possible in bases.items() if possible]
         return None if None in gone else 1 - sum(share or 0 for share in gone)
 
-    def _rate(self, group: str | None) -> float:
-        runs = ((rate, run) for rate, batch in self._model.flows for run in batch)
-        return sum(rate * run.size.mean() for rate, run in runs if group in (None, run.name))
-
     def _mean_service(self, group: str | None) -> float | None:
         """Of those who are served, where the model alone says it."""
         model = self._model
@@ -136,7 +133,7 @@ class SelfChecks:
             (rate, run) for rate, batch in model.flows for run in batch if group in (None, run.name)
         ]
         work = [rate * run.size.mean() * run.law.mean() for rate, run in runs if run.law]
-        return sum(work) / self._rate(group) if work else None
+        return sum(work) / class_rate(self._model, group) if work else None
 
     @cached_property
     def _busy(self) -> float | None:
@@ -156,7 +153,7 @@ class SelfChecks:
             return
         time = self._mean("waiting" if queued else "sojourn", measure.group)
         if time is not None and (served := self._served(measure.group)):
-            expected = self._rate(measure.group) * served * time
+            expected = class_rate(self._model, measure.group) * served * time
             relative = RELATIVE + 1e-12 / served
             yield Identity(
                 f"the mean of {measure}", mean, "Little's law", expected, 1e-10, relative

@@ -13,6 +13,7 @@ from scipy import optimize
 from lindley.analytic.distributions.asymptotes import Tail
 from lindley.analytic.distributions.continuous import ExactDistribution
 from lindley.analytic.distributions.tables import CUT_TABLE, LONGEST_TABLE, warn_of_cut
+from lindley.analytic.error_budget import ErrorBudget
 from lindley.analytic.numerics.arrays import ScalarTransform
 from lindley.analytic.numerics.cauchy_moments import CauchyContour
 from lindley.analytic.numerics.laplace_inversion import (
@@ -28,14 +29,6 @@ from lindley.model.schema.numbers import Floats
 LONGEST_HEAVY_TABLE = 4**7
 _SHIFTS = np.array([0.97, 0.75, 0.5, 0.25])
 _USUAL_NOISE = 1e-13
-
-
-@dataclass
-class ErrorBudget:
-    """What a solver's lazy answers have cost in accuracy so far."""
-
-    residual: float = 0.0
-    truncated_mass: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -260,8 +253,7 @@ class Inverted(ExactDistribution):
                 longest = whole
         tails = np.minimum.accumulate(tails[: longest + 1])
         tails = tails[: np.count_nonzero(tails > SMALLEST / 2) + 1]
-        budget = self.source.budget
-        budget.truncated_mass = max(budget.truncated_mass, float(tails[-1]))
+        self.source.budget.note_truncation(float(tails[-1]))
         if tails[-1] > SMALLEST:
             warn_of_cut(len(tails), tails[-1], self.source.name)
         return tails

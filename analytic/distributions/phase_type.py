@@ -14,9 +14,10 @@ import numpy as np
 from scipy import sparse, special
 
 from lindley.analytic.chains.absorbing import AbsorbingChain, Squarings
-from lindley.analytic.distributions.inverted import ErrorBudget, Inverted, Source
+from lindley.analytic.distributions.inverted import Inverted, Source
 from lindley.analytic.distributions.searched import Searched
 from lindley.analytic.distributions.tables import printed_length, warn_of_cut
+from lindley.analytic.error_budget import ErrorBudget
 from lindley.analytic.numerics.laplace_inversion import SMALLEST, most_terms
 from lindley.analytic.numerics.poisson import poisson_span, poisson_window
 from lindley.model.errors import NoMethodError

@@ -16,14 +16,14 @@ from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.convolution import convolve
 from lindley.analytic.numerics.series.truncation import check_entries
 from lindley.analytic.queues.markovian_input import MarkovianInput, capped
-from lindley.analytic.queues.station import StationSolver
+from lindley.analytic.solver import CUSTOMER_TIMES, NUMBERS, Solver, gives
 from lindley.model.definition import Model
 from lindley.model.distribution import Distribution
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 
 
-class DiscreteFiniteSolver(StationSolver):
+class DiscreteFiniteSolver(Solver):
     """Each table is by number in the system and arrival phase, and counts slots per slot.
 
     Before a slot's arrivals the server is `_free` or `_running`; `_y` is seen after the starts.
@@ -57,7 +57,7 @@ class DiscreteFiniteSolver(StationSolver):
             table / y.sum() for table in (free, running, starts, y)
         )
         self._found = poly.added(self._free, self._running)
-        self._truncated_mass = max(cut, self._input.tables.truncated_mass)
+        self.budget.truncated_mass = max(cut, self._input.tables.truncated_mass)
         self._matrices = {"x": self._x, "y": self._y}
         admitted = self._input.found(self._found, Measure("waiting"))[:N].sum()
         self._check(
@@ -67,15 +67,14 @@ class DiscreteFiniteSolver(StationSolver):
     def _joined(self, levels: Floats, arrivals: Floats) -> Floats:
         return capped(convolve(levels[:, None], arrivals), self._capacity)[:, 0]
 
-    def offers(self, measure: Measure) -> bool:
-        return self._plain(measure) == Measure("workload") or super().offers(measure)
-
     def _is_served(self, measure: Measure) -> bool:
         return self._input.fits(self._found, measure)
 
+    @gives("loss")
     def _share(self, measure: Measure) -> float:
-        return self._input.loss(self._found, measure) if measure.base == "loss" else 0.0
+        return self._input.loss(self._found, measure)
 
+    @gives(*NUMBERS)
     def _number(self, measure: Measure) -> Distribution:
         queue, y = measure.base == "in_queue", self._y.sum(axis=1)
         if measure.base == "in_service":
@@ -99,6 +98,7 @@ class DiscreteFiniteSolver(StationSolver):
             levels = self._joined(levels[:top], self._input.D)
         return table[1:]
 
+    @gives(*CUSTOMER_TIMES, "workload")
     def _time(self, measure: Measure) -> Distribution:
         service, N = self._service, self._capacity
         if measure.base == "workload":

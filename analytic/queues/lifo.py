@@ -5,32 +5,30 @@ meanwhile: Wishart (1960), "Queuing systems in which the discipline is last-come
 The order does not change the number present, as long as it tells nothing of the service times.
 """
 
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
-from lindley.analytic.arrivals.continuous import traffic_of
+from lindley.analytic.arrivals.continuous import Traffic, traffic_of
 from lindley.analytic.arrivals.subtraffic import in_order
 from lindley.analytic.laws.transforms import Transform
 from lindley.analytic.numerics.matrix_functions import Spectra
-from lindley.analytic.queues.mas.variant import MasVariant
+from lindley.analytic.queues.mas.solver import MasSolver
 from lindley.analytic.queues.priority.overtaking import Overtaking, check_phases
 from lindley.analytic.queues.priority.waiting_times import OvertakenWait, WorkFound
-from lindley.model.definition import Model
 from lindley.model.distribution import Distribution
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 
 
-class LifoSolver(MasVariant):
+class LifoSolver(MasSolver):
     """The arrivals are Poisson, or everybody has the same service law."""
 
     method = "LIFO order, by the busy period that follows a residual service (Wishart)"
 
-    def __init__(self, model: Model) -> None:
-        super().__init__(model, in_order(check_phases(traffic_of(model)), reversed))
-        self._everybody = Overtaking(self.traffic, model.classes, self.workload.budget)
-        self._wait = cache(self._make_wait)
+    @cached_property
+    def traffic(self) -> Traffic:
+        return in_order(check_phases(traffic_of(self.model)), reversed)
 
     @cached_property
     def _found(self) -> WorkFound:
@@ -42,7 +40,7 @@ class LifoSolver(MasVariant):
             serving = traffic.pi - idle - sum(b @ self._elapsed(law) for law, b in blocking.items())
             [law] = traffic.laws
             blocking[law] = np.asarray(np.linalg.solve(self._elapsed(law).T, serving), dtype=float)
-        return WorkFound(Overtaking(traffic, (), self.workload.budget), idle, blocking)
+        return WorkFound(Overtaking(traffic, (), self.budget), idle, blocking)
 
     def _elapsed(self, law: Transform) -> Floats:
         """∫ exp(D x) P(S > x) dx."""
@@ -50,16 +48,19 @@ class LifoSolver(MasVariant):
         values = law.at(-spectra.values.ravel())[1]
         return np.asarray(spectra.assemble(values[:, None] * spectra.vectors())[0].real)
 
-    def _make_wait(self, name: str | None) -> OvertakenWait:
-        workload = self.workload
-        return OvertakenWait(
-            name, self.traffic, self._found, self._everybody, workload, workload.budget
-        )
+    @cached_property
+    def _waits(self) -> dict[str | None, OvertakenWait]:
+        traffic, classes = self.traffic, self.model.classes
+        everybody = Overtaking(traffic, classes, self.budget)
+        return {
+            name: OvertakenWait(name, traffic, self._found, everybody, self.workload)
+            for name in (None, *classes)
+        }
 
-    def has_counts(self, name: str | None) -> bool:
+    def _has_counts(self, name: str | None) -> bool:
         independent = len(self.traffic.C) == 1 and self.model.largest_batch == 1
         alike = len(self.traffic.laws) == 1 and (name is None or len(self.model.classes) == 1)
         return independent or alike
 
-    def time(self, measure: Measure) -> Distribution:
-        return self._wait(measure.group).distribution(measure)
+    def _time(self, measure: Measure) -> Distribution:
+        return self._waits[measure.group].distribution(measure)

@@ -16,14 +16,14 @@ from lindley.analytic.distributions.searched import Searched
 from lindley.analytic.numerics.poisson import poisson_window
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.geometric import Series
-from lindley.analytic.queues.station import StationSolver
+from lindley.analytic.solver import CUSTOMER_TIMES, NUMBERS, Solver, gives
 from lindley.model.definition import Model
 from lindley.model.distribution import Distribution
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 
 
-class ConstantServiceSolver(StationSolver):
+class ConstantServiceSolver(Solver):
     """Arrivals find, and departures leave, the time averages."""
 
     method = "M/D/c by Crommelin's chain and Franx's formula"
@@ -37,11 +37,12 @@ class ConstantServiceSolver(StationSolver):
             served = poly.scalar(np.eye(1, servers - fewest + 1, servers - fewest)[0])
             walk = LadderHeights(poly.scalar(arrivals), served)
             self._queue = walk.stationary(np.ones(1), walk.ascending)
-            self._residual, self._matrices = walk.residual, walk.matrices
+            self.budget.residual, self._matrices = walk.residual, walk.matrices
         self._present = self._queue.times(poly.scalar(arrivals)).shifted(fewest)
-        busy = self._number(Measure("in_service")).mean()
+        busy = self._mean("in_service")
         self._check("the work let in and the work done", offered, busy)
 
+    @gives(*NUMBERS)
     def _number(self, measure: Measure) -> Distribution:
         present = SeriesDistribution(self._queue if measure.base == "in_queue" else self._present)
         if measure.base != "in_service":
@@ -49,6 +50,7 @@ class ConstantServiceSolver(StationSolver):
         servers = self.model.queue.servers
         return Tabulated(np.r_[present.pmf(np.arange(servers)), present.sf(servers - 1)])
 
+    @gives(*CUSTOMER_TIMES)
     def _time(self, measure: Measure) -> Distribution:
         service = self.model.service_laws[0].mean()
         wait = _CrommelinWait(

@@ -8,38 +8,23 @@ class of non-renewal arrival processes".
 from dataclasses import replace
 from functools import cached_property
 
-from lindley.analytic.arrivals.continuous import traffic_of
 from lindley.analytic.distributions.combined import Delayed
 from lindley.analytic.distributions.inverted import Inverted
-from lindley.analytic.queues.mas.variant import MasVariant
+from lindley.analytic.queues.mas.solver import MasSolver
 from lindley.analytic.queues.mas.waiting_times import time_distribution
 from lindley.analytic.queues.mas.workload import MasWorkload
-from lindley.model.definition import Model
 from lindley.model.distribution import Distribution
 from lindley.model.measures import Measure
 
-_TIMES = ("waiting", "sojourn", "batch_waiting", "batch_sojourn", "age")
 
-
-class VacationSolver(MasVariant):
+class VacationSolver(MasSolver):
     method = "MAS FIFO queue (Takine) plus a residual vacation (Lucantoni and others)"
-
-    def __init__(self, model: Model) -> None:
-        super().__init__(model, traffic_of(model))
 
     @cached_property
     def _without(self) -> MasWorkload:
-        return MasWorkload(self.traffic)
+        return MasWorkload(self.traffic, self.budget)
 
-    def offers(self, measure: Measure) -> bool:
-        if measure.behind is not None:
-            return self.model.largest_batch > measure.behind
-        return measure.base in _TIMES or super().offers(measure)
-
-    def has_counts(self, name: str | None) -> bool:
-        return True
-
-    def time(self, measure: Measure) -> Distribution:
+    def _time(self, measure: Measure) -> Distribution:
         assert self.vacation
         # The vacation sets how the sum is inverted, but must not limit the moments of the rest.
         contour = time_distribution(self._without, measure).source.contour

@@ -14,7 +14,6 @@ from lindley.analytic.arrivals.continuous import traffic_of
 from lindley.analytic.assumptions import PHASE_TYPE_SERVICE
 from lindley.analytic.distributions.continuous import Tabulated
 from lindley.analytic.distributions.idle_age import IdleAge
-from lindley.analytic.distributions.inverted import ErrorBudget
 from lindley.analytic.queues.bmap_finite.embedded_chain import FiniteChain, convolve
 from lindley.analytic.queues.bmap_finite.stiff import DoubledCounts
 from lindley.analytic.queues.bmap_finite.waiting_times import FiniteTimes
@@ -25,11 +24,11 @@ from lindley.analytic.queues.phase_vectors import (
     phase_vectors,
     size_tables,
 )
-from lindley.analytic.solver import Solver
+from lindley.analytic.solver import COUNTS, Solver, gives
 from lindley.model.definition import Model
-from lindley.model.distribution import Answer, Fraction, MeanOnly
+from lindley.model.distribution import Answer, MeanOnly
 from lindley.model.errors import AccuracyWarning, NoMethodError
-from lindley.model.measures import JOINT, TIMES, Measure
+from lindley.model.measures import TIMES, Measure
 from lindley.model.schema.numbers import Floats
 
 MAX_CAPACITY = 1_000_000
@@ -40,6 +39,7 @@ class FiniteSolver(Solver):
     method = "BMAP/G/1/N by the chain at departures and the epoch relations (Kim, Chae and Lee)"
 
     def __init__(self, model: Model) -> None:
+        super().__init__(model)
         traffic, capacity = traffic_of(model), model.queue.capacity
         assert capacity
         self._tables = size_tables(traffic)
@@ -58,8 +58,8 @@ class FiniteSolver(Solver):
                 raise
             counted = DoubledCounts(D, capacity).in_service(law)
             self._chain = FiniteChain(D, law, capacity, counted)
-        self._budget = ErrorBudget(self._chain.residual)
-        times = None if counted else FiniteTimes(traffic, self._chain, self._budget)
+        self.budget.note_residual(self._chain.residual)
+        times = None if counted else FiniteTimes(traffic, self._chain, self.budget)
         self._times = times if times and times.feasible else None
         """Without it, the mean wait and sojourn follow from Little's law."""
         if not self.residual < 1e-10:
@@ -67,7 +67,7 @@ class FiniteSolver(Solver):
             warnings.warn(message, AccuracyWarning, stacklevel=2)
 
     def offers(self, measure: Measure) -> bool:
-        if measure.base == "busy_period" or measure.base in JOINT:
+        if not super().offers(measure):
             return False
         if measure.base == "idle_age":
             return bool(self._chain.idle_phases.any())
@@ -85,11 +85,9 @@ class FiniteSolver(Solver):
     def has_service_level(self) -> bool:
         return self._times is not None
 
-    def costly(self, measure: Measure) -> bool:
-        if not self._times:
-            return False
-        long = self._times.entries > 5e6 or self._chain.steps > 20_000
-        return measure.base in TIMES - {"idle_age"} and long
+    def seconds(self, measure: Measure) -> float:
+        timed = measure.base in TIMES - {"idle_age"}
+        return self._times.seconds if self._times and timed else 0.0
 
     def _seen(self, measure: Measure) -> Floats:
         """[i, phase]: the rate of the measure's customers that have i ahead in their batch.
@@ -115,24 +113,31 @@ class FiniteSolver(Solver):
             seen[: len(shares)] += np.outer(shares, rates)
         return seen
 
-    def answer(self, measure: Measure) -> Answer:
-        chain = self._chain
-        match measure.base:
-            case "in_system" | "in_queue":
-                return Tabulated(self._counted(measure.base == "in_queue", measure.epoch))
-            case "in_service":
-                return Tabulated(np.array([chain.y[0].sum(), chain.y[1:].sum()]))
-            case "idle_age":
-                return IdleAge(
-                    chain.idle_phases, self._traffic.D0, self._traffic.rates.sum(axis=(0, 2))
-                )
-            case "loss":
-                found = _found(chain.y, self._seen(measure))
-                return Fraction(float(found[self._capacity :].sum() / found.sum()))
+    @gives(*COUNTS)
+    def _number(self, measure: Measure) -> Answer:
+        return Tabulated(self._counted(measure.base == "in_queue", measure.epoch))
+
+    @gives("in_service")
+    def _in_service(self, measure: Measure) -> Answer:
+        return Tabulated(np.array([self._chain.y[0].sum(), self._chain.y[1:].sum()]))
+
+    @gives("idle_age")
+    def _idle_age(self, measure: Measure) -> Answer:
+        traffic = self._traffic
+        return IdleAge(self._chain.idle_phases, traffic.D0, traffic.rates.sum(axis=(0, 2)))
+
+    @gives("loss")
+    def _loss(self, measure: Measure) -> float:
+        found = _found(self._chain.y, self._seen(measure))
+        return float(found[self._capacity :].sum() / found.sum())
+
+    @gives(*TIMES - {"idle_age", "busy_period"})
+    def _time(self, measure: Measure) -> Answer:
         if self._times:
             return self._times.distribution(measure, self._seen(measure))
         present = self._counted(measure.base == "waiting", None)
-        return MeanOnly(str(measure), float(present @ np.arange(len(present)) / chain.starts.sum()))
+        throughput = self._chain.starts.sum()
+        return MeanOnly(str(measure), float(present @ np.arange(len(present)) / throughput))
 
     def _counted(self, queue: bool, epoch: str | None) -> Floats:
         chain = self._chain
@@ -145,14 +150,6 @@ class FiniteSolver(Solver):
             case "batch_arrival":
                 return np.asarray(y @ self._traffic.rates.sum(axis=(0, 2)))  # (6)
         return np.asarray(y.sum(axis=1))
-
-    @property
-    def residual(self) -> float:
-        return self._budget.residual
-
-    @property
-    def truncated_mass(self) -> float:
-        return self._budget.truncated_mass
 
     @cached_property
     def matrices(self) -> Mapping[str, Floats]:

@@ -19,7 +19,8 @@ from scipy.linalg.blas import ztbsv
 from lindley.analytic.arrivals.continuous import Traffic
 from lindley.analytic.arrivals.domains import Expansions
 from lindley.analytic.distributions.continuous import ExactDistribution, Shifted
-from lindley.analytic.distributions.inverted import ErrorBudget, Inverted, Source
+from lindley.analytic.distributions.inverted import Inverted, Source
+from lindley.analytic.error_budget import ErrorBudget
 from lindley.analytic.laws.transforms import TaylorNearZero, Transform
 from lindley.analytic.numerics.arrays import Array, Complexes, in_chunks
 from lindley.analytic.numerics.cauchy_moments import CauchyContour, cauchy_contours, within
@@ -56,6 +57,10 @@ class FiniteTimes:
     @property
     def feasible(self) -> bool:
         return bool(self.entries * self.chain.y.shape[1] <= MAX_ENTRIES)
+
+    @property
+    def seconds(self) -> float:
+        return max(1e-6 * self.entries, 250e-6 * self.chain.steps)
 
     @cached_property
     def _levels(self) -> Floats:

@@ -10,7 +10,7 @@ from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.queues.bulk_minimum.chain import BulkChain
 from lindley.analytic.queues.bulk_minimum.waiting_times import waiting_chain
 from lindley.analytic.queues.markovian_input import MarkovianInput, service_phases, with_service
-from lindley.analytic.queues.station import StationSolver
+from lindley.analytic.solver import CUSTOMER_TIMES, NUMBERS, Solver, gives
 from lindley.model.definition import Model
 from lindley.model.distribution import Distribution
 from lindley.model.marked import ONE
@@ -18,7 +18,7 @@ from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 
 
-class MinimumBulkSolver(StationSolver):
+class MinimumBulkSolver(Solver):
     """Customers come one at a time, so departures leave what arrivals find."""
 
     method = "MAP/PH/1 with bulk service by its matrix-geometric chain (Neuts; Ozawa)"
@@ -30,17 +30,19 @@ class MinimumBulkSolver(StationSolver):
         bulk = poly.trimmed(self._input.tables[model.service.bulk or ONE], 1e-20)
         service = service_phases(model, self._unit)
         self._chain = chain = BulkChain(self._input.D, service, bulk, model.service.min_bulk)
-        self._residual, self._matrices = chain.repeating.residual, {"R": chain.repeating.R}
-        self._truncated_mass = self._input.tables.truncated_mass
-        busy = self._number(Measure("in_service")).mean()
+        self.budget.residual, self._matrices = chain.repeating.residual, {"R": chain.repeating.R}
+        self.budget.truncated_mass = self._input.tables.truncated_mass
+        busy = self._mean("in_service")
         self._check("the work let in and the work done", model.arrival_rate * self._unit, busy)
 
+    @gives(*CUSTOMER_TIMES)
     def _time(self, measure: Measure) -> Distribution:
         at_once, chain = waiting_chain(self._chain, self._input.matrix_of(measure.group))
         if measure.base == "sojourn":
             at_once, chain = 0.0, with_service(at_once, chain, self._chain.service)
         return PhaseTypeTime(at_once, chain, self._unit).choose_method()
 
+    @gives(*NUMBERS)
     def _number(self, measure: Measure) -> Distribution:
         chain = self._chain
         if measure.base == "in_service":

@@ -20,12 +20,12 @@ from lindley.analytic.numerics.piecewise import Piecewise
 from lindley.analytic.numerics.poisson import poisson_span, products
 from lindley.analytic.numerics.series.truncation import check_entries
 from lindley.analytic.queues.erlang.offered_wait import OfferedWait
-from lindley.analytic.queues.station import StationSolver
+from lindley.analytic.solver import CUSTOMER_TIMES, NUMBERS, Solver, gives
 from lindley.model.definition import Model
 from lindley.model.distribution import Distribution
 from lindley.model.laws import Law
 from lindley.model.laws.phase_type import exponential_rate
-from lindley.model.measures import Measure
+from lindley.model.measures import FRACTIONS, Measure
 from lindley.model.schema.numbers import Floats
 
 
@@ -44,7 +44,7 @@ def _exponential_density() -> Piecewise:
     return Piecewise.fit(lambda t: np.exp(-t), np.linspace(0, 120, 61), 1e-14, 0)
 
 
-class ErlangSolver(StationSolver):
+class ErlangSolver(Solver):
     """Arrivals are Poisson, so they find the time averages, and every class fares alike."""
 
     method = "M/M/c/N+G by the offered wait (Erlang; Baccelli and Hébuterne; Movaghar)"
@@ -84,6 +84,7 @@ class ErlangSolver(StationSolver):
         if offered:
             self._check("the offered wait and its fit", 1, 1 + offered.error)
 
+    @gives(*FRACTIONS)
     def _share(self, measure: Measure) -> float:
         return float(self._shares[measure.base])
 
@@ -95,6 +96,7 @@ class ErlangSolver(StationSolver):
                 rates[run.law] = rates.get(run.law, 0) + rate
         return [(rate / sum(rates.values()), law) for law, rate in rates.items()]
 
+    @gives(*CUSTOMER_TIMES)
     def _time(self, measure: Measure) -> Distribution:
         if self._places:
             atom, factor = float(self._free.sum()) / self._served, self._factor / self._served
@@ -136,6 +138,7 @@ class ErlangSolver(StationSolver):
         weights = products(load / (1 + rate * np.arange(1, int(length) + 1)))
         return np.asarray(weights * (busy / weights.sum()))
 
+    @gives(*NUMBERS)
     def _number(self, measure: Measure) -> Distribution:
         if measure.base == "in_service":
             return Tabulated(self._busy)

@@ -18,13 +18,13 @@ from lindley.analytic.queues.gi_g_1.lattice import InSlots, common_span
 from lindley.analytic.queues.gi_g_1.renewal import RenewalSolver
 from lindley.analytic.queues.gi_g_1.waiting_time import CrossChecked, nobody_waits, waits
 from lindley.analytic.queues.gi_g_1.walk_step import WalkStep
+from lindley.analytic.solver import COUNTS, CUSTOMER_TIMES, gives
 from lindley.model.definition import Model
-from lindley.model.distribution import Answer, Distribution, MeanOnly
+from lindley.model.distribution import Answer, Distribution
 from lindley.model.errors import NoMethodError
 from lindley.model.measures import Measure
 
 _FEW_VALUES = 16
-_NUMBERS = ("in_system", "in_queue")
 
 
 class GiG1Solver(RenewalSolver):
@@ -46,23 +46,22 @@ class GiG1Solver(RenewalSolver):
     def _waits(self) -> list[Inverted]:
         return waits(self._step, self.budget)
 
-    @property
-    def _has_counts(self) -> bool:
+    def _has_counts(self, name: str | None) -> bool:
         return nobody_waits(self._step) or bool(self._slots and not self._slots.extra)
 
-    def has(self, measure: Measure) -> bool:
-        if measure.base in _NUMBERS:
-            return self._has_counts or not measure.epoch
+    def _has_own(self, measure: Measure) -> bool:
+        if measure.epoch:
+            return self._has_counts(None)
         if measure.base in ("workload", "age"):
             return not self._slots
-        return measure.base in ("waiting", "sojourn", "in_service")
+        return super()._has_own(measure)
 
-    def compute(self, measure: Measure) -> Answer:
-        load = self._load
-        if measure.base == "in_service":
-            return Tabulated(np.array([1 - load, load]))
-        if measure.base in _NUMBERS:
-            return self._number(measure)
+    @gives("in_service")
+    def _in_service(self, measure: Measure) -> Answer:
+        return Tabulated(np.array([1 - self._load, self._load]))
+
+    @gives(*CUSTOMER_TIMES, "workload", "age")
+    def _time(self, measure: Measure) -> Answer:
         if slots := self._slots:
             steps = slots.solver.answer(measure)
             assert isinstance(steps, Distribution)
@@ -72,15 +71,15 @@ class GiG1Solver(RenewalSolver):
         tolerance = self._waits[0].source.tolerance
         return CrossChecked(str(measure), fine, coarse[0], tolerance) if coarse else fine
 
+    @gives(*COUNTS)
     def _number(self, measure: Measure) -> Answer:
-        present = self._load * (measure.base == "in_system")
-        if nobody_waits(self._step):
-            return Tabulated(np.ones(1) if measure.epoch else np.array([1 - present, present]))
-        if self._slots and self._has_counts:
+        if self._slots:
             return self._slots.solver.answer(measure)
-        wait = self.answer(Measure("waiting"))
-        assert isinstance(wait, Distribution)
-        return MeanOnly(str(measure), wait.mean() / self.arrival.moment(1) + present)
+        present = self._load * (measure.base == "in_system")  # Nobody waits.
+        return Tabulated(np.ones(1) if measure.epoch else np.array([1 - present, present]))
+
+    def _mean_stay(self, count: Measure) -> float:
+        return self._mean("waiting") + self._service.moment(1) * (count.base == "in_system")
 
     def _after(self, wait: Inverted, base: str) -> ExactDistribution:
         """The wait, and the part of a service that the measure adds to it."""

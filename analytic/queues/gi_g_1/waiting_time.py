@@ -12,7 +12,8 @@ from functools import cache, cached_property
 import numpy as np
 
 from lindley.analytic.distributions.continuous import ExactDistribution
-from lindley.analytic.distributions.inverted import ErrorBudget, Inverted, Source
+from lindley.analytic.distributions.inverted import Inverted, Source
+from lindley.analytic.error_budget import ErrorBudget
 from lindley.analytic.numerics.cauchy_moments import CauchyContour, cauchy_contours, within
 from lindley.analytic.numerics.laplace_inversion import most_terms
 from lindley.analytic.numerics.singularities import SAME_POSITION
@@ -43,7 +44,7 @@ def waits(step: WalkStep, budget: ErrorBudget) -> list[Inverted]:
         # The service is bounded, and a steep tilt would only sharpen its corners.
         return [Inverted(replace(source, decay=min(step.decay, 5 / mean), scale=mean))]
     integrand = Integrand(step)
-    budget.residual = max(budget.residual, integrand.residual)
+    budget.note_residual(integrand.residual)
     if integrand.origin_error > 1e-9:
         message = f"waiting: tails this heavy leave an error of about {integrand.origin_error:.0e}"
         warnings.warn(message, AccuracyWarning, stacklevel=2)

@@ -20,6 +20,7 @@ from lindley.analytic.queues.gi_m_c.embedded_chain import (
     found_below,
     geometric_ratio,
 )
+from lindley.analytic.solver import CUSTOMER_TIMES, NUMBERS, gives
 from lindley.model.definition import Model
 from lindley.model.distribution import Answer
 from lindley.model.measures import Measure
@@ -93,22 +94,25 @@ class GiMcSolver(RenewalSolver):
         empty = 1 - above[:-1].sum() - above[-1] / self._rest
         return np.asarray(np.r_[max(empty, 0), above])
 
-    def has(self, measure: Measure) -> bool:
+    def _has_own(self, measure: Measure) -> bool:
         if measure.base in ("workload", "age"):
             return self._servers == 1
-        return measure.base in ("waiting", "sojourn", "in_system", "in_queue", "in_service")
+        return super()._has_own(measure)
 
-    def compute(self, measure: Measure) -> Answer:
+    @gives(*CUSTOMER_TIMES, "workload", "age")
+    def _time(self, measure: Measure) -> Answer:
         rate, waits = self._rate * self._rest, float(self._found[-1] / self._rest)
         match measure.base:
             case "waiting":
                 return ExponentialWait(waits, rate)
             case "sojourn" if self._servers > 1:
                 return ExponentialWait(waits, rate, self._mu)
-            case "sojourn" | "age":
-                return ExponentialWait(1.0, rate)
             case "workload":
                 return ExponentialWait(self.model.load, rate)
+        return ExponentialWait(1.0, rate)
+
+    @gives(*NUMBERS)
+    def _number(self, measure: Measure) -> Answer:
         table, sigma = self._found if measure.epoch else self._present, self._sigma
         decay = -math.log1p(-self._rest) if sigma > 0.5 else -math.log(sigma or 1e-300)
         if measure.base == "in_service":

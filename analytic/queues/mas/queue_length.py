@@ -232,7 +232,22 @@ class Counts:
         return np.asarray(np.maximum(tables, 0))
 
     def _note_truncation(self, what: str, left: float) -> None:
-        budget = self.workload.budget
-        budget.truncated_mass = max(budget.truncated_mass, left)
+        self.workload.budget.note_truncation(left)
         if left > 1e-10:
             warnings.warn(f"{what} leaves out {left:.1e}", AccuracyWarning, stacklevel=2)
+
+
+class VacationCounts(Counts):
+    """Those without vacations, and the arrivals in the rest of one, which is the input's last law.
+
+    Lucantoni, Meier-Hellstern and Neuts (1990), "A single-server queue with server vacations and a
+    class of non-renewal arrival processes".
+    """
+
+    def _generating(self, transforms: Transforms, s: Array) -> Complexes:
+        vacation = transforms.traffic.laws[-1]
+        z = self._by_class(np.exp(-s))
+        spectra = Spectra(self._arrivals(z), self._totals(z, self._by_class(np.expm1(-s))))
+        factors = vacation.at(-spectra.values.ravel())[1] / vacation.moment(1)
+        during = spectra.assemble(factors[:, None] * spectra.vectors())
+        return np.asarray(super()._generating(transforms, s) @ during)

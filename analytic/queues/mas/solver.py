@@ -1,4 +1,4 @@
-"""MMAP[K]/G[K]/1: the FIFO queue with Markovian arrival streams (MAS) and an unlimited buffer.
+"""MMAP[K]/G[K]/1: the queue with Markovian arrival streams (MAS) and an unlimited buffer.
 
 Takine (2001), "A recent progress in algorithmic analysis of FIFO queues with Markovian arrival
 streams", and for semi-Markov service Machihara, "The fundamental period of a G/SM/1 queue".
@@ -11,107 +11,158 @@ from functools import cached_property
 import numpy as np
 
 from lindley.analytic.arrivals.continuous import Traffic, traffic_of
+from lindley.analytic.arrivals.subtraffic import with_law
 from lindley.analytic.distributions.continuous import Tabulated
 from lindley.analytic.distributions.idle_age import IdleAge
+from lindley.analytic.laws.registry import transform_of
+from lindley.analytic.laws.transforms import Transform
 from lindley.analytic.queues.mas.busy_period import MasBusyPeriod, busy_microseconds
-from lindley.analytic.queues.mas.queue_length import MAX_JOINT_CLASSES, Counts
-from lindley.analytic.queues.mas.spectral import spectral_times
+from lindley.analytic.queues.mas.queue_length import MAX_JOINT_CLASSES, Counts, VacationCounts
+from lindley.analytic.queues.mas.spectral import SpectralTimes, spectral_times
 from lindley.analytic.queues.mas.waiting_times import time_distribution
 from lindley.analytic.queues.mas.workload import MasWorkload
 from lindley.analytic.queues.phase_vectors import LazyMatrices, Makers, phase_vectors
-from lindley.analytic.solver import Solver
+from lindley.analytic.solver import COUNTS, CUSTOMER_TIMES, Solver, gives
 from lindley.model.definition import Model
 from lindley.model.distribution import Answer
 from lindley.model.errors import AccuracyWarning
+from lindley.model.features import Trait
 from lindley.model.measures import JOINT, Measure
 from lindley.model.schema.numbers import Floats
 
-_TIME_LIMIT = 5e6
-"""Microseconds. A measure that would take longer is given on request."""
+_OF_ANY_ORDER = ("workload", "busy_period", "idle_age")
+_OF_FIFO_ORDER = ("batch_waiting", "batch_sojourn", "age")
+_WORST_RESIDUAL = 1e-9
 
 
 class MasSolver(Solver):
+    """In FIFO order. A subclass for another order, or for vacations, replaces `_time`.
+
+    A server that works whenever there is work has the workload and the busy and idle periods of
+    FIFO order, so those hold for the subclasses too.
+    """
+
+    method = "MAS FIFO queue through its workload (Takine)"
+
     def __init__(self, model: Model) -> None:
-        self._model, self._classes = model, model.classes
-        self.method = "MAS FIFO queue through its workload (Takine)"
+        super().__init__(model)
         if model.service.states:
             self.method = "MAP/SM/1 (Machihara) as a MAS FIFO queue (Takine)"
-        self._spectral = spectral_times(model)
-        # Without the closed form everything needs the workload, which may refuse the model.
-        self._solved = None if self._spectral else self._solve()
+        self.vacation = transform_of(model.queue.vacation) if model.queue.vacation else None
+        self._plain_fifo = (Trait.KEEPS_ORDER | Trait.CONSERVES_WORK) in model.traits
+        if not self._has_closed_form():
+            _ = self.workload  # Everything needs it, and it may refuse the model.
 
-    def _solve(self) -> MasWorkload:
-        workload = MasWorkload(traffic_of(self._model))
-        if not (residual := workload.budget.residual) < 1e-9:
+    def _has_closed_form(self) -> bool:
+        """Whether the times, or their means, come without the workload."""
+        return self._spectral is not None
+
+    @cached_property
+    def _spectral(self) -> SpectralTimes | None:
+        if found := self._plain_fifo and spectral_times(self.model):
+            self.budget.note_residual(found.residual)
+        return found or None
+
+    @cached_property
+    def traffic(self) -> Traffic:
+        """The input, with each batch in the order in which it is served."""
+        return traffic_of(self.model)
+
+    @cached_property
+    def workload(self) -> MasWorkload:
+        traffic = with_law(self.traffic, self.vacation) if self.vacation else self.traffic
+        workload = MasWorkload(traffic, self.budget)
+        if not (residual := workload.residual) < _WORST_RESIDUAL:
             message = f"Q did not converge: its equation keeps a residual of {residual:.0e}"
             warnings.warn(message, AccuracyWarning, stacklevel=2)
         return workload
 
-    @property
-    def _workload(self) -> MasWorkload:
-        self._solved = self._solved or self._solve()
-        return self._solved
+    def resting(self) -> tuple[Floats, dict[Transform, Floats]]:
+        """By phase: P(the server is idle and at hand), and the rate at which vacations begin."""
+        idle, vacation = self.workload.idle, self.vacation
+        return (0 * idle, {vacation: idle / vacation.moment(1)}) if vacation else (idle, {})
 
-    @property
-    def _traffic(self) -> Traffic:
-        return self._workload.traffic
-
-    @cached_property
-    def _counts(self) -> Counts:
-        return Counts(self._workload, self._classes)
+    def class_load(self, name: str | None) -> float:
+        """The share of the time in which a class, or anybody, is served."""
+        return self.workload.rate_of(self.workload.origin.customers("age", name))
 
     def offers(self, measure: Measure) -> bool:
+        classes, in_order = self.model.classes, Trait.KEEPS_ORDER in self.model.traits
         if measure.base in JOINT:
-            return len(self._classes) <= MAX_JOINT_CLASSES
+            return len(classes) <= MAX_JOINT_CLASSES and all(map(self._has_counts, classes))
+        if measure.base in _OF_ANY_ORDER:
+            return not self.vacation
+        if measure.epoch:
+            return self._has_counts(None)
         if measure.behind is not None:
-            return any(
+            return in_order and any(
                 sum(group.size.largest for group in batch.groups) > measure.behind
-                for batch in self._traffic.batches
+                for batch in self.traffic.batches
             )
+        return in_order if measure.base in _OF_FIFO_ORDER else super().offers(measure)
+
+    def seconds(self, measure: Measure) -> float:
+        if measure.base == "busy_period":
+            return 1500e-6 * busy_microseconds(self.traffic)
+        if measure.base in (*COUNTS, *JOINT) and self._has_counts(measure.group):
+            return 800e-6 * self._counts(measure.group).microseconds
+        return 0.0
+
+    def _computed(self, measure: Measure) -> Answer:
+        closed_form = self._spectral and self._spectral.distribution(measure)
+        return closed_form or super()._computed(measure)
+
+    @gives(*CUSTOMER_TIMES, *_OF_FIFO_ORDER)
+    def _time(self, measure: Measure) -> Answer:
+        return time_distribution(self.workload, measure)
+
+    @gives("workload")
+    def _work(self, measure: Measure) -> Answer:
+        return time_distribution(self.workload, measure)
+
+    def _has_counts(self, name: str | None) -> bool:
         return True
 
-    def costly(self, measure: Measure) -> bool:
-        if measure.base == "busy_period":
-            return 1500 * busy_microseconds(self._traffic) > _TIME_LIMIT
-        counted = measure.base in ("in_system", "in_queue") or measure.base in JOINT
-        return counted and 800 * self._counts.microseconds > _TIME_LIMIT
+    def _counts(self, name: str | None) -> Counts:
+        """The generating function of the numbers of a class, or of all."""
+        return self._fifo_counts
 
-    def answer(self, measure: Measure) -> Answer:
-        if self._spectral and (closed_form := self._spectral.distribution(measure)):
-            return closed_form
-        workload = self._workload
-        match measure.base:
-            case "in_system" | "in_queue":
-                return self._counts.distribution(measure)
-            case "joint_in_system" | "joint_in_queue":
-                return self._counts.joint(measure)
-            case "in_service":
-                return Tabulated(np.array([1 - workload.load, workload.load]))
-            case "idle_age":
-                return IdleAge(workload.kappa, self._traffic.C, self._traffic.exits)
-            case "busy_period":
-                return MasBusyPeriod(workload)
-        return time_distribution(workload, measure)
+    @cached_property
+    def _fifo_counts(self) -> Counts:
+        return (VacationCounts if self.vacation else Counts)(self.workload, self.model.classes)
 
-    @property
-    def residual(self) -> float:
-        solved = self._solved.budget if self._solved else None
-        return max(each.residual for each in (solved, self._spectral) if each)
+    @gives(*COUNTS)
+    def _number(self, measure: Measure) -> Answer:
+        return self._counts(measure.group).distribution(measure)
 
-    @property
-    def truncated_mass(self) -> float:
-        return self._solved.budget.truncated_mass if self._solved else 0.0
+    @gives(*JOINT)
+    def _joint(self, measure: Measure) -> Answer:
+        return self._counts(None).joint(measure)
+
+    @gives("in_service")
+    def _in_service(self, measure: Measure) -> Answer:
+        return Tabulated(np.array([1 - self.workload.load, self.workload.load]))
+
+    @gives("idle_age")
+    def _idle_age(self, measure: Measure) -> Answer:
+        return IdleAge(self.workload.kappa, self.traffic.C, self.traffic.exits)
+
+    @gives("busy_period")
+    def _busy_period(self, measure: Measure) -> Answer:
+        return MasBusyPeriod(self.workload)
 
     @cached_property
     def matrices(self) -> Mapping[str, Floats]:
-        traffic, workload = self._traffic, self._workload
+        traffic, workload = self.traffic, self.workload
         makers: Makers = {
             "Q": lambda: workload.Q,
             "kappa": lambda: workload.kappa,
             "pi": lambda: traffic.pi,
         }
+        if not self._plain_fifo:
+            return LazyMatrices(makers)
         if traffic.switch is not None:
             makers["phases"] = lambda: np.c_[np.divmod(traffic.kept, len(traffic.D0))]
         if traffic.switch is not None or len(traffic.laws) == 1:
             makers["G"] = lambda: MasBusyPeriod(workload).transform(0)
-        return LazyMatrices(makers | phase_vectors(traffic, self._counts.levels, None, None))
+        return LazyMatrices(makers | phase_vectors(traffic, self._fifo_counts.levels, None, None))

@@ -10,7 +10,7 @@ from scipy import optimize
 from lindley.analytic.arrivals.continuous import Traffic
 from lindley.analytic.arrivals.domains import Expansions, PointValues, at_points, entries_per_point
 from lindley.analytic.chains.gth import gth
-from lindley.analytic.distributions.inverted import ErrorBudget
+from lindley.analytic.error_budget import ErrorBudget
 from lindley.analytic.laws.batch_sizes import Element
 from lindley.analytic.numerics.arrays import Array, Complexes, ScalarTransform, in_chunks
 from lindley.analytic.numerics.cauchy_moments import CauchyContour, cauchy_contours, within
@@ -60,10 +60,10 @@ class Transforms:
 class MasWorkload:
     """Q, κ, the load, and how fast the workload's tail falls."""
 
-    def __init__(self, traffic: Traffic) -> None:
-        self.traffic = traffic
-        self.Q, residual = idle_generator(traffic)
-        self.budget = ErrorBudget(residual)
+    def __init__(self, traffic: Traffic, budget: ErrorBudget) -> None:
+        self.traffic, self.budget = traffic, budget
+        self.Q, self.residual = idle_generator(traffic)
+        budget.note_residual(self.residual)
         self.kappa = gth(self.Q)
         self.origin = PointValues(traffic, np.zeros(1))
         self.load = self.rate_of(self.origin.customers("age"))

@@ -64,11 +64,11 @@ class SlottedBusyPeriod:
         return self._A[: max(len(poly.trimmed(weights, 1e-18)), 2)]
 
     @property
-    def costly(self) -> bool:
+    def seconds(self) -> float:
         points, (blocks, m, _) = SPAN / self._branch[0], self._significant.shape
         work = self._A[1:].sum(axis=(1, 2))
         solves = min(points / 2, 300 + 30 * float(np.arange(len(work)) @ work / work.sum()))
-        return points > 2e6 or solves * (blocks * (500 + m**4) + m**6) > 2e8
+        return float(max(2.5e-6 * points, 2.5e-8 * solves * (blocks * (500 + m**4) + m**6)))
 
     def weights(self) -> Series:
         decay = self._branch[0]

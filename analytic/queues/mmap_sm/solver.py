@@ -23,7 +23,7 @@ from lindley.analytic.chains.newton import horner
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.division import fundamental_matrix
 from lindley.analytic.numerics.series.geometric import Series
-from lindley.analytic.numerics.series.truncation import MAX_ENTRIES, check_entries
+from lindley.analytic.numerics.series.truncation import check_entries
 from lindley.analytic.queues.bulk.by_length import BulkByLength
 from lindley.analytic.queues.mmap_sm.busy_period import SlottedBusyPeriod
 from lindley.analytic.queues.mmap_sm.joint import Behind, joint_table
@@ -34,6 +34,7 @@ from lindley.analytic.queues.mmap_sm.workload import (
 )
 from lindley.analytic.queues.slotted.queue_length import Counted, SlottedSolver, check_identity
 from lindley.analytic.queues.slotted.work import Stage, Work, slots
+from lindley.analytic.solver import class_rate
 from lindley.model.definition import Model
 from lindley.model.distribution import JointDistribution
 from lindley.model.measures import JOINT, Measure
@@ -115,26 +116,23 @@ class MmapSmSolver(SlottedSolver):
             return self._chain is not None and SlottedBusyPeriod.fits(self._chain.A)
         return super().offers(measure)
 
-    def costly(self, measure: Measure) -> bool:
+    def seconds(self, measure: Measure) -> float:
         if measure.base == "busy_period":
-            return self._busy_period.costly
+            return self._busy_period.seconds
         if self._by_level or measure.base not in (*COUNTS, *JOINT):
-            return False
+            return 0.0
         ages = len(self._workload.found.head) + max(map(len, self._work.total))
         phases = len(self.arrivals.marks[0].matrix)
         rate = self.model.arrival_rate
         if measure.base in JOINT:
-            rates = [self._class_rate(name) for name in self.model.classes]
+            rates = [class_rate(self.model, name) for name in self.model.classes]
             span = self._workload.found.span(1e-13) + max(map(len, self._work.total)) / 3
             cells = math.prod(10 + each * span for each in rates)
-            return cells > 1e6 or cells * ages * (phases + 4) ** 2 > 1e10
+            return cells * max(5e-6, 5e-10 * ages * (phases + 4) ** 2)
         behind = self.arrivals.largest_batch
         flops = ages * (behind + rate * ages) * phases**2 * min(behind, 16)
-        return ages * behind * phases > MAX_ENTRIES / 4 or (phases > 12 and flops > 5e10)
-
-    def _class_rate(self, name: str) -> float:
-        runs = ((rate, run) for rate, batch in self.model.flows for run in batch)
-        return sum(rate * run.size.mean() for rate, run in runs if run.name == name)
+        # With few phases the products go by FFT, and only the size of the tables counts.
+        return max(ages * behind * phases / 1.5e6, 1e-10 * flops * (phases > 12))
 
     def weights(self, measure: Measure) -> Series:
         if self._by_level and measure.base in COUNTS:
@@ -150,7 +148,7 @@ class MmapSmSolver(SlottedSolver):
             return self._in_service()
         if measure.base != "workload":
             return self._after_waiting(list(self._chosen(measure)))
-        if measure.group and len(self.model.classes) > 1:
+        if measure.group:
             return self._class_workload(measure.group)
         # The workload less one has the law of the age (He, end of section 4).
         totals = (C.sum(axis=2, keepdims=True) for C in self._work.total)

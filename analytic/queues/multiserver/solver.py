@@ -10,15 +10,15 @@ from lindley.analytic.distributions.phase_type import MatrixGeometric, PhaseType
 from lindley.analytic.queues.markovian_input import MarkovianInput, service_phases, with_service
 from lindley.analytic.queues.multiserver.chain import MultiserverChain
 from lindley.analytic.queues.multiserver.waiting_times import Fates, fates
-from lindley.analytic.queues.station import StationSolver
+from lindley.analytic.solver import CUSTOMER_TIMES, NUMBERS, Solver, gives
 from lindley.model.definition import Model
 from lindley.model.distribution import Distribution
 from lindley.model.laws.phase_type import exponential_rate
-from lindley.model.measures import Measure
+from lindley.model.measures import FRACTIONS, Measure
 from lindley.model.schema.numbers import Floats
 
 
-class MultiserverSolver(StationSolver):
+class MultiserverSolver(Solver):
     method = "BMAP/PH/c/N+M by a level-dependent chain (Neuts; Asmussen and Møller)"
 
     def __init__(self, model: Model) -> None:
@@ -34,13 +34,13 @@ class MultiserverSolver(StationSolver):
             (patience or 0.0) * self._unit,
         )
         self._fates: dict[Measure, Fates] = {}
-        self._truncated_mass, self._matrices = chain.truncated_mass, {"y": chain.by_phase}
+        self.budget.truncated_mass, self._matrices = chain.truncated_mass, {"y": chain.by_phase}
         if repeating := chain.repeating:
             self._matrices |= {"R": repeating.R, "G": chain.G}
-            self._residual = repeating.residual
+            self.budget.residual = repeating.residual
         everybody = self._fates_of(Measure("waiting"))
         served = everybody.at_once + everybody.waiting.start.sum()
-        busy = self._number(Measure("in_service")).mean()
+        busy = self._mean("in_service")
         self._check("the work let in and the work done", served, busy)
 
     def _fates_of(self, measure: Measure) -> Fates:
@@ -52,6 +52,7 @@ class MultiserverSolver(StationSolver):
     def _is_served(self, measure: Measure) -> bool:
         return self._input.fits(self._chain.by_phase, measure)
 
+    @gives(*CUSTOMER_TIMES)
     def _time(self, measure: Measure) -> Distribution:
         found = self._fates_of(measure)
         if measure.base == "waiting":
@@ -59,6 +60,7 @@ class MultiserverSolver(StationSolver):
         sojourn = with_service(found.at_once, found.waiting, self._chain.service)
         return PhaseTypeTime(0.0, sojourn, self._unit).choose_method()
 
+    @gives(*FRACTIONS)
     def _share(self, measure: Measure) -> float:
         chain = self._chain
         if measure.base == "loss":
@@ -74,6 +76,7 @@ class MultiserverSolver(StationSolver):
         )
         return (gone / rate + (1 - lost - gone) * (measure.base == "in_system")) * self._unit
 
+    @gives(*NUMBERS)
     def _number(self, measure: Measure) -> Distribution:
         chain, servers = self._chain, self._chain.servers
         y, states = chain.by_phase, len(chain.handovers)

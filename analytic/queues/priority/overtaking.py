@@ -21,7 +21,7 @@ from lindley.analytic.arrivals.subtraffic import (
     standing_in,
     work_complements,
 )
-from lindley.analytic.distributions.inverted import ErrorBudget
+from lindley.analytic.error_budget import ErrorBudget
 from lindley.analytic.numerics.arrays import Array, Complexes
 from lindley.analytic.numerics.matrix_functions import Spectra
 from lindley.analytic.queues.mas.busy_corners import BusyCorners
@@ -56,8 +56,8 @@ class Overtaking:
         """Their workload, were they alone."""
         if not self._names:
             return None
-        workload = MasWorkload(only(self.whole, self._names))
-        self._note(workload.budget.residual)
+        workload = MasWorkload(only(self.whole, self._names), self._budget)
+        self._note(workload.residual)
         return workload
 
     @cached_property
@@ -189,7 +189,7 @@ class Overtaking:
         sigma[n, j[n]] -= np.where(np.abs(step) < 1e-9 * whole.theta, step, 0)
 
     def _note(self, residual: float) -> None:
-        self._budget.residual = max(self._budget.residual, residual)
+        self._budget.note_residual(residual)
         if residual > 1e-9:
             message = f"a busy period's matrix equation keeps a residual of {residual:.0e}"
             warnings.warn(message, AccuracyWarning, stacklevel=2)

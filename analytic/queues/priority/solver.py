@@ -5,42 +5,49 @@ workload in the MAP/G/1 queue with state-dependent services: its application to 
 preemptive resume priority".
 """
 
-from functools import cache
+from functools import cache, cached_property
 
-from lindley.analytic.arrivals.continuous import traffic_of
+from lindley.analytic.arrivals.continuous import Traffic, traffic_of
 from lindley.analytic.arrivals.subtraffic import in_order
 from lindley.analytic.distributions.combined import MixedDistribution
 from lindley.analytic.laws.transforms import Transform
 from lindley.analytic.queues.mas.queue_length import Counts
-from lindley.analytic.queues.mas.variant import MasVariant
+from lindley.analytic.queues.mas.solver import MasSolver
 from lindley.analytic.queues.mas.workload import MasWorkload
 from lindley.analytic.queues.priority.overtaking import Overtaking, check_phases
 from lindley.analytic.queues.priority.queue_length import PriorityCounts
 from lindley.analytic.queues.priority.waiting_times import OvertakenWait, WorkFound
+from lindley.analytic.solver import class_rate
 from lindley.model.definition import Model
 from lindley.model.distribution import Distribution
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 
 
-class PrioritySolver(MasVariant):
+class PrioritySolver(MasSolver):
     def __init__(self, model: Model) -> None:
-        ranks = self._ranks = model.queue.priority or ()
+        self._ranks = model.queue.priority or ()
         self._preemptive = model.queue.discipline == "preemptive"
-        place = {name: rank for rank, name in enumerate(ranks)}
-        traffic = in_order(traffic_of(model), lambda gs: sorted(gs, key=lambda g: place[g.name]))
-        super().__init__(model, check_phases(traffic))
+        super().__init__(model)
         self.method = (
             "preemptive priorities by the workload of the higher classes (Takine and Hasegawa)"
             if self._preemptive
             else "priorities without preemption, by each class's workload (Takine)"
         )
-        budget = self.workload.budget
-        self._above = [Overtaking(traffic, ranks[:k], budget) for k in range(len(ranks) + 1)]
-        groups = (group for batch in traffic.batches for group in batch.groups)
-        self._one_law_each = len({(group.name, group.kind) for group in groups}) == len(ranks)
         self._waits: dict[int, OvertakenWait] = {}
         self._counts_to = cache(self._make_counts)
+
+    @cached_property
+    def traffic(self) -> Traffic:
+        rank = {name: index for index, name in enumerate(self._ranks)}
+        traffic = check_phases(traffic_of(self.model))
+        return in_order(traffic, lambda groups: sorted(groups, key=lambda each: rank[each.name]))
+
+    @cached_property
+    def _above(self) -> list[Overtaking]:
+        """Those above each rank, and last everybody."""
+        ranks = self._ranks
+        return [Overtaking(self.traffic, ranks[:k], self.budget) for k in range(len(ranks) + 1)]
 
     def _bound(self, rank: int) -> MasWorkload:
         """The workload of all who can delay this rank."""
@@ -68,7 +75,6 @@ class PrioritySolver(MasVariant):
             WorkFound(ahead, idle, blocking),
             self._above[rank],
             bound,
-            self.workload.budget,
             preemptive=self._preemptive,
         )
 
@@ -81,7 +87,6 @@ class PrioritySolver(MasVariant):
 
         ranks = self._ranks[:count]
         workload = self._bound(count - 1)
-        workload.budget = self.workload.budget
         classes = tuple(name for name in self.model.classes if name in ranks)
         given = None if self._preemptive else starts
         return PriorityCounts(workload, classes, ranks, self._above, given, self.vacation)
@@ -91,15 +96,25 @@ class PrioritySolver(MasVariant):
         restarts = self._preemptive and (measure.base, measure.epoch) == ("in_queue", "departure")
         return not restarts and super().offers(measure)
 
-    def has_counts(self, name: str | None) -> bool:
+    def _has_counts(self, name: str | None) -> bool:
         return self._one_law_each
 
-    def counts(self, name: str | None) -> Counts:
+    @cached_property
+    def _one_law_each(self) -> bool:
+        groups = (group for batch in self.traffic.batches for group in batch.groups)
+        return len({(group.name, group.kind) for group in groups}) == len(self._ranks)
+
+    def _mean_stay(self, count: Measure) -> float:
+        # Those who are preempted are in the queue again, which their wait does not count.
+        service = self.class_load(count.group) / class_rate(self.model, count.group)
+        return self._mean("sojourn", count.group) - service * (count.base == "in_queue")
+
+    def _counts(self, name: str | None) -> Counts:
         alone = self._preemptive and name is not None
         return self._counts_to(self._ranks.index(name) + 1 if alone else len(self._ranks))
 
-    def time(self, measure: Measure) -> Distribution:
+    def _time(self, measure: Measure) -> Distribution:
         if measure.group is not None:
             return self._wait(self._ranks.index(measure.group)).distribution(measure)
-        parts = [self.time(Measure(measure.base, group=name)) for name in self._ranks]
-        return MixedDistribution(parts, [self.rates(name)[0] for name in self._ranks])
+        parts = [self._time(Measure(measure.base, group=name)) for name in self._ranks]
+        return MixedDistribution(parts, [class_rate(self.model, name) for name in self._ranks])

@@ -12,14 +12,14 @@ priority MAP/G/1 queue", and for preemption Takine and Hasegawa (1994).
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
 from lindley.analytic.arrivals.continuous import Traffic
 from lindley.analytic.arrivals.domains import Domain, Expansions, PointValues, entries_per_point
 from lindley.analytic.arrivals.subtraffic import StandIns, standing_in, work_complements
-from lindley.analytic.distributions.inverted import ErrorBudget, Inverted, Source
+from lindley.analytic.distributions.inverted import Inverted, Source
 from lindley.analytic.laws.batch_sizes import Element
 from lindley.analytic.laws.transforms import Transform
 from lindley.analytic.numerics.arrays import Array, Complexes, ScalarTransform, in_chunks
@@ -107,12 +107,11 @@ class OvertakenWait:
         found: WorkFound,
         overtaking: Overtaking,
         bound: MasWorkload,
-        budget: ErrorBudget,
         *,
         preemptive: bool = False,
     ) -> None:
         self._name, self._arrivals, self._found = name, arrivals, found
-        self._overtaking, self._bound, self._budget = overtaking, bound, budget
+        self._overtaking, self._bound = overtaking, bound
         self._preemptive = preemptive
         groups = (group for batch in arrivals.batches for group in batch.groups)
         self._kinds = sorted({group.kind for group in groups if name in (None, group.name)})
@@ -120,7 +119,6 @@ class OvertakenWait:
         origin = PointValues(arrivals, np.zeros(1))
         self.rate = float(arrivals.pi @ origin.customers("waiting", name)[0, :, 0].real)
         self._recent = lru_cache(maxsize=64)(self._both)
-        self.distribution = cache(self._distribution)
 
     @cached_property
     def _branch(self) -> tuple[float, float]:
@@ -205,7 +203,7 @@ class OvertakenWait:
             parts.append(own @ time if sojourn and not self._preemptive else time)
         return total(parts) * (1 / self.rate)
 
-    def _distribution(self, measure: Measure) -> Inverted:
+    def distribution(self, measure: Measure) -> Inverted:
         bound, overtaking, sojourn = self._bound, self._overtaking, measure.base == "sojourn"
         traffic, decay, scaling = bound.traffic, self._branch[0], 1 / (1 - overtaking.load)
 
@@ -221,7 +219,7 @@ class OvertakenWait:
             scale=1 / decay if decay else scaling * traffic.mean_service / (1 - bound.load),
             decay=decay,
             most_terms=most_terms(overtaking.microseconds + traffic.microseconds),
-            budget=self._budget,
+            budget=bound.budget,
             support=(min(law.low for law in self._laws) if sojourn else 0.0, math.inf),
             ripples_from=traffic.ripples_from,
             tolerance=1e-6 if traffic.kinked else 1e-8,

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from enum import Enum, auto
 
 import numpy as np
@@ -12,12 +12,12 @@ from lindley.analytic.arrivals.discrete import SlottedArrivals
 from lindley.analytic.distributions.integer import SeriesDistribution
 from lindley.analytic.numerics.series.geometric import Series
 from lindley.analytic.queues.slotted.work import Stage
-from lindley.analytic.solver import Solver
+from lindley.analytic.solver import NUMBERS, Solver, gives
 from lindley.model.arrivals import Renewal
 from lindley.model.definition import Model
 from lindley.model.distribution import Answer, JointDistribution
 from lindley.model.errors import AccuracyWarning
-from lindley.model.measures import JOINT, Measure
+from lindley.model.measures import JOINT, TIMES, Measure
 from lindley.model.schema.numbers import Floats
 
 
@@ -38,14 +38,13 @@ class Counted(Enum):
         return np.ones(size if self is Counted.FOLLOWERS else 1)
 
 
-class SlottedSolver(Solver):
+class SlottedSolver(Solver, ABC):
     """Subclasses give series of weights, all in one unit, which is divided out at the end."""
 
     def __init__(self, model: Model, arrivals: SlottedArrivals) -> None:
-        self.model, self.arrivals, self.tables = model, arrivals, arrivals.tables
+        super().__init__(model)
+        self.arrivals, self.tables = arrivals, arrivals.tables
         self._counts: dict[tuple[Stage, Counted, str | None], Series] = {}
-        self._truncated = 0.0
-        self._answers: list[SeriesDistribution] = []
 
     @property
     @abstractmethod
@@ -67,26 +66,29 @@ class SlottedSolver(Solver):
 
     def offers(self, measure: Measure) -> bool:
         if measure.behind is None:
-            return True
+            return super().offers(measure)
         # Periodic streams that never meet do not make the largest batch that they could.
         return any(batches.chosen(mark, measure, self.tables) for mark in self.arrivals.marks)
 
-    def answer(self, measure: Measure) -> Answer:
-        if measure.base in JOINT:
-            joint = self._joint(measure)
-            self._truncated = max(self._truncated, joint.truncated)
-            return joint
-        found = SeriesDistribution(self.weights(measure), self._infinite_from(measure))
-        self._answers.append(found)
-        return found
+    def _has_counts(self, name: str | None) -> bool:
+        return True
+
+    @gives(*TIMES, *NUMBERS, "queue_ahead")
+    def _distribution(self, measure: Measure) -> Answer:
+        return SeriesDistribution(self.weights(measure), self._infinite_from(measure))
+
+    @gives(*JOINT)
+    def _joint_distribution(self, measure: Measure) -> Answer:
+        joint = self._joint(measure)
+        self.budget.note_truncation(joint.truncated)
+        return joint
 
     @property
     def truncated_mass(self) -> float:
-        cut = (answer.left_out for answer in self._answers)
-        return max(self._truncated, self.tables.truncated_mass, *cut)
+        return max(super().truncated_mass, self.tables.truncated_mass)
 
     def count(self, stage: Stage, counted: Counted, name: str | None = None) -> Series:
-        key = stage, counted, name if len(self.model.classes) > 1 else None
+        key = stage, counted, name
         if key not in self._counts:
             self._counts[key] = self._count(*key)
         return self._counts[key]

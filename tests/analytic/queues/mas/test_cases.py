@@ -38,7 +38,7 @@ def test_case(case):
     for measure in filter(solver.offers, measures_of(model)):
         if measure.base == "service_level":
             continue  # No solver knows of it.
-        assert not solver.costly(measure)
+        assert not solver.on_request(measure)
         entry = json.loads(json.dumps(solver.answer(measure).to_dict(), allow_nan=False))
         if "pmf" in entry:
             assert np.sum(entry["pmf"]) == pytest.approx(1, abs=2e-12)

@@ -331,8 +331,8 @@ def test_queue_lengths_of_many_phases_are_on_request():
         "interarrival": law("hyperexponential", p=[1 / 60] * 60, rates=np.linspace(0.3, 1, 60)),
     }
     solver = Solved([arrivals, poisson(0.01)], exponential(1)).solver
-    assert solver.costly(Measure("in_system"))
-    assert not solver.costly(Measure("waiting"))
+    assert solver.on_request(Measure("in_system"))
+    assert not solver.on_request(Measure("waiting"))
 
 
 @pytest.mark.filterwarnings("error")
