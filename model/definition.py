@@ -14,7 +14,7 @@ from lindley.model.checks import matching
 from lindley.model.checks.coarse_stamps import notice_coarse_stamps
 from lindley.model.checks.combinations import check_combinations
 from lindley.model.checks.kernel_load import work_per_slot
-from lindley.model.checks.roles import check_service_time, check_size, check_time
+from lindley.model.checks.roles import check_bulk, check_service_time, check_time
 from lindley.model.columns import Column
 from lindley.model.errors import InputError, UnstableError, shown
 from lindley.model.features import Features, Trait, features_of, traits_of
@@ -161,10 +161,10 @@ class Model(Spec):
                 check_service_time(law, self.discrete)
         if service.bulk:
             with at("service.bulk"):
-                check_size(service.bulk)
+                check_bulk(service.bulk)
         if queue.patience:
             with at("queue.patience"):
-                check_time(queue.patience, self.discrete, instant=True)
+                check_time(queue.patience, self.discrete, if_zero=None)
         if queue.vacation:
             with at("queue.vacation"):
                 check_time(queue.vacation, self.discrete)

@@ -1,21 +1,21 @@
 """What every kind of arrival stream must say about itself."""
 
 from abc import abstractmethod
-from typing import Annotated, Any, ClassVar, Self
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, PlainValidator
 
 from lindley.files.places import at
+from lindley.model.arrivals.empty_batches import above_zero
 from lindley.model.checks.roles import check_size
 from lindley.model.laws import Law
 from lindley.model.laws.phase_type import constant_value
 from lindley.model.marked import ONE, Mark, MarkedProcess, Run
 from lindley.model.schema import limits
 from lindley.model.schema.names import class_name
-from lindley.model.schema.numbers import (
-    Floats,
-)
+from lindley.model.schema.numbers import Floats
 from lindley.model.schema.phase_chain import stationary_phases
 from lindley.model.schema.spec import Spec
 
@@ -37,6 +37,11 @@ class Stream(Spec):
     @abstractmethod
     def faster(self, factor: float, discrete: bool) -> "Stream":
         """The stream with `factor` times the arrivals: its whole clock runs faster, phases too."""
+
+    @property
+    def as_written(self) -> Self:
+        """The stream with the keys that the user gave, where `checked` has put it another way."""
+        return self
 
     def checked(self, discrete: bool) -> Self:
         """The stream with its rounding repaired, if it is valid in this kind of time."""
@@ -80,12 +85,6 @@ class Stream(Spec):
         return {"kind": self.kind, **super().to_dict()}
 
 
-def check_batch_size(size: Law | None) -> None:
-    if size:
-        with at("batch_size"):
-            check_size(size)
-
-
 class OneClass(Stream):
     """A stream whose customers are all of the class `class_`."""
 
@@ -99,3 +98,40 @@ class OneClass(Stream):
         self, D0: Floats, D1: Floats, discrete: bool, size: Law | None = None
     ) -> MarkedProcess:
         return MarkedProcess(D0, (Mark((Run(self.class_, size or ONE),), D1),), discrete)
+
+
+class Batched(OneClass):
+    """A stream of one class whose batches have independent sizes, which may be 0."""
+
+    _pickled = ("_written",)
+
+    if TYPE_CHECKING:  # Each kind declares it, in its own order of keys.
+        batch_size: Law | None
+
+    @abstractmethod
+    def _thinned(self, share: float, discrete: bool) -> dict[str, Any]:
+        """The keys that change if each batch is kept with this chance."""
+
+    def checked(self, discrete: bool) -> Self:
+        """The same stream without empty batches. It is still compared and saved as written."""
+        if not self.batch_size:
+            return self
+        with at("batch_size"):
+            check_size(self.batch_size)
+        if self.batch_size.support()[0] > 0:
+            return self
+        share, size = above_zero(self.batch_size)
+        stream = self.model_copy(update={"batch_size": size, **self._thinned(share, discrete)})
+        stream.__dict__["_written"] = self
+        return stream
+
+    @property
+    def as_written(self) -> Self:
+        written = self.__dict__.get("_written")
+        return written._with(class_=self.class_) if written else self
+
+    def to_dict(self) -> dict[str, Any]:
+        return Stream.to_dict(self.as_written)
+
+    def _identity(self) -> Hashable:
+        return Stream._identity(self.as_written)

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import PlainValidator
 
 from lindley.files.places import at
-from lindley.model.arrivals.base import TOO_FAST, UNNAMED, OneClass, Stream, check_batch_size
+from lindley.model.arrivals.base import TOO_FAST, UNNAMED, Batched, OneClass, Stream
 from lindley.model.errors import InputError, TooFastError
 from lindley.model.laws import AnyLaw, Deterministic, LawLike
 from lindley.model.marked import Mark, MarkedProcess, Run
@@ -78,7 +78,7 @@ def _faster_slots(process: MarkedProcess, factor: float) -> "BMAP":
     return BMAP(D=D, class_=process.marks[0].runs[0].name)
 
 
-class Poisson(OneClass):
+class Poisson(Batched):
     """A Poisson stream, in continuous time.
 
     Parameters
@@ -86,7 +86,7 @@ class Poisson(OneClass):
     rate : float
         Batches per unit of time.
     batch_size : law, optional
-        How many customers come together, in whole numbers from 1. By default one.
+        How many customers come together, in whole numbers from 0. By default one.
     class_ : str or int, optional
         The class of its customers; `class` in a file.
 
@@ -113,8 +113,7 @@ class Poisson(OneClass):
                 'set time = "continuous"',
                 "kind",
             )
-        check_batch_size(self.batch_size)
-        return self
+        return super().checked(discrete)
 
     def marked(self, discrete: bool) -> MarkedProcess:
         D1 = np.array([[self.rate]])
@@ -123,8 +122,11 @@ class Poisson(OneClass):
     def faster(self, factor: float, discrete: bool) -> Stream:
         return self.model_copy(update={"rate": self.rate * factor})
 
+    def _thinned(self, share: float, discrete: bool) -> dict[str, Any]:
+        return {"rate": self.rate * share}
 
-class Bernoulli(OneClass):
+
+class Bernoulli(Batched):
     """A stream in discrete time that brings a batch in each slot with the same probability.
 
     Parameters
@@ -132,7 +134,7 @@ class Bernoulli(OneClass):
     p : float
         That probability, above 0 and at most 1.
     batch_size : law, optional
-        How many customers come together, in whole numbers from 1. By default one.
+        How many customers come together, in whole numbers from 0. By default one.
     class_ : str or int, optional
         The class of its customers; `class` in a file.
 
@@ -159,17 +161,19 @@ class Bernoulli(OneClass):
                 'kind = "poisson" with rate',
                 "kind",
             )
-        check_batch_size(self.batch_size)
-        return self
+        return super().checked(discrete)
 
     def marked(self, discrete: bool) -> MarkedProcess:
         D1 = np.array([[self.p]])
         return self._process(1 - D1, D1, discrete, self.batch_size)
 
     def faster(self, factor: float, discrete: bool) -> Stream:
-        if self.p * factor > 1 + 1e-12:
+        if (p := self.p * factor) > 1 + 1e-12:
             raise TooFastError(TOO_FAST)
-        return self.model_copy(update={"p": min(self.p * factor, 1.0)})
+        return self.model_copy(update={"p": min(p, 1.0)})
+
+    def _thinned(self, share: float, discrete: bool) -> dict[str, Any]:
+        return {"p": self.p * min(share, 1.0)}
 
 
 class MMPP(OneClass):

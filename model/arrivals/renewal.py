@@ -1,21 +1,22 @@
 """Renewal streams, which are marked processes too where their law is of phase type."""
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from lindley.files.places import at
-from lindley.model.arrivals.base import TOO_FAST, UNNAMED, OneClass, Stream, check_batch_size
-from lindley.model.checks.roles import check_time
+from lindley.model.arrivals.base import TOO_FAST, UNNAMED, Batched, Stream
+from lindley.model.arrivals.empty_batches import thinned
+from lindley.model.checks.roles import check_interarrival
 from lindley.model.errors import TooFastError
-from lindley.model.laws import AnyLaw, LawLike, PhaseType
-from lindley.model.laws.phase_type import constant_value, exponential_rate, phase_type
+from lindley.model.laws import AnyLaw, LawLike
+from lindley.model.laws.phase_type import constant_value, exponential_rate, phases_as_written
 from lindley.model.marked import ONE, MarkedProcess
 from lindley.model.schema.phase_chain import reachable
 from lindley.model.schema.spec import takes_keys
 
 
-class Renewal(OneClass):
+class Renewal(Batched):
     """A stream whose interarrival times are independent and follow one law.
 
     Parameters
@@ -23,7 +24,7 @@ class Renewal(OneClass):
     interarrival : law
         The time between batches. In discrete time, whole numbers from 1.
     batch_size : law, optional
-        How many customers come together, in whole numbers from 1. By default one.
+        How many customers come together, in whole numbers from 0. By default one.
     class_ : str or int, optional
         The class of its customers; `class` in a file.
 
@@ -49,21 +50,15 @@ class Renewal(OneClass):
 
     def checked(self, discrete: bool) -> Self:
         with at("interarrival"):
-            check_time(self.interarrival, discrete)
-        check_batch_size(self.batch_size)
-        return self
+            check_interarrival(self.interarrival, discrete)
+        return super().checked(discrete)
+
+    def _thinned(self, share: float, discrete: bool) -> dict[str, Any]:
+        return {"interarrival": thinned(self.interarrival, share, discrete)}
 
     def marked(self, discrete: bool) -> MarkedProcess | None:
-        # A matrix of service laws goes by the phases as they are written.
-        written = self.interarrival.phases(discrete)
-        if isinstance(form := self.interarrival, PhaseType) and written:
-            return self._restarting(form, discrete)
-        if written:
-            return self._restarting(PhaseType(alpha=written[0], T=written[1]), discrete)
-        found = phase_type(self.interarrival, discrete)
-        return self._restarting(found, discrete) if found else None
-
-    def _restarting(self, form: PhaseType, discrete: bool) -> MarkedProcess:
+        if (form := phases_as_written(self.interarrival, discrete)) is None:
+            return None
         kept = reachable(form.T, form.alpha > 0)
         restart = np.outer(form.exit[kept], form.alpha[kept])
         return self._process(form.T[np.ix_(kept, kept)], restart, discrete, self.batch_size)

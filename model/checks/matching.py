@@ -23,7 +23,7 @@ def named_by_service(arrivals: tuple[Stream, ...], service: Service) -> tuple[St
         return arrivals
     in_kernel = {name for batch in service.kernel or () for name in batch.split("+")}
     names = set(service.classes or in_kernel)
-    return (stream.model_copy(update={"class_": names.pop()}),) if len(names) == 1 else arrivals
+    return (stream._with(class_=names.pop()),) if len(names) == 1 else arrivals
 
 
 def check_names(given: Collection[str], arriving: Collection[str], kind: str, entry: str) -> None:

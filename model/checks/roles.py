@@ -7,12 +7,18 @@ from lindley.model.errors import InputError
 from lindley.model.laws import Deterministic, Law, Mixture, PhaseType, Pmf
 from lindley.model.schema import limits
 
+_CONTINUOUS = 'only under time = "continuous" can it be 0'
+_SAME_SLOT = (
+    "those who come in one slot are a batch, so give the law of the gaps above 0, and count the "
+    "customers in batch_size: for single ones, a geometric law whose p is the chance of such a gap"
+)
 
-def check_time(law: Law, discrete: bool, *, instant: bool = False) -> None:
-    """A time that passes. With `instant` it may be 0 in either kind of time."""
+
+def check_time(law: Law, discrete: bool, if_zero: str | None = _CONTINUOUS) -> None:
+    """A time that passes. `if_zero` is the advice if it can be 0 slots; None allows that."""
     for index, part in enumerate(law.laws if isinstance(law, Mixture) else ()):
         with at(f"laws[{index}]"):
-            check_time(part, discrete, instant=True)
+            check_time(part, discrete, if_zero=None)
     if isinstance(law, PhaseType) and law.integer != discrete:
         if discrete:
             raise InputError(
@@ -28,10 +34,14 @@ def check_time(law: Law, discrete: bool, *, instant: bool = False) -> None:
             f"{_fraction(law)}, but in discrete time it takes a whole number of slots; "
             'use a whole number, geometric, pmf or ph, or set time = "continuous"'
         )
-    if discrete and not instant and law.support()[0] < 1:
-        raise InputError("can be zero, but in discrete time it takes at least one slot; start at 1")
-    if not (instant and law.support()[1] == 0):
+    if discrete and if_zero and law.support()[0] < 1:
+        raise InputError(f"can be zero, but in discrete time it takes at least one slot; {if_zero}")
+    if if_zero or law.support()[1]:
         _check_mean(law)
+
+
+def check_interarrival(law: Law, discrete: bool) -> None:
+    check_time(law, discrete, _SAME_SLOT)
 
 
 def check_service_time(law: Law, discrete: bool) -> None:
@@ -46,10 +56,19 @@ def check_size(law: Law) -> None:
         raise InputError(
             f"{_fraction(law)}, but it counts customers; use a whole number, geometric or pmf"
         )
-    if law.support()[0] < 1:
-        raise InputError("can be zero; a batch has at least one customer, so start at 1")
+    if law.support()[1] == 0:
+        raise InputError("is always zero; give at least one customer")
     _check_mean(law)
     limits.BATCH.check(_extent(law))
+
+
+def check_bulk(law: Law) -> None:
+    check_size(law)
+    if law.support()[0] < 1:
+        raise InputError(
+            "can be zero, but a service takes at least one customer; time in which a server "
+            "takes nobody while some wait belongs in the next service's time"
+        )
 
 
 def _fraction(law: Law) -> str:

@@ -13,6 +13,13 @@ def phase_type(law: Law, discrete: bool) -> PhaseType | None:
     return simple if isinstance(simple, PhaseType) else PhaseType(alpha=form[0], T=form[1])
 
 
+def phases_as_written(law: Law, discrete: bool) -> PhaseType | None:
+    """Likewise, but in the phases of its own spelling, by which a matrix of service laws goes."""
+    if (form := law.phases(discrete)) is None:
+        return phase_type(law, discrete)
+    return law if isinstance(law, PhaseType) else PhaseType(alpha=form[0], T=form[1])
+
+
 def exponential_rate(law: Law) -> float | None:
     """The law's rate, if it is exponential."""
     return simple.rate if isinstance(simple := law.canonical(), Exponential) else None

@@ -81,7 +81,11 @@ class Spec(BaseModel):
 
     def _with(self, **checked: Any) -> Self:
         """A copy with some fields replaced by values that need no check."""
-        return super().model_copy(update=checked)
+        copy = super().model_copy(update=checked)
+        kept = {*type(self).model_fields, *self._pickled}
+        for cached in copy.__dict__.keys() - kept:
+            del copy.__dict__[cached]
+        return copy
 
     @field_validator("*", mode="wrap")
     @classmethod
