@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lindley.files import limits
 from lindley.files.times.ticks import ROUNDING
 from lindley.model.definition import Model
-from lindley.model.schema import limits
 from lindley.sim.chunks import Chunks
 from lindley.sim.engines import blocks_in_ticks, tick_of
 from lindley.sim.experiments.seeds import SeedUse, seed_for

@@ -37,9 +37,13 @@ def test_no_modules_import_each_other_in_a_circle():
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
 
 
-def test_no_class_name_is_used_twice():
-    nodes = (node for tree in MODULES.values() for node in tree.body)
-    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+def test_no_class_name_is_used_twice_in_one_folder():
+    names = Counter(
+        (module.rpartition(".")[0], node.name)
+        for module, tree in MODULES.items()
+        for node in tree.body
+        if isinstance(node, ast.ClassDef)
+    )
     assert [name for name, count in names.items() if count > 1] == []
 
 

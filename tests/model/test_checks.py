@@ -112,7 +112,7 @@ MISTAKES = [
     (model(service={"time": stats.gamma(-1)}), "service.time", "not valid"),
     (model(service={"time": stats.halfcauchy()}), "service.time", "infinite mean"),
     (model({**POISSON, "batch_size": 1.5}), "arrivals.batch_size", "counts customers"),
-    (model({**POISSON, "batch_size": stats.poisson(1)}), "arrivals.batch_size", "at least one"),
+    (model({**POISSON, "batch_size": 0}), "arrivals.batch_size", "at least one"),
     (slotted({"kind": "renewal", "interarrival": 2.5}), "arrivals.interarrival", "whole"),
     (slotted(queue={"vacation": 0}), "queue.vacation", "at least one slot"),
     (slotted(queue={"patience": 0.5}), "queue.patience", "whole"),

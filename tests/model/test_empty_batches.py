@@ -8,6 +8,7 @@ from scipy import stats
 
 import lindley
 from lindley import InputError, Model
+from lindley.sim.laws.registry import log_moment
 
 POISSON = {"dist": "scipy", "name": "poisson", "mu": 0.8}
 COIN = {"dist": "pmf", "values": [0, 2], "p": [0.75, 0.25]}
@@ -19,6 +20,7 @@ def slots(size, gap=1, service=1, time="discrete"):
     return Model(time=time, arrivals=arrivals, service={"time": service})
 
 
+@pytest.mark.filterwarnings("ignore:a law's tail beyond")
 @pytest.mark.parametrize(
     ("size", "count"),
     [
@@ -70,8 +72,6 @@ def test_poisson_and_bernoulli_streams_are_thinned():
     ],
 )
 def test_the_gap_between_batches_is_a_geometric_sum(time, gap, mean, variance):
-    from lindley.sim.laws.registry import log_moment
-
     law = slots(COIN, gap, time=time).arrivals[0].interarrival
     # The number of terms has mean 4 and variance 12.
     assert law.mean() == pytest.approx(4 * mean, rel=1e-12)
