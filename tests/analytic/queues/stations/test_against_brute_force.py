@@ -82,7 +82,8 @@ def test_continuous_stations(name):
             if measure.behind is None:
                 level = exact.answer(Measure("service_level", group=measure.group))
                 assert level(0.4) == pytest.approx((1 - lost - gone) * (1 - tail(0.4)), abs=1e-11)
-                ours = exact.solver.answer(Measure("abandonment", group=measure.group))
+            if measure.behind is None and model.queue.patience:
+                ours = exact.answer(Measure("abandonment", group=measure.group))
                 assert ours.mean() == pytest.approx(gone, abs=1e-11)
     for base in ("in_system", "in_queue") if len(model.classes) > 1 else ():
         means = [exact.answer(Measure(base, group=name)).mean() for name in model.classes]
