@@ -3,15 +3,21 @@
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from lindley.analytic.choice import solver_for
+from lindley.analytic.distributions.continuous import ExactDistribution
+from lindley.analytic.laws.registry import transform_of
+from lindley.analytic.numerics.variances import Variance
 from lindley.analytic.self_checks import Identity, SelfChecks, of_table
 from lindley.model.definition import Model
 from lindley.model.distribution import Answer, Distribution, Fraction
 from lindley.model.errors import AccuracyWarning, NoMethodError
+from lindley.model.features import Trait
 from lindley.model.measures import SERVICE_LEVEL, Measure, measures_of
 from lindley.model.service_level import ServiceLevel
 
@@ -63,6 +69,8 @@ class Exact:
             self.require(measure)
             compute = self._service_level if measure.base == SERVICE_LEVEL else self.solver.answer
             self._answers[measure] = answer = compute(measure)
+            if measure.base == "sojourn" and isinstance(answer, ExactDistribution):
+                answer._variance_of_parts = partial(self._wait_plus_service, measure)
             # A distribution may prove too large only when it is first evaluated.
             with suppress(NoMethodError):
                 for identity in self._checks.of(measure, answer):
@@ -94,6 +102,18 @@ class Exact:
             return self.answer(measure) if cheap else None
         except NoMethodError:
             return None
+
+    def _wait_plus_service(self, sojourn: Measure) -> Variance | None:
+        """A sojourn's variance, where it is a wait and then a service that is independent of it."""
+        runs = (run for _, runs in self.model.flows for run in runs)
+        law, *others = {run.law for run in runs if sojourn.group in (None, run.name)} or [None]
+        undisturbed = (Trait.UNINTERRUPTED | Trait.ONE_AT_A_TIME) in self.model.traits
+        if others or not law or not undisturbed:
+            return None
+        wait = self._partner(replace(sojourn, base="waiting"))
+        if not isinstance(wait, ExactDistribution):
+            return None
+        return wait._variance() + transform_of(law).variance()
 
     def _service_level(self, measure: Measure) -> ServiceLevel:
         waiting, *unserved = map(self.answer, self._parts(measure))

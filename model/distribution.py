@@ -16,6 +16,11 @@ QUANTILES = (0.5, 0.9, 0.99)
 # Without `at`, a continuous distribution function is given at these quantiles, rounded.
 CDF_LEVELS = (0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999)
 SMALL_TAIL = 1e-4
+"""Below this, 1 - p has lost digits of p that a quantile needs."""
+SAME_LEVEL = 1e-11
+"""Tail probabilities this close, relative to their size, differ only by rounding."""
+_BISECTED = 1e-13
+"""The relative width at which a bisection stops."""
 
 
 def json_number(value: float) -> float | str | None:
@@ -23,6 +28,14 @@ def json_number(value: float) -> float | str | None:
     if math.isnan(value):
         return None
     return float(value) if math.isfinite(value) else str(float(value))
+
+
+def tail_levels(p: ArrayLike) -> Floats:
+    """The argument of `isf`, checked."""
+    levels = np.asarray(p, dtype=float)
+    if not ((levels > 0) & (levels < 1)).all():
+        raise InputError("a tail probability lies strictly between 0 and 1")
+    return levels
 
 
 class Distribution(ABC):
@@ -121,12 +134,10 @@ class Distribution(ABC):
 
     def isf(self, p: ArrayLike) -> Any:
         """The least x with P(X > x) <= p. Unlike `ppf(1 - p)`, it keeps the digits of a small p."""
-        levels = np.asarray(p, dtype=float)
-        if not ((levels > 0) & (levels < 1)).all():
-            raise InputError("a tail probability lies strictly between 0 and 1")
+        levels = tail_levels(p)
         found = np.array(self.quantile(1 - np.maximum(levels.ravel(), SMALL_TAIL)))
         for index in np.flatnonzero(levels < SMALL_TAIL):
-            found[index] = self._beyond(found[index], levels.flat[index])
+            found[index] = self._beyond(found[index], levels.flat[index] * (1 + SAME_LEVEL))
         return found.reshape(levels.shape) if levels.ndim else float(found[0])
 
     def _beyond(self, low: float, p: float) -> float:
@@ -136,7 +147,7 @@ class Distribution(ABC):
         high = 2 * low or (1.0 if self.integer else min(self.mean() / self.sf(0), 1e100))
         while self.sf(high) > p:
             low, high = high, 2 * high
-        while high - low > (1 if self.integer else 0) + 1e-13 * high:
+        while high - low > (1 if self.integer else 0) + _BISECTED * high:
             middle = (low + high) // 2 if self.integer else (low + high) / 2
             low, high = (middle, high) if self.sf(middle) > p else (low, middle)
         return float(high)

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from lindley.analytic.chains.transient import SparseTransient, entries, flushed
+from lindley.analytic.numerics.variances import Variance
 from lindley.model.schema.numbers import Floats
 
 
@@ -56,6 +57,20 @@ class AbsorbingChain:
     @cached_property
     def transient(self) -> SparseTransient:
         return SparseTransient(self.moves, self.exit)
+
+    def variance(self, start: Floats, atom: float, *, discrete: bool) -> Variance:
+        """Of the time to absorption, which is 0 with the probability `atom`.
+
+        The time so far plus the mean time left is a martingale, so its squared steps add up.
+        """
+        left = self.transient.expected(np.ones(len(start)))
+        i, j, rates = entries(self.moves)
+        squares = np.bincount(i, rates * (discrete + left[j] - left[i]) ** 2, len(left))
+        squares = squares + self.exit * (discrete - left) ** 2
+        if discrete:
+            squares += np.maximum(1 - self.transient.total, 0)
+        at_start = Variance.of_table(np.r_[0, left], np.r_[atom, start])
+        return at_start + Variance(float(start @ self.transient.expected(squares)))
 
     def step(self, rate: float = 1.0) -> Any:
         """The sparse matrix of one step, uniformized at this rate."""

@@ -3,54 +3,52 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
-from scipy import optimize
 
 from lindley.analytic.distributions.asymptotes import ExponentialTail, Tail
 from lindley.analytic.distributions.continuous import ExactDistribution
 from lindley.analytic.distributions.inverted import Inverted, Source
+from lindley.analytic.distributions.quantiles import Level
 from lindley.analytic.laws.transforms import Transform
 from lindley.analytic.numerics.arrays import Complexes
 from lindley.analytic.numerics.singularities import SAME_POSITION, Singular
-from lindley.model.distribution import Distribution
+from lindley.analytic.numerics.variances import Variance
 from lindley.model.schema.numbers import Floats
 
 
 class MixedDistribution(ExactDistribution):
     """A continuous measure that follows one of `parts`, in proportion to `weights`."""
 
-    def __init__(self, parts: Sequence[Distribution], weights: Sequence[float]) -> None:
-        self._pairs = [(w / sum(weights), part) for w, part in zip(weights, parts, strict=True)]
+    def __init__(self, parts: Sequence[ExactDistribution], weights: Sequence[float]) -> None:
+        self._parts, self._weights = parts, np.array(weights) / sum(weights)
 
     def _moment(self, order: int) -> float:
-        return sum(weight * part.moment(order) for weight, part in self._pairs)
+        return float(self._weights @ [part.moment(order) for part in self._parts])
+
+    def _variance(self) -> Variance:
+        means = np.array([part.mean() for part in self._parts])
+        return Variance.of_mixture(self._weights, means, [each._variance() for each in self._parts])
 
     def _sf(self, x: Floats) -> Floats:
-        return np.asarray(np.minimum(sum(weight * part.sf(x) for weight, part in self._pairs), 1))
+        return np.asarray(np.minimum(self._weights @ [part.sf(x) for part in self._parts], 1))
 
-    def _quantile(self, q: Floats) -> Floats:
-        own = np.array([part.quantile(q) for _, part in self._pairs])
-        return np.array([self._crossing(1 - level, own[:, k]) for k, level in enumerate(q)])
+    @cached_property
+    def _typical(self) -> float:
+        return float(self._weights @ [part._typical for part in self._parts])
 
-    def _crossing(self, target: float, own: Floats) -> float:
-        """The least x with P(X > x) <= target, which lies between the parts' `own`."""
+    def _noise(self, x: Floats) -> Floats:
+        return np.asarray(self._weights @ [part._noise(x) for part in self._parts])
 
-        def excess(x: float) -> float:
-            return float(self.sf(x) - target * (1 + 1e-11))
-
-        low, high = float(own.min()), float(own.max())
-        if excess(low) <= 0 or excess(high) > 0:
-            return low if excess(low) <= 0 else high
-        x = float(optimize.brentq(excess, low, high, xtol=1e-300, rtol=1e-13, maxiter=500))
-        # An atom counts from just before its place, where the search therefore ends.
-        return x * (1 + SAME_POSITION) if abs(excess(x)) > 1e-9 * target else x
+    def _corners(self, low: float, high: float) -> Floats:
+        return np.concatenate([part._corners(low, high) for part in self._parts])
 
 
 class OnLattice(ExactDistribution):
     """A whole number of steps of the length `span`."""
 
-    def __init__(self, steps: Distribution, span: float) -> None:
+    def __init__(self, steps: ExactDistribution, span: float) -> None:
         self._steps, self._span = steps, span
 
     def _moment(self, order: int) -> float:
@@ -59,8 +57,11 @@ class OnLattice(ExactDistribution):
     def _sf(self, x: Floats) -> Floats:
         return np.asarray(self._steps.sf(x / self._span * (1 + SAME_POSITION)))
 
-    def _quantile(self, q: Floats) -> Floats:
-        return np.asarray(self._steps.quantile(q) * self._span)
+    def _variance(self) -> Variance:
+        return self._steps._variance() * self._span**2
+
+    def _crossing(self, level: Level) -> float:
+        return self._steps._crossing(level) * self._span
 
 
 class Delayed(Inverted):
@@ -79,7 +80,7 @@ class Delayed(Inverted):
             laplace=lambda s: given.laplace(s) * self._factor(s),
             scale=max(given.scale, law.moment(1)),
             support=(low + (0 if residual else law.low), high + law.high),
-            singular=given.singular and self._corners(given.singular),
+            singular=given.singular and self._singular_terms(given.singular),
             tail=self._asymptote,
         )
         super().__init__(source)
@@ -88,7 +89,7 @@ class Delayed(Inverted):
         h, g = self._law.at(s)
         return g / self._law.moment(1) if self._residual else h
 
-    def _corners(self, of_base: Callable[[], Singular]) -> Callable[[], Singular]:
+    def _singular_terms(self, of_base: Callable[[], Singular]) -> Callable[[], Singular]:
         def corners() -> Singular:
             base, (x, orders, weights) = of_base(), self._law.terms()
             h = replace(base, positions=x, orders=orders, weights=weights[:, None, None]).tidy()
@@ -105,14 +106,21 @@ class Delayed(Inverted):
             constant = tail.constant * float(self._factor(np.array([-tail.rate + 0j]))[0].real)
         return ExponentialTail(tail.rate, constant) if math.isfinite(constant) else None
 
-    def _moment(self, order: int) -> float:
+    def _delay_moment(self, order: int) -> float:
         law = self._law
-        own = [
-            law.moment(k + 1) / (k + 1) / law.moment(1) if self._residual else law.moment(k)
-            for k in range(order + 1)
-        ]
+        if self._residual:
+            return law.moment(order + 1) / (order + 1) / law.moment(1)
+        return law.moment(order)
+
+    def _moment(self, order: int) -> float:
+        own = [self._delay_moment(k) for k in range(order + 1)]
         if math.isinf(own[-1]) or math.isinf(self._base.moment(order)):
             return math.inf
         return sum(
             math.comb(order, k) * own[k] * self._base.moment(order - k) for k in range(order + 1)
         )
+
+    def _variance(self) -> Variance:
+        if self._residual:  # Its density falls, so it is never narrow.
+            return self._base._variance() + Variance.of_moments(*map(self._delay_moment, (1, 2)))
+        return self._base._variance() + self._law.variance()

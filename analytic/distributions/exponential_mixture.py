@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from lindley.analytic.distributions.asymptotes import ExponentialTail
-from lindley.analytic.distributions.searched import Searched
+from lindley.analytic.distributions.continuous import ExactDistribution
 from lindley.analytic.numerics.arrays import Complexes, in_chunks
+from lindley.analytic.numerics.precision import DECAYED
 from lindley.model.schema.numbers import Floats
 
 
-class ExponentialMixture(Searched):
+class ExponentialMixture(ExactDistribution):
     """P(X > x) = Σ weights exp(-rates x). The first rate is real, and the slowest."""
 
     def __init__(self, weights: Complexes, rates: Complexes) -> None:
@@ -30,5 +31,5 @@ class ExponentialMixture(Searched):
         def summed(part: Floats) -> Floats:
             return np.asarray((np.exp(-part[:, None] * self._rates) @ self._weights).real)
 
-        ended = 800 / self._rates[0].real
+        ended = DECAYED / self._rates[0].real
         return np.minimum(np.abs(in_chunks(summed, np.minimum(x, ended), len(self._rates))), 1)

@@ -3,11 +3,11 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize
 
 from lindley.analytic.chains.transient import occupation_times
 from lindley.analytic.distributions.continuous import ExactDistribution
 from lindley.analytic.numerics.exponential_sums import doubling_exponentials
+from lindley.analytic.numerics.precision import DECAYED
 from lindley.model.schema.numbers import Floats
 
 
@@ -33,18 +33,6 @@ class IdleAge(ExactDistribution):
 
     def _sf(self, x: Floats) -> Floats:
         generator = np.pad(np.c_[self._C, self._exits], ((0, 1), (0, 0)))
-        times = np.minimum(x, 1e3 * self._times.sum(axis=1).max())
+        times = np.minimum(x, DECAYED * self._times.sum(axis=1).max())
         later = (next(doubling_exponentials(generator, time))[0] for time in times[:, None])
         return np.minimum([(self._phases @ P[:-1, :-1]).sum() for P in later], 1)
-
-    def _quantile(self, q: Floats) -> Floats:
-        def crossing(level: float) -> float:
-            high = self.mean()
-            while self.sf(high) > 1 - level:
-                high *= 4
-            while self.sf(high / 4) < 1 - level:
-                high /= 4
-            left = 1 - level
-            return float(optimize.brentq(lambda x: self.sf(x) - left, 0, high, xtol=1e-14 * high))
-
-        return np.array([crossing(level) for level in q])

@@ -8,14 +8,24 @@ import numpy as np
 
 from lindley.analytic.distributions.asymptotes import ExponentialTail
 from lindley.analytic.distributions.continuous import ExactDistribution
+from lindley.analytic.distributions.quantiles import Level
 from lindley.analytic.distributions.tables import printed_length, warn_of_cut
+from lindley.analytic.numerics.precision import EPSILON, MOMENT_ACCURACY, TINY
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.geometric import Series
+from lindley.analytic.numerics.series.truncation import NEGLIGIBLE
+from lindley.analytic.numerics.variances import Variance
 from lindley.model.errors import AccuracyWarning
 from lindley.model.schema.numbers import Floats
 
 # Below 1e-12 by more than the rounding of a user's sum over the table.
 TABLE_TAIL = 8e-13
+_DEPTHS, _SAME_RATE = (1e-14, 1e-17, 1e-20), 1e-7
+"""A table that ends has an asymptote if it falls at one rate between these tail probabilities."""
+_LARGEST_EXPONENT = 600
+"""Beyond this the asymptote's constant would overflow."""
+_NEAR_THE_CUT = 1e3 * NEGLIGIBLE
+"""If the last decades of a table matter to a moment, so do those that it leaves out."""
 
 
 class SeriesDistribution(ExactDistribution):
@@ -47,13 +57,13 @@ class SeriesDistribution(ExactDistribution):
             return None
         last, rate = len(mass.head) - 1, mass.decay
         if mass.ends:
-            places = np.array([mass.span(share) for share in (1e-14, 1e-17, 1e-20)], dtype=float)
-            logs = np.log(np.maximum(self._sf(np.append(places, places[-1] + 1)), 1e-300))
+            places = np.array([mass.span(share) for share in _DEPTHS], dtype=float)
+            logs = np.log(np.maximum(self._sf(np.append(places, places[-1] + 1)), TINY))
             rates = -np.diff(logs) / np.maximum(np.diff(places, append=places[-1] + 1), 1)
             last, rate = int(places[1]), float(rates[0])
-            if not rate or np.abs(rates / rate - 1).max() > 1e-7:
+            if not rate or np.abs(rates / rate - 1).max() > _SAME_RATE:
                 return None
-        if rate * last > 600:
+        if rate * last > _LARGEST_EXPONENT:
             return None
         return ExponentialTail(rate, self.sf(last) * math.exp(rate * last))
 
@@ -65,8 +75,8 @@ class SeriesDistribution(ExactDistribution):
         with np.errstate(over="ignore"):
             terms = mass[places] * places.astype(float) ** order
             value = float(terms.sum()) + self._tail_moment(int(order))
-        deep = poly.at_least(mass)[places] < 1e-27
-        if self._mass.ends and terms[deep].sum() > max(1e-8 * value, 1e-16):
+        deep = poly.at_least(mass)[places] < _NEAR_THE_CUT
+        if self._mass.ends and terms[deep].sum() > max(MOMENT_ACCURACY * value, EPSILON / 2):
             message = f"moment {order} rests on probabilities below 1e-30, and may be too low"
             warnings.warn(message, AccuracyWarning, stacklevel=2)
         return value
@@ -97,15 +107,23 @@ class SeriesDistribution(ExactDistribution):
     def _sf(self, x: Floats) -> Floats:
         return self._survival.at(x)[:, 0, 0]
 
-    def _quantile(self, q: Floats) -> Floats:
-        # The slack keeps a level that the law meets exactly from slipping to the next value.
-        left = (1 - q) * (1 + 1e-13)
-        low, high = np.full(q.shape, -1.0), np.full(q.shape, float(self._mass.span(1e-17)))
-        while (high - low > np.maximum(1, 1e-15 * high)).any():
-            middle = np.ceil((low + high) / 2)
-            reached = self._sf(middle) <= left
-            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-        return high
+    def _variance(self) -> Variance:
+        if self._infinite_from <= 2:
+            return Variance(math.inf)
+        mass, period = self._mass.head[:, 0, 0], self._mass.period
+        # Each place of the last period also stands for those a geometric number of periods on.
+        odds = float(1 / np.expm1(self._mass.decay * period))
+        places = np.arange(len(mass), dtype=float)
+        later, weights = places[-period:] + period * (1 + odds), mass[-period:] * odds
+        within = float(weights.sum()) * period**2 * odds * (1 + odds)
+        return Variance.of_table(np.r_[places, later], np.r_[mass, weights]) + Variance(within)
+
+    def _crossing(self, level: Level) -> float:
+        tails, period = self._survival.head[:, 0, 0], self._survival.period
+        if tails[-1] <= level.met:
+            return float(np.count_nonzero(tails > level.met))
+        periods = np.ceil(np.log(tails[-period:] / level.met) / (self._mass.decay * period))
+        return float((np.arange(len(tails) - period, len(tails)) + period * periods).min())
 
     def _table(self) -> Floats:
         self.left_out = self.sf(self.table_length - 1)

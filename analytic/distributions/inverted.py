@@ -2,33 +2,49 @@
 
 import math
 import warnings
-from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize
 
 from lindley.analytic.distributions.asymptotes import Tail
 from lindley.analytic.distributions.continuous import ExactDistribution
+from lindley.analytic.distributions.quantiles import Level
 from lindley.analytic.distributions.tables import CUT_TABLE, LONGEST_TABLE, warn_of_cut
 from lindley.analytic.error_budget import ErrorBudget
 from lindley.analytic.numerics.arrays import ScalarTransform
 from lindley.analytic.numerics.cauchy_moments import CauchyContour
 from lindley.analytic.numerics.laplace_inversion import (
     SMALLEST,
+    TAIL_ACCURACY,
     BromwichContour,
     Corners,
     InversionInterval,
 )
+from lindley.analytic.numerics.precision import HUGE, MOMENT_ACCURACY, RARELY_POSITIVE, TINY
 from lindley.analytic.numerics.singularities import SAME_POSITION, Singular
+from lindley.analytic.numerics.variances import Variance
 from lindley.model.errors import AccuracyWarning
 from lindley.model.schema.numbers import Floats
 
 LONGEST_HEAVY_TABLE = 4**7
 _SHIFTS = np.array([0.97, 0.75, 0.5, 0.25])
+"""How far a contour may move to the left, as shares of the decay rate."""
 _USUAL_NOISE = 1e-13
+"""The relative error of a transform's value."""
+_SOUND_NOISE = 1e-6
+"""A contour is not moved to where the transform has more."""
+_NOISE_PROBE = 1e-10
+"""Points this close differ by the transform's noise, and not by its curvature."""
+_PAST_THE_TOP = 1 + 1e-9
+"""Leads from an interval's end to a point that even its logarithm puts in the next."""
+_ATOM_ROUNDING = 1e-15
+"""The error of P(X > 0), which is one less the atom."""
+_LOST_MASS = 1e-9
+"""What a transform may lack of 1 at the origin, without a warning."""
+_MOMENT_OF_ROUNDING = 1e-11
+"""A moment's error that counts as rounding, beside that moment of a typical value."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +72,8 @@ class Source:
     bandwidth: Callable[[float], float] = lambda _: 0.0
     """An angular frequency that the series must reach in the interval that begins at this x."""
     tail: Callable[[], Tail | None] = lambda: None
+    variance: Callable[[], Variance] | None = None
+    """Where it is known better than from the moments."""
 
 
 class Inverted(ExactDistribution):
@@ -65,6 +83,7 @@ class Inverted(ExactDistribution):
         self.source, self.integer = source, source.integer
         self._intervals: dict[int, InversionInterval] = {}
         self._moments: dict[int, float] = {}
+        self._moment_errors = {1: 0.0, 2: 0.0}
         self._lowest = 3 if self.integer else _power_of(source.scale) - 60
         self._highest = _power_of(source.scale) + 140
         self._warned = False
@@ -82,29 +101,37 @@ class Inverted(ExactDistribution):
                 return math.inf
             value, error = contour.moment(order)
             # The contour of a higher order is wider, and so has less noise.
-            if error > 1e-8 and self.source.decay and (wider := self.source.contour(order + 4)):
+            noisy = error > MOMENT_ACCURACY and self.source.decay
+            if noisy and (wider := self.source.contour(order + 4)):
                 contour = min(contour, wider, key=lambda each: each.noise(order))
                 value, error = contour.moment(order)
-            if error > 1e-8 and self._negligible(contour.noise(order), order):
-                value = value if self.sf(0) > 1e-15 else 0.0
-            elif error > 1e-8:
+            if error > MOMENT_ACCURACY and self._negligible(contour.noise(order), order):
+                value = value if self.sf(0) > _ATOM_ROUNDING else 0.0
+            elif error > MOMENT_ACCURACY:
                 warnings.warn(
                     f"{self.source.name}: moment {order} may be off by {error:.0e} of its value",
                     AccuracyWarning,
                     stacklevel=2,
                 )
             self._moments[order] = value
+            self._moment_errors[order] = contour.noise(order) if value else 0.0
             total, noise = contour.centre()
-            if abs(total - 1) > 1e-9 + 100 * noise:
+            if abs(total - 1) > _LOST_MASS + 100 * noise:
                 message = f"{self.source.name}: its transform holds a probability of {total:.10g}"
                 warnings.warn(message, AccuracyWarning, stacklevel=2)
         return self._moments[order]
 
+    def _variance(self) -> Variance:
+        if self.source.variance:
+            return self.source.variance()
+        mean, second = self.mean(), self.moment(2)
+        return Variance.of_moments(mean, second, [self._moment_errors[k] for k in (1, 2)])
+
     def _negligible(self, error: float, order: int) -> bool:
         """A measure that is nearly always 0 has its moments to the rounding of its scale only."""
         scale = max(self.source.scale, self.integer)
-        rounding = math.log(1e-11) + math.lgamma(order + 1) + order * math.log(scale)
-        return bool(self.sf(0) < 1e-5 and math.log(max(error, 1e-300)) < rounding)
+        rounding = math.log(_MOMENT_OF_ROUNDING) + math.lgamma(order + 1) + order * math.log(scale)
+        return bool(self.sf(0) < RARELY_POSITIVE and math.log(max(error, TINY)) < rounding)
 
     @cached_property
     def _positive(self) -> float:
@@ -122,12 +149,12 @@ class Inverted(ExactDistribution):
 
         Far to the left its terms can span over 16 decades, and a contour there gives only noise.
         """
-        points = -self.source.decay * np.outer(_SHIFTS, 1 + 1e-10 * np.arange(5))
+        points = -self.source.decay * np.outer(_SHIFTS, 1 + _NOISE_PROBE * np.arange(5))
         with np.errstate(all="ignore"):
             values = self.source.laplace(points.ravel() + 0j).real.reshape(points.shape)
             noise = np.abs(np.diff(values, 2) / values[:, :1]).max(axis=1) / 2
             raised = np.log(values[:, 0] * np.maximum(noise / _USUAL_NOISE, 1))
-        sound = (noise < 1e-6) & (raised > -1e-6)
+        sound = (noise < _SOUND_NOISE) & (raised > -_SOUND_NOISE)
         return np.where(np.logical_and.accumulate(sound[::-1])[::-1], raised, np.inf)
 
     def _interval(self, power: int) -> InversionInterval:
@@ -170,7 +197,7 @@ class Inverted(ExactDistribution):
         tolerance = self.source.tolerance
         missed = ~(errors <= tolerance) | np.isnan(tail)
         if self.source.decay:
-            missed |= (tail > SMALLEST) & (errors > 1e-4 * tail)
+            missed |= (tail > SMALLEST) & (errors > TAIL_ACCURACY * tail)
         if missed.any() and not self._warned:
             self._warned, worst = True, int(np.where(missed, errors, -1).argmax())
             size = f"about {errors[worst]:.0e}" if errors[worst] < 1 else "an unknown amount"
@@ -182,13 +209,16 @@ class Inverted(ExactDistribution):
             )
         return np.minimum(np.maximum(tail, 0), 1)
 
-    def _sf(self, x: Floats) -> Floats:
-        tail, smallest = np.empty_like(x), 4.0**self._lowest
-        powers = np.ceil(np.log2(np.maximum(x, smallest)) / 2)
+    def _powers(self, x: Floats) -> Floats:
+        """Each point's interval. It is -inf at the atom 0, and inf beyond the support."""
+        powers = np.ceil(np.log2(np.maximum(x, 4.0**self._lowest)) / 2)
         if not self.integer:
             powers[x == 0] = -math.inf
-        low, high = (bound * (1 - SAME_POSITION) for bound in self.source.support)
-        powers[x >= high] = math.inf
+        powers[x >= self.source.support[1] * (1 - SAME_POSITION)] = math.inf
+        return np.asarray(powers)
+
+    def _sf(self, x: Floats, checked: bool = True) -> Floats:
+        tail, powers = np.empty_like(x), self._powers(x)
         for power in set(powers.tolist()):
             here = powers == power
             if power == -math.inf:
@@ -197,46 +227,44 @@ class Inverted(ExactDistribution):
                 tail[here] = self.tail(x[here]) if self.tail else 0
             else:
                 interval = self._interval(int(power))
-                points = x[here] if self.integer else np.maximum(x[here], smallest / 4)
-                tail[here] = self._checked(interval, points, interval.values(points))
-        tail[x < low] = 1
+                points = x[here] if self.integer else np.maximum(x[here], 4.0 ** (self._lowest - 1))
+                values = interval.values(points)
+                tail[here] = self._checked(interval, points, values) if checked else values
+        tail[x < self.source.support[0] * (1 - SAME_POSITION)] = 1
         return tail
 
-    def _quantile(self, q: Floats) -> Floats:
-        found, power = np.zeros(len(q)), max(_power_of(self.source.scale), self._lowest)
-        for index in np.argsort(-q):
-            if self.integer or self._positive > 1 - q[index]:
-                found[index] = self._crossing(1 - q[index], power)
-                power = max(_power_of(found[index]), self._lowest)
-        self._sf(found)
+    def _unchecked_sf(self, x: Floats) -> Floats:
+        return self._sf(x, checked=False)
+
+    def _noise(self, x: Floats) -> Floats:
+        powers = self._powers(x)
+        noise = np.where(powers < 0, _ATOM_ROUNDING, 0)
+        for power in set(powers[np.isfinite(powers) & (powers <= self._highest)].tolist()):
+            interval, here = self._interval(int(power)), powers == power
+            noise[here] = interval.errors(x[here]) + interval.rounding(x[here])
+        return noise
+
+    def _corners(self, low: float, high: float) -> Floats:
+        return np.append(self._singular.positions if self._singular else [], self.source.support)
+
+    @property
+    def _typical(self) -> float:
+        return self.source.scale
+
+    def _rung(self, k: int) -> float:
+        """The two ends of each interval, so that none is inverted only to bracket a root."""
+        steps, past = divmod(k, 2)
+        top = float(np.ldexp(1.0, 2 * (max(_power_of(self.source.scale), self._lowest) + steps)))
+        return max(top * _PAST_THE_TOP, top + (self.integer and top >= 1)) if past else top
+
+    def _crossing(self, level: Level) -> float:
+        found, farthest = super()._crossing(level), 4.0**self._highest
+        if found >= farthest:
+            message = f"{self.source.name}: a quantile lies beyond the value given for it"
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+            return farthest
+        self._sf(np.array([found]))  # It warns if the inversion did not converge there.
         return found
-
-    def _crossing(self, target: float, power: int) -> float:
-        """The least x with P(X > x) <= target, searching from the interval `power`."""
-
-        def excess(x: float) -> float:
-            return float(self._interval(power).values(np.array([x]))[0]) - target * (1 + 1e-11)
-
-        if excess(4.0**power) > 0:
-            while excess(4.0**power) > 0:
-                if (power := power + 1) > self._highest:
-                    message = f"{self.source.name}: a quantile lies beyond the value given for it"
-                    warnings.warn(message, AccuracyWarning, stacklevel=2)
-                    return 4.0**self._highest
-        else:
-            while power > self._lowest and excess(4.0 ** (power - 1)) <= 0:
-                power -= 1
-        low, high = 4.0 ** (power - 1), 4.0**power
-        if self.integer and high < 2**60:
-            whole = range(0 if power == self._lowest else round(low), round(high))
-            return float(whole.start + bisect_left(whole, True, key=lambda n: excess(n) <= 0))
-        if excess(low) <= 0 or excess(high) > 0:
-            return low if excess(low) <= 0 else high
-        x = float(optimize.brentq(excess, low, high, xtol=1e-13 * low, maxiter=200))
-        if corners := self._interval(power).corners:
-            atom = float(corners.positions[np.abs(corners.positions - x).argmin()])
-            return atom if abs(atom - x) < 1e-10 * x else x
-        return x
 
     @cached_property
     def _tails(self) -> Floats:
@@ -264,4 +292,4 @@ class Inverted(ExactDistribution):
 
 def _power_of(x: float) -> int:
     """The interval that holds x."""
-    return math.ceil(math.log2(min(max(x, 1e-300), 1e300)) / 2)
+    return math.ceil(math.log2(min(max(x, TINY), HUGE)) / 2)

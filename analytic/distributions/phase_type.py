@@ -14,12 +14,15 @@ import numpy as np
 from scipy import sparse, special
 
 from lindley.analytic.chains.absorbing import AbsorbingChain, Squarings
+from lindley.analytic.distributions.continuous import ExactDistribution
 from lindley.analytic.distributions.inverted import Inverted, Source
-from lindley.analytic.distributions.searched import Searched
+from lindley.analytic.distributions.quantiles import Level
 from lindley.analytic.distributions.tables import printed_length, warn_of_cut
 from lindley.analytic.error_budget import ErrorBudget
 from lindley.analytic.numerics.laplace_inversion import SMALLEST, most_terms
 from lindley.analytic.numerics.poisson import poisson_span, poisson_window
+from lindley.analytic.numerics.precision import HUGE
+from lindley.analytic.numerics.variances import Variance
 from lindley.model.errors import NoMethodError
 from lindley.model.schema.numbers import Floats
 
@@ -31,12 +34,13 @@ Survival = Callable[[Floats], Floats]
 """From mean numbers of uniformized steps to the mass that is not yet absorbed."""
 
 
-class PhaseTypeTime(Searched):
+class PhaseTypeTime(ExactDistribution):
     """0 with the weight `atom`, and else the time in `chain`, whose unit of time is `unit`."""
 
     def __init__(self, atom: float, chain: AbsorbingChain, unit: float = 1.0) -> None:
         self._chain, self._unit = chain, unit
-        self._start = chain.start / (atom + chain.start.sum())
+        total = atom + chain.start.sum()
+        self._atom, self._start = atom / total, chain.start / total
         self._rate = float(chain.transient.total.max())
         self._times = [np.ones(len(chain.exit))]
 
@@ -47,6 +51,9 @@ class PhaseTypeTime(Searched):
                 times.append(len(times) * self._chain.transient.expected(times[-1]))
             value = float(self._start @ times[order] * np.float64(self._unit) ** order)
         return math.inf if math.isnan(value) else value
+
+    def _variance(self) -> Variance:
+        return self._chain.variance(self._start, self._atom, discrete=False) * self._unit**2
 
     def choose_method(self) -> "PhaseTypeTime":
         """Refuse now, and not at the first `sf`, a distribution that would take too long."""
@@ -173,7 +180,7 @@ class _Squared:
         return np.asarray((self._weights(rest) * [left[n] for n in whole.tolist()]).sum(axis=1))
 
 
-class MatrixGeometric(Searched):
+class MatrixGeometric(ExactDistribution):
     """A whole number with the weights `head`, and beyond them one more for each step of `chain`."""
 
     integer = True
@@ -190,7 +197,7 @@ class MatrixGeometric(Searched):
         # E f(K) = Σ_j (the j-th difference of f at 0) E binomial(K, j), with no negative term.
         chain, first = self._chain, len(self._head)
         values = [(first + k) ** order for k in range(order + 1)]
-        if values[-1] > 1e300:
+        if values[-1] > HUGE:
             return math.inf
         step, binomial = self._squarings.power(0)[:-1, :-1], np.ones(len(chain.exit))
         total = np.arange(first, dtype=float) ** order @ self._head
@@ -199,6 +206,15 @@ class MatrixGeometric(Searched):
             values = [later - earlier for earlier, later in pairwise(values)]
             binomial = step @ chain.transient.expected(binomial)
         return float(total)
+
+    def _variance(self) -> Variance:
+        head, start = self._head, self._start[:-1]
+        places = np.arange(len(head), dtype=float)
+        if not (beyond := float(start.sum())):
+            return Variance.of_table(places, head)
+        steps = start @ self._chain.transient.expected(np.ones(len(start))) / beyond
+        within = self._chain.variance(start / beyond, 0.0, discrete=True) * beyond
+        return within + Variance.of_table(np.r_[places, len(head) - 1 + steps], np.r_[head, beyond])
 
     def _at(self, x: Floats, head: Floats, column: Floats, offset: int) -> Floats:
         found = head[np.minimum(x, len(head) - 1).astype(int)]
@@ -213,7 +229,8 @@ class MatrixGeometric(Searched):
     def _pmf(self, x: Floats) -> Floats:
         return self._at(x, self._head, self._chain.exit, 0)
 
-    def _crossing(self, target: float) -> float:
+    def _crossing(self, level: Level) -> float:
+        target = level.met
         if self._tails[-1] <= target:
             return float(np.count_nonzero(self._tails > target))
         # The most steps that leave more than the target, from the highest binary digit down.
@@ -226,7 +243,7 @@ class MatrixGeometric(Searched):
         return len(self._head) + steps
 
     def _table(self) -> Floats:
-        needed = self._crossing(SMALLEST / 2) + 1
+        needed = self._crossing(Level.of(SMALLEST / 2)) + 1
         if (length := printed_length(needed)) < needed:
             self.left_out = self.sf(length - 1)
             warn_of_cut(length, self.left_out)

@@ -15,12 +15,19 @@ from scipy import special
 
 from lindley.analytic.laws.transforms import Terms, Transform, poisson_mixture
 from lindley.analytic.numerics.arrays import Array, Complexes
+from lindley.analytic.numerics.precision import EPSILON
+from lindley.analytic.numerics.variances import Variance
 from lindley.model import laws
 from lindley.model.errors import AccuracyWarning
 from lindley.model.schema.numbers import Floats
 
 _SIZE, _TAYLOR_TERMS, _MOST_PANELS = 16, 28, 4000
 _NEGLIGIBLE = 1e-280
+"""The tail is followed down to here, where high moments still feel it."""
+_TAIL_ROUNDING = 1e-15
+"""The error of a tail near 1, or of one that is computed as 1 - cdf."""
+_NARROW = 1e-3
+"""Below this squared coefficient of variation, the variance is integrated about the mean."""
 _NODES, _WEIGHTS = legendre.leggauss(_SIZE)
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(_NODES, _SIZE - 1)).T
 
@@ -68,6 +75,10 @@ class Panels(Transform):
     def breaks(self) -> Floats:
         return self.edges
 
+    @property
+    def corners(self) -> Floats:
+        return np.array([self.low, self.high, *self._corners])
+
     def tail(self, x: Floats) -> Floats:
         with np.errstate(all="ignore"):
             return np.where(x <= self.low, 1.0, np.where(x < self.high, self._raw_tail(x), 0.0))
@@ -83,7 +94,7 @@ class Panels(Transform):
         left, right = (np.r_[0, edges[:-1]], edges) if self.low else (edges[:-1], edges[1:])
         # A tail computed as 1 - cdf has only absolute accuracy.
         last = self.tail(self.low + spread * 1.05 ** np.arange(4600))
-        floor = 1e-15 if math.isfinite(self.high) or last[last > 0].min() > 1e-17 else 0.0
+        floor = _TAIL_ROUNDING if math.isfinite(self.high) or last[last > 0].min() > 1e-17 else 0.0
         done: list[tuple[Floats, Floats, Floats]] = []
         while (alive := self.tail(left) > _NEGLIGIBLE).any():
             left, right = left[alive], right[alive]
@@ -122,6 +133,18 @@ class Panels(Transform):
             logs = np.log(self.tail(self._x)) + (order - 1) * np.log(self._x)
             inside = order * (np.exp(logs) * self._w).sum()
             return float(inside + order * self._beyond(self.edges[-1:], order)[0])
+
+    def variance(self) -> Variance:
+        mean, raw = self.moment(1), super().variance()
+        if raw.value > _NARROW * mean**2:
+            return raw
+        # By parts: twice the integral of |x - mean| times the mass that lies further out than x.
+        edges = np.union1d(self.edges, mean)
+        x, weights = _gauss(edges[:-1], edges[1:])
+        tail = self.tail(x)
+        outside = np.where(x > mean, tail, (1 - tail) * (1 - tail > _TAIL_ROUNDING))
+        value = 2 * float((np.abs(x - mean) * outside * weights).sum())
+        return Variance(value, 4 * EPSILON * mean * math.sqrt(value))
 
     def _beyond(self, x: Floats, order: int) -> Floats:
         """∫_x^∞ y^(order - 1) P(S > y) dy past the last panel, where the tail is a power."""

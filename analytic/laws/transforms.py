@@ -12,6 +12,8 @@ import numpy as np
 from scipy import linalg, special
 
 from lindley.analytic.numerics.arrays import Array, Complexes, deficits, in_chunks
+from lindley.analytic.numerics.precision import DECAYED
+from lindley.analytic.numerics.variances import Variance
 from lindley.model.schema.numbers import Floats
 from lindley.model.schema.phase_chain import reachable
 
@@ -39,6 +41,9 @@ class Transform(ABC):
     @abstractmethod
     def moment(self, order: int) -> float: ...
 
+    def variance(self) -> Variance:
+        return Variance.of_moments(self.moment(1), self.moment(2))
+
     @abstractmethod
     def tail(self, x: Floats) -> Floats:
         """P(S > x), for x >= 0."""
@@ -47,6 +52,11 @@ class Transform(ABC):
     def breaks(self) -> Floats:
         """Rising points that hold every atom and corner; between them the tail is smooth."""
         return np.zeros(0)
+
+    @property
+    def corners(self) -> Floats:
+        """Those of the `breaks` at which the tail is known not to be smooth."""
+        return self.breaks
 
     @abstractmethod
     def _g(self, s: Complexes) -> Complexes:
@@ -109,6 +119,9 @@ class GammaTransform(Transform):
     def moment(self, order: int) -> float:
         return math.prod((self.shape + k) / self.abscissa for k in range(order))
 
+    def variance(self) -> Variance:
+        return Variance(self.shape / self.abscissa**2)
+
     def _g(self, s: Complexes) -> Complexes:
         if self.shape in range(1, 9):
             g = stage = 1 / (s + self.abscissa)
@@ -166,7 +179,7 @@ class PhaseTypeTransform(Transform):
     def tail(self, x: Floats) -> Floats:
         if np.count_nonzero(self.T) == len(self.T):
             return np.asarray(np.exp(np.multiply.outer(x, self.T.diagonal())) @ self.alpha)
-        times = np.minimum(np.ravel(x), (800 + 10 * len(self.T)) / self.abscissa)
+        times = np.minimum(np.ravel(x), (DECAYED + 10 * len(self.T)) / self.abscissa)
         alive = [(self.alpha @ linalg.expm(self.T * time)).sum() for time in times]
         return np.reshape(alive, np.shape(x)).clip(0, 1)
 
@@ -196,6 +209,9 @@ class Atoms(Transform):
     def moment(self, order: int) -> float:
         with np.errstate(over="ignore"):
             return float(self.values**order @ self.p)
+
+    def variance(self) -> Variance:
+        return Variance.of_table(self.values, self.p)
 
     def _g(self, s: Complexes) -> Complexes:
         return deficits(s, self.values, self.p) / s
@@ -249,6 +265,9 @@ class PowerAtoms(Atoms):
         beyond = last * (1 + 0.5 / last) ** (order - self.index) / (self.index - order)
         return float(np.exp(logs).sum() + np.exp(logs[-1]) * beyond)
 
+    def variance(self) -> Variance:
+        return Transform.variance(self)
+
     def integrated_tail(self, x: Floats) -> Floats:
         above = np.r_[np.cumsum((self.values * self.p)[::-1])[::-1], 0]
         return np.asarray(above[np.searchsorted(self.values, x, "right")] - x * self.tail(x))
@@ -268,6 +287,14 @@ class MixedTransform(Transform):
 
     def moment(self, order: int) -> float:
         return sum(p * part.moment(order) for p, part in self._parts)
+
+    def variance(self) -> Variance:
+        weights, means = np.array([(p, part.moment(1)) for p, part in self._parts]).T
+        return Variance.of_mixture(weights, means, [part.variance() for _, part in self._parts])
+
+    @property
+    def corners(self) -> Floats:
+        return np.concatenate([part.corners for _, part in self._parts])
 
     def tail(self, x: Floats) -> Floats:
         return np.asarray(sum(p * part.tail(x) for p, part in self._parts))

@@ -33,11 +33,17 @@ from lindley.model.schema.numbers import Floats
 FIRST_TERMS = 320
 SMALLEST = 1e-12
 """Light tails keep their relative accuracy down to here."""
+TAIL_ACCURACY = 1e-4
+"""That relative accuracy."""
 
+_ROUNDING = 1e-12
+"""Of a sum of the series, once undoing the damping has magnified it."""
 _AIM = 5e-8
 """The error estimate at which a kink is within about 1e-9."""
 _ALIASING = 28.0
+"""The damping over a period, in natural logarithms: later periods add less than 1e-12."""
 _CELLS = 64
+"""The parts of an interval that have an error estimate each."""
 _RIGHT_ANGLES = 1j ** (np.arange(4) + 0.5)
 _OVERLAP = 1 + (np.arange(24) / 24) ** 1.5 / 16
 
@@ -155,9 +161,7 @@ class InversionInterval:
         turned = terms.reshape(-1, 4).sum(axis=0) @ _RIGHT_ANGLES
         corners = self.corners.values(np.array([contour.top]))[0] if self.corners else 0
         tail = turned.real * math.exp(contour.abscissa * contour.top) + corners
-        return bool(
-            self._errors.max() + 1e-12 * math.exp(-contour.shift * contour.top) <= 5e-5 * tail
-        )
+        return bool(self._errors.max() + self.rounding(contour.top) <= TAIL_ACCURACY / 2 * tail)
 
     def _keep(self, terms: Complexes) -> None:
         # As a square, so that a point needs two short lists of exponentials and not one long one.
@@ -190,7 +194,7 @@ class InversionInterval:
             return True
         x, tail = (part[size // 4 // _CELLS :: size // 4 // _CELLS] for part in self._on_grid(size))
         tail = np.maximum(tail + self.corners.values(x) if self.corners else tail, SMALLEST)
-        return bool((self._errors <= 5e-5 * tail)[_CELLS // 4 :].all())
+        return bool((self._errors <= TAIL_ACCURACY / 2 * tail)[_CELLS // 4 :].all())
 
     def _measure_noise(self) -> None:
         """The damped tail has died away by the period's end, so what is rough there is error."""
@@ -224,6 +228,10 @@ class InversionInterval:
 
         smooth = in_chunks(summed, x, side)
         return smooth + self.corners.values(x) if self.corners else smooth
+
+    def rounding(self, x: Floats | float) -> Floats:
+        """The error that `errors`, which compares two sums of the same terms, cannot see."""
+        return np.asarray(_ROUNDING * np.exp(-self.contour.shift * x))
 
     def errors(self, x: Floats) -> Floats:
         cells = np.minimum(x / self.contour.top * _CELLS, _CELLS - 1).astype(int)

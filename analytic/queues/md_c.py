@@ -10,9 +10,8 @@ import math
 import numpy as np
 
 from lindley.analytic.chains.ladder_heights import LadderHeights
-from lindley.analytic.distributions.continuous import Shifted, Tabulated
+from lindley.analytic.distributions.continuous import ExactDistribution, Shifted, Tabulated
 from lindley.analytic.distributions.integer import SeriesDistribution
-from lindley.analytic.distributions.searched import Searched
 from lindley.analytic.numerics.poisson import poisson_window
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.geometric import Series
@@ -59,7 +58,7 @@ class ConstantServiceSolver(Solver):
         return wait if measure.base == "waiting" else Shifted(wait, service)
 
 
-class _CrommelinWait(Searched):
+class _CrommelinWait(ExactDistribution):
     def __init__(self, queue: Series, rate: float, service: float, servers: int) -> None:
         self._series, self._queue = queue, SeriesDistribution(queue)
         self._rate, self._service, self._servers = rate, service, servers

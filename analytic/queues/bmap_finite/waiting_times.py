@@ -26,6 +26,7 @@ from lindley.analytic.numerics.arrays import Array, Complexes, in_chunks
 from lindley.analytic.numerics.cauchy_moments import CauchyContour, cauchy_contours, within
 from lindley.analytic.numerics.laplace_inversion import most_terms
 from lindley.analytic.numerics.singularities import Singular, total
+from lindley.analytic.numerics.variances import Variance
 from lindley.analytic.queues.bmap_finite.embedded_chain import FiniteChain, capped, convolve
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
@@ -140,10 +141,23 @@ class FiniteTimes:
         return in_chunks(at, np.asarray(s, dtype=complex), cost)
 
     def distribution(self, measure: Measure, weights: Floats) -> ExactDistribution:
-        mixture, law, offset = self._mixture(measure, weights), self.law, 0.0
+        mixture, law = self._mixture(measure, weights), self.law
+        if not mixture.fewest:
+            return Inverted(self._source(measure, mixture))
+        # An overloaded queue's times lie in a narrow band, beyond services that everybody meets.
+        offset = mixture.fewest * law.moment(1)
+        rest = Inverted(self._source(measure, replace(mixture, fewest=0), offset))
         if law.atomic and len(law.terms()[0]) == 1:
-            # An overloaded queue's times lie in a narrow band, far from 0.
-            mixture, offset = replace(mixture, fewest=0), mixture.fewest * law.moment(1)
+            return Shifted(rest, offset)
+
+        def variance() -> Variance:
+            return rest._variance() + law.variance() * mixture.fewest
+
+        return Inverted(replace(self._source(measure, mixture), variance=variance))
+
+    def _source(self, measure: Measure, mixture: ServiceWeights, offset: float = 0.0) -> Source:
+        """`offset` is the mean of the services that were taken out of the mixture."""
+        law = self.law
         mass = self._laplace(mixture, law, np.zeros(1, dtype=complex))[0].real
         mean, theta = law.moment(1), self.chain.theta
         levels = self.chain.y.sum(axis=1) @ np.arange(self.chain.capacity + 1)
@@ -167,7 +181,7 @@ class FiniteTimes:
                 lambda s: self._laplace(mixture, near, s) / mass, radius, max(order, 3)
             )
 
-        source = Source(
+        return Source(
             name=str(measure),
             laplace=lambda s: self._laplace(mixture, law, s) / mass,
             contour=cauchy_contours(light) if law.abscissa else heavy,
@@ -181,7 +195,6 @@ class FiniteTimes:
             tolerance=1e-6 if law.kinked else 1e-8,
             singular=(lambda: self._singular(mixture) * (1 / mass)) if law.kinked else None,
         )
-        return Shifted(Inverted(source), offset) if offset else Inverted(source)
 
     @cached_property
     def _resonances(self) -> tuple[Floats, Floats]:

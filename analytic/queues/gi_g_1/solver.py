@@ -20,7 +20,7 @@ from lindley.analytic.queues.gi_g_1.waiting_time import CrossChecked, nobody_wai
 from lindley.analytic.queues.gi_g_1.walk_step import WalkStep
 from lindley.analytic.solver import COUNTS, CUSTOMER_TIMES, gives
 from lindley.model.definition import Model
-from lindley.model.distribution import Answer, Distribution
+from lindley.model.distribution import Answer
 from lindley.model.errors import NoMethodError
 from lindley.model.measures import Measure
 
@@ -64,7 +64,7 @@ class GiG1Solver(RenewalSolver):
     def _time(self, measure: Measure) -> Answer:
         if slots := self._slots:
             steps = slots.solver.answer(measure)
-            assert isinstance(steps, Distribution)
+            assert isinstance(steps, ExactDistribution)
             time = OnLattice(steps, slots.span)
             return Shifted(time, -slots.span) if slots.extra and measure.base == "sojourn" else time
         fine, *coarse = (self._after(wait, measure.base) for wait in self._waits)

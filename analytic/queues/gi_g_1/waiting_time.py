@@ -13,10 +13,13 @@ import numpy as np
 
 from lindley.analytic.distributions.continuous import ExactDistribution
 from lindley.analytic.distributions.inverted import Inverted, Source
+from lindley.analytic.distributions.quantiles import Level
 from lindley.analytic.error_budget import ErrorBudget
 from lindley.analytic.numerics.cauchy_moments import CauchyContour, cauchy_contours, within
 from lindley.analytic.numerics.laplace_inversion import most_terms
+from lindley.analytic.numerics.precision import MOMENT_ACCURACY, RARELY_POSITIVE
 from lindley.analytic.numerics.singularities import SAME_POSITION
+from lindley.analytic.numerics.variances import Variance
 from lindley.analytic.queues.gi_g_1.cumulants import HeavyCumulants
 from lindley.analytic.queues.gi_g_1.factorization import Integrand, WienerHopfFactor
 from lindley.analytic.queues.gi_g_1.walk_step import WalkStep
@@ -83,7 +86,8 @@ class _Wait(Inverted):
             return math.inf
         value, error = self._cumulants.moment(order)
         # A wait that is nearly always 0 has its moments to an absolute accuracy only.
-        if not error <= 1e-8 * max(value, service.moment(order) * (self.sf(0) < 1e-5)):
+        scale = service.moment(order) if self.sf(0) < RARELY_POSITIVE else 0.0
+        if not error <= MOMENT_ACCURACY * max(value, scale):
             size = f"{error / value:.0e} of its value" if error < value else "more than its value"
             message = f"waiting: moment {order} may be off by {size}"
             warnings.warn(message, AccuracyWarning, stacklevel=2)
@@ -100,10 +104,10 @@ class CrossChecked(ExactDistribution):
 
     def _moment(self, order: int) -> float:
         value = self._fine.moment(order)
-        if 0 < value < math.inf and self._fine.sf(0) > 1e-5:
+        if 0 < value < math.inf and self._fine.sf(0) > RARELY_POSITIVE:
             with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
                 apart = abs(self._coarse.moment(order) / value - 1)
-            if 2 * apart > 1e-8:
+            if 2 * apart > MOMENT_ACCURACY:
                 self._warn(f"moment {order} may be off by {2 * apart:.0e} of its value")
         return value
 
@@ -116,9 +120,16 @@ class CrossChecked(ExactDistribution):
             self._warn(f"where the tail is {tail[worst]:.2g}, it may be off by {errors[worst]:.0e}")
         return tail
 
-    def _quantile(self, q: Floats) -> Floats:
-        found = np.asarray(self._fine.quantile(q))
-        self._sf(found)
+    def _variance(self) -> Variance:
+        fine = self._fine._variance()
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+            coarse = self._coarse._variance()
+        self.moment(2)  # It warns where the two differ.
+        return fine + Variance(0.0, 2 * abs(fine.value - coarse.value))
+
+    def _crossing(self, level: Level) -> float:
+        found = self._fine._crossing(level)
+        self._sf(np.array([found]))
         return found
 
     def _warn(self, what: str) -> None:

@@ -8,11 +8,12 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from lindley.analytic.distributions.asymptotes import ExponentialTail, Tail
 from lindley.analytic.distributions.continuous import ExactDistribution
 from lindley.analytic.distributions.integer import SeriesDistribution
+from lindley.analytic.distributions.quantiles import Level
 from lindley.analytic.numerics.series.geometric import Series
 from lindley.analytic.queues.gi_g_1.renewal import RenewalSolver
 from lindley.analytic.queues.gi_m_c.embedded_chain import (
@@ -52,17 +53,10 @@ class ExponentialWait(ExactDistribution):
         both = np.exp(-min(rate, service) * x) * x * special.exprel(-abs(rate - service) * x)
         return np.asarray(np.minimum(np.exp(-service * x) + self._p * service * both, 1))
 
-    def _quantile(self, q: Floats) -> Floats:
-        if math.isinf(self._service):
-            return np.asarray(np.log(np.maximum(self._p / (1 - q), 1)) / self._rate)
-
-        def crossing(target: float) -> float:
-            high = 100 / min(self._rate, self._service)
-            return float(
-                optimize.brentq(lambda x: self.sf(x) - target, 0, high, xtol=1e-300, maxiter=900)
-            )
-
-        return np.array([crossing(1 - level) for level in q])
+    def _crossing(self, level: Level) -> float:
+        if math.isfinite(self._service):
+            return super()._crossing(level)
+        return math.log(self._p / level.tail) / self._rate if self._p > level.met else 0.0
 
 
 class GiMcSolver(RenewalSolver):

@@ -13,10 +13,12 @@ from lindley.analytic.arrivals.continuous import Traffic
 from lindley.analytic.arrivals.domains import PointValues, at_points
 from lindley.analytic.distributions.continuous import ExactDistribution
 from lindley.analytic.distributions.inverted import Inverted, Source
+from lindley.analytic.distributions.quantiles import Level
 from lindley.analytic.numerics.arrays import Array, Complexes, ScalarTransform, in_chunks
 from lindley.analytic.numerics.laplace_inversion import most_terms
 from lindley.analytic.numerics.matrix_functions import Spectra
 from lindley.analytic.numerics.singularities import SAME_POSITION, Singular
+from lindley.analytic.numerics.variances import Variance
 from lindley.analytic.queues.mas.busy_corners import BusyCorners
 from lindley.analytic.queues.mas.first_passage import busy_exponents, polished
 from lindley.analytic.queues.mas.lattice import span_of
@@ -142,8 +144,12 @@ class MasBusyPeriod(ExactDistribution):
             self._inverse.sf(x / self._span * (1 + SAME_POSITION) if self._span else x)
         )
 
-    def _quantile(self, q: Floats) -> Floats:
-        return np.asarray(self._inverse.quantile(q) * (self._span or 1.0))
+    def _variance(self) -> Variance:
+        self.moment(2)  # It warns if the transform has the wrong mean.
+        return self._inverse._variance()
+
+    def _crossing(self, level: Level) -> float:
+        return self._inverse._crossing(level) * (self._span or 1.0)
 
 
 def _right_half_plane(s: ArrayLike) -> Complexes:

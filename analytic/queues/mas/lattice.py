@@ -21,13 +21,14 @@ import numpy as np
 from lindley.analytic.arrivals.continuous import Traffic
 from lindley.analytic.arrivals.domains import Expansions, PointValues
 from lindley.analytic.distributions.asymptotes import Tail
+from lindley.analytic.distributions.continuous import ExactDistribution
 from lindley.analytic.distributions.inverted import Inverted
-from lindley.analytic.distributions.searched import Searched
 from lindley.analytic.laws.batch_sizes import Element
 from lindley.analytic.numerics.arrays import Array, Complexes
 from lindley.analytic.numerics.laplace_inversion import most_terms
 from lindley.analytic.numerics.matrix_functions import Spectra
 from lindley.analytic.numerics.singularities import SAME_POSITION, lattice_span
+from lindley.analytic.numerics.variances import Variance
 from lindley.model.schema.numbers import Floats
 
 _FINEST = 128
@@ -65,7 +66,7 @@ class Lattice:
         return spectra, self._idle @ spectra.right
 
 
-class LatticeTime(Searched):
+class LatticeTime(ExactDistribution):
     """The measure `whole`, which still gives the moments and the asymptote.
 
     `formula` is linear in v*(s). Its column is a function of z, divided by s if `integrated`.
@@ -136,7 +137,12 @@ class LatticeTime(Searched):
             tail[parts[0] == u] = self._steps(float(u)).sf(parts[1][parts[0] == u])
         return np.where(x < self.source.support[0] * (1 - SAME_POSITION), 1.0, tail)
 
-    def _crossing(self, target: float) -> float:
-        x, span = super()._crossing(target), self._lattice.span
-        atom = round(x / span) * span
-        return atom if abs(atom - x) < 2 * SAME_POSITION * x else x
+    def _variance(self) -> Variance:
+        return self._whole._variance()
+
+    def _noise(self, x: Floats) -> Floats:
+        return self._steps(0.0)._noise(np.floor(x / self._lattice.span))
+
+    def _corners(self, low: float, high: float) -> Floats:
+        span = self._lattice.span
+        return span * np.arange(math.ceil(low / span), high / span)

@@ -13,13 +13,12 @@ from lindley.analytic.arrivals.continuous import Batch, Traffic
 from lindley.analytic.arrivals.domains import Domain, PointValues
 from lindley.analytic.chains.transient import occupation_times
 from lindley.analytic.distributions.asymptotes import ExponentialTail, SubexponentialTail, Tail
-from lindley.analytic.distributions.continuous import ExactDistribution
+from lindley.analytic.distributions.continuous import ExactDistribution, Shifted
 from lindley.analytic.distributions.inverted import Inverted, Source
 from lindley.analytic.laws.batch_sizes import Element
 from lindley.analytic.numerics.arrays import ScalarTransform
 from lindley.analytic.numerics.laplace_inversion import most_terms
 from lindley.analytic.numerics.matrix_functions import Spectra
-from lindley.analytic.numerics.singularities import SAME_POSITION
 from lindley.analytic.queues.mas.lattice import LatticeTime
 from lindley.analytic.queues.mas.workload import MasWorkload, Transforms
 from lindley.model.measures import Measure
@@ -74,26 +73,20 @@ def _wait_before_a_constant(traffic: Traffic, measure: Measure) -> Measure | Non
     return None
 
 
-class ConstantSojourn(ExactDistribution):
+class ConstantSojourn(Shifted):
     """A short wait is inverted better next to 0 than next to the service time that follows it."""
 
     def __init__(self, whole: Inverted, wait: ExactDistribution) -> None:
-        self._whole, self._wait, self.source = whole, wait, whole.source
-        self._service = whole.source.support[0]
+        super().__init__(wait, whole.source.support[0])
+        self._whole, self.source = whole, whole.source
 
     @property
     def tail(self) -> Tail | None:
         return self._whole.tail
 
     def _moment(self, order: int) -> float:
+        """From its own transform, so that the self-checks can hold it to the wait's."""
         return self._whole.moment(order)
-
-    def _sf(self, x: Floats) -> Floats:
-        tied = np.abs(x - self._service) <= SAME_POSITION * self._service
-        return np.asarray(self._wait.sf(np.where(tied, 0, x - self._service)))
-
-    def _quantile(self, q: Floats) -> Floats:
-        return np.asarray(self._wait.quantile(q) + self._service)
 
 
 def _shortest(traffic: Traffic, measure: Measure) -> float:

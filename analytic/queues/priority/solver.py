@@ -10,6 +10,7 @@ from functools import cache, cached_property
 from lindley.analytic.arrivals.continuous import Traffic, traffic_of
 from lindley.analytic.arrivals.subtraffic import in_order
 from lindley.analytic.distributions.combined import MixedDistribution
+from lindley.analytic.distributions.continuous import ExactDistribution
 from lindley.analytic.laws.transforms import Transform
 from lindley.analytic.queues.mas.queue_length import Counts
 from lindley.analytic.queues.mas.solver import MasSolver
@@ -19,7 +20,6 @@ from lindley.analytic.queues.priority.queue_length import PriorityCounts
 from lindley.analytic.queues.priority.waiting_times import OvertakenWait, WorkFound
 from lindley.analytic.solver import class_rate
 from lindley.model.definition import Model
-from lindley.model.distribution import Distribution
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 
@@ -113,7 +113,7 @@ class PrioritySolver(MasSolver):
         alone = self._preemptive and name is not None
         return self._counts_to(self._ranks.index(name) + 1 if alone else len(self._ranks))
 
-    def _time(self, measure: Measure) -> Distribution:
+    def _time(self, measure: Measure) -> ExactDistribution:
         if measure.group is not None:
             return self._wait(self._ranks.index(measure.group)).distribution(measure)
         parts = [self._time(Measure(measure.base, group=name)) for name in self._ranks]

@@ -1,0 +1,17 @@
+"""The limits of double precision, and the accuracy that the solver promises."""
+
+import sys
+
+EPSILON = sys.float_info.epsilon
+TINY = 1e-300
+"""Stands for 0 in a divisor or a logarithm."""
+HUGE = 1 / TINY
+SQUARE_UNDERFLOWS = 1e-150
+"""Probabilities below this are set to 0, since arithmetic near underflow is very slow."""
+DECAYED = 800
+"""The exponential of minus this is 0."""
+
+MOMENT_ACCURACY = 1e-8
+"""A moment or a variance whose relative error may be larger is warned of."""
+RARELY_POSITIVE = 1e-5
+"""A measure that is positive less often has its moments to the rounding of its scale only."""
