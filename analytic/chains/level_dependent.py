@@ -49,9 +49,10 @@ def check_size(sizes: Floats, counts: Floats | float = 1.0, reach: float = 1) ->
     ):
         if found > limit:
             shown = f"{found:,.0f}" if found < 1e15 else f"{found:.1e}"
+            advice = "lower the capacity or the load" if what == "levels" else "use fewer phases"
             raise NoMethodError(
                 f"the chain would take {shown} {what}, and the limit is {limit:,.0f}; "
-                "use fewer phases, or simulate"
+                f"{advice}, or simulate"
             )
 
 

@@ -119,9 +119,18 @@ def _merged(edges: Floats, charges: Complexes) -> tuple[Floats, Complexes]:
     pairs = charges.reshape(-1, 2 * SIZE)
 
     def moments(rows: Array) -> Array:
-        first = share[rows, None]
-        t = np.c_[first * (1 + _NODES) - 1, 1 - (1 - first) * (1 - _NODES)]
-        values, own = legendre.legvander(t, SIZE - 1), pairs[rows, None]
+        values, own = _at_halves(share[rows, None]), pairs[rows, None]
         return np.asarray((own.real @ values + 1j * (own.imag @ values))[:, 0])
 
-    return edges[::2], in_chunks(moments, np.arange(len(pairs)), 2 * SIZE**2) @ _TO_LEGENDRE.T
+    # Most pairs are the halves of one panel, but for the rounding of their edges.
+    merged = pairs @ _at_halves(np.full((1, 1), 0.5))[0]
+    uneven = np.flatnonzero(np.abs(np.diff(edges, 2)[::2]) > 4 * np.spacing(edges[2::2]))
+    if len(uneven):
+        merged[uneven] = in_chunks(moments, uneven, 2 * SIZE**2)
+    return edges[::2], merged @ _TO_LEGENDRE.T
+
+
+def _at_halves(first: Floats) -> Floats:
+    """Legendre's polynomials at the Gauss points of two panels, the first with these shares."""
+    t = np.c_[first * (1 + _NODES) - 1, 1 - (1 - first) * (1 - _NODES)]
+    return np.asarray(legendre.legvander(t, SIZE - 1))

@@ -4,6 +4,8 @@ Blondia and Casals (1992), "Statistical multiplexing of VBR sources: a matrix-an
 The chain is embedded just after each departure, before the arrivals of that slot.
 """
 
+import math
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -15,12 +17,22 @@ from lindley.analytic.distributions.continuous import Tabulated
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.convolution import convolve
 from lindley.analytic.numerics.series.truncation import check_entries
-from lindley.analytic.queues.markovian_input import MarkovianInput, capped
+from lindley.analytic.queues.markovian_input import (
+    FEW_LEVELS,
+    MarkovianInput,
+    capped,
+    levels_needed,
+    tilted_root,
+)
 from lindley.analytic.solver import CUSTOMER_TIMES, NUMBERS, Solver, gives
 from lindley.model.definition import Model
 from lindley.model.distribution import Distribution
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
+
+_TRIAL_CAPACITIES = (2**11, 2**13, 2**15)
+_NEVER_EMPTY = 1e-30
+"""With less time spent empty, the bottom of the buffer moves no digit."""
 
 
 class DiscreteFiniteSolver(Solver):
@@ -33,16 +45,36 @@ class DiscreteFiniteSolver(Solver):
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        self._input, self._capacity = MarkovianInput(model), model.queue.capacity or 0
-        D, N = self._input.D, self._capacity
+        capacity = model.queue.capacity or 0
+        # An overloaded buffer stays nearly full, and looks from its top like any long enough one.
+        shorter = [n for n in _TRIAL_CAPACITIES if model.load > 1 and 4 * n < capacity]
+        self._input = MarkovianInput(model)
+        self._service = self._input.tables[model.service_laws[0]]
+        for places in (*shorter, capacity):
+            self._input.capacity = self._capacity = places
+            self._solve()
+            if self._y[0].sum() < _NEVER_EMPTY:
+                break
+        self._below = capacity - self._capacity
+        """So many customers are always present, beside those in the tables."""
+        admitted = self._input.found(self._found, Measure("waiting"))[: self._capacity].sum()
+        work = admitted * poly.mean(self._service)
+        self._check("the work let in and the work done", work, self._y[1:].sum())
+
+    def _solve(self) -> None:
+        N, service = self._capacity, self._service
+        D = capped(self._input.D, N)
         phases = D.shape[1]
-        self._service = service = self._input.tables[model.service_laws[0]]
         check_size(np.array([float(phases)]))
         # The arrivals in all slots of a service but the last, and up to each slot that it outlasts.
         weights = np.column_stack((service[1:], np.r_[poly.at_least(service)[2:], 0]))
         before_last, during = np.split(capped(poly.substituted(weights, D), N), 2, axis=1)
         quiet = occupation_times(D[0], D[1:].sum(axis=(0, 2)))
         A, B = (capped(convolve(first, before_last), N) for first in (D, _raised(quiet @ D[1:])))
+        if N > FEW_LEVELS:
+            climb = levels_needed(lambda theta: math.log(tilted_root(A, theta)) - theta, A)
+            overload = self.model.load > 1 + 1e-12
+            check_size(np.array([float(phases)]), N if overload else min(N, climb), len(A) - 2)
         first, later = ((A[0], np.hstack(list(blocks[1:]))) for blocks in (B, A))
         chain = LevelChain(lambda n: later if n else first, gth(D.sum(axis=0)))
         vectors, cut = chain.until_negligible(0, N - 1)
@@ -58,11 +90,11 @@ class DiscreteFiniteSolver(Solver):
         )
         self._found = poly.added(self._free, self._running)
         self.budget.truncated_mass = max(cut, self._input.tables.truncated_mass)
-        self._matrices = {"x": self._x, "y": self._y}
-        admitted = self._input.found(self._found, Measure("waiting"))[:N].sum()
-        self._check(
-            "the work let in and the work done", admitted * poly.mean(service), self._y[1:].sum()
-        )
+
+    @property
+    def matrices(self) -> Mapping[str, Floats]:
+        below = ((self._below, 0), (0, 0))
+        return {"x": np.pad(self._x, below), "y": np.pad(self._y, below)}
 
     def _joined(self, levels: Floats, arrivals: Floats) -> Floats:
         return capped(convolve(levels[:, None], arrivals), self._capacity)[:, 0]
@@ -76,15 +108,18 @@ class DiscreteFiniteSolver(Solver):
 
     @gives(*NUMBERS)
     def _number(self, measure: Measure) -> Distribution:
-        queue, y = measure.base == "in_queue", self._y.sum(axis=1)
+        y = self._y.sum(axis=1)
         if measure.base == "in_service":
             return Tabulated(np.array([y[0], y[1:].sum()]))
+        queue = measure.base == "in_queue"
         if measure.epoch == "departure":
-            return Tabulated((self._starts[1:] if queue else self._x).sum(axis=1))
-        if measure.epoch:
+            table = (self._starts[1:] if queue else self._x).sum(axis=1)
+        elif measure.epoch:
             found = poly.added(self._free, self._running[1:]) if queue else self._found
-            return Tabulated(self._input.found(found, measure))
-        return Tabulated(np.r_[y[:2].sum(), y[2:]] if queue else y)
+            table = self._input.found(found, measure)
+        else:
+            table = np.r_[y[:2].sum(), y[2:]] if queue else y
+        return Tabulated(np.pad(table, (self._below, 0)))
 
     @cached_property
     def _by_age(self) -> Floats:
@@ -105,7 +140,7 @@ class DiscreteFiniteSolver(Solver):
             rests = _rests(self._by_age.sum(axis=2), service)
             rests[0] = 0
             rests[0, 0] = self._y[0].sum()
-            return Tabulated(_after_services(rests, service))
+            return Tabulated(self._after_services(rests))
         if measure.base == "sojourn":
             waiting = self.answer(Measure("waiting", None, measure.group, measure.behind))
             assert isinstance(waiting, _Table)
@@ -117,7 +152,21 @@ class DiscreteFiniteSolver(Solver):
         rests[:, : len(running)] = _rests(running, service[1:]) if len(running) else 0
         # A service that ends in the arrival's slot has left the server free.
         rests[0] = poly.padded(free, rests.shape[1])
-        return _Table(_after_services(rests, service))
+        return _Table(self._after_services(rests))
+
+    def _after_services(self, rests: Floats) -> Floats:
+        """The table of r plus j services, from weights by [r, j]. Columns are joined in pairs."""
+        check_entries(self._below * poly.mean(self._service), "the table of a time")
+        terms, power = poly.trimmed(rests.T, 1e-25).T[:, :, None], poly.scalar(self._service)
+        left = self._below
+        while terms.shape[1] > 1 or left:
+            if terms.shape[1] > 1:
+                later = convolve(terms[:, 1::2], power)
+                terms = poly.padded(terms[:, ::2], len(later))
+                terms[:, : later.shape[1]] += later
+            terms = poly.trimmed(convolve(terms, power) if left % 2 else terms)
+            power, left = poly.product(power, power), left // 2
+        return terms[:, 0, 0]
 
 
 class _Table(Tabulated):
@@ -133,14 +182,3 @@ def _raised(blocks: Floats) -> Floats:
 def _rests(by_age: Floats, lengths: Floats) -> Floats:
     """[r, j] = Σ_u by_age[j, u] lengths[u + r]."""
     return poly.correlated(by_age.T[:, :, None], poly.scalar(lengths), len(lengths))[:, :, 0]
-
-
-def _after_services(rests: Floats, service: Floats) -> Floats:
-    """The table of r plus j services, from weights by [r, j]. Columns are joined in pairs."""
-    terms, power = poly.trimmed(rests.T, 1e-25).T[:, :, None], poly.scalar(service)
-    while terms.shape[1] > 1:
-        later = convolve(terms[:, 1::2], power)
-        joined = poly.padded(terms[:, ::2], len(later))
-        joined[:, : later.shape[1]] += later
-        terms, power = poly.trimmed(joined), poly.product(power, power)
-    return terms[:, 0, 0]

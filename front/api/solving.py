@@ -1,6 +1,8 @@
 """From a request to a `Solution`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -57,16 +59,34 @@ def solve(
     return solution_of(request, Exact(request.model))
 
 
+class _Names(Sequence[str]):
+    """The names of measures that are listed only if somebody asks, since that can take a solve."""
+
+    def __init__(self, measures: Callable[[], Sequence[Measure]]) -> None:
+        self._measures = measures
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return [str(measure) for measure in self._measures()]
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._names[index]
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+
 def solution_of(request: Request, exact: Exact, measures: Sequence[Measure] = ()) -> Solution:
     model = request.model
-    measures = measures or request.measures or exact.default_measures()
-    for measure in measures:
+    named = measures or request.measures or ()
+    for measure in named:
         exact.require(measure)
+    listed = cache(lambda: named or exact.default_measures())
 
     def document() -> Document:
         notes: list[str] = []
         with noting(notes):
-            given = measures if request.measures else exact.within_reach(measures)
+            given = named if request.measures else exact.within_reach(listed())
             body = solve_document(exact, given, request.at)
         return (
             body
@@ -75,7 +95,7 @@ def solution_of(request: Request, exact: Exact, measures: Sequence[Measure] = ()
         )
 
     answers = Answers(
-        [str(measure) for measure in measures],
+        _Names(listed),
         lambda name: exact.answer(find_measure(model, name)),
         {"load": model.load, "method": exact.solver.method, "name": model.name},
         request.at,

@@ -7,12 +7,19 @@ from lindley.analytic.arrivals.discrete import MarkovArrivals, RenewalArrivals, 
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.queues.bulk.by_age import BulkByAge
 from lindley.analytic.queues.bulk.by_length import BulkByLength
+from lindley.analytic.queues.bulk.measures import BulkSolver
 from lindley.analytic.solver import Solver
 from lindley.model.definition import Model
 from lindley.model.marked import ONE
 
 
 def bulk_solver(model: Model) -> Solver:
+    solver = _smaller(model)
+    _ = solver.idle  # Everything needs its walk, which may refuse the model.
+    return solver
+
+
+def _smaller(model: Model) -> BulkSolver:
     """The solver whose walk has fewer numbers in its blocks, by a rough count."""
     arrivals = slotted_arrivals(model)
     if isinstance(arrivals, MarkovArrivals):

@@ -69,6 +69,8 @@ class MmapSmSolver(SlottedSolver):
         self._chain = (
             WorkloadChain(arrivals, self._work) if isinstance(arrivals, MarkovArrivals) else None
         )
+        if not by_level:
+            _ = self._workload  # Everything needs it, and it may refuse the model.
 
     @cached_property
     def _workload(self) -> ArrivalWorkload:

@@ -17,7 +17,13 @@ from lindley.analytic.chains.level_dependent import (
     check_size,
     repeating_levels,
 )
-from lindley.analytic.queues.markovian_input import Service, kron
+from lindley.analytic.queues.markovian_input import (
+    FEW_LEVELS,
+    Service,
+    kron,
+    levels_needed,
+    tilted_root,
+)
 from lindley.analytic.queues.multiserver.servers import busy_servers, state_counts
 from lindley.model.schema.numbers import Floats
 
@@ -34,6 +40,7 @@ class MultiserverChain:
     ) -> None:
         self.D, self.service, self.servers = D, service, servers
         self.capacity, self.abandonment_rate = capacity, abandonment_rate
+        self._repeats = math.isinf(capacity) and not abandonment_rate and len(D) == 2
         self._identity = np.eye(phases := D.shape[1])
         sizes, counts = phases * state_counts(len(service[0]), servers), np.ones(servers + 1)
         counts[-1] += self._filled_places()
@@ -45,7 +52,7 @@ class MultiserverChain:
         chain = LevelChain(self._level, np.full(phases, 1 / phases))
         self.repeating: RepeatingLevels | None = None
         self.beyond, self.above, self.truncated_mass = np.zeros(0), np.zeros(0), 0.0
-        if math.isinf(capacity) and not abandonment_rate and len(D) == 2:
+        if self._repeats:
             chain.raise_to(servers)
             self.down, self.up = self._all_busy[0], kron(D[1], np.eye(len(self.handovers)))
             local = self._all_busy[1][:, : len(self.up)]
@@ -64,13 +71,22 @@ class MultiserverChain:
         self.beyond, self.above = self.beyond / total, self.above / total
 
     def _filled_places(self) -> float:
-        """The places that an overload fills. At least so many levels must be listed."""
-        if math.isinf(places := self.capacity - self.servers) and not self.abandonment_rate:
+        """The places that an overload or a long tail fills. So many levels must be listed."""
+        places, rate = self.capacity - self.servers, self.abandonment_rate
+        if self._repeats:
             return 0
         arriving = gth(self.D.sum(axis=0)) @ (np.arange(len(self.D)) @ self.D.sum(axis=2))
-        if (excess := arriving - self.servers) < 0:
+        if (excess := arriving - self.servers) >= 0:
+            return min(places, excess // rate) if rate else places
+        if rate or places < FEW_LEVELS:
             return 0
-        return min(places, excess // self.abandonment_rate) if self.abandonment_rate else places
+        alpha, T, exit = self.service
+        busy = np.array([T, np.outer(exit, alpha)])
+
+        def growth(theta: float) -> float:
+            return tilted_root(self.D, theta) + self.servers * tilted_root(busy, -theta)
+
+        return min(places, levels_needed(growth, self.D))
 
     def _onward(self, n: int) -> Floats:
         moves = self.busy[n].moves
