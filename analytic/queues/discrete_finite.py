@@ -99,6 +99,10 @@ class DiscreteFiniteSolver(Solver):
     def _joined(self, levels: Floats, arrivals: Floats) -> Floats:
         return capped(convolve(levels[:, None], arrivals), self._capacity)[:, 0]
 
+    def offers(self, measure: Measure) -> bool:
+        of_one_class = measure.base == "workload" and self._plain(measure).group
+        return not of_one_class and super().offers(measure)
+
     def _is_served(self, measure: Measure) -> bool:
         return self._input.fits(self._found, measure)
 
