@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from os import PathLike
+from os.path import realpath
 from pathlib import Path
 
 from lindley.files import limits
@@ -26,10 +27,19 @@ _SOURCE: ContextVar[_OpenFile | None] = ContextVar("source", default=None)
 _OUTPUTS: ContextVar[tuple[Path, ...]] = ContextVar("outputs", default=())
 
 
+def same_file(first: Path, second: Path) -> bool:
+    """Whether two names lead to one plain file, by links of either kind. It need not exist yet."""
+    try:
+        return first.samefile(second) and first.is_file()
+    except (OSError, ValueError):
+        return "\0" not in f"{first}{second}" and realpath(first) == realpath(second)
+
+
 @contextmanager
 def reserved(outputs: Iterable[str | PathLike[str] | None]) -> Iterator[None]:
     """In the block, a file that is about to be written may not be read."""
-    token = _OUTPUTS.set((*_OUTPUTS.get(), *(Path(name).resolve() for name in outputs if name)))
+    files = (Path(name) for name in outputs if name)
+    token = _OUTPUTS.set((*_OUTPUTS.get(), *files))
     try:
         yield
     finally:
@@ -54,7 +64,7 @@ def reading(path: Path) -> Iterator[None]:
     nested = bool(KEYS.get() or _SOURCE.get())
     token = _SOURCE.set(_SOURCE.get() or _OpenFile(path))
     try:
-        if _OUTPUTS.get() and path.resolve() in _OUTPUTS.get():
+        if any(same_file(path, output) for output in _OUTPUTS.get()):
             raise InputError("is an input, and would be overwritten; give the output another name")
         yield
     except OSError as error:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lindley.files.writing import write_together
+from lindley.files.writing import is_stream, write_together
 from lindley.model.definition import Model
 from lindley.model.errors import InputError
 from lindley.model.schema.spec import PythonObject
@@ -49,8 +49,7 @@ def _move_matrices(arrivals: dict[str, Any], path: Path) -> dict[Path, bytes]:
     places = [(arrivals, key, key) for key in listed]
     places += [(by_batch, batch, f"D{k}") for k, batch in enumerate(by_batch, start=1)]
     matrices = {name: np.array(table[key], dtype=float) for table, key, name in places}
-    in_folder = path.is_file() or not path.exists()
-    if sum(each.size for each in matrices.values()) <= _MOST_INLINE or not in_folder:
+    if sum(each.size for each in matrices.values()) <= _MOST_INLINE or is_stream(path):
         return {}
     if len(places) <= _MOST_TEXT_FILES and "D" not in matrices:
         files = {}

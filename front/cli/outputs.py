@@ -5,14 +5,16 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 from lindley.cli.exits import say
-from lindley.files.places import reserved
-from lindley.files.writing import check_writable, write_atomically
+from lindley.files.places import reserved, same_file
+from lindley.files.writing import check_writable, descriptor_of, is_stream, write_atomically
 from lindley.model.errors import InputError
 
+_STDOUT = 1
 _FIGURES = (".png", ".svg", ".pdf")
 
 
@@ -35,14 +37,13 @@ class Outputs:
 
     @contextmanager
     def guarded(self) -> Iterator["Outputs"]:
-        taken = []
         for name in self._names:
             check_writable(name)
-            if Path(name).resolve() in taken:
-                raise InputError(
-                    "is named twice, and would be overwritten; choose another", file=name
-                )
-            taken.append(Path(name).resolve())
+        files = [name for name in self._names if not is_stream(name)]
+        for first, second in combinations(files, 2):
+            if same_file(Path(first), Path(second)):
+                cause = "is named twice, and would be overwritten; choose another"
+                raise InputError(cause, file=second)
         if self.plot and Path(self.plot).suffix.lower() not in _FIGURES:
             raise InputError(
                 f"a figure's name ends in one of {', '.join(_FIGURES)}", file=self.plot
@@ -68,9 +69,10 @@ class Outputs:
             figure = result._figure(plotted, Figure)
             figure.savefig(image, format=Path(self.plot).suffix[1:].lower(), dpi=150)
             write_atomically(self.plot, image.getvalue())
-        if self.as_json:
+        # A file that is sent to standard output has it to itself.
+        if self.as_json and not (self.output and descriptor_of(self.output) == _STDOUT):
             sys.stdout.write(as_json(result.to_dict()))
-        else:
+        elif _STDOUT not in map(descriptor_of, self._names):
             show(result._table(everything=self.everything))
         for name in (*self._names, *matrices):
             say(f"Wrote {name}")

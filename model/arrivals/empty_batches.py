@@ -84,4 +84,4 @@ def _geometric_sum(table: Pmf, share: float) -> Pmf | None:
     f = np.bincount(ticks // step, table.p)
     p = lfilter(share * f, np.eye(1, len(f))[0] - (1 - share) * f, np.eye(1, length + 1)[0])
     taken = np.flatnonzero(p > 0)
-    return Pmf(values=tick.time(taken * float(step)), p=p[taken])
+    return Pmf(values=tick.time(np.asarray(taken * step, float)), p=p[taken])
