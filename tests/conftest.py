@@ -6,7 +6,7 @@ import sys
 import pytest
 from typer.testing import CliRunner
 
-from lindley.cli import app
+from lindley.cli.application import app
 
 os.environ["MPLBACKEND"] = "agg"
 

@@ -1,62 +1,25 @@
-"""The command line. It imports nothing heavy until a command runs."""
+"""The command line. Nothing is imported here, so that Ctrl-C is caught from the first moment."""
 
+import os
+import signal
 import sys
-from typing import Annotated
 
-import typer
-
-import lindley
-from lindley.cli.commands import (
-    examples,
-    fit,
-    records,
-    report,
-    simulate,
-    size,
-    solve,
-    sweep,
-    validate,
-)
-
-__all__ = ["app", "main"]
-
-app = typer.Typer(
-    help="Solve a queue exactly, simulate it, and judge whether the two agree.\n\n"
-    "Exit status: 0 done or agree, 1 disagree, 2 bad input, 3 inconclusive, 4 no formula.",
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-app.command()(solve.solve)
-app.command()(simulate.simulate)
-app.command()(validate.validate)
-app.command()(sweep.sweep)
-app.command()(size.size)
-app.command()(fit.fit)
-app.command()(records.records)
-app.command()(report.report)
-app.command()(examples.examples)
+INTERRUPTED = 130
 
 
-def _version(asked: bool) -> None:
-    if asked:
-        print(f"lindley {lindley.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _main(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
-    ] = False,
-) -> None:
-    pass
+def _leave(signal_number: int, frame: object) -> None:
+    """Before and after a command's work there is nothing to tidy, and a traceback to avoid."""
+    os.write(2, b"Interrupted.\n")
+    os._exit(INTERRUPTED)
 
 
 def main() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        if signal.getsignal(number) != signal.SIG_IGN:  # As it is in a background job.
+            signal.signal(number, _leave)
     for stream in (sys.stdout, sys.stderr):
         # A name in another script must not crash a terminal that cannot show it.
         getattr(stream, "reconfigure", lambda errors: None)(errors="backslashreplace")
+    from lindley.cli.application import app
+
     app(prog_name="lindley")

@@ -12,9 +12,12 @@ from typing import Any
 
 import typer
 
+from lindley.cli import INTERRUPTED
 from lindley.model.errors import AccuracyWarning, InputError, NoMethodError, Notice
 
-BAD_INPUT, NO_METHOD, FAULT, INTERRUPTED, BROKEN_PIPE = 2, 4, 70, 130, 141
+BAD_INPUT, NO_METHOD, FAULT, BROKEN_PIPE = 2, 4, 70, 141
+_RETRY_SECONDS = 0.02
+"""Long enough for the callback that dropped an interruption to have returned."""
 
 
 def say(text: str) -> None:
@@ -25,32 +28,55 @@ def _show_warning(message: Any, category: type[Warning], *where: Any, **more: An
     say(f"{'notice' if issubclass(category, Notice) else 'warning'}: {message}")
 
 
-def _interrupt(signal_number: int, frame: Any) -> None:
-    raise KeyboardInterrupt
-
-
 @contextmanager
-def _interrupted_by_sigterm() -> Iterator[None]:
+def _interruptible() -> Iterator[None]:
+    """Ctrl-C and SIGTERM end the block with `KeyboardInterrupt`, whatever a library makes of it.
+
+    While a module loads, the exception may become an `ImportError`. In a callback it is dropped.
+    """
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = signal.signal(signal.SIGTERM, _interrupt)
+    signalled: list[int] = []
+
+    def interrupt(number: int, frame: Any) -> None:
+        signalled.append(number)
+        raise KeyboardInterrupt
+
+    def dropped(unraisable: Any) -> None:
+        if isinstance(unraisable.exc_value, KeyboardInterrupt) and signalled:
+            threading.Timer(_RETRY_SECONDS, signal.raise_signal, signalled[-1:]).start()
+        else:
+            hook(unraisable)
+
+    hook, sys.unraisablehook = sys.unraisablehook, dropped
+    heard = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) != signal.SIG_IGN]
+    before = {number: signal.signal(number, interrupt) for number in heard}
     try:
         yield
+        if signalled:
+            raise KeyboardInterrupt
+    except Exception:
+        if signalled:
+            raise KeyboardInterrupt from None
+        raise
     finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL if before is None else before)
+        sys.unraisablehook = hook
+        for number, handler in before.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
 @contextmanager
 def exiting(source: str) -> Iterator[None]:
     """Turn each failure into a few lines and its exit status. A crash must not read as 1."""
-    with _interrupted_by_sigterm(), warnings.catch_warnings():
+    with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         for category in (Notice, AccuracyWarning):
             warnings.simplefilter("once", category)
         try:
-            yield
-            sys.stdout.flush()
+            with _interruptible():
+                yield
+                sys.stdout.flush()
             return
         except InputError as error:
             if error.place.partition(".")[0] in ("arrivals", "service", "queue"):

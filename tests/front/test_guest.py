@@ -7,7 +7,7 @@ import logging, multiprocessing, os, signal, threading, warnings
 import joblib, matplotlib, numpy as np, pandas, scipy.stats
 from typer.testing import CliRunner
 import lindley
-from lindley.cli import app
+from lindley.cli.application import app
 
 def state():
     return (
