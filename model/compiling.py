@@ -1,92 +1,24 @@
 """Numba for hot loops: cached on disk, free of the GIL, and not silent about a long wait.
 
-Every use of Numba's private names is in this file.
+Every use of Numba's private names is in this file and in `code_cache.py`.
 """
 
 import gc
-import hashlib
-import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cache
-from inspect import ismodule
-from types import CodeType, FunctionType, ModuleType
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
-from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 from numba.extending import intrinsic, overload, register_jitable
+
+from lindley.model.code_cache import PARTS, CodeCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Value = TypeVar("Value")
 
-_LIBRARIES = ("numpy", "numba", "math", "cmath")
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _REGROUPED = {"reassoc", "contract", "nsz"}
-_PARTS: set[Callable[..., Any]] = set()
-
-
-@cache
-def _announce(kept: bool) -> None:
-    """Once in a process."""
-    then = "later runs reuse them" if kept else "set NUMBA_CACHE_DIR to a folder that can keep them"
-    logging.getLogger("lindley").warning(
-        "Compiling the simulator's loops, which takes a few seconds; %s.", then
-    )
-
-
-def _ingredients(function: Any, seen: set[int]) -> Iterator[Any]:
-    """The code and the constants that Numba builds into a function, those of its callees too."""
-    if id(function) in seen:
-        return
-    seen.add(id(function))
-    codes, names = [function.__code__], list[str]()
-    for code in codes:
-        codes += [each for each in code.co_consts if isinstance(each, CodeType)]
-        names += code.co_names
-        yield code.co_code, code.co_names, code.co_varnames
-        yield from (each for each in code.co_consts if not isinstance(each, CodeType))
-    used = [function.__globals__.get(name) for name in names]
-    used += [*(function.__defaults__ or ()), *(c.cell_contents for c in function.__closure__ or ())]
-    for value in used:
-        if isinstance(value, Dispatcher):
-            yield sorted(value.targetoptions.items())
-            yield from _ingredients(value.py_func, seen)
-        elif isinstance(value, FunctionType) and value in _PARTS:
-            yield from _ingredients(value, seen)
-        elif isinstance(value, ModuleType) and not value.__name__.startswith(_LIBRARIES):
-            used += [each for name in names if not ismodule(each := vars(value).get(name))]
-        elif isinstance(value, np.ndarray):
-            yield value.dtype, value.shape, value.tobytes()
-        elif isinstance(value, tuple):
-            used += value
-        elif isinstance(value, int | float | complex | str | np.generic | np.dtype):
-            yield value
-        elif isinstance(value, type):
-            yield value.__name__, getattr(value, "_fields", ())
-
-
-def _spelt(ingredient: Any) -> str:
-    """The same text in every process, although the order of a set is not."""
-    if isinstance(ingredient, set | frozenset):
-        return repr(sorted(map(repr, ingredient)))
-    if isinstance(ingredient, list | tuple):
-        return repr(list(map(_spelt, ingredient)))
-    return repr(ingredient)
-
-
-class _WholeCache(FunctionCache):  # type: ignore[misc]
-    """Numba's own key misses a change to a callee or a constant in another file."""
-
-    def __init__(self, dispatcher: Any) -> None:
-        super().__init__(dispatcher.py_func)
-        self._options = sorted(dispatcher.targetoptions.items())
-
-    def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
-        recipe = _spelt([self._options, *_ingredients(self._py_func, set())])
-        return (*super()._index_key(sig, codegen), hashlib.sha256(recipe.encode()).hexdigest())
 
 
 @contextmanager
@@ -105,10 +37,7 @@ def _jit(function: Function, **options: Any) -> Function:
     dispatcher = numba.njit(nogil=True, **_OPTIONS, **options)(function)
     if isinstance(dispatcher, Dispatcher):
         dispatcher.compile = _without_collection()(dispatcher.compile)
-    # This fails if neither the package's folder nor the user's cache can be written.
-    with suppress(RuntimeError):
-        if isinstance(dispatcher, Dispatcher):
-            dispatcher._cache = _WholeCache(dispatcher)
+        dispatcher._cache = CodeCache(dispatcher)
     return cast(Function, dispatcher)
 
 
@@ -132,16 +61,8 @@ def announced(function: Function) -> Function:
 
     It is for those whose absence means a wait of seconds: a long one, or the first of many.
     """
-    store = getattr(function, "_cache", None)
-    if isinstance(function, Dispatcher) and store is not None:
-        load = store.load_overload
-
-        def load_or_announce(*key: Any) -> Any:
-            if (found := load(*key)) is None:
-                _announce(isinstance(store, _WholeCache))
-            return found
-
-        store.load_overload = load_or_announce
+    if isinstance(function, Dispatcher):
+        function._cache.announced = True
     return function
 
 
@@ -150,13 +71,13 @@ def part(function: Function) -> Function:
 
     It is compiled once however often it is called, which `inlined` is not.
     """
-    _PARTS.add(function)
+    PARTS.add(function)
     return cast(Function, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
 
 
 def summing_part(function: Function) -> Function:
     """A `part` whose sums may be regrouped, as in `compiled_sum`."""
-    _PARTS.add(function)
+    PARTS.add(function)
     return cast(Function, register_jitable(_nrt=False, fastmath=_REGROUPED, **_OPTIONS)(function))
 
 

@@ -55,3 +55,56 @@ def test_the_notice_comes_once_and_only_while_the_cache_lacks_the_loop(folder, s
         (["2", "3", "True"], 1),
         (["2", "3", "True"], 0),
     ]
+
+
+DAMAGED = """
+import os, pathlib, numba
+from lindley.model import code_cache
+from lindley.model.compiling import compiled
+
+def twice(x):
+    return 2 * x
+
+def run():
+    function = compiled(twice)
+    assert function(21) == 42
+    return "hit" if function.stats.cache_hits else "compiled"
+
+print(run(), run())
+(kept,) = pathlib.Path("__pycache__").glob("*.nbc")
+whole = kept.read_bytes()
+middle = len(whole) // 2
+for content in (b"", whole[:middle], whole[:middle] + bytes(50) + whole[middle + 50 :]):
+    kept.write_bytes(content)
+    print(run(), run())
+
+# As another user sees it: the folder can be read, but not written.
+access = os.access
+os.access = lambda path, mode: "__pycache__" not in str(path) and access(path, mode)
+print(run(), pathlib.Path("cache").exists())
+kept.write_bytes(b"")
+print(run(), run(), kept.read_bytes())
+os.access = lambda path, mode: False
+next(pathlib.Path("cache").rglob("*.nbc")).unlink()
+print(run(), run())
+
+os.access = access
+kept.unlink()
+kept.mkdir()  # Writing fails.
+print(run(), run())
+"""
+
+
+def test_no_state_of_the_cache_is_a_crash(folder, spawn, monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    (folder / "damaged.py").write_text(DAMAGED)
+    out, errors = spawn("damaged.py").communicate()
+    assert (out.splitlines(), errors) == (
+        [
+            *["compiled hit"] * 4,
+            "hit False",
+            "compiled hit b''",
+            *["compiled compiled"] * 2,
+        ],
+        "",
+    )
