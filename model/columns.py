@@ -19,11 +19,13 @@ from lindley.model.schema.spec import PythonObject, Spec, takes_keys
 
 
 def _file(value: Any) -> str:
-    if hasattr(PythonObject.restored(value), "iloc"):
-        if isinstance(value, PythonObject):
-            return value
-        # A copy, so that the model stays what it was made as.
-        return PythonObject.of(value.to_frame() if value.ndim == 1 else value.copy())
+    if isinstance(value, PythonObject):
+        return value
+    if not isinstance(PythonObject.restored(value), str | PathLike):
+        from lindley.files.tables.frames import as_frame
+
+        if (frame := as_frame(value)) is not None:
+            return PythonObject.of(frame.copy())  # So that the model stays what it was made as.
     if not isinstance(value, str | PathLike) or not value:
         raise InputError(f"{shown(value)} is not a file's name; give one, in quotes")
     return str(beside(fspath(value)))
@@ -33,7 +35,10 @@ def _file(value: Any) -> str:
 def reading_table(file: str) -> Iterator[Any]:
     """The path or the DataFrame that a `file` stands for. Errors from the block name the path."""
     if isinstance(file, PythonObject):
-        yield file.target
+        try:
+            yield file.target
+        except InputError as error:  # Its place is a row, which is no part of a dotted key.
+            raise InputError(str(error)) from None
     else:
         with reading(Path(file)):
             yield Path(file)

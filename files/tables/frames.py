@@ -22,14 +22,46 @@ from lindley.files.tables.source import Gathered, TableSource, locate, no_rows
 _HEAD_ROWS = 300
 
 
+def as_frame(table: Any) -> Any:
+    """A DataFrame, from one, a Series, or a table of Arrow or Polars. None for anything else."""
+    if hasattr(table, "iloc"):
+        return table.to_frame() if table.ndim == 1 else table
+    if not hasattr(table, "to_pandas"):
+        return None
+    if not type(table).__module__.startswith("pyarrow") or not hasattr(table, "schema"):
+        return as_frame(table.to_pandas())
+    import pandas as pd
+
+    def kept_in_arrow(kind: Any) -> Any:
+        """Only the columns in use are converted, since some values have no Python type."""
+        return None if hasattr(kind, "index_type") else pd.ArrowDtype(kind)
+
+    return table.to_pandas(types_mapper=kept_in_arrow, use_threads=False)
+
+
+def native(series: Any) -> Any:
+    """A column that Arrow backs, in the types of NumPy and Python, which pandas knows fully."""
+    if not hasattr(series.dtype, "pyarrow_dtype") or series.dtype.kind in "iu":
+        return series  # NumPy would round whole numbers among which one is missing.
+    values = series.array.__arrow_array__()
+    try:
+        plain = values.to_pandas()
+    except (ValueError, OverflowError, NotImplementedError):
+        import pandas as pd
+
+        plain = pd.Series(f"<{values.type} out of range>", range(len(values)))
+    return plain.set_axis(series.index).rename(series.name)
+
+
 def texts(series: Any) -> list[str]:
     """A pandas column as text. Date-times with a zone are given in UTC, and spans in seconds."""
+    series = native(series)
     if series.dtype.kind == "M":
         stamps = series.dt.tz_convert(None) if series.dt.tz else series
         cells = np.datetime_as_string(stamps.to_numpy()).tolist()
     elif series.dtype.kind == "m":
         cells = list(map(str, (series.to_numpy() / np.timedelta64(1, "s")).tolist()))
-    elif series.dtype == np.float32:
+    elif series.dtype in (np.float16, np.float32):
         cells = series.to_numpy().astype(str).tolist()
     else:
         cells = list(map(str if series.dtype.kind in "iu" else _text, series.tolist()))
@@ -39,6 +71,8 @@ def texts(series: Any) -> list[str]:
 
 
 def _text(value: Any) -> str:
+    if isinstance(value, bytes):
+        return value.decode(errors="surrogateescape").strip()
     if isinstance(value, float):
         return repr(float(value)).removesuffix(".0")
     return str(value.total_seconds() if isinstance(value, timedelta) else value).strip()
@@ -66,7 +100,8 @@ class Frame(TableSource):
         return [None if i is None else self._cells(*self._columns[i]) for i in indices]
 
     def _cells(self, name: str, series: Any) -> Cells:
-        decimal = "." if series.dtype.kind in "iufm" else self._decimal
+        typed = series.dtype.kind in "iufm" or "decimal" in str(series.dtype)
+        decimal = "." if typed else self._decimal
         return Cells(name, texts(series), self._frame.index, decimal, unit="row")
 
 
@@ -117,7 +152,7 @@ class Parquet(TableSource):
         return frame.read([Wanted((name or "",), required=bool(name)) for name in names])
 
     def _frame(self, table: Any) -> Frame:
-        frame = _flat(table).to_pandas(ignore_metadata=True, use_threads=False)
+        frame = as_frame(_flat(table).replace_schema_metadata())
         packed = (column for _, column in frame.items() if column.dtype == "category")
         limits.TABLE_BYTES.check(
             sum(

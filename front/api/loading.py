@@ -105,9 +105,11 @@ def load(
     keys = {key: value for key, value in log.items() if value is not None}
     if isinstance(path, str | PathLike):
         return model_of(ModelArgument(fspath(path), set or {}, keys))
-    path = path.to_pandas() if hasattr(path, "to_pandas") else path
-    if hasattr(path, "iloc"):
-        return changed(log_table(path, keys), set or {})
+    if not isinstance(path, Model | Mapping):
+        from lindley.files.tables.frames import as_frame
+
+        if (frame := as_frame(path)) is not None:
+            return changed(log_table(frame, keys), set or {})
     if keys:
         raise _no_log(keys)
     return changed(model_of(path, stable=False), set) if set else model_of(path)
@@ -118,7 +120,7 @@ def model_of(given: ModelLike, *, stable: bool = True) -> Model:
         if stable:
             given.check_stable()
         return given
-    if hasattr(given, "iloc"):
+    if hasattr(given, "iloc") or hasattr(given, "to_pandas"):
         raise InputError('a DataFrame is no model; make one by lindley.load(frame, service="...")')
     if isinstance(given, Mapping):
         return changed(table(given), {}, stable=stable)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lindley.files.tables.cells import Cells
+from lindley.files.tables.frames import native
 from lindley.files.tables.layout import Wanted
 from lindley.files.tables.opening import Dialect, read_table
 from lindley.model.errors import InputError, shown, suggest
@@ -91,7 +92,7 @@ def frame_columns(frame: "pd.DataFrame", chosen: Chosen) -> RecordColumns:
             if index is None and each.required:
                 name = each.names[0] if each.names else each.position
                 raise InputError(f"has no column {name!r}; {suggest(str(name), header)}")
-        return [None if index is None else frame.iloc[:, index] for index in indices]
+        return [None if index is None else native(frame.iloc[:, index]) for index in indices]
 
     found = _find(read, chosen)
     if frame.empty:

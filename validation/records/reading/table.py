@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from lindley.files.places import at, notify, reading
 from lindley.files.tables.cells import Labels
+from lindley.files.tables.frames import as_frame
 from lindley.files.tables.opening import Dialect
 from lindley.model.errors import InputError, shown
 from lindley.model.schema import limits
@@ -158,8 +159,6 @@ def read_record_table(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> RecordTable:
-    import pandas as pd
-
     chosen = chosen_columns(columns)
     if isinstance(source, RecordFile):
         day_first, decimal, encoding = source.day_first, source.decimal, source.encoding
@@ -170,10 +169,10 @@ def read_record_table(
         with reading(Path(source)):
             found = file_columns(Path(source), chosen, Dialect(decimal, encoding))
             return _table(found, day_first, decimal)
-    if not isinstance(source, pd.DataFrame):
+    if (frame := as_frame(source)) is None:
         raise InputError(f"records are a path or a DataFrame, not a {type(source).__name__}")
-    derived = source.attrs.get(_DERIVED, (None, False))
-    return _table(frame_columns(source, chosen), day_first, decimal, derived)
+    derived = frame.attrs.get(_DERIVED, (None, False))
+    return _table(frame_columns(frame, chosen), day_first, decimal, derived)
 
 
 def _table(
