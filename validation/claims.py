@@ -52,6 +52,41 @@ class Claim:
     """Kept apart from `moments[1]`, since a file may give both and get only one wrong."""
     asymptote: bool = False
     """Whether a `tail` was given, which no run can judge."""
+    integer: bool = False
+    spreads: dict[str, Floats] | None = None
+    """Of an estimate, by key: how far its 95% intervals reach below each number, and above."""
+    ci: Mapping[str, Any] | None = None
+    """Those intervals, as a document holds them."""
+
+    def functions(self) -> dict[str, Function]:
+        given = {"pmf": self.pmf, **self.curves}
+        return {statistic: each for statistic, each in given.items() if callable(each)}
+
+    def numbers(self) -> dict[str, Floats]:
+        """By the key under which they, and their intervals, are given."""
+        found = {key: each.p for key, each in self.curves.items() if not callable(each)}
+        listed = {
+            "mean": [] if self.mean is None else [self.mean],
+            "moments": list(self.moments.values()),
+            "quantiles": list(self.quantiles.values()),
+        }
+        found |= {key: np.array(values) for key, values in listed.items() if values}
+        return found | ({"pmf": self.pmf} if isinstance(self.pmf, np.ndarray) else {})
+
+    def spread(self, key: str, row: int | None = None) -> Floats | None:
+        """Two rows, for below and above, with NaN where an estimate comes without an interval."""
+        if self.spreads is None or key not in self.spreads:
+            return None
+        return self.spreads[key] if row is None else self.spreads[key][:, [row]]
+
+    def count_estimated(self) -> int:
+        return sum(spread.shape[1] for spread in (self.spreads or {}).values())
+
+    def means(self) -> list[tuple[float, Floats | None]]:
+        """Each different value that is given for the mean, with its spread."""
+        given = {self.moments[1]: self.spread("moments", 0)} if 1 in self.moments else {}
+        own = {} if self.mean is None else {self.mean: self.spread("mean")}
+        return list((own | given | own).items())
 
     def points(self) -> list[float]:
         """Where the simulation must count exactly."""
@@ -76,7 +111,7 @@ class Claim:
         for key, curve in self.curves.items():
             if isinstance(curve, ClaimedPoints):
                 entry[key] = {"x": curve.x.tolist(), "p": curve.p.tolist()}
-        return entry
+        return entry | ({"ci": self.ci} if self.ci else {})
 
 
 @dataclass(frozen=True)
@@ -157,12 +192,17 @@ def _as_table(entry: Any, about: Claimable, at: list[float] | None) -> Any:
     tabulated = about.integer
     if isinstance(entry, Mapping):
         return entry
+    if hasattr(entry, "ci") or hasattr(entry, "entry"):
+        # A simulated or saved measure is known at its own points, and with its own error.
+        saved = getattr(entry, "entry", None) or entry.to_dict(at)
+        return {key: value for key, value in saved.items() if key not in ("moments", "quantiles")}
     if isinstance(entry, ServiceLevel):
         return {"mean": entry.mean(), "cdf": entry.cdf}
     if isinstance(entry, Fraction | MeanOnly | JointDistribution):
         return entry.to_dict()
     if isinstance(entry, Distribution) or hasattr(entry, "rvs"):
-        return {"mean": entry.mean(), "cdf": entry.cdf} | ({"pmf": entry.pmf} if tabulated else {})
+        cells = {"pmf": entry.pmf} if tabulated and hasattr(entry, "pmf") else {}
+        return {"mean": entry.mean(), "cdf": entry.cdf} | cells
     if about.keys != ("mean",) and (callable(entry) or np.ndim(np.asarray(entry, dtype=object))):
         if tabulated:
             return {"pmf": entry}
@@ -175,7 +215,7 @@ def _as_table(entry: Any, about: Claimable, at: list[float] | None) -> Any:
 def _claim(entry: Any, about: Claimable, at: list[float] | None) -> Claim:
     table = {str(k).strip().casefold(): v for k, v in _as_table(entry, about, at).items()}
     allowed = about.keys
-    claim = Claim(asymptote="tail" in table)
+    claim = Claim(asymptote="tail" in table, integer=about.integer)
     for key, value in table.items():
         if key in _REMARKS:
             continue
@@ -188,7 +228,63 @@ def _claim(entry: Any, about: Claimable, at: list[float] | None) -> Claim:
         and not (claim.moments or claim.quantiles or claim.curves)
     ):
         raise InputError(f"claims nothing; {suggest('', allowed)}")
+    if table.get("ci") is not None:
+        _within("ci", _add_intervals, claim, table["ci"], about, table.get("classes"))
     return claim
+
+
+def _add_intervals(claim: Claim, given: Any, about: Claimable, order: Any) -> None:
+    """From a `simulate` document's `ci`, or from a bare [low, high] of the mean."""
+    numbers = claim.numbers()
+    if not isinstance(given, Mapping):
+        if "mean" not in numbers:
+            raise InputError('a bare [low, high] is the mean\'s; give a table, as in {"cdf": ...}')
+        given = {"mean": given}
+    table = {str(key).strip().casefold(): value for key, value in given.items()}
+    for key in table.keys() - set(_KEYS):
+        raise InputError(f"is not a statistic; {suggest(key, _KEYS)}", key)
+    claim.spreads, written = {}, dict[str, Any]()
+    for key, values in numbers.items():
+        ends = _within(key, _ends, table.get(key), key, claim, values.ndim)
+        if ends.ndim > 2 and about.classes:
+            ends = ends.transpose([*_axes(about.classes, order), -1])
+        if np.isnan(ends).all():
+            ends = np.full((*values.shape, 2), np.nan)
+        if ends.shape != (*values.shape, 2):
+            raise InputError(f"must give a [low, high] for each of {values.size} numbers", key)
+        with np.errstate(invalid="ignore"):
+            spread = np.array([values - ends[..., 0], ends[..., 1] - values]).reshape(2, -1)
+        if (spread < -1e-9 * np.abs(values.ravel()) - 1e-12).any():
+            raise InputError("must be [low, high], with the claimed number between them", key)
+        # An interval of whole numbers may be one number, and still miss by one.
+        claim.spreads[key] = spread.clip(0) + 0.5 * (key == "quantiles" and about.integer)
+        pairs = np.vectorize(json_number, otypes=[object])(ends).tolist()
+        if key == "quantiles":
+            pairs = dict(zip(map(str, claim.quantiles), pairs, strict=True))
+        written[key] = pairs[0] if key == "mean" else pairs
+    claim.ci = written
+
+
+def _ends(given: Any, key: str, claim: Claim, depth: int) -> Floats:
+    """Pairs in lists, nested so deep, with NaN for an interval that is missing."""
+
+    def read(value: Any, depth: int) -> Any:
+        if value is None:
+            return [math.nan] * 2
+        if not isinstance(value, list | tuple | np.ndarray) or not (depth or len(value) == 2):
+            raise InputError("must be [low, high], or a list of those")
+        if depth:
+            return [read(each, depth - 1) for each in value]
+        return [math.nan if end is None else _value(end) for end in value]
+
+    if key == "quantiles" and isinstance(given, Mapping):
+        by_level = {number(level): ends for level, ends in given.items()}
+        given = [by_level.get(level) for level in claim.quantiles]
+    pairs = read([given] if key == "mean" else given, depth)
+    try:
+        return np.array(pairs, dtype=float)
+    except ValueError:
+        raise InputError("must have the shape of the claimed table") from None
 
 
 def _fill(claim: Claim, key: str, value: Any, about: Claimable, classes: Any) -> None:
@@ -228,15 +324,21 @@ def _array(value: Any, dimensions: int = 1) -> Floats:
     return array
 
 
-def _table(value: Any, classes: tuple[str, ...] | None, order: Any) -> Floats | Function:
-    if classes is None:
-        return value if callable(value) else _array(value)
+def _axes(classes: tuple[str, ...], order: Any) -> list[int]:
+    """Where each of the model's classes stands in the `order` of a claim's axes."""
     names = [str(name) for name in order] if isinstance(order, list | tuple) else order or classes
     if not isinstance(names, list | tuple) or sorted(names) != sorted(classes):
         raise InputError(f"`classes` must list {', '.join(classes)}, in the order of the axes")
+    return [names.index(name) for name in classes]
+
+
+def _table(value: Any, classes: tuple[str, ...] | None, order: Any) -> Floats | Function:
+    if classes is None:
+        return value if callable(value) else _array(value)
+    axes = _axes(classes, order)
     if callable(value):
-        return lambda counts: value(*(counts[classes.index(name)] for name in names))
-    return _array(value, len(classes)).transpose([names.index(name) for name in classes])
+        return lambda counts: value(*(counts[axes.index(place)] for place in range(len(axes))))
+    return _array(value, len(classes)).transpose(axes)
 
 
 def _points(value: Any, key: str) -> ClaimedPoints:

@@ -17,6 +17,7 @@ class Kind(Enum):
     IDENTITY = 0.10
     TAIL = 0.15
     SHAPE = 0.40
+    RANGE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,3 +40,7 @@ class Comparison:
     """An interval of this half-width is precise, however small the number."""
     impossible: bool = False
     """Whether the model itself rules out any value but 0 that the run never saw."""
+    spread: Floats | None = None
+    """If the claim is an estimate: how far its 95% intervals reach below it, and above."""
+    between: float | None = None
+    """If these points scan a whole curve, the most probability between two. They make one check."""

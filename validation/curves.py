@@ -1,11 +1,11 @@
 """The points from which a measure's figures are drawn. A saved document holds them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from lindley.model.distribution import Distribution
+from lindley.model.distribution import Answer, Distribution
 from lindley.model.errors import InputError
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
@@ -15,7 +15,7 @@ from lindley.sim.estimators.service_level import ServiceLevelEstimate
 from lindley.sim.experiments.steady_state.rare_events.requests import Tails
 from lindley.sim.experiments.steady_state.run import SimulationRun
 from lindley.validation.claims import Claim, ClaimedPoints, Claims
-from lindley.validation.comparing import evaluate, evaluate_tail
+from lindley.validation.comparing import MOST_CELLS, evaluate, evaluate_tail
 
 Curve = dict[str, Any]
 """P(X > x) as `simulated`, `low` and `high` at `x`, and as `exact` at `exact_x`; and `integer`."""
@@ -99,6 +99,21 @@ def _claimed_tail(claim: Claim, x: Floats, integer: bool) -> tuple[Floats, Float
     if (table := claim.pmf) is None:
         return None
     if callable(table):
-        table = evaluate(table, range(int(min(x[-1], 1e5)) + 1), "pmf")
+        table = evaluate(table, range(int(min(x[-1], MOST_CELLS)) + 1), "pmf")
     x = x[x < len(table)]
     return x, 1 - table.cumsum()[x.astype(int)]
+
+
+def solver_curves(claims: Claims, answers: Mapping[Measure, Answer]) -> dict[str, Curve]:
+    """Where nothing was simulated, the exact curve takes the place of the simulated one."""
+    curves = {}
+    for measure, answer in answers.items():
+        if isinstance(answer, Distribution | ServiceLevel):
+            own = curve_of(str(measure), answer)
+            x = np.array(own["exact_x"])
+            said = _claimed_tail(claims.measures[measure], x, own["integer"])
+            x = np.union1d(x, said[0][said[0] <= x[-1]]) if said else x
+            curve = {"integer": own["integer"], "x": _short(x), "simulated": _short(answer.sf(x))}
+            drawn = {"exact_x": _short(said[0]), "exact": _short(said[1])} if said else {}
+            curves[str(measure)] = curve | drawn
+    return curves

@@ -1,35 +1,45 @@
-"""The judging of a run: which comparisons are made, and what they come to."""
+"""The judging of claims and runs: which comparisons are made, and what they come to."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from lindley.model.measures import Measure
+from lindley.sim.estimators.estimates import Estimate
+from lindley.sim.estimators.service_level import ServiceLevelEstimate
+from lindley.sim.estimators.shares import JointEstimate
+from lindley.validation import wording
 from lindley.validation.claims import Claim, Claims
 from lindley.validation.comparing import Comparer
 from lindley.validation.comparison import Comparison
+from lindley.validation.exact_judge import ExactJudge
 from lindley.validation.observation import Observation
-from lindley.validation.rounding import MOST_CUT_OFF, rounding_of, rounds_to
+from lindley.validation.rounding import MOST_CUT_OFF, rounding_of
 from lindley.validation.verdict import Check, Verdict, detectable_error, judge, untested, verdict_on
+from lindley.validation.well_formed import Extent, FormCheck
 
 _DETECTABLE_WAIT = 0.00095
 """A default run that nearly sees an error of 0.1% in the mean wait goes on until it does."""
 _FURTHER = 6
 """How many times as long a run is made while a claimed number is untested."""
-_MOST_NAMED = 5
 
 
 @dataclass(frozen=True, eq=False)
 class Judgement:
-    """Claims, or the solver's answer, set against what a run of any kind observed."""
+    """Claims, or the solver's answer, set against a run of any kind and the exact answer."""
 
-    observed: Observation
+    observed: Observation | None
+    """None if nothing was simulated."""
     claims: Claims | None
     """None if there is nothing to judge but the identities."""
     from_solver: bool = False
+    exact: ExactJudge | None = None
+    run_on_trial: bool = False
+    """Whether the run is in doubt too, so that the exact answer alone can confirm nothing."""
+    tolerance: float = 0.0
+    """The relative error that a claimed number may have."""
     load: float | None = None
     """The model's own, where it has one."""
     rounding: float = 0.0
@@ -39,60 +49,123 @@ class Judgement:
     adjust: Callable[[Comparison], Comparison] | None = None
     """Applied to each comparison of a claim, before it is judged."""
 
+    @property
+    def _said(self) -> Mapping[Measure, Claim]:
+        return self.claims.measures if self.claims else {}
+
     @cached_property
     def checks(self) -> list[Check]:
-        settled = not self.observed.run.unsettled
-        checks = judge(list(self._comparisons()), settled=settled, share=self.share)
-        return checks + list(self._load_check())
+        flaws = [flaw for form in self._forms for flaw in form.flaws]
+        return [*self._compared(whole_range=not self.from_solver), *flaws, *self._load_check()]
+
+    @property
+    def notes(self) -> list[str]:
+        """What could not be judged, or not by the exact answer."""
+        by_exact = self.exact.notes if self.exact else []
+        return [*by_exact, *(note for form in self._forms for note in form.notes)]
 
     @cached_property
     def verdict(self) -> Verdict:
-        observed = self.observed
-        names = [str(measure) for measure in self.claims.measures] if self.claims else []
-        if self.from_solver:
+        observed, names = self.observed, [str(measure) for measure in self._said]
+        if self.from_solver and observed:
             names = [str(lead) for lead in observed.leads if str(lead) in names] or names
         word = verdict_on(self.checks, names, claimed=not self.from_solver)
+        if word == "disagree":
+            return word
+        if self._confirmed_exactly:
+            return "agree"
+        if not observed:
+            judged_all = self.exact and not self.exact.notes
+            return word if judged_all else "inconclusive"
         means = [check.measure for check in untested(self.checks) if check.statistic == "mean"]
-        if word == "agree" and observed.withholds_agreement(means):
+        if observed.run.unsettled or (word == "agree" and observed.withholds_agreement(means)):
             return "inconclusive"
-        return "inconclusive" if observed.run.unsettled and word != "disagree" else word
+        return word
 
-    def _longer_run_tests(self, check: Check) -> bool:
-        order = check.at if check.statistic == "moment" else int(check.statistic == "mean")
-        return self.observed.longer_run_tests(Measure.parse(check.measure), order)
+    def _confirms(self, measure: Measure) -> bool:
+        return bool(self.exact and not self.run_on_trial and self.exact.confirms(measure))
+
+    @property
+    def _confirmed_exactly(self) -> bool:
+        return bool(self._said) and all(map(self._confirms, self._said))
 
     def shortfall(self) -> float:
         """How many times as long the run should be. It stops no sooner for a failed check."""
-        if any(map(self._longer_run_tests, untested(self.checks))):
-            return _FURTHER
+        assert self.observed
+        checks = self._compared(whole_range=False)
+        for check in untested(checks):
+            order = check.at if check.statistic == "moment" else int(check.statistic == "mean")
+            if self.observed.longer_run_tests(Measure.parse(check.measure), order):
+                return _FURTHER
         # The rounding of a printed mean takes up part of the error that is to be seen.
-        claim = self.claims.measures.get(Measure("waiting")) if self.claims else None
+        claim = self._said.get(Measure("waiting"))
         if claim and (mean := claim.moments.get(1) if claim.mean is None else claim.mean):
             rounding = rounding_of(np.array([mean]), relative=True)[0]
             if rounding > 1.01 * MOST_CUT_OFF * abs(mean):
                 return 1
-        seen = detectable_error(self.checks) or {}
+        seen = detectable_error(checks) or {}
         error = seen.get("mean") if seen.get("measure") == "waiting" else None
         return 2 if isinstance(error, float) and 1 < error / _DETECTABLE_WAIT < 1.6 else 1
 
-    def _comparisons(self) -> Iterator[Comparison]:
-        observed, run = self.observed, self.observed.run
-        said: Mapping[Measure, Claim] = self.claims.measures if self.claims else {}
-        for measure, claim in said.items():
-            comparer = Comparer(measure, not self.from_solver, run.evidence, self.rounding)
+    def _compared(self, *, whole_range: bool) -> list[Check]:
+        """A number that both the run and the exact answer judge has one check."""
+        exact = self.exact.checks if self.exact else []
+        if not self.observed:
+            return exact
+        simulated = judge(
+            list(self._comparisons(self.observed, whole_range)),
+            settled=not self.observed.run.unsettled,
+            share=self.share,
+            tolerance=self.tolerance,
+        )
+        if self.run_on_trial:
+            exact = [c if c.verdict == "disagree" else c.undecided() for c in exact]
+        unmatched = {check.subject: check for check in exact}
+        confirmed = {str(measure) for measure in self._said if self._confirms(measure)}
+        checks = []
+        for check in simulated:
+            if partner := unmatched.pop(check.subject, None):
+                checks.append(check.joined(partner))
+            elif check.law or check.verdict != "inconclusive" or check.measure not in confirmed:
+                checks.append(check)
+        return checks + [check for check in unmatched.values() if check.verdict != "inconclusive"]
+
+    def _comparisons(self, observed: Observation, whole_range: bool) -> Iterator[Comparison]:
+        run, printed = observed.run, not self.from_solver
+        for measure, claim in self._said.items():
+            comparer = Comparer(measure, printed, run.evidence, self.rounding, whole_range)
             too_few = observed.too_few(measure)
             for comparison in comparer.comparisons(claim, run.estimate(measure)):
                 if too_few:
                     yield replace(comparison, no_interval=too_few, least=None)
                 else:
                     yield self.adjust(comparison) if self.adjust else comparison
-        yield from observed.far_tails(said)
+        yield from observed.far_tails(self._said)
         yield from observed.identities
+
+    @cached_property
+    def _forms(self) -> list[FormCheck]:
+        forms = []
+        for measure, claim in {} if self.from_solver else self._said.items():
+            forms.append(form := FormCheck(measure, claim.integer, self.tolerance))
+            form.inspect(claim, self._extent(measure) if claim.functions() else None)
+        return forms
+
+    def _extent(self, measure: Measure) -> Extent | None:
+        if self.exact and measure in self.exact.extents:
+            return self.exact.extents[measure]
+        estimate = self.observed.run.estimate(measure) if self.observed else None
+        if isinstance(estimate, JointEstimate):
+            return estimate.table.shape
+        if isinstance(estimate, ServiceLevelEstimate):
+            return estimate.starts.largest
+        return estimate.largest if isinstance(estimate, Estimate) else None
 
     def _load_check(self) -> Iterator[Check]:
         load = self.load
         if load is not None and self.claims and (claimed := self.claims.load) is not None:
-            reach = float(rounding_of(np.array([claimed]), relative=False)[0]) + 1e-9 * load
+            reach = float(rounding_of(np.array([claimed]), relative=False)[0])
+            reach += (1e-9 + self.tolerance) * load
             word: Verdict = "agree" if abs(claimed - load) <= reach else "disagree"
             yield Check(
                 "load", "value", None, claimed, load, (load - reach, load + reach), word, reach
@@ -101,54 +174,28 @@ class Judgement:
     @cached_property
     def summary(self) -> str:
         """The verdict's reason, in a sentence or two."""
-        checks, verdict, run = self.checks, self.verdict, self.observed.run
-        failed = [check for check in checks if check.verdict == "disagree"]
-        if failed:
-            worst = max(failed, key=lambda check: check.severity)
-            found = f"{len(failed)} of {len(checks)} checks fail. The clearest is {worst}."
-            if all(check.ci and rounds_to(*check.ci, check.analytic) for check in failed):
-                found += " A number of two digits is taken as exact: if it was rounded, give more."
-            return found
-        if run.unsettled:
-            return run.unsettled[0].upper() + run.unsettled[1:] + "."
-        own = [check for check in checks if not check.law]
-        passed = sum(check.verdict == "agree" for check in own)
-        held = sum(check.verdict == "agree" for check in checks if check.law)
+        checks, observed = self.checks, self.observed
+        if self.verdict == "disagree":
+            return wording.failure(checks, self.tolerance)
+        if self._confirmed_exactly:
+            estimated = any(claim.spreads is not None for claim in self._said.values())
+            return wording.exact_agreement(checks, self.tolerance, estimated=estimated)
+        if observed and (unsettled := observed.run.unsettled):
+            return unsettled[0].upper() + unsettled[1:] + "."
         if not self.claims:
-            found = (
-                f"The run obeys the {held} identities that were checked"
-                if held
-                else "No identity can be checked"
-            )
-            return f"No formula applies. {found}."
-        reach = "" if run.evidence.exact else _reach_in_words(detectable_error(checks))
-        left_out = _untested_in_words(untested(checks))
-        if verdict == "agree":
-            rest = f"; {len(own) - passed} more cannot tell" * (len(own) > passed)
-            agree = "checks agree" if passed > 1 else "check agrees"
-            return f"{passed} {agree} and none fails{rest}.{reach}{left_out}"
-        why = next(
-            (c.note for c in (*untested(own), *own) if c.note and c.verdict != "agree"), None
-        )
-        far_tail = any(check.statistic == "sf" and check.verdict != "agree" for check in own)
-        hint = f"There is {why}" if why else self.observed.advice(far_tail_untested=far_tail)
-        return f"No check fails, but the run cannot confirm the numbers.{reach}{left_out} {hint}."
-
-
-def _untested_in_words(checks: Sequence[Check]) -> str:
-    """Means first, and each measure's own before those of its classes."""
-    ordered = sorted(checks, key=lambda check: (check.statistic != "mean", "[" in check.measure))
-    names = list(dict.fromkeys(f"{check.what} of {check.measure}" for check in ordered))
-    more = f", and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
-    return f" Not tested: {', '.join(names[:_MOST_NAMED])}{more}." if names else ""
-
-
-def _reach_in_words(seen: Mapping[str, Any] | None) -> str:
-    if seen and isinstance(seen["mean"], float):
-        percent = float(f"{100 * seen['mean']:.2g}")
-        size = f"{percent:g}% in the mean"
-    elif seen and seen["probability"]:
-        size = f"{seen['probability']:.2g} in a probability"
-    else:
-        return ""
-    return f" An error of {size} of {seen['measure']} would have been seen."
+            return wording.identities_alone(checks)
+        reach = ""
+        if observed and not observed.run.evidence.exact:
+            reach = wording.reach(checks)
+        if self.verdict == "agree":
+            return wording.agreement(checks) + reach + wording.left_out(checks)
+        open_ = [check for check in checks if not check.law and check.verdict != "agree"]
+        why = next((check.note for check in (*untested(open_), *open_) if check.note), None)
+        hint = "Let the simulation judge it too"
+        if why:
+            hint = f"There is {why}"
+        elif observed:
+            hint = observed.advice(far_tail_untested=any(c.statistic == "sf" for c in open_))
+        who = "run" if observed else "exact answer"
+        rest = f"{reach}{wording.left_out(checks)} {hint}."
+        return f"No check fails, but the {who} cannot confirm the numbers.{rest}"

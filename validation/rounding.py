@@ -8,6 +8,8 @@ from lindley.model.schema.numbers import Floats
 
 MOST_CUT_OFF = 5e-4
 """Figures that were cut off, and not rounded, are allowed for up to this."""
+FUNCTION_ACCURACY = 1e-6
+"""A claimed function has no digits. This allows its probabilities a numerical method's error."""
 _LEAST_DIGITS = 3
 """A shorter number, such as 1.5 or 0.001, is taken to mean what it says."""
 
@@ -30,6 +32,16 @@ def rounding_of(values: Floats, *, relative: bool) -> Floats:
     rounded = units / 2 * 10.0 ** (digits - digits.max()) * (sizes > 0)
     rounded = np.where(sizes == 1, 5 * 10.0 ** (-1 - digits.max()), rounded)
     return np.asarray(np.maximum(min(units.min(), MOST_CUT_OFF), rounded))
+
+
+def third_digit(values: Floats) -> Floats:
+    """Half a unit of it. A printed 2.50 has lost its last digit by the time that it is a float."""
+    sizes = np.abs(np.nan_to_num(values, posinf=0))
+    powers = np.floor(np.log10(sizes.clip(1e-300))) - (_LEAST_DIGITS - 1)
+    short = [
+        len(Decimal(repr(x)).normalize().as_tuple().digits) < _LEAST_DIGITS for x in sizes.tolist()
+    ]
+    return np.asarray(10.0**powers / 2 * (sizes > 0) * np.array(short))
 
 
 def rounds_to(low: float, high: float, claimed: float) -> bool:

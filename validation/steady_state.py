@@ -78,10 +78,20 @@ def _far_tail(
             claimed = evaluate_tail(statistic, curve, x.tolist(), f"{measure}.{statistic}")
         else:
             continue
+        spread = None
         allowance = _SOLVER_TAIL_ACCURACY * np.abs(claimed) + 1e-15 * (statistic == "cdf")
         if isinstance(curve, ClaimedPoints):
             allowance += rounding_of(curve.p, relative=False)[given]
+            if (spread := claim.spread(statistic)) is not None:
+                spread = spread[:: 1 if statistic == "sf" else -1, given]
         band = partial(_normal_band, p[rows], error[rows])
         yield Comparison(
-            str(measure), "tail", x[rows].tolist(), claimed, allowance, band, Kind.TAIL
+            str(measure),
+            "tail",
+            x[rows].tolist(),
+            claimed,
+            allowance,
+            band,
+            Kind.TAIL,
+            spread=spread,
         )

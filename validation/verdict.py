@@ -7,24 +7,30 @@ The rate is shared out by Bonferroni's inequality, as in Dunn, "Multiple compari
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
+from scipy import special
 
 from lindley.model.distribution import json_number
+from lindley.model.schema.numbers import Floats
+from lindley.sim.estimators.intervals import Band
 from lindley.validation.comparing import PROBABILITIES
 from lindley.validation.comparison import Comparison, Kind
 
 Verdict = Literal["agree", "disagree", "inconclusive", "laws-only"]
 
 FALSE_ALARM_RATE = 0.01
-_SPENT = FALSE_ALARM_RATE / 2
+SPENT = FALSE_ALARM_RATE / 2
 """The other half is a margin: the intervals are only asymptotically exact."""
 PRECISE = 0.2
 """Agreement counts only if an error of this share of the value would have been outside."""
 _PRECISE_PROBABILITY = 0.02
 _POWER_95 = 1.645
+_OWN_FREEDOM = 20
+"""A claim's own interval is taken as Student's, from about so many replications."""
+NO_OWN_INTERVAL = "no interval for this number among the claim's own"
 _NUMBERS = ("mean", "moment", "quantile")
 
 
@@ -52,7 +58,12 @@ class Check:
     law : bool
         Whether this checks an identity, such as Little's law, and not a formula or a claim.
     note : str or None
-        Why there is no interval, if there is none.
+        Why there is no interval, if there is none; or why the claim is no distribution.
+    exact, allowed : float or None
+        Where the solver judged a claim: its value, and how far from that the claim may lie.
+        `simulated` is NaN for a number that the run did not judge.
+    scanned : bool
+        Whether this point stands for a whole curve, which the run judged at hundreds.
 
     References
     ----------
@@ -80,13 +91,48 @@ class Check:
     detectable: float = math.inf
     law: bool = False
     note: str | None = None
+    exact: float | None = None
+    allowed: float | None = None
+    scanned: bool = False
 
     @property
     def difference(self) -> float:
+        """The number less its estimate; where nothing was simulated, less the exact value."""
+        if self.exact is not None and math.isnan(self.simulated):
+            return self.analytic - self.exact
         return self.analytic - self.simulated
+
+    @property
+    def refuted_exactly(self) -> bool:
+        if self.exact is None or self.allowed is None:
+            return False
+        return self.verdict == "disagree" and abs(self.analytic - self.exact) > self.allowed
+
+    @property
+    def malformed(self) -> bool:
+        """Whether the number fails because no distribution could have it."""
+        return self.verdict == "disagree" and self.exact is None and math.isnan(self.simulated)
+
+    @property
+    def subject(self) -> tuple[str, str, str, float]:
+        """Equal for two checks of the same claimed number."""
+        return self.measure, self.statistic, repr(self.at), self.analytic
+
+    def undecided(self) -> "Check":
+        return replace(self, verdict="inconclusive")
+
+    def joined(self, exact: "Check") -> "Check":
+        """With the exact answer's check of the same number. Either may refute it, or confirm it."""
+        words = (self.verdict, exact.verdict)
+        word: Verdict = "disagree" if "disagree" in words else min(words)
+        note = None if exact.verdict == "agree" else self.note
+        return replace(self, verdict=word, note=note, exact=exact.exact, allowed=exact.allowed)
 
     def to_dict(self) -> dict[str, Any]:
         optional = {"at": self.at, "law": self.law or None, "note": self.note}
+        optional |= {"scanned": self.scanned or None}
+        if self.exact is not None and self.allowed is not None:
+            optional |= {"exact": json_number(self.exact), "allowed": json_number(self.allowed)}
         return {
             "measure": self.measure,
             "statistic": self.statistic,
@@ -108,12 +154,16 @@ class Check:
         return cls(
             *(entry["measure"], entry["statistic"], entry.get("at"), analytic, simulated, ci),
             *(entry["verdict"], detectable, entry.get("law", False), entry.get("note")),
+            *(float(entry[key]) if key in entry else None for key in ("exact", "allowed")),
+            entry.get("scanned", False),
         )
 
     @property
     def what(self) -> str:
         """The statistic in a few characters, as in `P(X <= 3)`."""
         at = f"{self.at:.6g}" if isinstance(self.at, float) else self.at
+        if isinstance(self.at, float) and len(at) <= 3:
+            at = f"{self.at:.10g}"  # A point just before a jump must not read as the jump's own.
         if self.statistic == "pmf" and isinstance(at, list):
             joint = self.measure.startswith("joint_")
             return f"P(X = {tuple(at)})" if joint else f"P({at[0]} <= X <= {at[1]})"
@@ -131,22 +181,34 @@ class Check:
     @property
     def severity(self) -> float:
         """The gap, in units of what could be seen."""
+        if self.exact is not None and self.allowed is not None and self.refuted_exactly:
+            return abs(self.analytic - self.exact) / max(self.allowed, 1e-300)
+        if self.malformed:
+            return 1.0
         gap = abs(self.difference)
         if gap == math.inf and self.verdict == "disagree":
             return gap
         return 0.0 if math.isnan(gap) or not self.ci else gap / max(self.detectable, 1e-300)
 
     def __str__(self) -> str:
-        relative = self.difference / self.simulated if self.simulated else math.nan
-        off = f"{self.difference:+.3g}" + (f" ({relative:+.2%})" if math.isfinite(relative) else "")
+        said = f"{self.measure}, {self.what}: "
+        if self.malformed:
+            return f"{said}{self.analytic:.7g}, but {self.note}"
+        exact = self.exact is not None and (self.refuted_exactly or math.isnan(self.simulated))
+        other = self.exact if exact and self.exact is not None else self.simulated
+        gap = self.analytic - other
+        relative = gap / other if other else math.nan
+        share = f"{relative:+.2%}" if abs(relative) >= 1e-4 or not exact else f"{relative:+.1e}"
+        off = f"{gap:+.3g}" + (f" ({share})" if math.isfinite(relative) else "")
+        if exact:
+            return f"{said}{self.analytic:.8g} against an exact {other:.8g}, off by {off}"
         interval = f" [{self.ci[0]:.6g}, {self.ci[1]:.6g}]" if self.ci else ""
-        return (
-            f"{self.measure}, {self.what}: {self.analytic:.6g} against a simulated "
-            f"{self.simulated:.6g}{interval}, off by {off}"
-        )
+        return f"{said}{self.analytic:.6g} against a simulated {other:.6g}{interval}, off by {off}"
 
 
-def judge(comparisons: Sequence[Comparison], *, settled: bool, share: float = 1.0) -> list[Check]:
+def judge(
+    comparisons: Sequence[Comparison], *, settled: bool, share: float = 1.0, tolerance: float = 0.0
+) -> list[Check]:
     """Spend this `share` of the false-alarm rate, and most on the checks that matter most."""
     sizes: Counter[Kind] = Counter()
     for comparison in comparisons:
@@ -154,36 +216,96 @@ def judge(comparisons: Sequence[Comparison], *, settled: bool, share: float = 1.
             comparison.least or not comparison.no_interval
         )
     total = sum(kind.value for kind, size in sizes.items() if size)
-    rates = {kind: _SPENT * kind.value / total / size for kind, size in sizes.items() if size}
-    return [
-        check
-        for comparison in comparisons
-        for check in _checks(comparison, share * rates.get(comparison.kind, _SPENT), settled)
-    ]
+    rates = {kind: SPENT * kind.value / total / size for kind, size in sizes.items() if size}
+    checks: list[Check] = []
+    for comparison in comparisons:
+        alpha = share * rates.get(comparison.kind, SPENT)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            band = comparison.band(alpha)
+        allowed = tolerance * (comparison.kind is not Kind.IDENTITY)
+        judged = _without_interval if comparison.no_interval else _with_interval
+        own = list(judged(comparison, band, alpha, settled, allowed))
+        checks += own if comparison.between is None else [_for_the_curve(own, comparison.between)]
+    return checks
 
 
-def _checks(comparison: Comparison, alpha: float, settled: bool) -> Iterator[Check]:
-    measure, statistic, claimed = comparison.measure, comparison.statistic, comparison.claimed
-    law = comparison.kind is Kind.IDENTITY
-    with np.errstate(invalid="ignore", divide="ignore"):
-        band = comparison.band(alpha)
-    if note := comparison.no_interval:
-        least = comparison.least(alpha) if comparison.least and settled else -math.inf
-        for at, said, seen in zip(
-            comparison.at, claimed.tolist(), band.value.tolist(), strict=True
-        ):
-            if seen == math.inf:
-                word: Any = "agree" if said == seen else "disagree"
-                yield Check(measure, statistic, at, said, seen, None, word, note=note)
-            elif said < least:
-                yield Check(measure, statistic, at, said, seen, (least, math.inf), "disagree")
-            else:
-                yield Check(
-                    measure, statistic, at, said, seen, None, "inconclusive", law=law, note=note
-                )
-        return
-    low, high = band.low - comparison.allowance, band.high + comparison.allowance
-    reach = (high - low) / 2
+def stretched(spread: Floats, alpha: float) -> Floats:
+    """A claim's own 95% intervals, widened to hold in all but a share `alpha` of cases."""
+    return spread * float(
+        special.stdtrit(_OWN_FREEDOM, alpha / 2) / special.stdtrit(_OWN_FREEDOM, 0.025)
+    )
+
+
+def _for_the_curve(checks: Sequence[Check], between: float) -> Check:
+    """The clearest failure, or else the point at which an error could hide best."""
+    if failed := [check for check in checks if check.verdict == "disagree"]:
+        return replace(max(failed, key=lambda check: check.severity), scanned=True)
+    widest = max(checks, key=lambda check: check.detectable)
+    # Both curves rise, so between two points they part by no more than the probability there.
+    return replace(widest, detectable=min(widest.detectable + between, 1.0), scanned=True)
+
+
+def _without_interval(
+    comparison: Comparison, band: Band, alpha: float, settled: bool, tolerance: float
+) -> Iterator[Check]:
+    """Only an infinite value, or a lower bound, can then tell."""
+    note, law = comparison.no_interval, comparison.kind is Kind.IDENTITY
+    bounded = comparison.least and settled and comparison.spread is None
+    least = comparison.least(alpha) * (1 - tolerance) if bounded and comparison.least else -math.inf
+    for at, said, seen in zip(
+        comparison.at, comparison.claimed.tolist(), band.value.tolist(), strict=True
+    ):
+        check = Check(
+            *(comparison.measure, comparison.statistic, at, said, seen, None, "inconclusive"),
+            law=law,
+            note=note,
+        )
+        if seen == math.inf:
+            yield replace(check, verdict="agree" if said == seen else "disagree")
+        elif said < least:
+            yield replace(check, ci=(least, math.inf), verdict="disagree", note=None)
+        else:
+            yield check
+
+
+def _with_interval(
+    comparison: Comparison, band: Band, alpha: float, settled: bool, tolerance: float
+) -> Iterator[Check]:
+    claimed, law = comparison.claimed, comparison.kind is Kind.IDENTITY
+    low, high, unknown = band.low, band.high, np.zeros(len(claimed), bool)
+    if comparison.spread is not None:
+        # Two independent errors, joined as in Zou and Donner (2008).
+        below, above = stretched(comparison.spread, alpha)
+        low = band.value - np.hypot(band.value - low, above)
+        high = band.value + np.hypot(high - band.value, below)
+        unknown = np.isnan(below + above)
+    low, high = low - comparison.allowance, high + comparison.allowance
+    conclusive = _conclusive(comparison, band, (high - low) / 2) | law
+    if tolerance:
+        low, high = low - tolerance * np.abs(low), high + tolerance * np.abs(high)
+    detectable = (high - low) / 2 + _POWER_95 * band.error
+    if comparison.statistic in PROBABILITIES:
+        low, high = low.clip(-1e-9), high.clip(max=1 + 1e-9 + tolerance)
+    inside = (low <= claimed) & (claimed <= high)
+    words = np.where(inside, np.where(conclusive, "agree", "inconclusive"), "disagree")
+    for k, at in enumerate(comparison.at):
+        about = (
+            comparison.measure,
+            comparison.statistic,
+            at,
+            float(claimed[k]),
+            float(band.value[k]),
+        )
+        if unknown[k]:
+            yield Check(*about, None, "inconclusive", note=NO_OWN_INTERVAL)
+        else:
+            word: Any = words[k].item() if settled else "inconclusive"
+            yield Check(*about, (float(low[k]), float(high[k])), word, float(detectable[k]), law)
+
+
+def _conclusive(comparison: Comparison, band: Band, reach: Floats) -> Any:
+    """Where an interval of this half-width is narrow enough for agreement to count."""
+    statistic, claimed = comparison.statistic, comparison.claimed
     order = comparison.at[0] if statistic == "moment" else 1
     precise = reach <= np.maximum(
         ((1 + PRECISE) ** order - 1) * np.abs(band.value), comparison.resolution
@@ -191,7 +313,6 @@ def _checks(comparison: Comparison, alpha: float, settled: bool) -> Iterator[Che
     # What was never seen, and is said never to happen, agrees if it is one cell of a curve.
     never = np.abs(claimed - band.value) <= 1e-9 * np.abs(band.value)
     if statistic in PROBABILITIES:
-        low, high = low.clip(-1e-9), high.clip(max=1 + 1e-9)
         rarer = np.minimum(band.value, 1 - band.value)
         precise = reach <= np.maximum(PRECISE * rarer, _PRECISE_PROBABILITY * band.common)
         never &= (reach <= _PRECISE_PROBABILITY) & (np.minimum(claimed, 1 - claimed) <= 1e-15)
@@ -204,14 +325,7 @@ def _checks(comparison: Comparison, alpha: float, settled: bool) -> Iterator[Che
         never = np.abs(claimed - band.value) <= comparison.allowance
     else:
         never &= False
-    inside = (low <= claimed) & (claimed <= high)
-    conclusive = precise | (never & (reach < math.inf)) | law
-    words = np.where(inside, np.where(conclusive, "agree", "inconclusive"), "disagree")
-    detectable = reach + _POWER_95 * band.error
-    for k, at in enumerate(comparison.at):
-        word = words[k].item() if settled else "inconclusive"
-        numbers = float(claimed[k]), float(band.value[k]), (float(low[k]), float(high[k]))
-        yield Check(measure, statistic, at, *numbers, word, float(detectable[k]), law)
+    return precise | (never & (reach < math.inf))
 
 
 def untested(checks: Iterable[Check]) -> list[Check]:
@@ -235,10 +349,10 @@ def confirmed(checks: Iterable[Check], measure: str, *, in_full: bool) -> bool:
     ):
         return False
     means = [check for check in own if check.statistic == "mean"]
-    if any(check.ci for check in means):
+    if any(check.ci or check.exact is not None for check in means):
         return "mean" in shown
     # An infinite moment is known from the model's tails, and shows nothing of the run.
-    seen = [check for check in agreed if check.ci]
+    seen = [check for check in agreed if check.ci or check.exact is not None]
     telling = [check for check in seen if check.statistic in _NUMBERS or 1e-15 < check.analytic < 1]
     # One easy probability must not carry a mean that nothing could judge.
     return len(telling) >= (3 if means else 1) or len(agreed) == len(own) > 0

@@ -126,5 +126,7 @@ FAULTS = ("one-slot shift", "two classes swapped", "LIFO for FIFO", "correlation
 
 def fault(name: str, customers: int, seed: int) -> Outcome:
     model, claims = planted_fault(name)
-    result = lindley.validate(model, claims=claims, customers=customers, seed=seed, jobs=1)
+    result = lindley.validate(
+        model, claims=claims, against="simulation", customers=customers, seed=seed, jobs=1
+    )
     return {"caught": any(not check.law for check in result.failures)}

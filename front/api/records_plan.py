@@ -6,7 +6,7 @@ from typing import Any
 
 from lindley.api.request import Request
 from lindley.api.simulating import Far, warn_of
-from lindley.api.validation_plan import Plan, named
+from lindley.api.validation_plan import Plan, Terms, named
 from lindley.model.errors import InputError
 from lindley.model.measures import JOINT
 from lindley.results.documents import Document, noting, simulate_document
@@ -30,7 +30,10 @@ class RecordsPlan(Plan):
         rare_events: Far,
         records: Any,
         columns: Mapping[str, str | int] | None,
+        terms: Terms,
     ) -> None:
+        if terms.against == "exact":
+            raise InputError("the exact answer alone would leave the records unread", "against")
         if any(rare_events):
             raise InputError(
                 "far tails come from Lindley's own simulation, not from records", "tail"
@@ -40,7 +43,9 @@ class RecordsPlan(Plan):
         self._own: OwnSimulation | None = None
         flags = [word for role, name in chosen.items() for word in ("--column", f"{role}={name}")]
         flags += records.flags() if isinstance(records, RecordFile) else []
-        super().__init__(replace(request, source=[*request.source, *flags]), claims, rare_events)
+        super().__init__(
+            replace(request, source=[*request.source, *flags]), claims, rare_events, terms
+        )
         self._options["records"] = named(records, "records.csv")
 
     def carry_out(self, settings: Settings) -> Validation:
@@ -80,6 +85,7 @@ class RecordsPlan(Plan):
                 claimed=bool(self._claims),
                 own=self._own,
             )
+            judgement = replace(judgement, exact=self._exact_judge, tolerance=self._terms.tolerance)
             facts = self._facts(judgement) | {
                 "verdict": diagnosis.verdict(judgement),
                 "summary": diagnosis.summary(judgement),

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 from numpy.typing import ArrayLike
 
@@ -12,7 +12,7 @@ from lindley.api.records_plan import RecordsPlan
 from lindley.api.request import Request
 from lindley.api.running import about_to_write, running
 from lindley.api.simulating import tail_request
-from lindley.api.validation_plan import Plan
+from lindley.api.validation_plan import Plan, Terms
 from lindley.model.errors import InputError
 from lindley.results.types import Validation
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Path = str | PathLike[str]
+Judge = Literal["exact", "simulation", "both"]
 
 
 @documented
@@ -29,6 +30,8 @@ def validate(
     claims: Path | Mapping[str, Any] | None = None,
     records: "Path | pd.DataFrame | None" = None,
     columns: Mapping[str, str | int] | None = None,
+    against: Judge | None = None,
+    tolerance: float | None = None,
     measures: Sequence[str] | None = None,
     at: ArrayLike | None = None,
     tail: ArrayLike | None = None,
@@ -49,6 +52,11 @@ def validate(
     columns : mapping, optional
         The records' columns by role, where their names are not recognized, as in
         ``{"arrival": "t_in"}``. See `read_records`.
+    against : {"exact", "simulation", "both"}, optional
+        What judges the claims; by default both, where a solver applies. The exact answer holds
+        them to their digits, and a claim that it refutes gets only a short run.
+    tolerance : float, optional
+        The relative error that each claimed number may have, such as 0.02 for an approximation.
     {measures}
     {at}
     {tail}
@@ -69,15 +77,18 @@ def validate(
     >>> import lindley
     >>> lindley.validate("mm1", claims={"waiting": 5.0}, customers=400_000, seed=1).verdict
     'disagree'
+    >>> lindley.validate("mm1", claims={"waiting": 4.05}, against="exact", tolerance=0.02).verdict
+    'agree'
     """
     with about_to_write(report):
         request, rare_events = Request.of(model, measures, at), tail_request(tail, tail_at)
+        terms = Terms.of(against, tolerance, claimed=claims is not None)
         if records is not None:
-            plan: Plan = RecordsPlan(request, claims, rare_events, records, columns)
+            plan: Plan = RecordsPlan(request, claims, rare_events, records, columns, terms)
         elif columns:
             raise InputError("names the columns of records, but none are given", "columns")
         else:
-            plan = Plan(request, claims, rare_events)
+            plan = Plan(request, claims, rare_events, terms)
     with running(options, "Validating") as settings:
         result = plan.carry_out(settings)
     if report:
@@ -92,6 +103,8 @@ def assert_agrees(
     *,
     records: "Path | pd.DataFrame | None" = None,
     columns: Mapping[str, str | int] | None = None,
+    against: Judge | None = None,
+    tolerance: float | None = None,
     at: ArrayLike | None = None,
     **options: Unpack[RunOptions],
 ) -> Validation:
@@ -102,8 +115,8 @@ def assert_agrees(
     Parameters
     ----------
     {model}
-    claims, records, columns : optional
-        What to judge, as in `validate`.
+    claims, records, columns, against, tolerance : optional
+        What to judge, and how, as in `validate`.
     {at}
     {run_options}
 
@@ -124,7 +137,16 @@ def assert_agrees(
     """
     __tracebackhide__ = True
     options.setdefault("seed", 0)
-    result = validate(model, claims=claims, records=records, columns=columns, at=at, **options)
+    result = validate(
+        model,
+        claims=claims,
+        records=records,
+        columns=columns,
+        against=against,
+        tolerance=tolerance,
+        at=at,
+        **options,
+    )
     if result.verdict != "agree":
         raise AssertionError(repr(result))
     return result

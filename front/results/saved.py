@@ -25,6 +25,7 @@ from lindley.results.fit_result import Fit
 from lindley.results.sizing_result import Sizing
 from lindley.results.sweep_result import Sweep
 from lindley.results.types import Answers, Simulation, Solution, Validation
+from lindley.validation.report.summaries import without_a_run
 
 Path = str | PathLike[str]
 
@@ -178,8 +179,14 @@ def _result(document: Document) -> Solution | Simulation | Validation | Sweep | 
     if document["against"] == "exact":
         solution = Solution(_answers(exact, document), lambda: exact | about | {"kind": "solve"})
     drawn = about | {"kind": "simulate", "curves": document["curves"]}
-    simulation = Simulation(_answers(simulated, document), lambda: simulated | drawn)
-    facts = document | simulated | {"name": document["model"].get("name", "")}
+    simulation = None
+    if simulated:
+        simulation = Simulation(_answers(simulated, document), lambda: simulated | drawn)
+    facts = (
+        document
+        | (simulated or without_a_run(document))
+        | {"name": document["model"].get("name", "")}
+    )
     checks = [Check.from_dict(entry) for entry in document["checks"]]
     return Validation(facts, checks, (solution, simulation), lambda: document)
 

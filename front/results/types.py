@@ -298,11 +298,11 @@ class Validation(_Reported):
     detectable : mapping or None
         The smallest error in a mean that this run would have seen.
     checks, failures : sequence of Check
-        Every comparison, and those that disagree.
+        Every comparison, and those that disagree. One that the solver judged has `exact`.
     analytic : Solution or None
         The exact side, if the solver gave it.
-    simulated : Simulation
-        The estimated side.
+    simulated : Simulation or None
+        The estimated side. None if the exact answer alone was asked to judge.
 
     Examples
     --------
@@ -316,7 +316,7 @@ class Validation(_Reported):
         self,
         facts: Document,
         checks: Sequence["Check"],
-        sides: tuple[Solution | None, Simulation],
+        sides: tuple[Solution | None, Simulation | None],
         document: Callable[[], Document],
     ) -> None:
         super().__init__(document)
@@ -348,11 +348,13 @@ class Validation(_Reported):
         frame = pd.DataFrame({name: [getattr(c, name) for c in self.checks] for name in names})
         for place, (name, end) in enumerate((("low", 0), ("high", 1)), start=5):
             frame.insert(place, name, [c.ci[end] if c.ci else math.nan for c in self.checks])
+        if any(check.exact is not None for check in self.checks):
+            frame["exact"] = pd.Series([check.exact for check in self.checks], dtype=float)
         return frame
 
     def _table(self, *, everything: bool = False) -> Table:
         simulated, means = self.simulated, {}
-        if self._facts["against"] == "laws":
+        if simulated and self._facts["against"] == "laws":
             means = simulated._summaries(list(simulated) if everything else simulated._headlines())
         return checks_by_measure(self._facts, self.checks, means, everything=everything)
 

@@ -83,7 +83,9 @@ RARE_GIANT = {"dist": "hyperexponential", "p": [1 - 1e-6, 1e-6], "rates": [1, 1e
 def test_what_a_short_run_cannot_see_makes_it_inconclusive(model, cause):
     with pytest.warns(lindley.AccuracyWarning, match=cause):
         # A mean wait of 1 is what the run shows of the last two, and far from true.
-        result = lindley.validate(model, claims={"waiting": 1.0}, customers=100_000, seed=1)
+        result = lindley.validate(
+            model, claims={"waiting": 1.0}, against="simulation", customers=100_000, seed=1
+        )
     assert result.verdict == "inconclusive"
 
 

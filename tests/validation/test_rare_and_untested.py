@@ -24,7 +24,7 @@ def pareto(shape, rate=0.3, **queue):
 
 
 def validate(model, **options):
-    return lindley.validate(model, **{"seed": 1, "jobs": 1} | options)
+    return lindley.validate(model, **{"seed": 1, "jobs": 1, "against": "simulation"} | options)
 
 
 RARE_LONG = poisson(0.25, rare(1000, 4e-6))

@@ -17,7 +17,7 @@ from benchmarks.calibration import trials
 from lindley.validation import engine_check as engine_check
 
 CASES = sorted(Path(__file__).parents[1].glob("cases/*.toml"))
-RUN = {"seed": 1, "customers": 400_000}
+RUN = {"seed": 1, "customers": 400_000, "against": "simulation"}
 MM1 = lindley.load("mm1").to_dict()
 
 
@@ -42,14 +42,14 @@ def test_planted_faults_are_caught(fault):
 def test_lifo_has_the_mean_of_fifo_and_another_distribution():
     lifo = MM1 | {"queue": {"discipline": "lifo"}}
     result = lindley.validate(
-        lifo, claims={"waiting": lindley.solve("mm1")["waiting"]}, seed=1, customers=60_000
+        lifo, claims={"waiting": lindley.solve("mm1")["waiting"]}, **RUN | {"customers": 60_000}
     )
     assert {check.statistic for check in result.failures} == {"cdf"}
 
 
 @pytest.mark.parametrize(("mean", "verdict"), [(4.0, "agree"), (4.04, "disagree")])
 def test_default_settings_see_one_percent(mean, verdict):
-    result = lindley.validate("mm1", claims={"waiting": mean}, seed=1)
+    result = lindley.validate("mm1", claims={"waiting": mean}, seed=1, against="simulation")
     assert result.verdict == verdict
     assert result.detectable["mean"] < 0.01
 
@@ -171,10 +171,10 @@ def test_a_compiled_engine_that_strays_stops_the_validation(monkeypatch):
 
 def test_the_assertion_helper_passes_only_on_agreement():
     assert lindley.assert_agrees("mm1", {"waiting": 4}, customers=400_000).verdict == "agree"
-    with pytest.raises(AssertionError, match=r"waiting, mean: 5 against a simulated"):
+    with pytest.raises(AssertionError, match=r"waiting, mean: 5 against an exact 4"):
         lindley.assert_agrees("mm1", {"waiting": 5}, customers=400_000)
     with pytest.raises(AssertionError, match="inconclusive"), pytest.warns(lindley.AccuracyWarning):
-        lindley.assert_agrees("mm1", {"waiting": 4}, customers=100)
+        lindley.assert_agrees("mm1", {"waiting": 4}, customers=100, against="simulation")
 
 
 @pytest.mark.parametrize(
@@ -269,7 +269,7 @@ def test_many_servers_are_left_to_fill():
 
 def test_services_of_no_length_leave_the_workload_alone():
     sharing = queue(0.5, lindley.Pmf(values=[0, 1.5], p=[0.5, 0.5]), queue={"discipline": "ps"})
-    result = lindley.validate(sharing, claims={"workload": 0.45}, customers=100_000, seed=1)
+    result = lindley.validate(sharing, claims={"workload": 0.45}, **RUN | {"customers": 100_000})
     assert (result.verdict, result.detectable["mean"] < 0.06) == ("agree", True)
 
 

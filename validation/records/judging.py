@@ -221,6 +221,7 @@ class ExternalRecords:
             SteadyStateObservation(run, identities),
             claims,
             from_solver=not claimed,
+            run_on_trial=True,
             load=self._model.load,
             rounding=resolution,
             share=_OUTPUT_SHARE,

@@ -31,9 +31,16 @@ def _images(charts: Mapping[str, Chart]) -> dict[str, str]:
     return {title: image(chart) for title, chart in charts.items()}
 
 
+def _simulated(document: Document) -> Document:
+    if simulated := document.get("simulated", document):
+        return simulated  # type: ignore[no-any-return]
+    entries: Document = {name: {} for name in document["analytic"]["measures"]}
+    return tables.without_a_run(document) | {"measures": entries}
+
+
 def _measures(document: Document, checks: list[Check], names: Names) -> list[dict[str, Any]]:
     """Those that fail first, and the main ones before the others."""
-    simulated = document.get("simulated", document)
+    simulated = _simulated(document)
     grouped = tables.by_measure(checks)
     sections = []
     for name, entry in simulated["measures"].items():
@@ -76,7 +83,7 @@ def template(name: str) -> jinja2.Template:
 
 def render(document: Document) -> str:
     checks = [Check.from_dict(entry) for entry in document.get("checks", ())]
-    simulated = document.get("simulated", document)
+    simulated = _simulated(document)
     names = tables.side_names(document.get("against", "exact"), simulated["engine"])
     time_lines = document.get("records", {}).get("time_lines", [])[:_MOST_TIME_LINES]
     return template("report.html").render(

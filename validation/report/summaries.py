@@ -76,10 +76,17 @@ def title_of(facts: Mapping[str, Any]) -> str:
 def side_names(against: str, engine: str) -> tuple[str, str]:
     """What to call the numbers on trial, and the estimates."""
     said = "simulated" if against == "simulation" else against
-    return said, "records" if engine == "records" else "simulated"
+    return said, engine if engine in ("records", "exact") else "simulated"
+
+
+def without_a_run(facts: Mapping[str, Any]) -> dict[str, Any]:
+    """What stands for the simulated side, where the exact answer alone judged."""
+    return {"load": facts["exact"]["load"], "engine": "exact", "replications": 0}
 
 
 def run_line(facts: Mapping[str, Any]) -> str:
+    if facts["engine"] == "exact":
+        return "Nothing was simulated"
     customers, count, engine = f"{facts['customers']:,}", facts["replications"], facts["engine"]
     if engine == "records" and count == 1:
         return f"{customers} records of a replay"
@@ -156,7 +163,12 @@ def by_measure(checks: Sequence["Check"]) -> dict[str, list["Check"]]:
 
 
 def check_cells(check: "Check") -> list[str]:
-    return [number_text(check.analytic), number_text(check.simulated), interval_text(check.ci)]
+    return [
+        number_text(check.analytic, 6 if check.exact is None else 8),
+        number_text(check.exact, 8),
+        number_text(check.simulated),
+        interval_text(check.ci),
+    ]
 
 
 def measure_verdict(checks: Sequence["Check"], against: str) -> str:
@@ -172,7 +184,7 @@ def measure_row(name: str, checks: Sequence["Check"], against: str) -> list[str]
     mean = next((check for check in checks if check.statistic in ("mean", "value")), None)
     return [
         name,
-        *(check_cells(mean) if mean else [""] * 3),
+        *(check_cells(mean) if mean else [""] * 4),
         str(len(checks)),
         measure_verdict(checks, against),
     ]
@@ -203,18 +215,16 @@ def checks_by_measure(
         rows.append(
             [
                 f"{len(grouped) - len(names)} more measures",
-                "",
-                "",
-                "",
+                *[""] * 4,
                 str(len(rest)),
                 worst_of(rest),
             ]
         )
     for name, row in unjudged.items():
         ends = interval_text((row["low"], row["high"]))
-        rows.append([name, "", number_text(row["mean"]), ends, "", ""])
+        rows.append([name, "", "", number_text(row["mean"]), ends, "", ""])
     if laws := [check for check in checks if check.law]:
-        rows.append(["identities", "", "", "", str(len(laws)), worst_of(laws)])
+        rows.append(["identities", *[""] * 4, str(len(laws)), worst_of(laws)])
     failed = sorted((c for c in checks if c.verdict == "disagree"), key=lambda c: -c.severity)
     # What is wrong with the records explains their failures; the verdict has the first finding.
     findings = facts.get("findings", ())
@@ -223,11 +233,14 @@ def checks_by_measure(
     notes += [f"fails: {check}" for check in failed[:most]]
     notes += who_counts([*names, *unjudged])
     notes += [f"far tail: {check}" for check in checks if check.statistic == "tail"]
-    notes += reasons({c.measure: c.note for c in checks if c.note and c.measure in names})
+    notes += reasons(
+        {c.measure: c.note for c in checks if c.note and c.measure in names and not c.malformed}
+    )
+    notes += [f"exact: {facts['exact']['method']}"] if facts.get("exact") else []
     notes += [f"No formula: {facts['no_method']}"] if facts["no_method"] else []
     said, seen = side_names(against, facts["engine"])
-    header = ["measure", f"{said} mean", seen, "interval", "checks", "verdict"]
+    header = ["measure", f"{said} mean", "exact", seen, "interval", "checks", "verdict"]
     if against == "laws":
-        header[3] = "95% interval"
+        header[4] = "95% interval"
     notes += [*facts["notes"], run_line(facts)]
     return Table(title_of(facts), header, rows, notes, (facts["verdict"], facts["summary"]))

@@ -1,7 +1,7 @@
 """`lindley validate`"""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -27,6 +27,9 @@ from lindley.cli.options import (
 from lindley.cli.outputs import Outputs
 from lindley.cli.running import run_options
 from lindley.model.errors import InputError
+
+if TYPE_CHECKING:
+    from lindley.api.validating import Judge
 
 
 def _by_role(given: list[str]) -> dict[str, str | int]:
@@ -69,6 +72,16 @@ def validate(
             "The records' arrival, start, departure, service, class, ...; repeatable.",
         ),
     ] = None,
+    against: Annotated[
+        Text,
+        option(
+            "--against", "JUDGE", "What judges claims: exact, simulation, or both (the default)."
+        ),
+    ] = None,
+    tolerance: Annotated[
+        float | None,
+        option("--tolerance", "SHARE", "The relative error that a claim may have, such as 0.02."),
+    ] = None,
     as_json: Json = False,
     everything: All = False,
     output: Output = None,
@@ -85,6 +98,8 @@ def validate(
             claims=claims,
             records=table,
             columns=_by_role(columns or []),
+            against=cast("Judge | None", against),
+            tolerance=tolerance,
             measures=measures,
             **options,
         )

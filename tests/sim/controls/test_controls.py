@@ -95,7 +95,9 @@ def test_default_settings_see_a_thousandth_of_the_mean_wait(name):
 
 @pytest.mark.parametrize(("mean", "verdict"), [(1.5, "agree"), (1.5015, "disagree")])
 def test_a_printed_mean_is_held_to_a_thousandth(mean, verdict):
-    result = lindley.validate(queue(0.6), claims={"waiting": mean}, seed=1, jobs=1)
+    result = lindley.validate(
+        queue(0.6), claims={"waiting": mean}, against="simulation", seed=1, jobs=1
+    )
     assert (result.verdict, result.detectable["mean"] < 0.001) == (verdict, True)
 
 
