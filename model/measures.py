@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+from lindley.model import features
 from lindley.model.arrivals import UNNAMED
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
@@ -17,6 +18,15 @@ SERVICE_LEVEL = "service_level"
 JOINT = frozenset(("joint_in_system", "joint_in_queue"))
 DEFAULT_POSITIONS = 3
 MAX_POSITIONS = 64
+
+_WORK_IS_KNOWN = features.ARRIVAL_PROCESSES | {
+    *(features.TRACE, features.BATCH_SIZE, features.DISCRETE, features.SERVICE_CLASSES),
+    *(features.SERVICE_STATES, features.SERVICE_KERNEL, features.BULK, features.MIN_BULK),
+    *(features.LINGER, features.SERVERS, features.CAPACITY, features.PATIENCE, features.VACATION),
+    *(features.LIFO, features.RANDOM_ORDER, features.PRIORITY, features.PREEMPTIVE),
+    *(features.SHARING, features.OWN_DISCIPLINE),
+}
+"""Of these `measures_of` knows whether they leave a workload and an age. Others leave neither."""
 
 _NAME = re.compile(r"(?P<base>\w+)(?:@(?P<epoch>\w+))?(?:\[(?P<group>.+)\])?", re.DOTALL)
 
@@ -72,11 +82,12 @@ def measures_of(model: Model, *, optional: bool = False) -> list[Measure]:
     """The model's default measures; with `optional`, also those that are given on request."""
     queue, service = model.queue, model.service
     named = () if model.classes == (UNNAMED,) else model.classes
-    single = queue.servers == 1 and not queue.processes
+    known = model.features <= _WORK_IS_KNOWN
+    single = known and queue.servers == 1
     in_order = single and queue.discipline == "fifo"
     # Otherwise the time to clear the system depends on what has not been drawn yet.
     has_workload = (
-        not queue.processes
+        known
         and service.min_bulk == 1
         and not queue.patience
         and (in_order or not (service.bulk or queue.vacation))

@@ -47,7 +47,7 @@ def blocks_in_ticks(
     model: Model, seed: np.random.SeedSequence, engine: Engine, chunks: Sequence[int] = ()
 ) -> Iterator[Records]:
     """The same on the engines' own clock, which counts in `tick_of(model)` if there is one."""
-    if unknown := simpy_engine.unsupported(model):
+    if unknown := model.features - simpy_engine.supported():
         causes = " and ".join(map(described, sorted(unknown)))
         raise InputError(f"no engine can simulate a model in which {causes}")
     if engine == "simpy":

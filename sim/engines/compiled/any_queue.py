@@ -14,7 +14,7 @@ from lindley.model.features import Trait
 from lindley.sim.engines.backlog import check_backlog
 from lindley.sim.engines.compiled import event_loop
 from lindley.sim.engines.compiled.heaps import empty_heap
-from lindley.sim.engines.compiled.patience import SPARE_DEADLINES
+from lindley.sim.engines.compiled.rules.patience import SPARE_DEADLINES
 from lindley.sim.engines.compiled.state import (
     AT_RANDOM,
     CUSTOMER,

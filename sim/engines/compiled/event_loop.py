@@ -12,11 +12,11 @@ import numpy as np
 from lindley.model.compiling import announced, in_place, part
 from lindley.model.schema.numbers import Floats
 from lindley.sim.engines.compiled.heaps import push, remove
-from lindley.sim.engines.compiled.patience import abandon_due, note_deadline
-from lindley.sim.engines.compiled.preemption import preempt
 from lindley.sim.engines.compiled.queue import join, key_of
+from lindley.sim.engines.compiled.rules.patience import abandon_due, note_deadline
+from lindley.sim.engines.compiled.rules.preemption import preempt
+from lindley.sim.engines.compiled.rules.sharing import catch_up, next_shared_departure
 from lindley.sim.engines.compiled.services import earliest_start, leave, start_service
-from lindley.sim.engines.compiled.sharing import catch_up, next_shared_departure
 from lindley.sim.engines.compiled.state import (
     NOBODY,
     WAITING,

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import simpy
 
 from lindley.model.errors import InputError
 from lindley.model.features import OWN_DISCIPLINE
@@ -40,14 +39,14 @@ class Line(deque[Customer]):
     False
     """
 
-    def __init__(self, env: simpy.Environment, seeds: Seeds) -> None:
+    def __init__(self, now: Callable[[], float], seeds: Seeds) -> None:
         super().__init__()
-        self._env = env
+        self._read_clock = now
         self.rng: np.random.Generator = seeds.generator()
 
     @property
     def now(self) -> float:
-        return self._env.now
+        return self._read_clock()
 
 
 Discipline = Callable[[Line], Customer]

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from lindley.files.times.ticks import Tick
 from lindley.model.definition import Model
 from lindley.model.features import Trait
 from lindley.model.schema.numbers import Floats
-from lindley.model.ticks import Tick
 from lindley.sim.engines.backlog import check_backlog
 from lindley.sim.engines.inputs import class_ranks
 from lindley.sim.records import SERVED, Interruptions, Records, can_interrupt
@@ -72,15 +72,21 @@ class RecordBuffer:
         self._can_fail = Trait.SERVES_ALL not in model.traits
         self._can_interrupt = can_interrupt(model)
         # A memoryview takes a single item much faster than an array does.
-        self.start: Any = np.zeros(len(block)).data
-        self.departure: Any = np.zeros(len(block)).data
-        self.work: Any = np.zeros(len(block)).data
+        self._start: Any = np.zeros(len(block)).data
+        self._departure: Any = np.zeros(len(block)).data
+        self._work: Any = np.zeros(len(block)).data
         self._outcome = np.full(len(block), SERVED, np.int8)
         self._spells: list[tuple[float, float, int]] = []
 
+    def served(self, customer: Customer, now: float) -> None:
+        row = customer._number - self.first
+        self._start[row], self._departure[row] = customer._start, now
+        self._work[row] = customer._work
+        self.present -= 1
+
     def not_served(self, customer: Customer, now: float, outcome: int) -> None:
         row = customer._number - self.first
-        customer._start = self.start[row] = self.departure[row] = now
+        customer._start = self._start[row] = self._departure[row] = now
         self._outcome[row] = outcome
         self.present -= 1
 
@@ -94,9 +100,9 @@ class RecordBuffer:
         begin, end, cls = np.array(self._spells, float).reshape(-1, 3).T.copy()
         return Records(
             self.block.time,
-            np.asarray(self.start),
-            np.asarray(self.departure),
-            np.asarray(self.work),
+            np.asarray(self._start),
+            np.asarray(self._departure),
+            np.asarray(self._work),
             self.block.cls,
             self.block.behind,
             self.block.batch,
@@ -124,18 +130,11 @@ class RecordLog:
         self.buffers.append(buffer)
         self._entered += len(block)
         cls = np.zeros(len(block), int) if block.cls is None else block.cls
-        arrival, work = self._listed(block.time), self._listed(block.work)
-        return map(
-            Customer,
-            arrival[0],
-            self._names[cls].tolist(),
-            work[0],
-            arrival[1],
-            work[1],
-            self._ranks[cls].tolist(),
-            count(buffer.first),
-            repeat(buffer),
-        )
+        arrival, arrival_in_ticks = self._listed(block.time)
+        work, work_in_ticks = self._listed(block.work)
+        public = arrival, self._names[cls].tolist(), work
+        private = arrival_in_ticks, work_in_ticks, self._ranks[cls].tolist(), count(buffer.first)
+        return map(Customer, *public, *private, repeat(buffer))
 
     def _listed(self, times: Floats | None) -> tuple[Iterable[Any], Iterable[Any]]:
         """In the model's unit, and on the engine's clock."""

@@ -1,104 +1,121 @@
-"""The server process, and the vacations that it may take in place of sleep."""
+"""The server process, and the table of servers."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from enum import Enum, auto
 
 import simpy
 
-from lindley.sim.engines.simpy.clock import DEPARTURE, START, Clock, Moment, Steps
+from lindley.sim.engines.simpy.instants import Departure, Start, Steps
 from lindley.sim.engines.simpy.record_log import Customer
-from lindley.sim.engines.simpy.services import Take
+from lindley.sim.engines.simpy.services import Take, next_service
 from lindley.sim.engines.simpy.station import Server
 from lindley.sim.engines.simpy.system import System
 
-Rest = Callable[[], Moment]
+_FEW_SERVERS = 64
+"""So many cost less to make at once than to count at each arrival."""
+
+
+class Cause(Enum):
+    """Why a service is interrupted."""
+
+    PAUSE = auto()
+    """Its customers keep the server."""
+    PREEMPTION = auto()
+    """Its customers go back to the queue."""
 
 
 class ServerProcess(Server):
-    def __init__(self, clock: Clock, system: System, take: Take, rest: Rest) -> None:
-        super().__init__(clock)
+    """Takes customers from the queue for as long as there are any, and otherwise rests."""
+
+    def __init__(self, system: System, take: Take) -> None:
+        super().__init__(system)
         self.serving: Sequence[Customer] = ()
         """Empty unless a service is running."""
-        self._system, self._resumed = system, clock.event()
-        self._process = clock.process(self._run(take, rest))
+        self.rest: Callable[[], simpy.Event] = system.sleep
+        """Gives the event at which an idle server next looks for work."""
+        self._resumed = system.env.event()
+        self._process = system.env.process(self._run(take))
 
-    def _run(self, take: Take, rest: Rest) -> Steps:
-        clock, system, own = self._clock, self._system, Moment(self._clock)
-        yield clock.at(clock.time, START)
+    def _run(self, take: Take) -> Steps:
+        env, system = self._system.env, self._system
+        yield Start(env, 0)
         while True:
             if self._pauses:
-                # It may have been woken in place of a server that can work.
-                system.announce()
+                system.announce()  # It may have been woken in place of a server that can work.
                 yield from self._until_resumed()
-                yield clock.at(clock.time, START)
-            elif not system.queue or (system.holds_back and system.holds_back()):
-                yield rest()
+                yield Start(env, 0)
+            elif not system.queue or (system.holds and system.held_back()):
+                yield self.rest()
             else:
-                now = clock.time
+                now = env.now
                 group, work = take(now)
-                end = now + work
-                if not clock.wait(end, DEPARTURE, own):
-                    system.depart(group, end)
-                    continue
+                self.serving, end = group, now + work
                 try:
-                    self.serving = group
-                    yield own
+                    yield Departure(env, work)
                 except simpy.Interrupt as interrupt:
-                    own = Moment(clock)  # The old one is still scheduled.
-                    yield from self._cut_short(group, end, preempted=bool(interrupt.cause))
-                    yield clock.at(clock.time, START)
+                    yield from self._cut_short(group, end, interrupt.cause)
+                    yield Start(env, 0)
                     continue
                 self.serving = ()
                 system.depart(group, end)
-                # The rest of this instant's departures and arrivals come first, if there are any.
-                if clock.wait(end, START, own):
-                    yield own
+                if env.peek() == end:
+                    yield Start(env, 0)  # This instant's other departures and arrivals go first.
 
-    def _cut_short(self, group: list[Customer], end: float, preempted: bool) -> Steps:
+    def _cut_short(self, group: list[Customer], end: float, cause: object) -> Steps:
         """See an interrupted service through its pauses, to its end or to its preemption."""
-        clock, system = self._clock, self._system
-        while not preempted:
-            since = clock.time
+        env, system = self._system.env, self._system
+        while cause is Cause.PAUSE:
+            stopped, work_left = env.now, end - env.now
             yield from self._until_resumed()
             for customer in group:
-                customer._buffer.interrupted(customer, since, clock.time)
-            end = clock.time + (end - since)
-            self.serving = group
-            system.announce()
+                customer._buffer.interrupted(customer, stopped, env.now)
+            self.serving, end = group, env.now + work_left
+            system.announce()  # Somebody may have come who should preempt this service.
             try:
-                yield clock.at(end, DEPARTURE)
+                yield Departure(env, work_left)
             except simpy.Interrupt as interrupt:
-                preempted = bool(interrupt.cause)
+                cause = interrupt.cause
             else:
                 self.serving = ()
                 system.depart(group, end)
                 return
-        for customer in group:
-            customer._preempted = (clock.time, end - clock.time)
-            system.put_in_place(customer)
+        system.put_back(group, end - env.now)
 
     def _until_resumed(self) -> Steps:
         while self._pauses:
-            self._resumed = self._clock.event()
+            self._resumed = self._system.env.event()
             yield self._resumed
 
-    def interrupt(self, *, preempted: bool) -> None:
+    def interrupt(self, cause: Cause) -> None:
         if self.serving:
             self.serving = ()
-            self._process.interrupt(preempted)
+            self._process.interrupt(cause)
 
     def _stop(self) -> None:
-        self.interrupt(preempted=False)
+        self.interrupt(Cause.PAUSE)
 
     def _go_on(self) -> None:
         if not self._resumed.triggered:
             self._resumed.succeed()
 
 
-class Vacations:
-    """An idle server leaves, and on finding no work when it returns, leaves again."""
+class Servers:
+    """A million servers may stand for infinitely many, so only those that are needed are made."""
 
-    def __init__(self, clock: Clock, lengths: Iterator[float]) -> None:
-        self._clock, self._lengths = clock, lengths
+    def __init__(self, system: System) -> None:
+        self.made: list[ServerProcess] = []
+        self._system, self._take = system, next_service(system)
+        self._count = system.model.queue.servers
+        if self._count <= _FEW_SERVERS:
+            self._make(self._count)
+        else:
+            system.on_change.append(lambda: self._make(min(system.present, self._count)))
 
-    def rest(self) -> Moment:
-        return self._clock.at(self._clock.time + next(self._lengths), START)
+    def every(self) -> Sequence[ServerProcess]:
+        """For a rule that tells the servers apart."""
+        self._make(self._count)
+        return self.made
+
+    def _make(self, wanted: int) -> None:
+        while len(self.made) < wanted:
+            self.made.append(ServerProcess(self._system, self._take))

@@ -1,34 +1,33 @@
-"""When a service may start, whom it takes and how long it lasts."""
+"""Whom a service takes, and how long it lasts."""
 
 from bisect import bisect_left
 from collections.abc import Callable
 from operator import attrgetter
 
-from lindley.sim.engines.inputs import EngineInputs
-from lindley.sim.engines.simpy.clock import ARRIVAL, Alarm, Clock
 from lindley.sim.engines.simpy.record_log import Customer
 from lindley.sim.engines.simpy.system import System
 from lindley.sim.laws.samplers import Draw, one_by_one
-from lindley.sim.streams.services import (
-    Kernel,
-)
+from lindley.sim.streams.services import Kernel
 
 Take = Callable[[float], tuple[list[Customer], float]]
 """Starts or resumes a service now. Returns its customers and the time that it still needs."""
-Company = Callable[[Customer], list[Customer]]
+Others = Callable[[Customer], list[Customer]]
+"""Takes out of the queue those who are served together with this customer."""
 Length = Callable[[Customer], float]
+"""Draws the time of the service that this customer opens."""
 
 
-def next_service(system: System, inputs: EngineInputs) -> Take:
-    company: Company | None = None
+def next_service(system: System) -> Take:
+    inputs = system.inputs
+    others: Others | None = None
     length: Length | None = None
     if inputs.kernel and inputs.lengths:
-        company = _own_batch(system)
+        others = _own_batch(system)
         length = _by_kernel(inputs.kernel, inputs.lengths, inputs.service_state)
     elif inputs.lengths:
         length = _in_turn(inputs.lengths)
     if inputs.bulks:
-        company = _up_to(system, inputs.bulks)
+        others = _up_to(system, inputs.bulks)
 
     call_next, tick = system.call_next, inputs.tick
 
@@ -46,14 +45,14 @@ def next_service(system: System, inputs: EngineInputs) -> Take:
         return [customer], customer._work or 0.0
 
     def take_several(now: float) -> tuple[list[Customer], float]:
-        assert company
+        assert others
         group, work = take_one(now)
-        for customer in company(group[0]):
+        for customer in others(group[0]):
             customer._start, customer._work, customer.work = now, work, group[0].work
             group.append(customer)
         return group, work
 
-    return take_several if company else take_one
+    return take_several if others else take_one
 
 
 def _in_turn(times: Draw) -> Length:
@@ -77,14 +76,14 @@ def _by_kernel(kernel: Kernel, draw: Draw, state: int) -> Length:
     return length
 
 
-def _up_to(system: System, draw: Draw) -> Company:
+def _up_to(system: System, draw: Draw) -> Others:
     sizes = one_by_one(draw)
     return lambda _: [
         system.call_next() for _ in range(min(int(next(sizes)) - 1, len(system.queue)))
     ]
 
 
-def _own_batch(system: System) -> Company:
+def _own_batch(system: System) -> Others:
     def others(first: Customer) -> list[Customer]:
         # A kernel is in discrete time, where those who share a slot are a batch.
         queue, found = system.queue, []
@@ -95,22 +94,3 @@ def _own_batch(system: System) -> Company:
         return found
 
     return others
-
-
-class MinimumBulk:
-    """Holds services back until enough wait, the oldest has lingered, or nobody more can come."""
-
-    def __init__(self, clock: Clock, system: System, least: int, linger: float) -> None:
-        self._clock, self._system, self._least = clock, system, least
-        self._linger = linger
-        self._alarm = Alarm(clock, ARRIVAL, system.announce)
-        system.holds_back = self._too_few
-
-    def _too_few(self) -> bool:
-        queue = self._system.queue
-        if not queue or len(queue) >= self._least or self._system.closed:
-            return False
-        deadline = min(customer._arrival for customer in queue) + self._linger
-        if deadline > self._clock.time:
-            self._alarm.set(deadline)
-        return deadline > self._clock.time

@@ -1,14 +1,11 @@
 """What a user's own SimPy process may see and do."""
 
-from collections.abc import Callable, Generator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import simpy
 
 from lindley.model.errors import InputError
-from lindley.sim.engines.simpy.clock import Clock
 from lindley.sim.engines.simpy.system import System
 
 
@@ -40,8 +37,8 @@ class Server:
     50.0
     """
 
-    def __init__(self, clock: Clock) -> None:
-        self._clock, self._pauses = clock, 0
+    def __init__(self, system: System) -> None:
+        self._system, self._pauses = system, 0
 
     @property
     def paused(self) -> bool:
@@ -64,7 +61,7 @@ class Server:
             self._go_on()
 
     def _check_time(self) -> None:
-        if self._clock.discrete and (now := self._clock.now) % 1:
+        if self._system.model.discrete and (now := self._system.env.now) % 1:
             cause = f"acted at time {now:g}; in discrete time, wait for whole numbers of slots"
             raise InputError(cause, "queue.processes")
 
@@ -120,10 +117,3 @@ class Station:
     @property
     def waiting(self) -> int:
         return len(self._system.queue)
-
-
-def start_process(process: Callable[..., Any], station: Station, place: str) -> None:
-    steps = process(station)
-    if not isinstance(steps, Generator):
-        raise InputError("is not a SimPy process; give a function that yields events", place)
-    station.env.process(steps)

@@ -5,7 +5,6 @@ import pytest
 from engine_runs import exponential, poisson
 
 import lindley
-from lindley.model import features
 from lindley.model.measures import Measure
 from lindley.model.queue import Queue
 from lindley.sim.collectors.accumulator import Accumulator
@@ -14,6 +13,7 @@ from lindley.sim.controls.collector import control_plan
 from lindley.sim.engines import record_blocks, why_not_compiled
 from lindley.sim.engines.compiled import any_queue, fifo
 from lindley.sim.engines.simpy import engine
+from lindley.sim.sampling.seeds import Purpose
 
 
 class FailingQueue(Queue):
@@ -42,5 +42,29 @@ def test_no_shortcut_takes_it(model):
 
 
 def test_each_engine_is_a_faster_way_through_part_of_the_last():
-    assert fifo.SUPPORTED < any_queue.SUPPORTED
-    assert features.PROCESSES in engine.SUPPORTED - any_queue.SUPPORTED
+    assert fifo.SUPPORTED < any_queue.SUPPORTED - {"queue.discipline=fifo"} < engine.supported()
+
+
+def fail_and_mend(system, servers):
+    def process(env, server, rng):
+        while True:
+            yield env.timeout(rng.exponential(1 / system.model.queue.failures))
+            server.pause()
+            yield env.timeout(rng.exponential(2))
+            server.resume()
+
+    rng = system.inputs.seeds[Purpose.PROCESSES].generator()
+    system.env.process(process(system.env, servers.every()[0], rng))
+
+
+def test_a_rule_in_simpy_alone_runs_there_with_plain_statistics(model, monkeypatch):
+    monkeypatch.setitem(engine.RULES, "queue.failures", fail_and_mend)
+    result = lindley.simulate(model, seed=1, customers=100_000, jobs=1)
+    # White and Christie: the server is up 5/6 of the time, and repairs take 2.
+    up = 5 / 6
+    sojourn = (1 + up * (1 - up) * 2) / (up - 0.4)
+    exact = {"sojourn": sojourn, "in_service": 0.4, "in_queue": 0.4 * (sojourn - 1)}
+    for name, mean in exact.items():
+        low, high = result[name].ci(level=0.999)
+        assert 0.8 * mean < low < mean < high < 1.2 * mean
+    assert result.engine == "simpy"

@@ -1,0 +1,1 @@
+"""One file for each feature of a station. `engine.RULES` lists them."""
