@@ -75,14 +75,12 @@ class Fit(Result):
 
     def plot(self) -> "Figure":
         """The report's figures: waits by load, the interarrival law and the burstiness."""
-        import matplotlib.pyplot as plt
-
-        from lindley.validation.report.figures import draw, styled
+        from lindley.validation.report.figures import draw, new_figure, styled
 
         charts = report.charts_of(self._document)
         columns, rows = min(len(charts), 2), (len(charts) + 1) // 2
+        figure = new_figure(figsize=(4.4 * columns, 2.9 * rows), layout="constrained")
         with styled():
-            figure = plt.figure(figsize=(4.4 * columns, 2.9 * rows), layout="constrained")
             for place, (title, chart) in enumerate(charts.items(), start=1):
                 draw(axes := figure.add_subplot(rows, columns, place), chart)
                 axes.set_title(title, fontsize="medium")

@@ -116,9 +116,9 @@ class Sizing(Result):
 
     def plot(self, *statistics: str) -> "Figure":
         """Each target's statistic at the values that were tried, with its bound."""
-        import matplotlib.pyplot as plt
+        from lindley.validation.report.figures import new_figure
 
-        return self._figure(statistics, plt.figure)
+        return self._figure(statistics, new_figure)
 
     def _figure(self, statistics: Sequence[str], new_figure: Callable[..., "Figure"]) -> "Figure":
         from lindley.validation.report.sweep_figure import plot_sweep

@@ -131,9 +131,9 @@ class Sweep(Result):
         self, *measures: str, x: Sequence[float] | None = None, xlabel: str | None = None
     ) -> "Figure":
         """The exact curve with simulated intervals. `x` places the rows by something else."""
-        import matplotlib.pyplot as plt
+        from lindley.validation.report.figures import new_figure
 
-        return self._figure(measures, plt.figure, x, xlabel)
+        return self._figure(measures, new_figure, x, xlabel)
 
     def _figure(
         self,

@@ -3,7 +3,7 @@
 import pytest
 
 STATE = """
-import logging, multiprocessing, os, signal, threading, warnings
+import logging, multiprocessing, os, random, signal, threading, warnings
 import joblib, matplotlib, numpy as np, pandas, scipy.stats
 from typer.testing import CliRunner
 import lindley
@@ -15,17 +15,34 @@ def state():
         [signal.getsignal(each) for each in (signal.SIGINT, signal.SIGTERM)], np.geterr(),
         dict(os.environ), np.random.get_state()[1].tolist(), logging.getLogger().handlers[:],
         multiprocessing.active_children(), multiprocessing.get_start_method(allow_none=True),
-        threading.enumerate(),
+        threading.enumerate(), random.getstate(), np.get_printoptions(),
     )
 
 lindley.simulate, lindley.validate  # The libraries add filters for their own warnings on import.
 before = state()
 lindley.validate("mm1", measures=["waiting"], precision=0.003, jobs=2, report="r.html")
+lindley.validate("mm1", claims={"sojourn": scipy.stats.expon(scale=5)}, against="exact")
 line = "sweep mm1 --vary load=0.3,0.5 --customers 20000 --plot p.png"
 assert CliRunner().invoke(app, line.split()).exit_code == 0
 for old, new in zip(before, state()):
     assert old == new, (old, new)
 print(joblib.Parallel(n_jobs=2)(joblib.delayed(abs)(-n) for n in range(3)))
+"""
+NOTEBOOK_BACKEND = """
+import matplotlib
+from matplotlib.backends.backend_agg import FigureCanvasAgg as FigureCanvas
+matplotlib.interactive(True)  # As IPython's does when it is loaded, by the first figure.
+"""
+NOTEBOOK = """
+import matplotlib, matplotlib.pyplot as plt, lindley
+def settings():
+    return {key: value for key, value in dict.items(matplotlib.rcParams) if key != "interactive"}
+before = settings()
+figure = lindley.solve("mm1").plot()
+assert matplotlib.is_interactive() and settings() == before
+assert plt.get_fignums() == [figure.number]  # So it is shown if it is not the cell's value.
+figure._repr_mimebundle_(include=None, exclude=None)
+print(plt.get_fignums())
 """
 TASK = """
 import lindley
@@ -50,6 +67,13 @@ def test_nothing_outlives_a_call(spawn, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     printed, errors = spawn("-c", STATE).communicate()
     assert printed == "[0, 1, 2]\n", errors
+
+
+def test_a_notebooks_first_figure_is_shown_once_and_later_ones_are_too(spawn, folder, monkeypatch):
+    (folder / "like_inline.py").write_text(NOTEBOOK_BACKEND)
+    monkeypatch.setenv("MPLBACKEND", "module://like_inline")
+    printed, errors = spawn("-c", NOTEBOOK).communicate()
+    assert printed == "[]\n", errors
 
 
 @pytest.mark.parametrize("pool", POOLS)

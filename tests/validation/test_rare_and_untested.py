@@ -65,8 +65,13 @@ def test_an_interval_allows_for_an_input_that_the_run_never_saw(name):
     model, mean = UNSEEN[name]
     result = validate(model, claims={"waiting": mean}, customers=300_000)
     assert result.verdict != "disagree"
-    low, high = result.simulated["waiting"].ci() or (0, math.inf)
-    assert low < mean < high
+    wait = result.simulated["waiting"]
+    if name == "service time":
+        low, high = wait.ci()
+        assert low < mean < high
+    else:  # The input carries so much of the mean that no interval is given.
+        assert wait.ci() is None
+        assert "rare long draws" in wait.no_interval()
 
 
 def renewal(gap, law, **model):

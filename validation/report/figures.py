@@ -31,6 +31,26 @@ def styled() -> AbstractContextManager[None]:
     return mpl.rc_context(_STYLE)
 
 
+class _ShownOnce(Figure):
+    """A notebook shows a cell's value, and then every open figure. This one is not shown twice."""
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        import matplotlib.pyplot as plt
+
+        if mpl.get_backend().endswith("inline"):
+            plt.close(self)
+        return {}
+
+
+def new_figure(**options: Any) -> Figure:
+    """A figure of pyplot's. Make it outside `styled`: the first one loads the back end, and the
+    end of the block would undo the settings by which a notebook shows figures.
+    """
+    import matplotlib.pyplot as plt
+
+    return plt.figure(FigureClass=_ShownOnce, **options)
+
+
 def draw(axes: Axes, chart: Chart) -> None:
     if chart.log:
         axes.set_yscale("log")
@@ -59,15 +79,11 @@ def draw(axes: Axes, chart: Chart) -> None:
 
 def plot_curves(curves: Mapping[str, Points], names: Names = ("exact", "simulated")) -> Figure:
     """A row of panels for each measure."""
-    import matplotlib.pyplot as plt
-
     rows = {name: charts_of(points, names) for name, points in curves.items()}
     columns = max(map(len, rows.values()))
+    figure = new_figure(figsize=(3.7 * columns, 2.8 * len(rows)), layout="constrained")
     with styled():
-        size = (3.7 * columns, 2.8 * len(rows))
-        figure, grid = plt.subplots(
-            len(rows), columns, figsize=size, layout="constrained", squeeze=False
-        )
+        grid = figure.subplots(len(rows), columns, squeeze=False)
         for row, (name, charts) in zip(grid, rows.items(), strict=True):
             for axes, (title, chart) in zip(row, charts.items(), strict=False):
                 draw(axes, chart)

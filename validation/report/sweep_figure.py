@@ -27,9 +27,8 @@ def plot_sweep(
     """`means` gives each measure's rows: exact, simulated, low, high."""
     numeric = all(isinstance(value, int | float) for value in values)
     x = np.array(values if numeric else range(len(values)), dtype=float)
+    figure = new_figure(figsize=(6.4, 0.8 + 2.8 * len(means)), layout="constrained")
     with styled():
-        size = (6.4, 0.8 + 2.8 * len(means))
-        figure = new_figure(figsize=size, layout="constrained")
         grid = figure.subplots(len(means), squeeze=False)
         for axes, (name, rows) in zip(grid[:, 0], means.items(), strict=True):
             exact, simulated, low, high = np.array(rows, dtype=float).T
