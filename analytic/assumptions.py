@@ -9,7 +9,7 @@ from lindley.model import features
 from lindley.model.arrivals import Renewal
 from lindley.model.definition import Model
 from lindley.model.laws import Law
-from lindley.model.laws.phase_type import constant_value, exponential_rate, phase_type
+from lindley.model.laws.phase_type import constant_value, exponential_rate
 
 
 @dataclass(frozen=True)
@@ -104,8 +104,21 @@ def service_law(words: str, test: Callable[[Law], object]) -> Assumption:
 
 
 def _one_service_law(model: Model) -> bool:
-    laws = {law.canonical() for law in model.service_laws}
-    return len(laws) == 1 and not model.service.states and not model.service.kernel
+    if model.service.states or model.service.kernel:
+        return False
+    laws = model.service_laws
+    return len(laws) == 1 or len({law.canonical() for law in laws}) == 1
+
+
+def without_phases(model: Model) -> bool:
+    """Whether every stream is a Poisson stream of batches as it is written."""
+    return all(process and process.phases == 1 for process in model.streams)
+
+
+def _poisson(model: Model) -> bool:
+    if model.largest_batch > 1 or model.discrete:
+        return False
+    return without_phases(model) or all(stream.poisson_rate() for stream in model.arrivals)
 
 
 def _evenly_spaced(model: Model) -> bool:
@@ -136,18 +149,16 @@ ONE_SERVICE_LAW = Assumption(
 )
 POISSON_OR_ONE_LAW = Assumption(
     "Poisson arrivals or one service law for everybody",
-    lambda m: ONE_SERVICE_LAW.holds(m) or all(each and each.phases == 1 for each in m.streams),
+    lambda m: ONE_SERVICE_LAW.holds(m) or without_phases(m),
     "these arrivals have phases and bring several laws",
 )
 
-POISSON_ARRIVALS = Assumption(
-    "Poisson arrivals",
-    lambda m: all(stream.poisson_rate() for stream in m.arrivals),
-    "these are not, or come in batches",
-)
+POISSON_ARRIVALS = Assumption("Poisson arrivals", _poisson, "these are not, or come in batches")
 EXPONENTIAL_SERVICE = service_law("exponential service times", exponential_rate)
 CONSTANT_SERVICE = service_law("a constant service time", constant_value)
-PHASE_TYPE_SERVICE = service_law("phase-type service times", lambda law: phase_type(law, False))
+PHASE_TYPE_SERVICE = service_law(
+    "phase-type service times", lambda law: law.canonical().phases(False)
+)
 SERVICE_BY_CLASS = Assumption(
     "service times that depend on the class alone",
     lambda m: not (m.service.states or m.service.by_transition),

@@ -11,7 +11,6 @@ import numpy as np
 
 from lindley.analytic.choice import solver_for
 from lindley.analytic.distributions.continuous import ExactDistribution
-from lindley.analytic.laws.registry import transform_of
 from lindley.analytic.numerics.variances import Variance
 from lindley.analytic.self_checks import Identity, SelfChecks, of_table
 from lindley.model.definition import Model
@@ -105,6 +104,8 @@ class Exact:
 
     def _wait_plus_service(self, sojourn: Measure) -> Variance | None:
         """A sojourn's variance, where it is a wait and then a service that is independent of it."""
+        from lindley.analytic.laws.registry import transform_of
+
         runs = (run for _, runs in self.model.flows for run in runs)
         law, *others = {run.law for run in runs if sojourn.group in (None, run.name)} or [None]
         undisturbed = (Trait.UNINTERRUPTED | Trait.ONE_AT_A_TIME) in self.model.traits

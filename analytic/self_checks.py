@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lindley.analytic.assumptions import ONE_SERVICE_LAW, features_in_effect
+from lindley.analytic.assumptions import ONE_SERVICE_LAW, POISSON_ARRIVALS, features_in_effect
 from lindley.analytic.solver import class_rate
 from lindley.model import features
 from lindley.model.definition import Model
@@ -202,7 +202,7 @@ class SelfChecks:
     def _other_epoch(self, measure: Measure, answer: Distribution) -> Iterator[Identity]:
         if measure.epoch == "departure" and self._serves_all:
             source, other = "level crossing", Measure(measure.base, "arrival")
-        elif measure.epoch == "arrival" and not self._model.discrete and self._poisson:
+        elif measure.epoch == "arrival" and POISSON_ARRIVALS.holds(self._model):
             source, other = "PASTA", Measure(measure.base)
         else:
             return
@@ -210,10 +210,6 @@ class SelfChecks:
             partner := self._partner(other), Distribution
         ):
             yield Identity(f"the mean of {measure}", answer.mean(), source, partner.mean())
-
-    @cached_property
-    def _poisson(self) -> bool:
-        return all(stream.poisson_rate() for stream in self._model.arrivals)
 
 
 def of_table(measure: Measure, answer: Distribution, pmf: Floats) -> Identity:

@@ -41,7 +41,7 @@ class Formula:
     supports: Features
     """The features that a model may have. One that has any other is not given to this solver."""
     assumptions: tuple[Assumption, ...] = ()
-    """What else must hold: of the laws, or that a feature is there."""
+    """What else must hold: of the laws, or that a feature is there. Quick tests come first."""
     includes: tuple[str, ...] = ()
     """Better-known special cases, by which a refusal also names it."""
 
@@ -97,21 +97,21 @@ FORMULAS = [
         "M/M/c/N+G",
         f"{_QUEUES}.erlang.solver:ErlangSolver",
         _PLAIN | {SERVERS, CAPACITY, PATIENCE},
-        (assume.POISSON_ARRIVALS, assume.ONE_SERVICE_LAW, assume.EXPONENTIAL_SERVICE),
+        (assume.ONE_SERVICE_LAW, assume.EXPONENTIAL_SERVICE, assume.POISSON_ARRIVALS),
         includes=("M/M/c", "Erlang C", "Erlang A"),
     ),
     Formula(
         "M/G/c/c",
         f"{_QUEUES}.erlang.solver:ErlangSolver",
         _PLAIN | {SERVERS, CAPACITY, PATIENCE},
-        (assume.POISSON_ARRIVALS, assume.SERVICE_BY_CLASS, assume.NOBODY_CAN_WAIT),
+        (assume.NOBODY_CAN_WAIT, assume.SERVICE_BY_CLASS, assume.POISSON_ARRIVALS),
         includes=("Erlang B",),
     ),
     Formula(
         "M/D/c",
         f"{_QUEUES}.md_c:ConstantServiceSolver",
         _PLAIN | {SERVERS},
-        (assume.POISSON_ARRIVALS, assume.ONE_SERVICE_LAW, assume.CONSTANT_SERVICE),
+        (assume.ONE_SERVICE_LAW, assume.CONSTANT_SERVICE, assume.POISSON_ARRIVALS),
     ),
     Formula(
         "BMAP/PH/c/N+M",

@@ -13,8 +13,10 @@ from lindley.model.schema.numbers import Floats
 def products(ratios: Floats) -> Floats:
     """The sequence in which term n + 1 is term n times `ratios[n]`, scaled to a largest of 1."""
     with np.errstate(divide="ignore"):
-        peak = int(np.r_[0, np.cumsum(np.log(ratios))].argmax())
-    return np.hstack((np.cumprod(1 / ratios[:peak][::-1])[::-1], 1, np.cumprod(ratios[peak:])))
+        peak = int(np.concatenate(([0.0], np.log(ratios).cumsum())).argmax())
+    return np.concatenate(
+        ((1 / ratios[:peak][::-1]).cumprod()[::-1], [1.0], ratios[peak:].cumprod())
+    )
 
 
 def poisson_span(mean: float) -> tuple[int, int]:

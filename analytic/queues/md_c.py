@@ -6,11 +6,15 @@ so the queue is a random walk with Poisson steps up and c down. The wait follows
 """
 
 import math
+from collections.abc import Mapping
+from functools import cached_property, partial
 
 import numpy as np
+from scipy import special
 
 from lindley.analytic.chains.ladder_heights import LadderHeights
 from lindley.analytic.distributions.continuous import ExactDistribution, Shifted, Tabulated
+from lindley.analytic.distributions.deferred import Deferred
 from lindley.analytic.distributions.integer import SeriesDistribution
 from lindley.analytic.numerics.poisson import poisson_window
 from lindley.analytic.numerics.series import polynomials as poly
@@ -21,6 +25,10 @@ from lindley.model.distribution import Distribution
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 
+_MOST_ROOTS = 1000
+_LEAST_SHARE = 1e-4
+"""A sum over the roots that is a smaller share of its terms has lost too many digits."""
+
 
 class ConstantServiceSolver(Solver):
     """Arrivals find, and departures leave, the time averages."""
@@ -29,33 +37,63 @@ class ConstantServiceSolver(Solver):
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        servers, offered = model.queue.servers, model.load * model.queue.servers
-        fewest, arrivals = poisson_window(offered)
-        self._queue = Series(np.ones((1, 1, 1)))
+        self._servers, self._service = model.queue.servers, model.service_laws[0].mean()
+        self._offered = model.load * self._servers
+        self._mean_queue = _mean_by_roots(model.load, self._servers)
+        if self._mean_queue is None:
+            _ = self._numbers  # Everything needs them, and they may refuse the model.
+
+    @cached_property
+    def _numbers(self) -> dict[str, Series]:
+        servers, (fewest, arrivals) = self._servers, poisson_window(self._offered)
+        queue = Series(np.ones((1, 1, 1)))
         if fewest + len(arrivals) > servers + 1:
             served = poly.scalar(np.eye(1, servers - fewest + 1, servers - fewest)[0])
             walk = LadderHeights(poly.scalar(arrivals), served)
-            self._queue = walk.stationary(np.ones(1), walk.ascending)
+            queue = walk.stationary(np.ones(1), walk.ascending)
             self.budget.residual, self._matrices = walk.residual, walk.matrices
-        self._present = self._queue.times(poly.scalar(arrivals)).shifted(fewest)
-        busy = self._mean("in_service")
-        self._check("the work let in and the work done", offered, busy)
+        present = queue.times(poly.scalar(arrivals)).shifted(fewest)
+        self._check("the work let in and the work done", self._offered, self._busy(present).mean())
+        return {"in_queue": queue, "in_system": present}
+
+    @property
+    def matrices(self) -> Mapping[str, Floats]:
+        _ = self._numbers
+        return super().matrices
+
+    def _busy(self, present: Series) -> Tabulated:
+        number = SeriesDistribution(present)
+        return Tabulated(np.r_[number.pmf(np.arange(self._servers)), number.sf(self._servers - 1)])
 
     @gives(*NUMBERS)
     def _number(self, measure: Measure) -> Distribution:
-        present = SeriesDistribution(self._queue if measure.base == "in_queue" else self._present)
-        if measure.base != "in_service":
-            return present
-        servers = self.model.queue.servers
-        return Tabulated(np.r_[present.pmf(np.arange(servers)), present.sf(servers - 1)])
+        if measure.base == "in_service":
+            return self._busy(self._numbers["in_system"])
+        return SeriesDistribution(self._numbers[measure.base])
 
     @gives(*CUSTOMER_TIMES)
     def _time(self, measure: Measure) -> Distribution:
-        service = self.model.service_laws[0].mean()
-        wait = _CrommelinWait(
-            self._queue, self.model.arrival_rate, service, self.model.queue.servers
-        )
-        return wait if measure.base == "waiting" else Shifted(wait, service)
+        if self._mean_queue is None:
+            return self._by_franx(measure)
+        wait = self._mean_queue / self.model.arrival_rate
+        mean = wait + self._service * (measure.base == "sojourn")
+        return Deferred(measure, mean, self._service, partial(self._by_franx, measure))
+
+    def _by_franx(self, measure: Measure) -> ExactDistribution:
+        queue, rate = self._numbers["in_queue"], self.model.arrival_rate
+        wait = _CrommelinWait(queue, rate, self._service, self._servers)
+        return wait if measure.base == "waiting" else Shifted(wait, self._service)
+
+
+def _mean_by_roots(load: float, servers: int) -> float | None:
+    """Crommelin's mean queue, from the roots of z^c = exp(a (z - 1)) inside the unit circle."""
+    if servers > _MOST_ROOTS:
+        return None
+    turns = np.exp(2j * np.pi * np.arange(1, servers) / servers)
+    roots = -special.lambertw(-load * math.exp(-load) * turns, tol=1e-14) / load
+    terms = float((1 / (1 - roots)).sum().real)
+    mean = terms + (1 / (1 - load) - servers * (1 + load)) / 2
+    return mean if mean > _LEAST_SHARE * servers else None
 
 
 class _CrommelinWait(ExactDistribution):

@@ -24,7 +24,11 @@ from lindley.model.schema.numbers import Floats
 
 _MICROSECONDS = 1e6
 """What the integrand may cost."""
+_FEW_PANELS = 1500
+"""So many it may always have."""
 _MOST_OCTAVES = 700
+_MOMENT_GAIN = 1e-15
+"""An octave that changes the transform near 0 by less changes no moment."""
 
 
 def _window(frequencies: Floats, top: float) -> Floats:
@@ -50,11 +54,12 @@ class Integrand:
     """log ψ on the line, without the wait's jumps and kinks, up to the frequency `top`.
 
     `converged` is False if the cost set that limit, and not the accuracy. `residual` is what the
-    last octave below it changed.
+    last octave below it changed. `for_moments` asks only for the transform near 0, which a window
+    gives to full accuracy long before an oscillation has died away.
     """
 
-    def __init__(self, step: WalkStep) -> None:
-        self.step, self.shift = step, 0.985 * step.decay
+    def __init__(self, step: WalkStep, *, for_moments: bool = False) -> None:
+        self.step, self.shift, self._for_moments = step, 0.985 * step.decay, for_moments
         corners, mean = step.corners, step.service.moment(1)
         # Atoms up to 0 belong to the other factor, but the window would smear them across.
         below = (corners.positions <= 0) & (corners.orders == 0)
@@ -100,7 +105,7 @@ class Integrand:
     def _sample(self) -> tuple[Samples, bool]:
         step, rate = self.step, 1 / self.step.arrival.moment(1)
         each = 0.3 + step.microseconds + 0.05 * np.count_nonzero(self._weights)
-        most = max(_MICROSECONDS / SIZE / each, 1500)
+        most = _FEW_PANELS if self._for_moments else max(_MICROSECONDS / SIZE / each, _FEW_PANELS)
         noise = 1e-11 + 1e-13 / (1 - step.load)
         lowest = min(self.shift / 50 or 1e-14 * self.origin, rate / 2)
         edges = np.r_[0, rate * 2.0 ** np.arange(-math.ceil(math.log2(rate / lowest)), 1)]
@@ -111,7 +116,8 @@ class Integrand:
                 "the transforms of these laws oscillate too fast to integrate, as those do that "
                 "have an atom or a corner a great many mean times out"
             )
-        tolerance, quiet, size = 3e-8 if step.kinked else 1e-11, 0, math.inf
+        tolerance = _MOMENT_GAIN if self._for_moments else 3e-8 if step.kinked else 1e-11
+        quiet, size = 0, math.inf
         for _ in range(_MOST_OCTAVES):
             top, left = float(whole.edges[-1]), most - len(whole.values)
             # Rounding grows with the phase of an oscillation.
@@ -144,6 +150,10 @@ class Integrand:
         """How much Λ changes with the last octave, at low frequencies and at the octave's own."""
         top = float(samples.edges[-1])
         band = CauchyIntegral(_windowed(samples, top, top / 2))
+        if self._for_moments:
+            reach = self.shift + 1 / self.step.service.moment(1)
+            near = _projected(band, self.shift + reach * np.array([0, 1, 1j]))
+            return float(np.abs(near - near[0]).max())
         offsets = 1e-9 * top + 1j * top * np.r_[0, np.geomspace(0.3, 0.8, 24)]
         return float(np.abs(_projected(band, offsets)).max())
 

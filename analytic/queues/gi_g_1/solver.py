@@ -6,17 +6,23 @@ size for a single-server queue with recurrent input and general service times".
 """
 
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from lindley.analytic.distributions.combined import Delayed, MixedDistribution, OnLattice
 from lindley.analytic.distributions.continuous import ExactDistribution, Shifted, Tabulated
+from lindley.analytic.distributions.deferred import Deferred
 from lindley.analytic.distributions.inverted import Inverted
 from lindley.analytic.laws.registry import transform_of
 from lindley.analytic.queues.gi_g_1.lattice import InSlots, common_span
 from lindley.analytic.queues.gi_g_1.renewal import RenewalSolver
-from lindley.analytic.queues.gi_g_1.waiting_time import CrossChecked, nobody_waits, waits
+from lindley.analytic.queues.gi_g_1.waiting_time import (
+    CrossChecked,
+    nobody_waits,
+    quick_mean,
+    waits,
+)
 from lindley.analytic.queues.gi_g_1.walk_step import WalkStep
 from lindley.analytic.solver import COUNTS, CUSTOMER_TIMES, gives
 from lindley.model.definition import Model
@@ -46,6 +52,10 @@ class GiG1Solver(RenewalSolver):
     def _waits(self) -> list[Inverted]:
         return waits(self._step, self.budget)
 
+    @cached_property
+    def _mean_wait(self) -> float | None:
+        return quick_mean(self._step)
+
     def _has_counts(self, name: str | None) -> bool:
         return nobody_waits(self._step) or bool(self._slots and not self._slots.extra)
 
@@ -67,6 +77,13 @@ class GiG1Solver(RenewalSolver):
             assert isinstance(steps, ExactDistribution)
             time = OnLattice(steps, slots.span)
             return Shifted(time, -slots.span) if slots.extra and measure.base == "sojourn" else time
+        if measure.base not in CUSTOMER_TIMES or self._mean_wait is None:
+            return self._factorized(measure)
+        service = self._service.moment(1)
+        mean = self._mean_wait + service * (measure.base == "sojourn")
+        return Deferred(measure, mean, service, partial(self._factorized, measure))
+
+    def _factorized(self, measure: Measure) -> ExactDistribution:
         fine, *coarse = (self._after(wait, measure.base) for wait in self._waits)
         tolerance = self._waits[0].source.tolerance
         return CrossChecked(str(measure), fine, coarse[0], tolerance) if coarse else fine

@@ -6,6 +6,7 @@ cumulants from Pollaczek's formulas".
 
 import math
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property
 
@@ -23,8 +24,11 @@ from lindley.analytic.numerics.variances import Variance
 from lindley.analytic.queues.gi_g_1.cumulants import HeavyCumulants
 from lindley.analytic.queues.gi_g_1.factorization import Integrand, WienerHopfFactor
 from lindley.analytic.queues.gi_g_1.walk_step import WalkStep
-from lindley.model.errors import AccuracyWarning
+from lindley.model.errors import AccuracyWarning, NoMethodError
 from lindley.model.schema.numbers import Floats
+
+_QUICK_ERROR = 1e-11
+"""A mean with more relative noise, as a rare wait's has, is left to the whole distribution."""
 
 
 def waits(step: WalkStep, budget: ErrorBudget) -> list[Inverted]:
@@ -53,6 +57,18 @@ def waits(step: WalkStep, budget: ErrorBudget) -> list[Inverted]:
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     tops = [integrand.top] if integrand.converged else [integrand.top, integrand.top / 2]
     return [_Wait(source, step, WienerHopfFactor(integrand, top)) for top in tops]
+
+
+def quick_mean(step: WalkStep) -> float | None:
+    """The mean wait from low frequencies alone, where corners make the whole integral long."""
+    if not (step.kinked and step.decay) or nobody_waits(step):
+        return None
+    with suppress(NoMethodError):
+        if (integrand := Integrand(step, for_moments=True)).converged:
+            laplace = WienerHopfFactor(integrand, integrand.top).laplace
+            mean, error = CauchyContour(laplace, within(0.98 * step.decay, 3), 3).moment(1)
+            return mean if error < _QUICK_ERROR else None
+    return None
 
 
 def nobody_waits(step: WalkStep) -> bool:

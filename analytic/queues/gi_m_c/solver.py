@@ -8,12 +8,9 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
-from lindley.analytic.distributions.asymptotes import ExponentialTail, Tail
-from lindley.analytic.distributions.continuous import ExactDistribution
+from lindley.analytic.distributions.exponential_wait import ExponentialWait
 from lindley.analytic.distributions.integer import SeriesDistribution
-from lindley.analytic.distributions.quantiles import Level
 from lindley.analytic.numerics.series.geometric import Series
 from lindley.analytic.queues.gi_g_1.renewal import RenewalSolver
 from lindley.analytic.queues.gi_m_c.embedded_chain import (
@@ -26,37 +23,6 @@ from lindley.model.definition import Model
 from lindley.model.distribution import Answer
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
-
-
-class ExponentialWait(ExactDistribution):
-    """With probability `p` an exponential time of this `rate`; then one of the rate `service`."""
-
-    def __init__(self, p: float, rate: float, service: float = math.inf) -> None:
-        self._p, self._rate, self._service = p, rate, service
-
-    @property
-    def tail(self) -> Tail | None:
-        if not (self._p and self._rate < self._service):
-            return None
-        return ExponentialTail(self._rate, self._p / (1 - self._rate / self._service))
-
-    def _moment(self, order: int) -> float:
-        wait, service = np.float64(1 / self._rate), np.float64(1 / self._service)
-        with np.errstate(over="ignore"):
-            waited = sum(wait**k * service ** (order - k) for k in range(1, order + 1))
-            return float(special.factorial(order) * (service**order + self._p * waited))
-
-    def _sf(self, x: Floats) -> Floats:
-        rate, service = self._rate, self._service
-        if math.isinf(service):
-            return np.asarray(self._p * np.exp(-rate * x))
-        both = np.exp(-min(rate, service) * x) * x * special.exprel(-abs(rate - service) * x)
-        return np.asarray(np.minimum(np.exp(-service * x) + self._p * service * both, 1))
-
-    def _crossing(self, level: Level) -> float:
-        if math.isfinite(self._service):
-            return super()._crossing(level)
-        return math.log(self._p / level.tail) / self._rate if self._p > level.met else 0.0
 
 
 class GiMcSolver(RenewalSolver):

@@ -112,6 +112,13 @@ class MultiserverChain:
             down = down + (n - self.servers) * self.abandonment_rate * np.eye(len(down))
         return down, onward
 
+    def mean_queue(self) -> float:
+        """Where the levels repeat: those listed end with one waiting, and `beyond` has two."""
+        assert self.repeating
+        return float(
+            self.vectors[-1].sum() + (self.above + self.above @ self.repeating.renewals).sum()
+        )
+
     @cached_property
     def by_phase(self) -> Floats:
         """[level, arrival phase]."""

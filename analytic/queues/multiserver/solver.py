@@ -1,15 +1,21 @@
 """The solver of BMAP/PH/c/N+M (Neuts, 1981; Asmussen and Møller, 2001)."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from lindley.analytic.chains.absorbing import AbsorbingChain
-from lindley.analytic.distributions.continuous import Tabulated
-from lindley.analytic.distributions.phase_type import MatrixGeometric, PhaseTypeTime
+from lindley.analytic.distributions.continuous import ExactDistribution, Tabulated
+from lindley.analytic.distributions.deferred import Deferred
+from lindley.analytic.distributions.phase_type import (
+    MAX_DENSE_STATES,
+    MatrixGeometric,
+    PhaseTypeTime,
+)
 from lindley.analytic.queues.markovian_input import MarkovianInput, service_phases, with_service
 from lindley.analytic.queues.multiserver.chain import MultiserverChain
-from lindley.analytic.queues.multiserver.waiting_times import Fates, fates
+from lindley.analytic.queues.multiserver.waiting_times import Outcomes, outcomes
 from lindley.analytic.solver import CUSTOMER_TIMES, NUMBERS, Solver, gives
 from lindley.model.definition import Model
 from lindley.model.distribution import Distribution
@@ -33,28 +39,40 @@ class MultiserverSolver(Solver):
             queue.capacity or math.inf,
             (patience or 0.0) * self._unit,
         )
-        self._fates: dict[Measure, Fates] = {}
+        self._outcomes: dict[Measure, Outcomes] = {}
         self.budget.truncated_mass, self._matrices = chain.truncated_mass, {"y": chain.by_phase}
         if repeating := chain.repeating:
             self._matrices |= {"R": repeating.R, "G": chain.G}
             self.budget.residual = repeating.residual
-        everybody = self._fates_of(Measure("waiting"))
-        served = everybody.at_once + everybody.waiting.start.sum()
-        busy = self._mean("in_service")
-        self._check("the work let in and the work done", served, busy)
+            served = model.load * queue.servers
+        else:
+            everybody = self._outcomes_of(Measure("waiting"))
+            served = everybody.at_once + everybody.waiting.start.sum()
+        self._check("the work let in and the work done", served, self._mean("in_service"))
 
-    def _fates_of(self, measure: Measure) -> Fates:
+    def _outcomes_of(self, measure: Measure) -> Outcomes:
         who = Measure("waiting", group=measure.group, behind=measure.behind)
-        if who not in self._fates:
-            self._fates[who] = fates(self._chain, self._input.seen(who))
-        return self._fates[who]
+        if who not in self._outcomes:
+            self._outcomes[who] = outcomes(self._chain, self._input.seen(who))
+        return self._outcomes[who]
 
     def _is_served(self, measure: Measure) -> bool:
         return self._input.fits(self._chain.by_phase, measure)
 
     @gives(*CUSTOMER_TIMES)
     def _time(self, measure: Measure) -> Distribution:
-        found = self._fates_of(measure)
+        chain = self._chain
+        # A small chain's distribution is never refused, so it can be left until it is read.
+        small = chain.repeating and 3 * len(chain.up) < MAX_DENSE_STATES
+        if measure.group or not small:
+            return self._phase_type(measure)
+        mean = chain.mean_queue() / self.model.arrival_rate + self._unit * (
+            measure.base == "sojourn"
+        )
+        return Deferred(measure, mean, self._unit, partial(self._phase_type, measure))
+
+    def _phase_type(self, measure: Measure) -> ExactDistribution:
+        found = self._outcomes_of(measure)
         if measure.base == "waiting":
             return PhaseTypeTime(found.at_once, found.waiting, self._unit).choose_method()
         sojourn = with_service(found.at_once, found.waiting, self._chain.service)
@@ -66,7 +84,7 @@ class MultiserverSolver(Solver):
         if measure.base == "loss":
             return self._input.loss(chain.by_phase, measure) if self.model.queue.capacity else 0.0
         arriving = self._input.found(chain.by_phase, measure).sum()
-        return float(self._fates_of(measure).abandoning / arriving)
+        return float(self._outcomes_of(measure).abandoning / arriving)
 
     def _mean_stay(self, measure: Measure) -> float:
         if not (rate := self._chain.abandonment_rate):

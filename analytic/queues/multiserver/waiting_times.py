@@ -20,7 +20,7 @@ from lindley.model.schema.numbers import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Fates:
+class Outcomes:
     """The rates at which customers start at once, wait and are served, and abandon."""
 
     at_once: float
@@ -28,12 +28,12 @@ class Fates:
     abandoning: float = 0.0
 
 
-def fates(chain: MultiserverChain, seen: Floats) -> Fates:
+def outcomes(chain: MultiserverChain, seen: Floats) -> Outcomes:
     """`seen[i, phase]` is the rate of the customers in question who have i ahead in their batch."""
     free = convolve(chain.by_phase[: chain.servers, None], seen[:, :, None], chain.servers)
     if chain.repeating:
-        return Fates(float(free.sum()), _by_age(chain, seen[0]))
-    return Fates(float(free.sum()), *_by_position(chain, seen))
+        return Outcomes(float(free.sum()), _by_age(chain, seen[0]))
+    return Outcomes(float(free.sum()), *_by_position(chain, seen))
 
 
 def _by_age(chain: MultiserverChain, rates: Floats) -> AbsorbingChain:

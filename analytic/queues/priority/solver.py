@@ -2,15 +2,20 @@
 
 Takine (1999), "The nonpreemptive priority MAP/G/1 queue"; Takine and Hasegawa (1994), "The
 workload in the MAP/G/1 queue with state-dependent services: its application to a queue with
-preemptive resume priority".
+preemptive resume priority". With Poisson arrivals the means are those of Cobham (1954), "Priority
+assignment in waiting line problems".
 """
 
-from functools import cache, cached_property
+import math
+from functools import cache, cached_property, partial
 
 from lindley.analytic.arrivals.continuous import Traffic, traffic_of
 from lindley.analytic.arrivals.subtraffic import in_order
+from lindley.analytic.assumptions import without_phases
 from lindley.analytic.distributions.combined import MixedDistribution
 from lindley.analytic.distributions.continuous import ExactDistribution
+from lindley.analytic.distributions.deferred import Deferred
+from lindley.analytic.laws.registry import transform_of
 from lindley.analytic.laws.transforms import Transform
 from lindley.analytic.queues.mas.queue_length import Counts
 from lindley.analytic.queues.mas.solver import MasSolver
@@ -36,6 +41,36 @@ class PrioritySolver(MasSolver):
         )
         self._waits: dict[int, OvertakenWait] = {}
         self._counts_to = cache(self._make_counts)
+
+    def _has_closed_form(self) -> bool:
+        return bool(self._cobham)
+
+    @cached_property
+    def _cobham(self) -> dict[str, dict[str, float]]:
+        """By class, the mean service, wait and sojourn; none unless the arrivals are Poisson."""
+        model, vacation = self.model, self.vacation
+        if model.largest_batch > 1 or not without_phases(model):
+            return {}
+        laws = {law: transform_of(law) for law in model.service_laws}
+        rates, loads, residuals = (dict.fromkeys(self._ranks, 0.0) for _ in range(3))
+        for rate, (run,) in model.flows:
+            assert run.law
+            law = laws[run.law]
+            rates[run.name] += rate
+            loads[run.name] += rate * law.moment(1)
+            residuals[run.name] += rate * law.moment(2) / 2
+        # The work in progress that an arrival finds and cannot interrupt.
+        found = 0.0 if self._preemptive else sum(residuals.values())
+        if vacation:
+            found += (1 - model.load) * vacation.moment(2) / vacation.moment(1) / 2
+        means, spare = {}, 1.0
+        for name in self._ranks:
+            found += residuals[name] if self._preemptive else 0.0
+            wait, service = found / spare / (spare - loads[name]), loads[name] / rates[name]
+            sojourn = wait + (service / spare if self._preemptive else service)
+            means[name] = {"service": service, "waiting": wait, "sojourn": sojourn}
+            spare -= loads[name]
+        return means if math.isfinite(found) else {}
 
     @cached_property
     def traffic(self) -> Traffic:
@@ -114,7 +149,13 @@ class PrioritySolver(MasSolver):
         return self._counts_to(self._ranks.index(name) + 1 if alone else len(self._ranks))
 
     def _time(self, measure: Measure) -> ExactDistribution:
-        if measure.group is not None:
-            return self._wait(self._ranks.index(measure.group)).distribution(measure)
-        parts = [self._time(Measure(measure.base, group=name)) for name in self._ranks]
-        return MixedDistribution(parts, [class_rate(self.model, name) for name in self._ranks])
+        if measure.group is None:
+            parts = [self._time(Measure(measure.base, group=name)) for name in self._ranks]
+            return MixedDistribution(parts, [class_rate(self.model, name) for name in self._ranks])
+        if means := self._cobham.get(measure.group):
+            build = partial(self._by_transform, measure)
+            return Deferred(measure, means[measure.base], means["service"], build)
+        return self._by_transform(measure)
+
+    def _by_transform(self, measure: Measure) -> ExactDistribution:
+        return self._wait(self._ranks.index(measure.group)).distribution(measure)
