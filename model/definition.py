@@ -17,7 +17,7 @@ from lindley.model.checks.kernel_load import work_per_slot
 from lindley.model.checks.roles import check_bulk, check_service_time, check_time
 from lindley.model.columns import Column
 from lindley.model.errors import InputError, UnstableError, shown
-from lindley.model.features import Features, Trait, features_of, traits_of
+from lindley.model.features import Features, Trait, features_of, keys_set, traits_of
 from lindley.model.laws import Law
 from lindley.model.laws.phase_type import constant_value
 from lindley.model.marked import ONE, Mark, MarkedProcess, Run, superpose
@@ -30,6 +30,11 @@ from lindley.model.service import Service
 
 Flow = tuple[float, tuple[Run, ...]]
 Time = Literal["continuous", "discrete"]
+
+_NEAR_ONE = 1e-12
+"""A load this close to 1 is taken for 1, as written in decimals or found from a phase chain."""
+_ROUNDINGS = 1e-15
+"""Without chance, a load of 1 is stable. Decimals may put it this far above."""
 
 
 def _streams(value: Any, info: ValidationInfo) -> tuple[Stream, ...]:
@@ -101,7 +106,7 @@ class Model(Spec):
 
     @classmethod
     def at_any_load(cls, keys: Mapping[str, Any]) -> Self:
-        """A model with every check but that of stability; it is not one to solve or simulate."""
+        """A model with every check but `check_stable`, as a sweep starts from or a fit gives."""
         model = cls.__new__(cls)
         model._fill(table(keys))
         model._check_parts()
@@ -123,8 +128,14 @@ class Model(Spec):
         self.check_stable()
 
     def check_stable(self) -> None:
-        """Raise `UnstableError` if the queue grows without bound, as a fitted model's may."""
-        if self.load >= 1 - 1e-12 and Trait.BOUNDED not in self.traits and not self._keeps_up():
+        """Raise `UnstableError` if the model asks for a steady state and has none.
+
+        Nothing else holds the load against a model, so a feature that gives it a finite horizon
+        lets it be overloaded everywhere.
+        """
+        if self.traits & (Trait.FINITE_HORIZON | Trait.BOUNDED) or self.load < 1 - _NEAR_ONE:
+            return
+        if not (self.load <= 1 + _ROUNDINGS and self.deterministic):
             error = UnstableError(
                 f"the load is {self.load:.6g}, so the queue is unstable and grows without bound; "
                 "lower the load below 1, or set queue.capacity or queue.patience"
@@ -132,12 +143,8 @@ class Model(Spec):
             error.load = self.load
             raise error
 
-    def _keeps_up(self) -> bool:
-        """Without chance, a load of 1 is stable. Decimals may put it a few roundings above."""
-        return self.load <= 1 + 1e-15 and self.deterministic
-
     def _check_parts(self) -> None:
-        check_combinations(self.time, self.arrivals, self.service, self.queue)
+        check_combinations(dict(keys_set(self)), self.arrivals, self.service, self.queue)
         self._check_laws()
         self._repair("arrivals", matching.named_by_service(self.arrivals, self.service))
         self._check_names()

@@ -9,8 +9,9 @@ A *trait* is something that code may rely on. One table says what each feature d
 
 from collections.abc import Iterable, Iterator
 from enum import Flag, auto
+from typing import Any
 
-from lindley.model.schema.spec import Spec
+from lindley.model.schema.spec import Spec, has_default
 
 Features = frozenset[str]
 
@@ -30,11 +31,14 @@ class Trait(Flag):
     ONE_AT_A_TIME = auto()
     """A service takes one customer."""
     BOUNDED = auto()
-    """The queue is stable at any load. The plain queue lacks this, and a feature gives it."""
+    """The queue stays finite at any load."""
+    FINITE_HORIZON = auto()
+    """The run has an end. Nobody asks for its steady state, so it need not be stable."""
 
 
 _NOTHING = Trait(0)
-_PLAIN = ~Trait.BOUNDED
+_PLAIN = ~(Trait.BOUNDED | Trait.FINITE_HORIZON)
+"""The traits of one FIFO server. It lacks the others until a feature gives them."""
 
 ARRIVAL_PROCESSES: Features = frozenset(
     f"arrivals.kind={kind}"
@@ -64,7 +68,7 @@ OWN_DISCIPLINE = "queue.discipline=function"
 # What each feature turns over: it takes away traits of the plain queue, and gives the others.
 _CHANGES: dict[str, Trait] = {
     **dict.fromkeys(ARRIVAL_PROCESSES, _NOTHING),
-    TRACE: Trait.BOUNDED,
+    TRACE: Trait.BOUNDED | Trait.FINITE_HORIZON,
     BATCH_SIZE: _NOTHING,
     DISCRETE: _NOTHING,
     SERVICE_CLASSES: _NOTHING,
@@ -89,36 +93,43 @@ _CHANGES: dict[str, Trait] = {
 # Keys that only label the model, or give the numbers of another feature.
 _PARAMETERS = {
     "": {"format", "name"},
-    "arrivals.": {"class_", "rate", "p", "Q", "rates", "D0", "D1", "D", "interarrival"},
+    "arrivals.": {
+        *("class_", "rate", "p", "Q", "rates", "D0", "D1", "D", "interarrival"),
+        *("file", "timestamp", "class_column", "scale", "stamped", "duration", "spread"),
+        *("day_first", "decimal", "encoding", "separator"),
+    },
     "service.": {"time", "switch"},
     "queue.": {"priority"},
 }
 
 
 def features_of(model: Spec) -> Features:
-    """The keys of a model that are set to something other than their default."""
-    return frozenset(_keys_set(model, ""))
+    """The keys that are set, but for a size of batch or bulk that is always 1."""
+    return frozenset(
+        key
+        for key, value in keys_set(model)
+        if not (key in (BATCH_SIZE, BULK) and value.support()[1] <= 1)
+    )
 
 
-def _keys_set(table: Spec, place: str) -> Iterator[str]:
+def keys_set(table: Spec, place: str = "") -> Iterator[tuple[str, Any]]:
+    """Each key that does not have its default, spelt as a feature, with its value."""
     if kind := getattr(table, "kind", None):
-        yield f"{place}kind={kind}"
-        if f"{place}kind={kind}" == TRACE:  # Its keys say how to read a file, which gives rows.
-            return
+        yield f"{place}kind={kind}", table
     for name, field in type(table).model_fields.items():
         value, key = table.__dict__[name], place + name
         if value is None or name in _PARAMETERS[place]:
             continue
         if f"{key}." in _PARAMETERS:
             for part in value if isinstance(value, tuple) else (value,):
-                yield from _keys_set(part, f"{key}.")
-        elif field.default is None or value != field.default:
+                yield from keys_set(part, f"{key}.")
+        elif not has_default(field, value):
             word = "function" if callable(value) else value
-            yield f"{key}={word}" if isinstance(word, str) else key
+            yield f"{key}={word}" if isinstance(word, str) else key, value
 
 
 def traits_of(features: Iterable[str]) -> Trait:
-    """What holds of a queue with these features. One that is not in the table promises nothing."""
+    """What holds of a queue. A feature that the table lacks takes away all the plain traits."""
     changed = _NOTHING
     for feature in features:
         changed |= _CHANGES.get(feature, _PLAIN)

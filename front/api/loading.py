@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from os import PathLike, fspath
 from pathlib import Path
@@ -13,6 +14,7 @@ from lindley.api.parameters import check_options, documented
 from lindley.catalogue import LOGS, bundled
 from lindley.files import limits
 from lindley.files.documents import parse_document
+from lindley.files.logs import logs_read_once
 from lindley.files.places import reading
 from lindley.files.text import read_text
 from lindley.model.definition import Model
@@ -112,41 +114,47 @@ def load(
             return changed(log_table(frame, keys), set or {})
     if keys:
         raise _no_log(keys)
-    return changed(model_of(path, stable=False), set) if set else model_of(path)
+    with logs_read_once():
+        return changed(model_of(path, stable=False), set or {})
 
 
 def model_of(given: ModelLike, *, stable: bool = True) -> Model:
-    if isinstance(given, Model):
-        if stable:
-            given.check_stable()
-        return given
+    """With `stable=False` any load is let through, as the starting point of a sweep."""
+    if isinstance(given, Model | Mapping):
+        return changed(given if isinstance(given, Model) else table(given), {}, stable=stable)
     if hasattr(given, "iloc") or hasattr(given, "to_pandas"):
         raise InputError('a DataFrame is no model; make one by lindley.load(frame, service="...")')
-    if isinstance(given, Mapping):
-        return changed(table(given), {}, stable=stable)
     argument = given if isinstance(given, ModelArgument) else ModelArgument(fspath(given))
     changes = {key: _from_here(key, value) for key, value in argument.changes.items()}
-    if argument.name in LOGS and not Path(argument.name).is_file():
-        keys = log_table(LOGS[argument.name], argument.log) | {"name": argument.name}
+    if keys := _replay_of(argument):
         return changed(keys, changes, stable=stable)
-    if argument.log:
-        if argument.name.endswith(".toml") or _path_of(argument.name) != Path(argument.name):
-            raise _no_log(argument.log)
-        return changed(log_table(argument.name, argument.log), changes, stable=stable)
-    with reading(path := _path_of(argument.name)):
-        try:
-            keys = parse_document(read_text(path, limits.MODEL_BYTES))
-        except InputError:
-            if not is_named_like_a_log(path):
-                raise
-            keys = {}
-    keys = keys or (log_table(path, {}) if is_named_like_a_log(path) else keys)
+    path = _path_of(argument.name)
+    keys = _keys_in(path)
+    if changes and keys.get("name") and "name" not in changes:
+        # A title such as "M/M/1 at load 0.8" no longer tells the whole truth.
+        listed = ", ".join(f"{key}={as_typed(v)}" for key, v in argument.changes.items())
+        changes["name"] = f"{keys['name']}, with {listed:.80}"
     with reading(path):
-        if changes and keys.get("name") and "name" not in changes:
-            # A title such as "M/M/1 at load 0.8" no longer tells the whole truth.
-            listed = ", ".join(f"{key}={as_typed(v)}" for key, v in argument.changes.items())
-            changes["name"] = f"{keys['name']}, with {listed:.80}"
         return changed(keys, changes, stable=stable)
+
+
+def _replay_of(argument: ModelArgument) -> dict[str, Any] | None:
+    """The keys of a replay, if the argument is a bundled log or has the flags of a log."""
+    name = argument.name
+    if name in LOGS and not Path(name).is_file():
+        return log_table(LOGS[name], argument.log) | {"name": name}
+    if argument.log and (name.endswith(".toml") or _path_of(name) != Path(name)):
+        raise _no_log(argument.log)
+    return log_table(name, argument.log) if argument.log else None
+
+
+def _keys_in(path: Path) -> dict[str, Any]:
+    """The keys of a model file. A log without its flags gets the error that asks for them."""
+    is_log = is_named_like_a_log(path)
+    keys: dict[str, Any] = {}
+    with reading(path), suppress(InputError) if is_log else nullcontext():
+        keys = parse_document(read_text(path, limits.MODEL_BYTES))
+    return log_table(path, {}) if is_log and not keys else keys
 
 
 def _no_log(keys: Mapping[str, Any]) -> InputError:

@@ -1,68 +1,63 @@
 """Keys that are each right, but mean nothing together."""
 
-from lindley.model.arrivals import Stream, Trace
+from collections.abc import Iterable
+
+from lindley.model import features as has
+from lindley.model.arrivals import Stream
 from lindley.model.columns import Column
 from lindley.model.errors import InputError
 from lindley.model.queue import Queue
 from lindley.model.service import Service
 
-_DISCRETE, _CONTINUOUS = 'time = "discrete"', 'time = "continuous"'
-_PS, _PREEMPTIVE = 'queue.discipline = "ps"', 'queue.discipline = "preemptive"'
-_PRIORITY, _TRACE = 'queue.discipline = "priority"', 'arrivals.kind = "trace"'
-_BULK, _KERNEL, _COLUMN = "service.bulk", "service.kernel", "service.time.column"
+_CONTINUOUS, _COLUMN, _KERNEL = "time=continuous", "service.time.column", has.SERVICE_KERNEL
 
 _WHOLE = "a kernel serves each arriving batch as a whole, one after another"
 _CLASHES = (
-    (_PS, _DISCRETE, "shared service does not end on whole slots"),
-    (_PS, _BULK, "everybody present is in service already"),
-    (_PS, _KERNEL, _WHOLE),
-    (_PS, "queue.patience", "nobody waits under processor sharing"),
-    (_PS, "queue.vacation", "nobody waits under processor sharing"),
-    (_PREEMPTIVE, _BULK, "a service that mixes classes has no priority"),
-    (_BULK, "service.classes", "a service that mixes classes has no one law"),
-    (_BULK, _COLUMN, "a service of several rows has no one time"),
-    (_KERNEL, _BULK, _WHOLE),
+    (has.SHARING, has.DISCRETE, "shared service does not end on whole slots"),
+    (has.SHARING, has.BULK, "everybody present is in service already"),
+    (has.SHARING, _KERNEL, _WHOLE),
+    (has.SHARING, has.PATIENCE, "nobody waits under processor sharing"),
+    (has.SHARING, has.VACATION, "nobody waits under processor sharing"),
+    (has.PREEMPTIVE, has.BULK, "a service that mixes classes has no priority"),
+    (has.BULK, has.SERVICE_CLASSES, "a service that mixes classes has no one law"),
+    (has.BULK, _COLUMN, "a service of several rows has no one time"),
+    (_KERNEL, has.BULK, _WHOLE),
     (_KERNEL, _CONTINUOUS, "a kernel counts slots (switch and states work in either time)"),
-    (_KERNEL, "queue.capacity", "a batch that is cut short has no kernel"),
-    (_KERNEL, "queue.patience", "a batch that loses a customer has no kernel"),
-    (_KERNEL, _PRIORITY, _WHOLE),
-    (_KERNEL, _PREEMPTIVE, _WHOLE),
-    (_KERNEL, _TRACE, "a trace has rows, not kinds of batch (switch and states work with one)"),
+    (_KERNEL, has.CAPACITY, "a batch that is cut short has no kernel"),
+    (_KERNEL, has.PATIENCE, "a batch that loses a customer has no kernel"),
+    (_KERNEL, has.PRIORITY, _WHOLE),
+    (_KERNEL, has.PREEMPTIVE, _WHOLE),
+    (_KERNEL, has.TRACE, "a trace has rows, not kinds of batch (switch and states work with one)"),
 )
 
 
 def check_combinations(
-    time: str, arrivals: tuple[Stream, ...], service: Service, queue: Queue
+    keys: Iterable[str], arrivals: tuple[Stream, ...], service: Service, queue: Queue
 ) -> None:
-    replay = any(isinstance(stream, Trace) for stream in arrivals)
-    present = {
-        f'time = "{time}"': True,
-        f'queue.discipline = "{queue.discipline}"': True,
-        _TRACE: replay,
-        _BULK: service.bulk,
-        _KERNEL: service.kernel,
-        _COLUMN: isinstance(service.time, Column),
-        "service.classes": service.classes,
-        "queue.capacity": queue.capacity,
-        "queue.patience": queue.patience,
-        "queue.vacation": queue.vacation,
-    }
+    """`keys` are those that are set, spelt as features."""
+    present = set(keys)
+    if has.DISCRETE not in present:
+        present.add(_CONTINUOUS)
+    if isinstance(service.time, Column):
+        present.add(_COLUMN)
     for first, second, reason in _CLASHES:
-        if present.get(first) and present.get(second):
-            key, _, value = first.partition(" = ")
-            raise InputError(
-                f"{value} cannot be combined with {second}: {reason}; change one of them".lstrip(),
-                key,
-            )
-    if replay and len(arrivals) > 1:
+        if first in present and second in present:
+            key, _, value = _as_in_a_file(first).partition(" = ")
+            cause = f"cannot be combined with {_as_in_a_file(second)}: {reason}; change one of them"
+            raise InputError(f"{value} {cause}".lstrip(), key)
+    if has.TRACE in present and len(arrivals) > 1:
         raise InputError(
             "a trace must be the only stream; merge the logs, and name a class_column", "arrivals"
         )
-    if present[_COLUMN] and not replay:
-        raise InputError(
-            f'needs {_TRACE}; to draw from a column, use dist = "empirical" with a file', _COLUMN
-        )
-    _check_holding_back(service, queue, time == "discrete")
+    if _COLUMN in present and has.TRACE not in present:
+        hint = 'to draw from a column, use dist = "empirical" with a file'
+        raise InputError(f"needs {_as_in_a_file(has.TRACE)}; {hint}", _COLUMN)
+    _check_holding_back(service, queue, has.DISCRETE in present)
+
+
+def _as_in_a_file(feature: str) -> str:
+    key, _, word = feature.partition("=")
+    return f'{key} = "{word}"' if word else key
 
 
 def _check_holding_back(service: Service, queue: Queue, discrete: bool) -> None:

@@ -13,6 +13,7 @@ from pydantic import (
     ValidatorFunctionWrapHandler,
     field_validator,
 )
+from pydantic.fields import FieldInfo
 
 from lindley.files.places import at
 from lindley.model.errors import InputError, shown, suggest
@@ -131,8 +132,7 @@ class Spec(BaseModel):
         return {
             field.alias or name: plain(value)
             for name, field in type(self).model_fields.items()
-            if (value := getattr(self, name)) is not None
-            and (field.is_required() or field.default is None or value != field.default)
+            if not has_default(field, value := getattr(self, name))
         }
 
     def _identity(self) -> Hashable:
@@ -145,6 +145,13 @@ class Spec(BaseModel):
 
     def __hash__(self) -> int:
         return hash(self._identity())
+
+
+def has_default(field: FieldInfo, value: Any) -> bool:
+    """Whether a key is as good as left out."""
+    if value is None or field.is_required() or field.default is None:
+        return value is None
+    return not isinstance(value, np.ndarray) and bool(value == field.default)
 
 
 def takes_keys(declared: Init) -> Init:

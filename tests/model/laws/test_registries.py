@@ -145,7 +145,8 @@ def test_each_class_of_the_model_shows_its_keys():
     for kind in (each for each in public if isinstance(each, type) and issubclass(each, Spec)):
         shown = set(inspect.signature(kind).parameters)
         assert shown - {"mean"} == set(kind.model_fields)
-        assert all(re.search(rf"^ +[\w, ]*\b{key}\b[\w, ]* :", kind.__doc__, re.M) for key in shown)
+        text = inspect.getdoc(kind)
+        assert all(re.search(rf"^[\w, ]*\b{key}\b[\w, ]* :", text, re.M) for key in shown)
 
 
 @pytest.fixture
