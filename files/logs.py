@@ -1,18 +1,17 @@
 """A log: a table with a stamp in each row, read into times and lengths of time."""
 
 import re
-from collections.abc import Hashable, Iterable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from lindley.files.errors import InputError, shown
 from lindley.files.numerals import Floats
-from lindley.files.places import notify
+from lindley.files.places import LOGS_READ, notify
+from lindley.files.places import logs_read_once as logs_read_once
 from lindley.files.tables.cells import Cells, decimal_marks, is_a_day
 from lindley.files.tables.layout import Wanted
 from lindley.files.tables.opening import Dialect, open_table
@@ -59,28 +58,15 @@ class Log:
     """The text of "time" and of every other role."""
 
 
-# A DataFrame is known by its id, and is kept beside its log so that no other can take that id.
-_READ: ContextVar[dict[Hashable, tuple[Log, Any]] | None] = ContextVar("logs", default=None)
-
-
-@contextmanager
-def logs_read_once() -> Iterator[None]:
-    """In the block, the same columns of a log are read once, however many models use them."""
-    token = _READ.set({} if _READ.get() is None else _READ.get())
-    try:
-        yield
-    finally:
-        _READ.reset(token)
-
-
 def read_log(source: Path | Any, columns: LogColumns, dialect: Dialect) -> Log:
     """The log in a file or a DataFrame."""
-    if (read := _READ.get()) is None:
+    if (read := LOGS_READ.get()) is None:
         return _read(source, columns, dialect)
+    # A DataFrame is known by its id, and is kept beside its log so that no other can take that id.
     key = (source if isinstance(source, Path) else id(source), columns, dialect)
     if key not in read:
         read[key] = _read(source, columns, dialect), source
-    return read[key][0]
+    return cast(Log, read[key][0])
 
 
 def _read(source: Path | Any, columns: LogColumns, dialect: Dialect) -> Log:

@@ -1,18 +1,19 @@
 """Which file and key are being read, so that errors and notices can name them."""
 
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from os import PathLike
 from os.path import realpath
 from pathlib import Path
+from typing import Any, TypeVar
 
 from lindley.files import limits
 from lindley.files.errors import InputError, Notice
 
-KEYS: ContextVar[tuple[str, ...]] = ContextVar("keys", default=())
+Value = TypeVar("Value")
 
 
 @dataclass
@@ -21,10 +22,29 @@ class _OpenFile:
     entries: int = 0
 
 
+KEYS: ContextVar[tuple[str, ...]] = ContextVar("keys", default=())
+LOGS_READ: ContextVar[dict[Hashable, Any] | None] = ContextVar("logs", default=None)
 _SOURCE: ContextVar[_OpenFile | None] = ContextVar("source", default=None)
-
-
 _OUTPUTS: ContextVar[tuple[Path, ...]] = ContextVar("outputs", default=())
+
+
+@contextmanager
+def _holding(variable: ContextVar[Value], value: Value) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
+
+
+def logs_read_once() -> AbstractContextManager[None]:
+    """In the block, the same columns of a log are read once, however many models use them."""
+    return _holding(LOGS_READ, {} if LOGS_READ.get() is None else LOGS_READ.get())
+
+
+def reserved(outputs: Iterable[str | PathLike[str] | None]) -> AbstractContextManager[None]:
+    """In the block, a file that is about to be written may not be read."""
+    return _holding(_OUTPUTS, (*_OUTPUTS.get(), *(Path(name) for name in outputs if name)))
 
 
 def same_file(first: Path, second: Path) -> bool:
@@ -33,17 +53,6 @@ def same_file(first: Path, second: Path) -> bool:
         return first.samefile(second) and first.is_file()
     except (OSError, ValueError):
         return "\0" not in f"{first}{second}" and realpath(first) == realpath(second)
-
-
-@contextmanager
-def reserved(outputs: Iterable[str | PathLike[str] | None]) -> Iterator[None]:
-    """In the block, a file that is about to be written may not be read."""
-    files = (Path(name) for name in outputs if name)
-    token = _OUTPUTS.set((*_OUTPUTS.get(), *files))
-    try:
-        yield
-    finally:
-        _OUTPUTS.reset(token)
 
 
 @contextmanager

@@ -6,7 +6,6 @@ else keeps its identity: a pipe, a device, `/dev/stdout`, a link, and a file wit
 
 import os
 import re
-import secrets
 import shutil
 import stat
 import sys
@@ -166,7 +165,7 @@ def _draft(real: Path, mode: int = 0o600) -> Iterator[tuple[BinaryIO, Path]]:
     """A new hidden file beside this one. A lock tells it from those that killed runs have left."""
     name = real.name[:_NAME_IN_DRAFT]
     while True:
-        draft = real.with_name(f".{name}.lindley-{secrets.token_hex(4)}.tmp")
+        draft = real.with_name(f".{name}.lindley-{os.urandom(4).hex()}.tmp")
         try:
             with open(draft, "xb", opener=lambda to, how: os.open(to, how, mode)) as file:
                 _lock(file, wait=True)

@@ -5,8 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from lindley.files.logs import logs_read_once
-from lindley.files.places import at
+from lindley.files.places import at, logs_read_once
 from lindley.model.arrivals import Trace
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest

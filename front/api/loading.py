@@ -14,8 +14,7 @@ from lindley.api.parameters import check_options, documented
 from lindley.catalogue import LOGS, bundled
 from lindley.files import limits
 from lindley.files.documents import parse_document
-from lindley.files.logs import logs_read_once
-from lindley.files.places import reading
+from lindley.files.places import logs_read_once, reading
 from lindley.files.text import read_text
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest

@@ -25,7 +25,7 @@ from lindley.model.schema.numbers import Floats
 
 Complexes = NDArray[np.complex128]
 
-MAX_PHASES = 24
+MAX_BUSY_PERIOD_PHASES = 24
 NODES = chebyshev.chebpts1(24)
 # The circle has radius exp(decay / 2), and SPAN / decay points make aliasing e^(-SPAN / 2).
 SPAN = 72
@@ -39,7 +39,7 @@ class SlottedBusyPeriod:
 
     @staticmethod
     def fits(A: Floats) -> bool:
-        return len(A[0]) <= MAX_PHASES
+        return len(A[0]) <= MAX_BUSY_PERIOD_PHASES
 
     @cached_property
     def _branch(self) -> tuple[float, float]:

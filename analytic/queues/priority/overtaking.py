@@ -32,15 +32,15 @@ from lindley.analytic.queues.priority.eigenpairs import eigenpairs
 from lindley.model.errors import AccuracyWarning, NoMethodError
 from lindley.model.schema.numbers import Floats
 
-MAX_PHASES = 128
+MAX_ARRIVAL_PHASES = 128
 
 
 def check_phases(traffic: Traffic) -> Traffic:
     """Refuse an input for which K(s), at hundreds of points, would take hours."""
-    if (phases := len(traffic.kept)) > MAX_PHASES:
+    if (phases := len(traffic.kept)) > MAX_ARRIVAL_PHASES:
         raise NoMethodError(
-            f"the solver of priorities and LIFO order takes up to {MAX_PHASES} arrival phases, "
-            f"but this model has {phases}"
+            f"the solver of priorities and LIFO order takes up to {MAX_ARRIVAL_PHASES} arrival "
+            f"phases, but this model has {phases}"
         )
     return traffic
 
