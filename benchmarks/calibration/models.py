@@ -31,6 +31,22 @@ _OWN = {
         "arrivals": {"kind": "poisson", "rate": 0.5, "batch_size": _rare(50, 1e-3)},
         "service": {"time": _EXPONENTIAL},
     },
+    "few-long-services": _poisson(0.25, _rare(1000, 4e-6)),
+    "few-large-batches": _poisson(0.25, 1)
+    | {"arrivals": {"kind": "poisson", "rate": 0.25, "batch_size": _rare(500, 3e-6)}},
+    "few-long-vacations": _poisson(0.25, 1, vacation=_rare(1000, 1.3e-6)),
+    "few-long-gaps": {
+        "arrivals": {"kind": "renewal", "interarrival": _rare(1000, 4e-6)},
+        "service": {"time": {"dist": "exponential", "mean": 0.6}},
+    },
+    "few-slow-phases": {
+        "arrivals": {"kind": "mmpp", "Q": [[-1e-6, 1e-6], [1e-2, -1e-2]], "rates": [0.4, 2.0]},
+        "service": {"time": _EXPONENTIAL},
+    },
+    "few-overflows": _poisson(0.25, _rare(1000, 4e-6), capacity=265),
+    "few-blocked-pairs": _poisson(
+        0.5, {"dist": "hyperexponential", "p": [1 - 4e-6, 4e-6], "rates": [1, 1e-3]}, servers=2
+    ),
     "four-servers": _poisson(3.2, _EXPONENTIAL, servers=4),
     "vacations": _poisson(0.7, _GAMMA, vacation=2),
     "priorities": {

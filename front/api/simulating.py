@@ -98,7 +98,7 @@ def run_simulation(request: Request, far: Far, settings: Settings) -> Simulation
 
 def warn_of(run: SimulationRun, tails: Tails, settings: Settings) -> list[str]:
     """Warn of whatever fell short of what was asked for, and return those warnings."""
-    doubts = [run.unsettled] if run.unsettled else []
+    doubts = list(run.doubts)
     doubts += run.notes if settings.precision else ()
     if (blur := run.evidence.blur) > 1e-3 * run.evidence.service_time > 0:
         doubts.append(

@@ -192,7 +192,7 @@ class _Point:
         measures = list(dict.fromkeys(each.parsed for each in statistics))
         run = simulate(model, measures, [x for s in statistics for x in s.points], self.settings)
         row["simulated"] = run_facts(run) | _side(statistics, run.estimate)
-        doubts += [run.unsettled] if run.unsettled else []
+        doubts += run.doubts
         return row | {"warnings": doubts + list(run.notes if self.settings.precision else ())}
 
 

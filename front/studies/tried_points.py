@@ -88,7 +88,7 @@ class TriedPoints:
         run = simulate(model, measures, [x for s in statistics for x in s.points], self._settings)
         values = [each.value(run.estimate(each.parsed)) for each in statistics]
         about: Document = {"by": "replay" if model.trace else "simulation"}
-        about["warnings"] = [run.unsettled] if run.unsettled else []
+        about["warnings"] = list(run.doubts)
         if run.evidence.exact:
             about["warnings"] += [
                 f"a log of {run.customers:,.0f} rows cannot show odds of {target.odds:.2g}, so "

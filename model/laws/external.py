@@ -202,14 +202,14 @@ Drawing = Callable[[np.random.Generator, int], Any]
 
 @named_law
 class Sampler(FiniteMoments):
-    """A law of your own, for simulation only. It is taken to have a light tail.
+    """A law of your own, for simulation only. Its tail is estimated from its draws.
 
     Parameters
     ----------
     draw : callable
         ``draw(rng, n)`` returns n values, using only the NumPy generator `rng`.
     expected : float
-        Their mean, from which the load is found.
+        Their mean, from which the load is found. A simulation warns if the draws belie it.
     whole : bool, optional
         Whether every value is a whole number from 1, as slots and batch sizes must be.
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lindley.model.distribution import QUANTILES, Distribution, json_number
+from lindley.model.distribution import QUANTILES, SAME_LEVEL, Distribution, json_number
 from lindley.model.errors import AccuracyWarning, InputError, suggest
 from lindley.model.measures import TIMES, Measure
 from lindley.model.schema.numbers import Floats
@@ -25,6 +25,12 @@ from lindley.sim.estimators.intervals import Band
 
 _STATISTICS = ("mean", "moment", "pmf", "cdf", "sf", "quantile", "laplace")
 _HELD_UP = 4
+"""An ordinary draw that was never seen may add about so many typical values to a sum."""
+_LAST_BITS = 1e-14
+"""The relative error of a sum over a run."""
+_VARIANCE_ACCURACY = 1e-3
+_COARSE, _CROWDED = 0.02, 0.03
+"""A cell of the histogram is coarse from this relative width, and crowded from this mass."""
 _TIE = 1e-9
 """A distribution function that meets a level exactly leaves its quantile open."""
 
@@ -100,12 +106,37 @@ class Estimate(Distribution):
         sums = self._power_sums(order)
         return math.inf if order >= self._first_infinite else float(self._ratio(sums)[0])
 
+    def var(self) -> float:
+        """The variance. It warns if that is lost in the rounding of a far larger mean."""
+        variance, rounding = super().var(), _LAST_BITS * self.moment(2)
+        if not variance * _VARIANCE_ACCURACY < rounding:
+            return variance
+        mass, (low, high) = self._ratio(self._cells), self._cell_spans
+        if (high - low <= 2 * ATOM_WIDTH * high)[mass > _LAST_BITS].all():
+            # Each value was counted by itself, so the squares can be taken about the mean.
+            mass = mass * (mass > _LAST_BITS)
+            from_mode = high - high[mass.argmax()]
+            return float(mass @ (from_mode - mass @ from_mode) ** 2)
+        warnings.warn(
+            f"the variance of {self._measure} is tiny beside its mean, and rounding may have "
+            f"moved it by {rounding:.1g}",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+        return variance
+
+    @cached_property
+    def _may_miss(self) -> bool:
+        """Whether the measure was observed, and more could have happened to it than was seen."""
+        return bool(
+            self._weight.any() and (self._powers.any() or not self._run.sees_all(self._measure))
+        )
+
     def unseen(self, order: int, alpha: float) -> float:
         """What inputs that the run saw too seldom may add to a moment."""
-        run = self._run
-        if not self._weight.any() or (not self._powers.any() and run.sees_all(self._measure)):
-            return 0.0
-        return run.unseen(self._measure, order, self._weight, alpha)
+        return (
+            self._run.unseen(self._measure, order, self._weight, alpha) if self._may_miss else 0.0
+        )
 
     def _sf(self, x: Floats) -> Floats:
         return self._ratio(self._above_at(x)).clip(0, 1)
@@ -127,7 +158,7 @@ class Estimate(Distribution):
 
     def _crossing(self, tail: Floats, q: Floats) -> Floats:
         """Where a falling curve on the edges first reaches 1 - q; infinite if it never does."""
-        cell = np.searchsorted(-tail, q - 1 - 1e-14)
+        cell = np.searchsorted(-tail, (q - 1) * (1 + SAME_LEVEL) - _LAST_BITS)
         j = cell.clip(max=len(tail) - 1)
         before = (j - 1).clip(0)
         low, high = self._edges[before], self._edges[j]
@@ -173,24 +204,7 @@ class Estimate(Distribution):
     def band(self, statistic: str, at: Floats, alpha: float, *, strict: bool = False) -> Band:
         """Estimates and intervals of one statistic at several points. See `ci`."""
         if statistic in ("mean", "moment"):
-            sums = np.hstack([self._power_sums(int(order)) for order in at])
-            one_more = self.cluster * max(self.largest, self.unit) ** at
-            band = self._run.replications.positive(
-                sums, self._weight, alpha, one_more, strict=strict, unit=self.unit**at
-            )
-            above = np.array([self.unseen(int(order), alpha) for order in at], float)
-            if strict and not self._run.exact:
-                # In a nearly regular queue even an input of ordinary size, never seen, can show.
-                above += -_HELD_UP * math.log(alpha) * self.unit**at / self._run.customers
-                band = band.allowing(0 * at, self._delayed(band.value, at, alpha), strict=False)
-            elif not self._run.sees_all(Measure("sojourn")):
-                # No spread at all does not rule out what was never seen.
-                floor = -math.log(alpha) * self._run.held_up[0] * band.value
-                band = band.allowing(floor, floor, strict=False)
-            below = self._run.spared(self._measure, self._weight, alpha) * band.value
-            band = band.allowing(below, above, strict=strict)
-            value = np.where(at >= self._first_infinite, np.inf, band.value)
-            return replace(band, value=value, low=band.low.clip(0))
+            return self._moment_band(at, alpha, strict)
         if statistic == "quantile":
             return self._quantile_band(at, alpha, strict)
         if statistic == "laplace":
@@ -203,6 +217,29 @@ class Estimate(Distribution):
             return self.between(at - 1, at, alpha, strict=strict)
         band = self._probability(self._above_at(at), alpha, strict)
         return band if statistic == "sf" else band.complement()
+
+    def _moment_band(self, orders: Floats, alpha: float, strict: bool) -> Band:
+        run, measure, units = self._run, self._measure, self.unit**orders
+        sums = np.hstack([self._power_sums(int(order)) for order in orders])
+        one_more = self.cluster * max(self.largest, self.unit) ** orders
+        band = run.replications.positive(
+            sums, self._weight, alpha, one_more, strict=strict, unit=units
+        )
+        if self._may_miss:
+            band = run.missed_moments(measure, orders, self._weight, band, alpha)
+        above = np.array([self.unseen(int(order), alpha) for order in orders], float)
+        if strict and not run.exact:
+            # In a nearly regular queue even an input of ordinary size, never seen, can show.
+            above += -_HELD_UP * math.log(alpha) * units / run.customers
+            band = band.allowing(0 * orders, self._delayed(band.value, orders, alpha), strict=False)
+        elif not run.sees_all(Measure("sojourn")):
+            # No spread at all does not rule out what was never seen.
+            floor = -math.log(alpha) * run.held_up[0] * band.value
+            band = band.allowing(floor, floor, strict=False)
+        below = run.spared(measure, self._weight, alpha) * band.value
+        band = band.allowing(below, above, strict=strict)
+        value = np.where(orders >= self._first_infinite, np.inf, band.value)
+        return replace(band, value=value, low=band.low.clip(0))
 
     def _delayed(self, moments: Floats, orders: Floats, alpha: float) -> Floats:
         """What the moments gain if a few more draws each leave a backlog of ordinary size."""
@@ -249,7 +286,9 @@ class Estimate(Distribution):
         first, last = self._cell_spans
         mass = self._ratio(self._cells)
         # No straight line stands for a cell that is coarse, crowded or holds an atom.
-        whole = strict | (last - first > 0.02 * last) | (mass > 0.03) | (self._lumps > mass / 3)
+        whole = (
+            strict | (last - first > _COARSE * last) | (mass > _CROWDED) | (self._lumps > mass / 3)
+        )
         below, above = (self._edges.searchsorted(x).clip(max=len(mass) - 1) for x in (low, high))
         low = np.minimum(np.where(whole[below], first[below], low), value)
         high = np.maximum(np.where(whole[above], np.maximum(last[above], high), high), value)

@@ -90,6 +90,16 @@ class Evidence:
         """What such inputs may add to a moment."""
         return 0.0
 
+    def missed_share(self, measure: Measure, weight: Floats, band: Band, alpha: float) -> Band:
+        """The band of probabilities, widened where a few large events may be behind them."""
+        return band
+
+    def missed_moments(
+        self, measure: Measure, orders: Floats, weight: Floats, band: Band, alpha: float
+    ) -> Band:
+        """The same for a band of moments."""
+        return band
+
     def probability(
         self,
         measure: Measure,
@@ -106,20 +116,14 @@ class Evidence:
         if not self.exact:
             # Control variates can leave no spread at all, but not rule out what was never seen.
             floor = -math.log(alpha) * one_more * band.common
-            low, high = (
-                np.minimum(band.low, band.value - floor),
-                np.maximum(band.high, band.value + floor),
+            band = self.missed_share(
+                measure, weight, band.allowing(floor, floor, strict=False), alpha
             )
-            band = replace(band, low=low.clip(0), high=high.clip(max=1))
-        if self.end_effect:
-            slack = self.end_effect * band.common
-            band = replace(
-                band, low=(band.low - slack).clip(0), high=(band.high + slack).clip(max=1)
-            )
-        if share := self.spared(measure, weight, alpha):
-            band = band.allowing(share * band.value, share * (1 - band.value), strict=strict)
-            band = replace(band, low=band.low.clip(0), high=band.high.clip(max=1))
-        return band
+        cut_period = self.end_effect * band.common
+        band = band.allowing(cut_period, cut_period, strict=True)
+        share = self.spared(measure, weight, alpha)
+        band = band.allowing(share * band.value, share * (1 - band.value), strict=strict)
+        return replace(band, low=band.low.clip(0), high=band.high.clip(max=1))
 
 
 def interval_of(band_at: Callable[[float], Band], like: Floats, level: float) -> tuple[Any, Any]:

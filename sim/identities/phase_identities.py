@@ -10,18 +10,30 @@ import math
 
 import numpy as np
 
+from lindley.model import features
 from lindley.model.definition import Model
+from lindley.model.features import Trait
 from lindley.model.schema.numbers import Floats
 from lindley.sim.engines import Engine, record_blocks
 from lindley.sim.identities.history import History, ObservationWindow, Sides
 from lindley.sim.identities.matrices import by_batch_size, flow
-from lindley.sim.laws.registry import only_drawn
+from lindley.sim.laws.registry import samplers_in
 from lindley.sim.records import Ints, Records
 from lindley.sim.sampling.seeds import Seeds
 from lindley.sim.streams.inputs import inputs_of
 from lindley.sim.streams.paths import has_phase_path, phase_path
 from lindley.sim.streams.processes import PhaseProcess
 from lindley.sim.streams.sources import moves_of
+
+_SUPPORTED = features.ARRIVAL_PROCESSES | {
+    features.BATCH_SIZE,
+    *(features.SERVICE_CLASSES, features.SERVICE_STATES, features.BULK, features.MIN_BULK),
+    *(features.SERVERS, features.CAPACITY, features.PATIENCE),
+    *(features.VACATION, features.PROCESSES),
+    *(features.LIFO, features.RANDOM_ORDER, features.PRIORITY, features.PREEMPTIVE),
+    *(features.SHARING, features.OWN_DISCIPLINE),
+}
+"""Each customer comes once, from the arrival process, and nothing in the queue moves its phase."""
 
 _LEAST_WARM_UP, _MOST_WARM_UP = 256, 20_000
 _MOST_PHASES_FOR_EXPONENTIALS = 50
@@ -53,10 +65,10 @@ def identities(
 
 
 def _applies(model: Model) -> bool:
-    if model.discrete or not has_phase_path(model):
+    if not model.features <= _SUPPORTED or not has_phase_path(model):
         return False
     sizes = [run.size for _, runs in inputs_of(model).flows for run in runs]
-    return not any(map(only_drawn, sizes)) and all(
+    return not any(map(samplers_in, sizes)) and all(
         process and moves_of(process).per_event <= _MOST_MOVES_PER_ARRIVAL
         for process in inputs_of(model).streams
     )
@@ -69,12 +81,8 @@ def _in_order(model: Model) -> bool:
         len({bound for law in model.service_laws for bound in law.support()}) == 1
         and not (queue.vacation or service.bulk)
     )
-    return (
-        no_overtaking
-        and queue.discipline == "fifo"
-        and service.min_bulk == 1
-        and not (queue.capacity or queue.patience or queue.processes)
-    )
+    in_turn = Trait.KEEPS_ORDER | Trait.SERVES_ALL | Trait.UNINTERRUPTED
+    return no_overtaking and in_turn in model.traits and service.min_bulk == 1
 
 
 def judge(

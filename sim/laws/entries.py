@@ -32,8 +32,8 @@ class SimulatedLaw(ABC, Generic[Given]):
         """log E X^n, for an order below the tail index."""
 
     @abstractmethod
-    def survival(self, x: Floats) -> Floats | None:
-        """P(X > x) to a few digits, far out too; None if it cannot be known."""
+    def survival(self, x: Floats) -> Floats:
+        """P(X > x) to a few digits, far out too."""
 
     @abstractmethod
     def tilt(self) -> Tilt:
@@ -41,6 +41,9 @@ class SimulatedLaw(ABC, Generic[Given]):
 
     def mean(self) -> float:
         return math.exp(self.log_moment(1))
+
+    def tail_index(self) -> float:
+        return self.law.tail_index
 
     def laplace(self, s: float) -> float | None:
         """E exp(-s X) for s > 0, to nine digits; None if it is not known so well."""
@@ -52,10 +55,7 @@ class SimulatedLaw(ABC, Generic[Given]):
 
     def pmf(self, most: int) -> Floats:
         """P(X = n) from n = 0 to `most`, for a law of whole numbers."""
-        above = self.survival(np.arange(-1.0, most + 1))
-        if above is None:
-            raise InputError(f"the probabilities of a {self.law.dist} law are not known")
-        return -np.diff(above)
+        return -np.diff(self.survival(np.arange(-1.0, most + 1)))
 
     def branches(self) -> list[tuple[float, laws.Law]]:
         """The laws among which a draw first chooses, each with its probability."""

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from lindley.model import laws
-from lindley.model.errors import InputError
 from lindley.model.schema import limits
 from lindley.model.schema.numbers import Floats
 from lindley.sim.laws import samplers, twists
 from lindley.sim.laws.chains import PhaseChain
+from lindley.sim.laws.drawn import SamplerEntry
 from lindley.sim.laws.entries import InvertedLaw, SimulatedLaw, log_moment_of
 from lindley.sim.laws.interleaved import InterleavedSampler
 from lindley.sim.laws.samplers import Draw
@@ -44,7 +44,8 @@ def tilt_of(law: laws.Law) -> Tilt:
 
 
 def tail_index(law: laws.Law) -> float:
-    return law.tail_index
+    """The law's own, or for a `Sampler` what its draws suggest."""
+    return entry_of(law).tail_index()
 
 
 def mean_of(law: laws.Law) -> float:
@@ -52,11 +53,11 @@ def mean_of(law: laws.Law) -> float:
 
 
 def log_moment(law: laws.Law, n: int) -> float:
-    """log E X^n. A `Sampler` is taken for a constant, since only its mean is known."""
-    return entry_of(law).log_moment(n) if n < law.tail_index else math.inf
+    """log E X^n; for a `Sampler`, as its draws suggest."""
+    return entry_of(law).log_moment(n) if n < tail_index(law) else math.inf
 
 
-def survival(law: laws.Law, x: Floats) -> Floats | None:
+def survival(law: laws.Law, x: Floats) -> Floats:
     with np.errstate(divide="ignore", over="ignore"):
         return entry_of(law).survival(np.asarray(x, float))
 
@@ -70,10 +71,11 @@ def simplest(law: laws.Law) -> laws.Law:
     return law if found is None else found
 
 
-def only_drawn(law: laws.Law) -> bool:
-    """Whether any part of the law is a user's `Sampler`, of which only draws are known."""
-    parts = law.laws if isinstance(law, laws.Mixture) else ()
-    return isinstance(law, laws.Sampler) or any(map(only_drawn, parts))
+def samplers_in(law: laws.Law) -> list[SamplerEntry]:
+    """The parts of the law that are a user's `Sampler`, of which only draws are known."""
+    if isinstance(law, laws.Mixture):
+        return [found for part in law.laws for found in samplers_in(part)]
+    return [entry] if isinstance(entry := entry_of(law), SamplerEntry) else []
 
 
 def branches(law: laws.Law) -> list[tuple[float, laws.Law]]:
@@ -432,12 +434,18 @@ class _MixtureEntry(SimulatedLaw[laws.Mixture]):
     def mean(self) -> float:
         return float(self._mixed([mean_of(each) for each in self._laws]))
 
+    def tail_index(self) -> float:
+        return min(map(tail_index, self._laws))
+
     def log_moment(self, n: int) -> float:
         logs = np.log(self._p) + [log_moment(each, n) for each in self._laws]
         return float(np.logaddexp.reduce(logs))
 
     def survival(self, x: Floats) -> Any:
         return self._mixed([survival(each, x) for each in self._laws])
+
+    def pmf(self, most: int) -> Any:
+        return self._mixed([entry_of(each).pmf(most) for each in self._laws])
 
     def laplace(self, s: float) -> float | None:
         mixed = self._mixed([laplace(each, s) for each in self._laws])
@@ -455,22 +463,4 @@ class _MixtureEntry(SimulatedLaw[laws.Mixture]):
 
 
 ENTRIES.register(laws.ScipyLaw)(ScipyEntry)
-
-
-@ENTRIES.register(laws.Sampler)
-class _SamplerEntry(SimulatedLaw[laws.Sampler]):
-    def sampler(self, seeds: Seeds) -> Draw:
-        law, draw = self.law, partial(self.law.draw, seeds.generator())
-        return samplers.external(draw, "the Sampler's draw(rng, n)", float(law.whole), law.whole)
-
-    def mean(self) -> float:
-        return self.law.expected
-
-    def log_moment(self, n: int) -> float:
-        return n * math.log(self.law.expected)
-
-    def survival(self, x: Floats) -> None:
-        return None
-
-    def tilt(self) -> Tilt:
-        raise InputError("rare events need the law itself, and a Sampler only draws", "service")
+ENTRIES.register(laws.Sampler)(SamplerEntry)

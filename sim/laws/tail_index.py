@@ -7,24 +7,43 @@ multiserver queues" (2006).
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import attrgetter
 
 import numpy as np
 
-from lindley.model import laws
+from lindley.model import features, laws
 from lindley.model.arrivals import Renewal
 from lindley.model.definition import Model
+from lindley.model.features import Trait
 from lindley.model.measures import FRACTIONS, TIMES, Measure
-from lindley.sim.laws.registry import log_moment, mean_of, only_drawn
+from lindley.sim.laws.drawn import DRAWS
+from lindley.sim.laws.registry import log_moment, mean_of, samplers_in, tail_index
 from lindley.sim.sampling.caching import once_per_object
 from lindley.sim.sampling.stationary import stationary_vector
 from lindley.sim.streams.inputs import inputs_of
 from lindley.sim.streams.modulation import usual_kernel
 
+SUPPORTED = features.ARRIVAL_PROCESSES | {
+    *(features.TRACE, features.BATCH_SIZE, features.DISCRETE),
+    *(features.SERVICE_CLASSES, features.SERVICE_STATES, features.SERVICE_KERNEL),
+    *(features.BULK, features.MIN_BULK, features.LINGER),
+    *(features.SERVERS, features.CAPACITY, features.PATIENCE),
+    *(features.VACATION, features.PROCESSES),
+    *(features.LIFO, features.RANDOM_ORDER, features.PRIORITY, features.PREEMPTIVE),
+    *(features.SHARING, features.OWN_DISCIPLINE),
+}
+"""The features whose laws are among `Inputs`, from which the warm-up and the rare inputs are found.
+
+With any other, a run is unsettled, and no moment is said to be infinite.
+"""
+
 _EFFECTIVE_DRAWS = 50
 """A power of a law must rest on so many draws of typical weight."""
+_POWER_TAIL = 4
+"""Up to this index, the estimate of the mean wait has no variance."""
 _ORDINARY = 100
 """Up to this ratio of moments, the queue's relaxation time is the stricter limit."""
 
@@ -41,6 +60,11 @@ class Input:
 
     @property
     def tail_index(self) -> float:
+        return min((tail_index(law) for _, law in self.parts), default=math.inf)
+
+    @property
+    def stated_index(self) -> float:
+        """Without what is only estimated. No number of draws proves a moment infinite."""
         return min((law.tail_index for _, law in self.parts), default=math.inf)
 
     def log_moment(self, n: int) -> float:
@@ -92,6 +116,16 @@ class Inputs:
         """Those of which one large draw holds up many customers."""
         return self.services, self.sizes, self.vacations
 
+    def named(self) -> list[tuple[str, Input]]:
+        return [
+            ("service time", self.services),
+            ("batch size", self.sizes),
+            ("vacation", self.vacations),
+            ("patience", self.patience),
+            ("bulk size", self.bulks),
+            *(("interarrival time", gaps) for gaps in self.interarrivals),
+        ]
+
 
 @once_per_object
 def _inputs(model: Model) -> Inputs:
@@ -131,6 +165,7 @@ class InputTails:
         self._model, self.inputs = model, _inputs(model)
         inputs = inputs_of(model)
         self._load, self._rate = inputs.load, inputs.arrival_rate
+        self.unlisted = model.features - SUPPORTED
 
     @property
     def tail_index(self) -> float:
@@ -140,8 +175,27 @@ class InputTails:
     def unverified(self) -> bool:
         """Whether a law is a user's sampler, which may not have the mean that it states."""
         inputs = self.inputs
-        given = (inputs.services, inputs.sizes, inputs.bulks, *inputs.interarrivals)
-        return any(only_drawn(law) for each in given for _, law in each.parts)
+        given = (*inputs.work, inputs.bulks, *inputs.interarrivals)
+        return any(samplers_in(law) for each in given for _, law in each.parts)
+
+    def sampler_doubts(self) -> Iterator[str]:
+        """Where the draws of a user's sampler belie its stated mean, or show a heavy tail."""
+        for name, given in self.inputs.named():
+            for entry in (found for _, law in given.parts for found in samplers_in(law)):
+                sample, stated = entry.sample, entry.mean()
+                low, high = sample.mean_bounds
+                if not low <= stated <= high:
+                    rest = ", unless rarer draws make up the rest" * bool(stated > high)
+                    yield (
+                        f"the Sampler of the {name} has expected={stated:.6g}, but {DRAWS:,} of "
+                        f"its draws average {sample.mean:.6g}; correct it{rest}"
+                    )
+                if sample.tail_index <= _POWER_TAIL and given in self.inputs.work:
+                    yield (
+                        f"the Sampler of the {name} has a heavy tail: its draws fall off like a "
+                        f"power of index about {sample.tail_index:.2g}, so some means have no "
+                        "interval; give the law itself if you know it"
+                    )
 
     def long_service(self) -> float:
         """The mean time left of a service or vacation under way; from 1 to 30 times its mean."""
@@ -165,7 +219,7 @@ class InputTails:
         """
         found, inputs = 0.0, self.inputs
         for each in inputs.work:
-            if each.log_moment(1) > -math.inf and each.tail_index > 4:
+            if each.log_moment(1) > -math.inf and each.tail_index > _POWER_TAIL:
                 apart = each.spread(2) / min(each.draws, 1)
                 large = math.exp((each.log_moment(4) - each.log_moment(2)) / 2)
                 held_up = large * (1 if each is inputs.sizes else self._rate)
@@ -186,7 +240,7 @@ class InputTails:
             return max(needs, default=0.0)
         if base in (*FRACTIONS, "in_service", "service_level") or (is_count and queue.capacity):
             return 0.0
-        patient = not queue.patience or queue.patience.tail_index < math.inf
+        patient = not queue.patience or self.inputs.patience.tail_index < math.inf
         if not patient and (is_count or base.endswith("waiting")):
             return 0.0
         # One long service holds up a number of others, or a time, in proportion to its length.
@@ -194,17 +248,20 @@ class InputTails:
         biased = base in ("workload", "age") or (spreads and base != "busy_period")
         return max(each.customers_needed(order + biased) for each in self.inputs.work)
 
-    def first_infinite_moment(self, measure: Measure) -> float:
-        """The order from which the measure's moments are known to be infinite."""
+    def first_infinite_moment(
+        self, measure: Measure, index: Callable[[Input], float] = attrgetter("stated_index")
+    ) -> float:
+        """The order from which the measure's moments are infinite, with these tail indices."""
         model, inputs, base = self._model, self.inputs, measure.base
         queue, service = model.queue, model.service
-        if model.trace or queue.processes or (measure.group and base.startswith("batch_")):
+        of_a_batch = measure.group and base.startswith("batch_")
+        if self.unlisted or model.trace or queue.processes or of_a_batch:
             return math.inf
         if base == "idle_age":
             lone = len(model.arrivals) == len(inputs.interarrivals) == 1
-            return inputs.interarrivals[0].tail_index - 1 if lone else math.inf
-        own = inputs.by_class.get(measure.group or "", inputs.services).tail_index
-        longest = inputs.services.tail_index
+            return index(inputs.interarrivals[0]) - 1 if lone else math.inf
+        own = index(inputs.by_class.get(measure.group or "", inputs.services))
+        longest = index(inputs.services)
         of_own_service = {"workload": own - 1, "age": own - 1, "sojourn": own, "busy_period": own}
         found = of_own_service.get(base.removeprefix("batch_"), math.inf)
         found = math.inf if measure.behind is not None else found
@@ -212,43 +269,39 @@ class InputTails:
         if queue.patience or base in (*FRACTIONS, "in_service", "service_level"):
             return found
         if queue.capacity:
-            queued = queue.servers == 1 < queue.capacity and queue.discipline in (
-                "fifo",
-                "lifo",
-                "random",
-            )
+            # Then anybody who is let in may wait for the rest of one long service.
+            one_by_one = Trait.ONE_SERVER | Trait.ONE_AT_A_TIME | Trait.UNINTERRUPTED
+            unranked = not queue.ranked and features.OWN_DISCIPLINE not in model.features
+            queued = one_by_one in model.traits and unranked and queue.capacity > 1
             blocked = queued and base in ("waiting", "sojourn") and not measure.group
-            return (
-                min(found, longest)
-                if blocked and model.largest_batch == 1 and not service.bulk
-                else found
-            )
+            return min(found, longest) if blocked and model.largest_batch == 1 else found
         if measure.behind is not None or unbounded_bulk or base == "busy_period":
             return found
         if queue.discipline == "ps":
             shared = base in ("in_system", "sojourn", "workload") and not measure.group
-            return min(found, inputs.sizes.tail_index - 1) if shared else found
+            return min(found, index(inputs.sizes) - 1) if shared else found
         if queue.discipline == "preemptive" and measure.group:
             ranks = queue.priority or ()
             ahead = ranks[: ranks.index(measure.group) + 1]
-            longest = min(inputs.by_class.get(name, inputs.services).tail_index for name in ahead)
-        if queue.servers > 1 and (
-            queue.discipline != "fifo" or service.bulk or service.min_bulk > 1
-        ):
+            longest = min(index(inputs.by_class.get(name, inputs.services)) for name in ahead)
+        plain = Trait.KEEPS_ORDER | Trait.ONE_AT_A_TIME
+        if queue.servers > 1 and plain not in model.traits:
             return found
         # So many long services must be under way at once for the others not to keep up.
         spare = math.floor(queue.servers * (1 - self._load) + 1e-9) + (queue.servers > 1)
         found = min(found, (longest - 1) * min(max(spare, 1), queue.servers))
         if queue.servers == 1 and queue.discipline != "preemptive":
-            found = min(found, inputs.vacations.tail_index - 1)
+            found = min(found, index(inputs.vacations) - 1)
         ranked = queue.ranked and measure.group
-        return found if ranked else min(found, inputs.sizes.tail_index - 1)
+        return found if ranked else min(found, index(inputs.sizes) - 1)
 
     def no_interval(self, measure: Measure, order: int, customers: float) -> str | None:
         """Why a run of this length has no honest interval for the moment, if it has none."""
         what = "the mean" if order == 1 else f"moment {order}"
         if order >= self.first_infinite_moment(measure):
             return f"no interval for {what}: a heavy tail makes it infinite"
+        if order >= self.first_infinite_moment(measure, attrgetter("tail_index")):
+            return f"no interval for {what}: the heavy tail of a Sampler may make it infinite"
         needed = self.needed(measure, order)
         if needed == math.inf:
             return (
@@ -267,7 +320,7 @@ class InputTails:
 
         With a power tail, draws rarer than k in n carry (k/n)^(1 - 1/index) of the work.
         """
-        if (index := self.tail_index) > 4:
+        if (index := self.tail_index) > _POWER_TAIL:
             return 0.0
         queue, load = self._model.queue, self._load
         stretch = 1.0 if queue.capacity or queue.patience or load >= 1 else load / (1 - load)

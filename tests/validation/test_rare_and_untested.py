@@ -52,26 +52,56 @@ def test_a_few_dozen_long_services_raise_no_false_alarm():
 
 BURST = {"kind": "mmpp", "Q": [[-1e-9, 1e-9], [1e-2, -1e-2]], "rates": [0.5, 5]}
 BATCHES = {"kind": "poisson", "rate": 0.5, "batch_size": rare(300, 1e-6)}
-# Each has a mean wait well above what a run shows that has not seen the rare input.
+# Each has an input that a run is unlikely to see, and what a run without it would show.
 UNSEEN = {
-    "service time": (poisson(0.5, rare(300, 1e-7)), 0.5 * (1 + 0.009) / (1 - 3e-5)),
-    "vacation": (poisson(0.5, vacation=rare(1000, 1e-7)), 1 + (1 + 0.1) / 2.0002),
-    "batch size": (poisson(0.5) | {"arrivals": BATCHES}, 1.0006 + 0.0897 / 2.0006 / 0.49985),
+    "service time": (poisson(0.5, rare(1000, 1e-7)), 0.5 * (1 + 0.1) / (1 - 1e-4), 0.5),
+    "vacation": (poisson(0.5, vacation=rare(1000, 1e-7)), 1 + (1 + 0.1) / 2.0002, 1.5),
+    "batch size": (poisson(0.5) | {"arrivals": BATCHES}, 1.0006 + 0.0897 / 2.0006 / 0.49985, 1),
 }
 
 
 @pytest.mark.parametrize("name", UNSEEN)
-def test_an_interval_allows_for_an_input_that_the_run_never_saw(name):
-    model, mean = UNSEEN[name]
-    result = validate(model, claims={"waiting": mean}, customers=300_000)
-    assert result.verdict != "disagree"
-    wait = result.simulated["waiting"]
-    if name == "service time":
-        low, high = wait.ci()
-        assert low < mean < high
-    else:  # The input carries so much of the mean that no interval is given.
-        assert wait.ci() is None
-        assert "rare long draws" in wait.no_interval()
+def test_a_mean_that_rests_on_an_unseen_input_has_no_interval_and_is_not_judged(name):
+    model, mean, without = UNSEEN[name]
+    for claimed in (mean, without):
+        result = validate(model, claims={"waiting": claimed}, customers=300_000)
+        assert result.verdict == "inconclusive"
+    assert result.simulated["waiting"].ci() is None
+    assert "rests on rare long draws" in result["waiting"][0].note
+
+
+def test_an_interval_allows_for_an_input_that_the_run_never_saw():
+    # Pollaczek and Khinchine give 0.5 without the long service, and with it:
+    mean = 0.5 * (1 + 0.009) / (1 - 3e-5)
+    model = poisson(0.5, rare(300, 1e-7))
+    wait = lindley.simulate(model, measures=["waiting"], customers=3_000_000, seed=1)["waiting"]
+    assert wait.largest < 50
+    assert wait.mean() < mean < wait.ci()[1] < 1.03 * mean
+
+
+RARE_BATCHES = {"kind": "poisson", "rate": 0.25, "batch_size": rare(100, 1e-4)}
+TWO_SPEEDS = {"dist": "hyperexponential", "p": [1 - 1e-4, 1e-4], "rates": [1, 1e-2]}
+# A run sees 150 outsized inputs, and most often no two that overlap, which carry the number.
+OVERLAPS = {
+    "a far cell": (poisson(0.25, rare(100, 1e-4)), "age", "sf", 100),
+    "a place in a batch": (
+        poisson(1, 1) | {"arrivals": RARE_BATCHES},
+        "waiting[behind=2]",
+        "moment",
+        1,
+    ),
+    "both servers held": (poisson(0.02, TWO_SPEEDS, servers=2), "waiting", "moment", 1),
+}
+
+
+@pytest.mark.parametrize("name", OVERLAPS)
+def test_an_interval_allows_for_the_few_overlaps_behind_it(name):
+    model, measure, statistic, at = OVERLAPS[name]
+    exact = getattr(lindley.solve(model, measures=[measure])[measure], statistic)(at)
+    for seed in range(4):
+        run = lindley.simulate(model, measures=[measure], customers=1_500_000, seed=seed, jobs=1)
+        low, high = run[measure].ci(statistic, at, level=0.999)
+        assert low < exact < high < 30 * exact
 
 
 def renewal(gap, law, **model):

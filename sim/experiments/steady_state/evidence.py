@@ -9,7 +9,8 @@ from lindley.model.schema.numbers import Floats
 from lindley.sim.estimators.evidence import Evidence
 from lindley.sim.estimators.intervals import Band
 from lindley.sim.experiments.steady_state.certainties import always_zero
-from lindley.sim.experiments.steady_state.rare_inputs import RareInputs, held_up
+from lindley.sim.experiments.steady_state.disturbances import held_up
+from lindley.sim.experiments.steady_state.rare_inputs import RareInputs
 from lindley.sim.laws.tail_index import InputTails
 
 
@@ -40,10 +41,22 @@ class QueueEvidence(Evidence):
         return why or super().no_moment(measure, order)
 
     def spared(self, measure: Measure, weight: Floats, alpha: float) -> float:
-        return self.rare.share(alpha, measure, float(weight.sum()) / self.customers)
+        return self.rare.share(alpha, measure, self._each(weight))
 
     def unseen(self, measure: Measure, order: int, weight: Floats, alpha: float) -> float:
-        return self.rare.moment(measure, order, alpha, float(weight.sum()) / self.customers)
+        return self.rare.moment(measure, order, alpha, self._each(weight))
+
+    def missed_share(self, measure: Measure, weight: Floats, band: Band, alpha: float) -> Band:
+        return self.rare.missed_share(measure, self._each(weight), band, alpha)
+
+    def missed_moments(
+        self, measure: Measure, orders: Floats, weight: Floats, band: Band, alpha: float
+    ) -> Band:
+        return self.rare.missed_moments(measure, orders, self._each(weight), band, alpha)
+
+    def _each(self, weight: Floats) -> float:
+        """A measure's weight for each customer."""
+        return float(weight.sum()) / self.customers
 
     def probability(
         self,

@@ -181,6 +181,7 @@ class SteadyState:
                 f"a warm-up of {warm_up:,} is too short for the intervals to be trusted: "
                 f"this queue takes {least:,.0f} or more; {hint}"
             )
+        unsettled = relaxation.unknown or unsettled
         return replace(run, relaxation=relaxation.customers, unsettled=unsettled)
 
     def _longest(self, warm_up: int) -> int:

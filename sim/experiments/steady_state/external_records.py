@@ -57,7 +57,9 @@ def batch_means(
     needed = max(
         relaxation.least_run, _FEWEST_BATCHES * _BATCH_RELAXATIONS * relaxation.customers / 2
     )
-    if observed < needed or not relaxation.found:
+    if relaxation.unknown:
+        why = relaxation.unknown
+    elif observed < needed or not relaxation.found:
         why = (
             f"{observed:,} records are too few for batch means: {relaxation.cause}, so it takes "
             f"{needed:,.0f} or more"

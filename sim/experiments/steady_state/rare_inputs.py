@@ -1,166 +1,34 @@
-"""What inputs that a run saw too seldom could do to its estimates. No sample shows what it missed.
+"""What rare large inputs could do to a run's estimates. No sample shows what it missed.
 
-A draw far larger than any that the run saw often disturbs the queue for a time that the fluid
-approximation gives (Newell, "Applications of queueing theory", 1971). The number of such draws is
-Poisson, with a mean that the model gives, which bounds the error.
+Their number in a run is Poisson, with a mean that the model gives, which bounds the error.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from lindley.model.definition import Model
 from lindley.model.measures import FRACTIONS, SERVICE_LEVEL, TIMES, Measure
 from lindley.model.schema.numbers import Floats
-from lindley.sim.experiments.steady_state.certainties import nobody_waits_by_chance
-from lindley.sim.laws.registry import mean_of, survival
-from lindley.sim.laws.tail_index import Input, InputTails
-from lindley.sim.sampling.caching import once_per_object
+from lindley.sim.estimators.intervals import Band
+from lindley.sim.experiments.steady_state.disturbances import (
+    OFTEN,
+    Disturbances,
+    disturbances,
+    longest_patience,
+    overlaps,
+    persistence,
+)
+from lindley.sim.laws.registry import mean_of
+from lindley.sim.laws.tail_index import InputTails
 from lindley.sim.streams.inputs import inputs_of
-from lindley.sim.streams.modulation import modulations
 
-OFTEN = 100
-"""An input that a run expects to see so many times shows in the spread between replications."""
 FEWEST_OF_A_CLASS = 1000
-_OUTSIZED = 6
-"""A draw is outsized if it is so many times as far above the mean as any that is seen often."""
-_CELL = 2**0.25
-_SIZES = _CELL ** np.arange(-32, 200)
-"""Over the mean: the edges of the cells in which a law's draws are counted."""
-
-
-@dataclass(frozen=True, eq=False)
-class _Events:
-    """One input's draws by size, or one chain's phases."""
-
-    name: str
-    rate: Floats
-    """For each customer."""
-    size: Floats
-    """Over the input's mean."""
-    duration: Floats
-    """How long the queue is disturbed."""
-    work: Floats
-    """How high the work present gets, for each server."""
-    crowd: Floats
-    """How many come at once."""
-    idle: NDArray[np.bool_]
-    """Whether the system may stand empty meanwhile."""
-    group: str | None = None
-    """The class whose own service time this is; it then says nothing of the others."""
-
-    def seen_too_seldom(self, customers: float) -> "_Events":
-        if self.name == "phase":
-            chosen = (self.rate * customers < OFTEN) & (self.size > _OUTSIZED)
-        else:
-            often = np.cumsum(self.rate[::-1])[::-1] * customers >= min(
-                OFTEN, self.rate.sum() * customers / 2
-            )
-            largest = self.size[often].max(initial=0)
-            chosen = self.size > largest + (_OUTSIZED - 1) * max(largest / _CELL - 1, 0)
-        arrays = {
-            key: each[chosen] for key, each in vars(self).items() if isinstance(each, np.ndarray)
-        }
-        return replace(self, **arrays)  # type: ignore[arg-type]
-
-
-def _by_size(given: Input) -> tuple[Floats, Floats, float] | None:
-    """The rate and the upper edge of each cell that holds draws, and the mean."""
-    if not given.parts or not 0 < (mean := math.exp(given.log_moment(1))) < math.inf:
-        return None
-    x, above = mean * _SIZES, np.zeros(len(_SIZES))
-    for share, law in given.parts:
-        if (tail := survival(law, x)) is not None:
-            above += share * np.nan_to_num(tail).clip(0, 1)
-    for n in range(1, 5):
-        # Markov's inequality, against a tail that is rounding noise far out.
-        bound = given.log_moment(n) - n * np.log(x)
-        above = np.minimum(above, given.draws * np.exp(bound.clip(max=0)))
-    rate = -np.diff(np.minimum.accumulate(above), prepend=given.draws)
-    held = rate > 1e-30
-    return rate[held], x[held], mean
-
-
-def _longest_patience(model: Model) -> float:
-    return 10 * mean_of(model.queue.patience) if model.queue.patience else math.inf
-
-
-def _stretch(model: Model) -> float:
-    """How long a unit of extra work stays. The spare capacity works it off, or it is lost."""
-    if (load := inputs_of(model).load) >= 1:
-        return 1.0
-    queue = model.queue
-    places = min(
-        queue.capacity or math.inf, _longest_patience(model) * inputs_of(model).arrival_rate
-    )
-    return min(1 / (1 - load), max(places, 1), 1e6)
-
-
-def held_up(model: Model) -> tuple[float, float]:
-    """How many customers one draw of ordinary size can delay, and by how many places.
-
-    In a nearly regular queue that is all that a rare short gap or small bulk leaves behind.
-    """
-    inputs, bulk = inputs_of(model), model.service.bulk
-    if model.trace or nobody_waits_by_chance(model):
-        return 1.0, 1.0
-    batch = inputs.arrival_rate / sum(rate for rate, _ in inputs.flows)
-    places = max(batch, mean_of(bulk) if bulk else 1)
-    return places * _stretch(model), places
-
-
-@once_per_object
-def _events(model: Model) -> list[_Events]:
-    tails, queue = InputTails(model), model.queue
-    inputs, rate, load = tails.inputs, inputs_of(model).arrival_rate, inputs_of(model).load
-    each, stretch = load / rate, _stretch(model)
-    abandons_late = queue.discipline != "fifo" and load >= 1
-    # The most work that can be waiting.
-    room = min(queue.capacity * each if queue.capacity else math.inf, _longest_patience(model))
-
-    def blocking(x: Floats) -> tuple[Floats, Floats, Floats]:
-        return x + stretch * np.minimum(min(load, 1) * x, room), x, 0 * x
-
-    def crowding(x: Floats) -> tuple[Floats, Floats, Floats]:
-        work = np.minimum(each * x, room)
-        return stretch * work, work, x
-
-    def lasting(x: Floats) -> tuple[Floats, Floats, Floats]:
-        return x, 0 * x, 0 * x
-
-    def of(name: str, given: Input, effect: Callable[[Floats], Any]) -> Iterator[_Events]:
-        if found := _by_size(given):
-            rates, x, mean = found
-            idle = np.full(len(x), name == "interarrival time")
-            duration, work, crowd = effect(x)
-            yield _Events(name, rates, x / mean, duration, work, crowd, idle)
-
-    events = [
-        *of("service time", inputs.services, blocking),
-        *of("batch size", inputs.sizes, crowding),
-        *of("vacation", inputs.vacations, blocking),
-        *of("patience", inputs.patience, lambda x: lasting(x * abandons_late)),
-        *of("bulk size", inputs.bulks, lambda x: lasting(0 * x)),
-        *(found for gap in inputs.interarrivals for found in of("interarrival time", gap, lasting)),
-    ]
-    for name, given in inputs.by_class.items():
-        own = of("service time", given, lambda x: (0 * x, x, 0 * x))
-        events += [replace(found, group=name) for found in own]
-    for chain in modulations(model):
-        met = chain.stays > 0
-        stays, intensity = chain.stays[met], chain.intensity[met]
-        # A stay is exponential, so the squares that count are twice as large.
-        work = 2 * stays / rate * (load * intensity - 1).clip(0) + np.sqrt(stays) * each
-        duration = stays / rate + stretch * np.minimum(work, room)
-        crowd, rates = stays * (intensity - 1).clip(0), chain.shares[met] / stays
-        events.append(_Events("phase", rates, stays + crowd, duration, work, crowd, intensity < 1))
-    return events
+_USUAL_PHASE = 0.1
+"""A phase that disturbs this share of the customers is a part of the usual course."""
 
 
 class RareInputs:
@@ -169,7 +37,9 @@ class RareInputs:
     def __init__(self, model: Model, customers: float) -> None:
         self._model, self._customers = model, max(customers, 1)
         self._rate, self._tails = inputs_of(model).arrival_rate, InputTails(model)
-        found = () if model.trace else (each.seen_too_seldom(customers) for each in _events(model))
+        found = (
+            () if model.trace else (each.seen_too_seldom(customers) for each in disturbances(model))
+        )
         # The draws of a plain power tail are allowed for as such.
         plain = self._tails.unseen(self._customers, math.exp(-OFTEN))
         self._events = [
@@ -178,18 +48,18 @@ class RareInputs:
             if len(each.rate) and not (plain and each.rate @ self._disturbed(each) <= plain)
         ]
 
-    def _disturbed(self, events: _Events) -> Floats:
+    def _disturbed(self, events: Disturbances) -> Floats:
         """In customers."""
         return self._rate * events.duration + events.crowd
 
-    def _margin(self, inputs: list[_Events], effects: list[Floats], alpha: float) -> float:
+    def _margin(self, inputs: list[Disturbances], effects: list[Floats], alpha: float) -> float:
         """The effect of them all, or of as many as a run can fall short by."""
         pairs = list(zip(inputs, effects, strict=True))
         whole = sum(float(events.rate @ effect) for events, effect in pairs)
         variance = sum(float(events.rate @ effect**2) for events, effect in pairs) / self._customers
         return float(min(whole, -special.ndtri(alpha / 2) * math.sqrt(variance)))
 
-    def _focus(self, events: _Events, measure: Measure, weight: float) -> Floats | float:
+    def _focus(self, events: Disturbances, measure: Measure, weight: float) -> Floats | float:
         """How many times as much they weigh in a measure that is averaged over a part of the run.
 
         A long service is all busy time, a long gap is all idle time, and a rare phase or batch may
@@ -212,12 +82,88 @@ class RareInputs:
         effects = [self._share(each, measure, weight) for each in self._events]
         return min(self._margin(self._events, effects, alpha), 1.0)
 
-    def _share(self, events: _Events, measure: Measure | None, weight: float) -> Floats:
+    def _share(self, events: Disturbances, measure: Measure | None, weight: float) -> Floats:
         if not (measure and weight):
             return self._disturbed(events)
         if events.group and events.group == measure.group and measure.base == "age":
             return events.work / weight
         return self._disturbed(events) * self._focus(events, measure, weight)
+
+    @cached_property
+    def _outsized(self) -> list[Disturbances]:
+        """The inputs that stand apart from the queue's usual course, however often they come."""
+        found = [] if self._model.trace else [each.outsized() for each in disturbances(self._model)]
+        return [
+            each.only(each.rate * self._disturbed(each) < _USUAL_PHASE)
+            if each.name == "phase"
+            else each
+            for each in found
+        ]
+
+    def missed_share(self, measure: Measure, weight: float, band: Band, alpha: float) -> Band:
+        """Widen probabilities for the few outsized events that may be behind them.
+
+        Every long service may add a little to a far cell, and two that overlap a great deal. The
+        run then shows a common event with a small spread, and has not seen what carries the cell.
+        """
+        events = [(each.rate, self._share(each, measure, weight)) for each in self._outsized]
+        # An event takes from the other side as much as it adds to this one.
+        below, above = (
+            self._shortfall(events, band.error, alpha, side)
+            for side in (band.value, 1 - band.value)
+        )
+        return band.allowing(below, above, strict=False)
+
+    def missed_moments(
+        self, measure: Measure, orders: Floats, weight: float, band: Band, alpha: float
+    ) -> Band:
+        """Widen moments for the few overlaps of outsized inputs that may be behind them."""
+        held = [] if self._model.trace else overlaps(self._model)
+        above = np.zeros(len(orders))
+        for k, order in enumerate(orders.astype(int).tolist()):
+            events = [(each.rate, self._effect(each, measure, order, weight)) for each in held]
+            events += self._meetings(measure, order, weight, float(band.value[k]))
+            above[k] = self._shortfall(events, band.error[[k]], alpha, np.ones(1))[0]
+        return band.allowing(0 * above, above, strict=False)
+
+    def _meetings(
+        self, measure: Measure, order: int, weight: float, moment: float
+    ) -> Iterator[tuple[Floats, Floats]]:
+        """The rates and effects of a class, or a place in a batch, meeting an outsized backlog.
+
+        If it comes only with the outsized inputs, their number does not show in its spread.
+        """
+        if measure.base not in TIMES or not order or not (measure.group or measure.behind):
+            return
+        disturbed = sum(float(each.rate @ self._disturbed(each)) for each in self._outsized)
+        usual = max(moment, 0) ** (1 / order)
+        one = 1 / self._rate if measure.base in ("age", "workload") else 1.0
+        for each in self._outsized:
+            reached = self._disturbed(each)
+            brings = each.name in ("phase", "batch size") or measure.base == "age"
+            own = np.minimum(weight / each.rate, reached * one) * brings
+            met = np.maximum(np.maximum(reached * weight, own), one)
+            added = (usual + self._longest_wait(each)) ** order - usual**order
+            yield np.minimum(each.rate, weight / one) * disturbed, met * added / weight
+
+    def _shortfall(
+        self, events: list[tuple[Floats, Floats]], error: Floats, alpha: float, scale: Floats
+    ) -> Floats:
+        """How far estimates with these standard errors can be short of events of any one size.
+
+        `events` has rates and effects. An error shows that at most k = (error / effect)² were
+        seen. Their expected number may be higher by z √(k + 1) + (z² + 2) / 3, which is close to
+        the exact Poisson limit; but no more can be missing than the model expects in all.
+        """
+        if not any(len(rate) for rate, _ in events):
+            return np.zeros(len(error))
+        rates, effects = (np.concatenate(part) for part in zip(*events, strict=True))
+        falling = np.argsort(-effects)
+        expected = self._customers * np.cumsum(rates[falling])
+        one = np.outer(scale, effects[falling] / self._customers)
+        z = -special.ndtri(alpha / 2)
+        poisson = z * np.hypot(error[:, None], one) + (z * z + 2) / 3 * one
+        return np.asarray(np.minimum(poisson, expected * one).max(axis=1))
 
     @cached_property
     def squares(self) -> float:
@@ -230,7 +176,7 @@ class RareInputs:
         if order > 1 and not self._model.trace:
             # A higher power rests on the longest stays in a phase, and so takes more visits.
             fewer = self._customers / math.comb(2 * min(order, 20) + 2, min(order, 20) + 1) * 6
-            phases = [each for each in _events(self._model) if each.name == "phase"]
+            phases = [each for each in disturbances(self._model) if each.name == "phase"]
             events = [each for each in events if each.name != "phase"]
             events += [each.seen_too_seldom(fewer) for each in phases]
         effects = [
@@ -240,7 +186,7 @@ class RareInputs:
         ]
         return self._margin(events, effects, alpha)
 
-    def _effect(self, events: _Events, measure: Measure, order: int, weight: float) -> Floats:
+    def _effect(self, events: Disturbances, measure: Measure, order: int, weight: float) -> Floats:
         base, queue = measure.base, self._model.queue
         of_service = events.name == "service time"
         stays = base in ("sojourn", "batch_sojourn")
@@ -259,7 +205,7 @@ class RareInputs:
         if base in TIMES:
             if queue.capacity and base not in ("workload", "age"):
                 # Those who find a place wait for all of it.
-                disturbed = disturbed.clip(max=queue.capacity * (order + _stretch(self._model)))
+                disturbed = disturbed.clip(max=queue.capacity * (order + persistence(self._model)))
             disturbed = disturbed * self._focus(events, measure, weight)
             return disturbed * wait**order / (order + 1) + events.work**order * (
                 stays and of_service
@@ -272,9 +218,9 @@ class RareInputs:
         power = present**order * (1 - order / (order + 1) * present / peak)
         return np.asarray(disturbed * np.maximum(power, 1))
 
-    def _longest_wait(self, events: _Events) -> Floats:
+    def _longest_wait(self, events: Disturbances) -> Floats:
         queue, load = self._model.queue, inputs_of(self._model).load
-        longest = _longest_patience(self._model)
+        longest = longest_patience(self._model)
         spare = 1 - load if queue.discipline == "ps" else queue.servers * (1 - load) - 1
         if events.name in ("service time", "vacation") and spare > 0:
             longest = min(longest, 2 * self._tails.long_service() / spare)

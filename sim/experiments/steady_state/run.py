@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lindley.model.features import Trait
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.block import MeasurePlan
@@ -22,6 +23,9 @@ from lindley.sim.laws.tail_index import InputTails
 from lindley.sim.streams.inputs import inputs_of
 
 _OVERLAPS = 50
+"""What the martingale controls leave rests on overlaps of large draws, and takes so many."""
+_PERIOD_BATCHES, _LARGEST_PERIODIC_BATCH = 16, 1e5
+"""A window that cuts a period of the arrivals miscounts at most so many of their batches."""
 _NEGLIGIBLE_SHARE, _NEGLIGIBLE_WAIT = 0.1, 0.01
 """What rare inputs may add without spoiling the control variates: of the customers, in units of
 a share's sampling error; and of the mean wait.
@@ -55,7 +59,8 @@ class SimulationRun:
     @cached_property
     def evidence(self) -> QueueEvidence:
         model, inputs = self.layout.model, inputs_of(self.layout.model)
-        periods = 16 * min(model.largest_batch, 1e5) * len(self.tallies) / self.customers
+        miscounted = _PERIOD_BATCHES * min(model.largest_batch, _LARGEST_PERIODIC_BATCH)
+        periods = miscounted * len(self.tallies) / self.customers
         longest = self.totals[:, Total.TIME].max() + 2 * self.warm_up / inputs.arrival_rate
         return QueueEvidence(
             Replications(len(self.tallies), self._controls()),
@@ -85,6 +90,12 @@ class SimulationRun:
         return f"{chief[0]} takes about {chief[1]:.0e} customers to be seen often enough"
 
     @cached_property
+    def doubts(self) -> list[str]:
+        """What the user must be warned of."""
+        found = [self.unsettled] if self.unsettled else []
+        return [*found, *dict.fromkeys(InputTails(self.layout.model).sampler_doubts())]
+
+    @cached_property
     def _controllable(self) -> bool:
         """Whether the inputs' means may be trusted, and the run has seen what makes them up."""
         model, tails = self.layout.model, InputTails(self.layout.model)
@@ -104,7 +115,7 @@ class SimulationRun:
         model, inputs = self.layout.model, inputs_of(self.layout.model)
         customers, time, work = self.totals[:, [Total.CUSTOMERS, Total.TIME, Total.WORK]].T
         errors = [inputs.arrival_rate * time - customers]
-        if inputs.load and not (model.queue.capacity or model.queue.patience or model.service.bulk):
+        if inputs.load and (Trait.SERVES_ALL | Trait.ONE_AT_A_TIME) in model.traits:
             errors.append(
                 work * inputs.arrival_rate / (inputs.load * model.queue.servers) - customers
             )

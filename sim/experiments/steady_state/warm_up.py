@@ -1,19 +1,17 @@
-"""The relaxation time, which sets the warm-up and the shortest honest run.
+"""A queue's relaxation time, which sets the warm-up and the shortest honest run."""
 
-Pilot runs grow until their batch means are nearly uncorrelated, after Law and Carson, "A sequential
-procedure for determining the length of a steady-state simulation" (1979).
-"""
-
-import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from lindley.model.definition import Model
+from lindley.model.features import described
 from lindley.model.schema.numbers import Floats
 from lindley.sim.chunks import Chunks
 from lindley.sim.collectors.histogram import CLOCK_BLUR
 from lindley.sim.engines import Engine, record_blocks, why_not_compiled
+from lindley.sim.experiments.relaxation import COARSEST, PILOTS, relaxation_from_pilots
 from lindley.sim.experiments.seeds import SeedUse, seed_for
 from lindley.sim.laws.tail_index import InputTails
 from lindley.sim.records import Records
@@ -23,12 +21,13 @@ from lindley.sim.streams.modulation import modulations
 WARM_UP_RELAXATIONS = 10
 RUN_RELAXATIONS = 50
 
-_PILOTS = 8
-_FINEST, _COARSEST = 256, 16
-"""A pilot is kept as at most, and judged by at least, so many batch means."""
 _FIRST_LENGTH = 1024
-_UNCORRELATED = 0.15
+_PILOT_BATCHES = 64
+"""A first pilot spans so many of the largest batches of arrivals, counted up to that size."""
+_LEAST_BUDGET, _HEAVY_TAIL_BUDGET = 2**17, 2**20
 _PHASE_VISITS = 25
+_SLOW_STAY, _SLIGHT_EFFECT = 20, 1e-3
+"""A phase matters if a stay spans so many customers, and adds so many services to the mean wait."""
 
 
 @dataclass(frozen=True)
@@ -39,28 +38,8 @@ class RelaxationTime:
     least_run: float
     """The fewest customers to observe for the intervals to hold."""
     cause: str
-
-
-def _lag_one(means: Floats, noise: float) -> float:
-    """The correlation of neighbours in each row. Rows that differ in level count as correlated."""
-    centred = means - means.mean()
-    variance = float((centred**2).mean())
-    if variance <= noise**2:
-        return 0.0
-    return float((centred[:, 1:] * centred[:, :-1]).mean()) / variance
-
-
-def _uncorrelated_length(means: Floats, noise: float) -> int | None:
-    """How many of these batches must be joined for their means to be nearly uncorrelated."""
-    found, joined = None, 1
-    while means.shape[1] >= _COARSEST:
-        correlation = _lag_one(means, noise)
-        if correlation < _UNCORRELATED:
-            found = found or joined
-        elif correlation > _UNCORRELATED + 1 / math.sqrt(means.size):
-            found = None
-        means, joined = (means[:, ::2] + means[:, 1::2]) / 2, 2 * joined
-    return found
+    unknown: str | None = None
+    """Why no run can be trusted, if the model has a feature whose draws are not accounted for."""
 
 
 def _batch_means(pilot: Chunks[Records], batches: int, width: int) -> Floats:
@@ -78,29 +57,15 @@ def _batch_means(pilot: Chunks[Records], batches: int, width: int) -> Floats:
 def _from_pilots(model: Model, seed: int, budget: float, least: float) -> tuple[float, bool]:
     """Double the length of a few pilot runs until their batch means are uncorrelated."""
     engine: Engine = "simpy" if why_not_compiled(model) else "compiled"
-    pilots = [
-        Chunks(record_blocks(model, seed_for(seed, SeedUse.PILOT, index), engine))
-        for index in range(_PILOTS)
-    ]
-    first = max(_FIRST_LENGTH, 64 * min(model.largest_batch, 64), _COARSEST * least)
-    if _PILOTS * _COARSEST * least > max(budget, 2**17):
+    if PILOTS * COARSEST * least > max(budget, _LEAST_BUDGET):
         return least, False
-    width = math.ceil(first / _FINEST)
-    means = np.empty((_PILOTS, 0))
-    while True:
-        missing = _FINEST - means.shape[1]
-        means = np.hstack([means, [_batch_means(each, missing, width) for each in pilots]])
-        # Nobody's stay is forgotten before those who came during it have come.
-        least = max(least, inputs_of(model).arrival_rate * float(means.mean()))
-        noise = CLOCK_BLUR * _FINEST * width / inputs_of(model).arrival_rate + 1e-9 * float(
-            means.mean()
-        )
-        # An exponential mode of time t leaves batches of 4t with this correlation.
-        if joined := _uncorrelated_length(means, noise):
-            return max(joined * width / 4, least), True
-        if 2 * _PILOTS * _FINEST * width > budget:
-            return max(_FINEST * width / _COARSEST / 2, least), False
-        means, width = (means[:, ::2] + means[:, 1::2]) / 2, 2 * width
+    seeds = (seed_for(seed, SeedUse.PILOT, index) for index in range(PILOTS))
+    pilots = [partial(_batch_means, Chunks(record_blocks(model, each, engine))) for each in seeds]
+    batches = _PILOT_BATCHES * min(model.largest_batch, _PILOT_BATCHES)
+    first, rate = max(_FIRST_LENGTH, batches, COARSEST * least), inputs_of(model).arrival_rate
+    customers, found, stay = relaxation_from_pilots(pilots, first, budget, CLOCK_BLUR / rate)
+    # Nobody's stay is forgotten before those who came during it have come.
+    return max(customers, least, rate * stay), found
 
 
 def phase_relaxation(model: Model) -> tuple[float, float]:
@@ -111,7 +76,9 @@ def phase_relaxation(model: Model) -> tuple[float, float]:
     longest = least_run = 0.0
     for chain in modulations(model):
         stays, weight = chain.stays, np.maximum(chain.intensity, 1)
-        matters = (stays * weight > 20) & (chain.shares * stays * weight**2 > 1e-3)
+        matters = (stays * weight > _SLOW_STAY) & (
+            chain.shares * stays * weight**2 > _SLIGHT_EFFECT
+        )
         visits = 2 * _PHASE_VISITS * stays[matters] / chain.shares[matters]
         longest = max(longest, float(stays[matters].max(initial=0)))
         least_run = max(least_run, float(visits.max(initial=0)))
@@ -125,7 +92,7 @@ def relaxation_time(model: Model, seed: int, budget: float) -> RelaxationTime:
     endless = input_tails.tail_index <= 3
     # While many servers fill, the stays look settled although the numbers present are not.
     filling = inputs_of(model).arrival_rate * input_tails.long_service()
-    budget = min(budget, max(2**20, 1000 * filling)) if endless else budget
+    budget = min(budget, max(_HEAVY_TAIL_BUDGET, 1000 * filling)) if endless else budget
     piloted, found = _from_pilots(model, seed, budget, filling)
     stay, phase_run = phase_relaxation(model)
     least_run, cause = max(
@@ -133,4 +100,10 @@ def relaxation_time(model: Model, seed: int, budget: float) -> RelaxationTime:
         (phase_run, "a phase is rare or switches slowly"),
         (input_tails.least_customers(), "much of the work comes in rare long draws"),
     )
-    return RelaxationTime(max(piloted, stay), found or endless, least_run, cause)
+    unknown = None
+    if unlisted := input_tails.unlisted:
+        unknown = (
+            f"the intervals cannot be trusted: {described(min(unlisted))}, and nothing is known "
+            "of how rare or how long its effects may be"
+        )
+    return RelaxationTime(max(piloted, stay), found or endless, least_run, cause, unknown)

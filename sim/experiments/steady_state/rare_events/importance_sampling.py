@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lindley.model import features
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
 from lindley.model.measures import Measure
@@ -21,6 +22,11 @@ from lindley.sim.sampling.seeds import Purpose, Seeds
 from lindley.sim.streams.inputs import inputs_of
 
 __all__ = ["TailEstimate", "estimate_tail", "level_for"]
+
+_SUPPORTED = features.ARRIVAL_PROCESSES | {
+    *(features.BATCH_SIZE, features.DISCRETE, features.LINGER),
+    *(features.SERVICE_CLASSES, features.SERVICE_STATES, features.SERVICE_KERNEL),
+}
 
 MOST_STEPS = 1_000_000_000
 _PILOT_RUNS, _LEAST_RUNS, _LEAST_STEPS = 16, 100, 500_000
@@ -91,19 +97,13 @@ def level_for(
 
 
 def _twists_for(model: Model, measure: Measure) -> list[Twist]:
-    queue = model.queue
-    obstacles = {
-        "queue.servers": queue.servers > 1,
-        "queue.discipline": queue.discipline != "fifo",
-        "queue.capacity": queue.capacity,
-        "queue.patience": queue.patience,
-        "queue.vacation": queue.vacation,
-        "queue.processes": queue.processes,
-        "service.bulk": model.service.bulk and model.service.bulk.support()[1] > 1,
-    }
-    for place, present in obstacles.items():
-        if present:
-            raise InputError("rare events need one plain FIFO server; leave this out", place)
+    # A trace is refused below, in its own words. A bulk of one is no bulk.
+    obstacles = model.features - _SUPPORTED - {features.TRACE}
+    if (bulk := model.service.bulk) and bulk.support()[1] == 1:
+        obstacles -= {features.BULK}
+    if obstacles:
+        key = min(obstacles).partition("=")[0]
+        raise InputError("rare events need one plain FIFO server; leave this out", key)
     if not (process := inputs_of(model).marked):
         raise InputError("rare events need Markovian arrivals, with few enough phases", "arrivals")
     if measure.base not in ("waiting", "sojourn", "workload") or measure.behind is not None:
