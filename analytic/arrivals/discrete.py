@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from lindley.analytic.arrivals import batches
 from lindley.analytic.arrivals.superposition import superposed
+from lindley.analytic.chains.transient import fundamental_matrix
 from lindley.analytic.laws.pmfs import Pmfs, phase_type
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.counting import composed, renewals
-from lindley.analytic.numerics.series.division import divided, fundamental_matrix
+from lindley.analytic.numerics.series.division import divided
 from lindley.analytic.numerics.series.geometric import Series
 from lindley.model import laws
 from lindley.model.arrivals import MAX_PHASES, Renewal, Stream

@@ -10,6 +10,9 @@ from lindley.model.schema.numbers import SUM_TOLERANCE, Floats
 
 Blocks = Sequence[ArrayLike] | Floats
 
+ROUNDING = 1e-14
+"""What uniformization, or a user's own arithmetic, leaves of a probability or a drift of 0."""
+
 
 def block(value: ArrayLike, place: str, shape: tuple[int, int] | None = None) -> Floats:
     """A finite matrix of this shape, or else a square one."""
@@ -54,7 +57,7 @@ def as_probabilities(values: Floats, rate: float, place: str, *, local: bool = F
     """A block after uniformization at `rate`, if that is not 0."""
     if rate:
         values = values / rate + (np.eye(len(values)) if local else 0)
-    if values.min() < -1e-14:
+    if values.min() < -ROUNDING:
         row, column = np.unravel_index(values.argmin(), values.shape)
         raise InputError(f"has a negative entry in row {row}, column {column}", place)
     return np.maximum(values, 0)

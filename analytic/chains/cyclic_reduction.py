@@ -1,23 +1,32 @@
-"""Cyclic reduction for X = A[0] + A[1] X + A[2] X² (Bini and Meini, 1996)."""
+"""Cyclic reduction of a QBD's repeating levels, without subtraction.
 
-import numpy as np
+Bini and Meini (1996), "On the solution of a nonlinear matrix equation arising in queueing
+problems". Each step censors every other level. Diagonals are never read, so the blocks hold rates
+or probabilities alike, and every entry keeps its digits at any load.
+"""
 
+from lindley.analytic.chains.transient import flushed, occupation_times
 from lindley.model.schema.numbers import Floats
 
+_MOST_STEPS = 200
+"""Each doubles the levels that are spanned, and even a chain without drift needs only 60."""
+_NEVER = 1e-18
+"""A passage across all those levels that is less likely than this moves no digit."""
 
-def cyclic_reduction(A: Floats) -> tuple[Floats, int]:
-    """The solution of least spectral radius, and the number of steps."""
-    down, local, up = A
-    identity = np.eye(len(down))
-    first = local.copy()
-    steps = 0
-    while steps < 64:
-        steps += 1
-        via_down, via_up = np.hsplit(np.linalg.solve(identity - local, np.hstack((down, up))), 2)
-        gain = up @ via_down
-        first += gain
-        local = local + gain + down @ via_up
-        down, up = down @ via_down, up @ via_up
-        if not np.abs(down).sum(axis=1).max() * np.abs(up).sum(axis=1).max() > 1e-20:
-            break
-    return np.asarray(np.linalg.solve(identity - first, A[0]), dtype=float), steps
+
+def cyclic_reduction(down: Floats, local: Floats, up: Floats) -> tuple[Floats, Floats, int] | None:
+    """N, the time in a level before the one below is reached: G = N down, and R = up N.
+
+    With it come the block of falls across all the levels spanned, and the number of steps. None if
+    some phases drift down and others up, or the level stays within bounds.
+    """
+    falls, within, rises, first = down, local.copy(), up, local.copy()
+    for step in range(1, _MOST_STEPS + 1):
+        times = occupation_times(within, (falls + rises).sum(axis=1))
+        fallen, risen = flushed(times @ falls), flushed(times @ rises)
+        first += (returned := rises @ fallen)
+        within += returned + falls @ risen
+        falls, rises = flushed(falls @ fallen), flushed(rises @ risen)
+        if min(risen.sum(axis=1).max(), fallen.sum(axis=1).max()) < _NEVER:
+            return flushed(occupation_times(first, (down + rises).sum(axis=1))), falls, step
+    return None

@@ -1,7 +1,8 @@
 """G and R: the least non-negative solutions of G = Σ A[k] G^k and R = Σ R^k A[k].
 
-The root at 1 of det(zI - Σ A[k] z^k) is shifted away (He, Meini and Rhee, 2001), which keeps
-the equation well conditioned as the load nears 1.
+Three blocks go to cyclic reduction, and more to Newton's method. For that, the root at 1 of
+det(zI - Σ A[k] z^k) is shifted away (He, Meini and Rhee, 2001), which keeps the equation well
+conditioned as the load nears 1.
 """
 
 import warnings
@@ -14,11 +15,13 @@ from lindley.analytic.chains.cyclic_reduction import cyclic_reduction
 from lindley.analytic.chains.gth import gth
 from lindley.analytic.chains.newton import correction, horner, newton
 from lindley.analytic.chains.results import Fundamental
+from lindley.analytic.numerics.precision import RESIDUAL_LIMIT
 from lindley.model.errors import AccuracyWarning, InputError
 from lindley.model.schema.numbers import Floats
 from lindley.model.schema.phase_chain import closed_classes
 
-RESIDUAL_LIMIT = 1e-11
+_UNIT_RADIUS = 1 + 1e-10
+"""A spectral radius that is 1 but for rounding."""
 _RARE = 1e-4
 """A chain with a change of phase less likely than this has its G refined."""
 
@@ -82,6 +85,8 @@ def r_matrix(A: checks.Blocks) -> Fundamental:
 
 def solve_g(A: Floats) -> Fundamental:
     """`g_matrix` for an array of probabilities that needs no checks."""
+    if found := _of_three_blocks(A, dual=False):
+        return found
     phases, total = _phase_vector(A), A.sum(axis=0)
     found = _least_solution(A, phases, np.ones(A.shape[1]))
     if phases is None or total[total > 0].min() > _RARE:
@@ -105,8 +110,21 @@ def solve_g(A: Floats) -> Fundamental:
 def solve_r(A: Floats) -> Fundamental:
     """`r_matrix` for an array of probabilities that needs no checks."""
     transposed = np.ascontiguousarray(A.transpose(0, 2, 1))
-    found = _least_solution(transposed, np.ones(A.shape[1]), _phase_vector(A))
+    found = _of_three_blocks(A, dual=True) or _least_solution(
+        transposed, np.ones(A.shape[1]), _phase_vector(A)
+    )
     return Fundamental(found.matrix.T.copy(), found.residual, found.iterations)
+
+
+def _of_three_blocks(A: Floats, *, dual: bool) -> Fundamental | None:
+    """A QBD's G, or if `dual` the transpose of its R."""
+    with np.errstate(all="ignore"):
+        if len(A) != 3 or not (reduced := cyclic_reduction(*(A[::-1] if dual else A))):
+            return None
+        times, _, steps = reduced
+        if dual:
+            return _accepted(A.transpose(0, 2, 1), (A[0] @ times).T, steps)
+        return _accepted(A, times @ A[0], steps)
 
 
 def _phase_vector(A: Floats) -> Floats | None:
@@ -120,7 +138,7 @@ def _least_solution(A: Floats, left: Floats | None, right: Floats | None) -> Fun
     shifted, offset = (A, zero) if left is None or right is None else _shift(A, left, right)
     if shifted is not A:
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-            X, steps = _quickly(shifted)
+            X, steps = newton(shifted, zero, 80, warm_up=True)
             if found := _accepted(A, X + offset, steps):
                 return found
     # From zero and without the shift, Newton's iterates rise to the least solution.
@@ -137,12 +155,6 @@ def _least_solution(A: Floats, left: Floats | None, right: Floats | None) -> Fun
         message = f"the matrix equation kept a residual of {found.residual:.1e}"
         warnings.warn(message, AccuracyWarning, stacklevel=4)
     return found
-
-
-def _quickly(A: Floats) -> tuple[Floats, int]:
-    if len(A) == 3:
-        return cyclic_reduction(A)
-    return newton(A, np.zeros_like(A[0]), 80, warm_up=True)
 
 
 def _shift(A: Floats, left: Floats, right: Floats) -> tuple[Floats, Floats]:
@@ -173,5 +185,5 @@ def _accepted(A: Floats, X: Floats, steps: int) -> Fundamental | None:
         return None
     found = _result(A, X, steps)
     norm = min(found.matrix.sum(axis=1).max(), found.matrix.sum(axis=0).max())
-    inside = norm < 1 + 1e-10 or np.abs(np.linalg.eigvals(X)).max() < 1 + 1e-10
+    inside = norm < _UNIT_RADIUS or np.abs(np.linalg.eigvals(X)).max() < _UNIT_RADIUS
     return found if inside and found.residual < RESIDUAL_LIMIT / 100 else None

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
+from lindley.analytic.numerics.precision import EPSILON, RESIDUAL_LIMIT, STALLED
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.convolution import convolve
 from lindley.analytic.numerics.series.division import divided, inverse
@@ -19,10 +20,17 @@ from lindley.analytic.numerics.series.truncation import MAX_ENTRIES, check_entri
 from lindley.model.errors import AccuracyWarning
 from lindley.model.schema.numbers import Floats
 
+_UNFELT = 1e-19
+"""The share of a sum that is far below its rounding."""
+_ENOUGH_FOR_A_SLOPE = 1e-9
+"""What a derivative may leave out, which only slows Newton's method a little."""
+_STEP_ROUNDING = 1e-10
+"""The noise in Newton's step, beside its largest entry."""
+
 
 def significant(terms: Floats) -> Floats:
     """Without the last terms, which a sum in double precision does not feel."""
-    return terms[: max(2, len(poly.trimmed(terms, 1e-19)))]
+    return terms[: max(2, len(poly.trimmed(terms, _UNFELT)))]
 
 
 class LadderHeights:
@@ -100,7 +108,7 @@ class _Passage:
 
     @cached_property
     def _significant_ascending(self) -> Floats:
-        return poly.trimmed(self.ascending, 1e-9)
+        return poly.trimmed(self.ascending, _ENOUGH_FOR_A_SLOPE)
 
     def derivative(self, change: Floats) -> Floats:
         """How `landing()` follows a change of the descending heights."""
@@ -120,7 +128,7 @@ def _descending_heights(increments: Floats, decrements: Floats) -> tuple[Floats,
     """Iterates stay stochastic. Like a shift, that hides the root that nears 1 with the load."""
     descending = np.zeros((len(decrements) - 1, *increments.shape[1:]))
     best, least, previous, plain_steps = descending, np.inf, np.inf, 0
-    warming_up, noise = True, max(1e-13, 1e-17 * len(decrements))
+    warming_up, noise = True, max(STALLED, 1e-17 * len(decrements))
     for _ in range(1000 + len(increments[0])):
         passage = _Passage(increments, decrements, descending)
         image = _stochastic(passage.landing())
@@ -131,7 +139,7 @@ def _descending_heights(increments: Floats, decrements: Floats) -> tuple[Floats,
         if size < least:
             best, least = image, size
         stalled = not warming_up and previous < noise and size > previous / 2
-        if size < 4e-16 or stalled:
+        if size < 2 * EPSILON or stalled:
             break
         # Plain steps cost less while they gain fast, and converge from where Newton's do not.
         warming_up = warming_up and size < previous / 3
@@ -142,7 +150,7 @@ def _descending_heights(increments: Floats, decrements: Floats) -> tuple[Floats,
         else:
             descending = _newton_step(passage, descending, image, size)
         previous, plain_steps = size, max(plain_steps - 1, 0)
-    if least > 1e-11:
+    if least > RESIDUAL_LIMIT:
         message = f"the ladder heights kept a residual of {least:.1e}"
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     return best, least
@@ -165,5 +173,5 @@ def _newton_step(passage: _Passage, descending: Floats, image: Floats, size: flo
     )
     step = step.reshape(descending.shape)
     # Rounding must not open descents that cannot happen, or a lattice would lose its period.
-    possible = (image > 0) | (step > 1e-10 * np.abs(step).max())
+    possible = (image > 0) | (step > _STEP_ROUNDING * np.abs(step).max())
     return _stochastic(np.maximum(descending + step, 0) * possible)

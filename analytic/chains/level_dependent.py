@@ -2,7 +2,6 @@
 
 Gaver, Jacobs and Latouche (1984), "Finite birth-and-death models in randomly changing
 environments". Levels are censored from the bottom, so the top can be raised until it holds no mass.
-The levels of a QBD that repeat for ever are folded in by cyclic reduction (Bini and Meini, 1996).
 Nothing subtracts, and diagonals are never read, so blocks hold rates or probabilities alike.
 """
 
@@ -12,7 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from lindley.analytic.chains.transient import flushed, occupation_by_balance, occupation_times
+from lindley.analytic.chains.cyclic_reduction import cyclic_reduction
+from lindley.analytic.chains.transient import occupation_by_balance, occupation_times
 from lindley.model.errors import NoMethodError
 from lindley.model.schema.numbers import Floats
 
@@ -20,6 +20,8 @@ MAX_LEVEL_SIZE = 2500
 MAX_ENTRIES = 60_000_000
 MAX_LEVELS = 400_000
 MAX_WORK = 2e11
+_EASY_WORK = 3e8
+"""Operations that take no time to speak of."""
 NEGLIGIBLE = 1e-22
 """The share of the mass that a level may hold and still be taken for the last."""
 
@@ -109,7 +111,7 @@ class LevelChain:
         size, stored = self._size, [float(len(visits) - 1) for visits in self._visits]
         # A capacity within easy reach is reached, so that even a tiny loss is right.
         reach = max((self._rows.shape[1] - 1) // size - 1, 1)
-        near = (last - first) * (reach * size**2 * (size + 20) + 1e5) < 3e8
+        near = (last - first) * (reach * size**2 * (size + 20) + 1e5) < _EASY_WORK
         step = last - first if near else 32
         while True:
             top = int(min(self.top + step, last))
@@ -150,14 +152,7 @@ def repeating_levels(
     down: Floats, local: Floats, up: Floats, weights: Floats
 ) -> tuple[RepeatingLevels, Floats]:
     """The levels of a stable QBD whose phase has the stationary vector `weights`, and its G."""
-    falls, within, rises, first = down, local.copy(), up, local.copy()
-    for _ in range(200):
-        times = occupation_times(within, (falls + rises).sum(axis=1))
-        fallen, risen = flushed(times @ falls), flushed(times @ rises)
-        first += (returned := rises @ fallen)
-        within += returned + falls @ risen
-        falls, rises = flushed(falls @ fallen), flushed(rises @ risen)
-        if risen.sum(axis=1).max() < 1e-18:
-            times = flushed(occupation_times(first, down.sum(axis=1)))
-            return RepeatingLevels(up @ times, weights, weights @ falls @ times), times @ down
-    raise NoMethodError("the load is too near 1 for the chain's levels to be summed")
+    if not (reduced := cyclic_reduction(down, local, up)) or not reduced[1].any():
+        raise NoMethodError("the load is too near 1 for the chain's levels to be summed")
+    times, falls, _ = reduced
+    return RepeatingLevels(up @ times, weights, weights @ falls @ times), times @ down

@@ -9,9 +9,13 @@ import numpy as np
 from scipy.linalg import schur
 from scipy.sparse.linalg import LinearOperator, gmres
 
+from lindley.analytic.numerics.precision import EPSILON, STALLED
 from lindley.model.schema.numbers import Floats
 
-ROUNDING = float(np.finfo(float).eps)
+_DIVERGED = 1e6
+"""No iterate comes back from a residual this large."""
+_NEGLIGIBLE_TERM, _KRYLOV_ACCURACY = 1e-12, 1e-6
+"""A correction need not be exact: what it misses, the next step mends."""
 # The direct correction costs phases^4, so above this size a Krylov method is tried first.
 DIRECT_PHASES = 40
 
@@ -50,13 +54,13 @@ def newton(A: Floats, X: Floats, most: int, *, warm_up: bool = False) -> tuple[F
         size = float(np.abs(residual).sum(axis=1).max())
         if size < least:
             best, least = X, size
-        stalled = not warm_up and previous < 1e-13 and size > previous / 2
-        if size < 2 * ROUNDING or stalled or not size < 1e6:
+        stalled = not warm_up and previous < STALLED and size > previous / 2
+        if size < 2 * EPSILON or stalled or not size < _DIVERGED:
             return best, step
         warm_up = warm_up and (step < 3 or size < previous / 2)
         if warm_up:
             X = X + np.linalg.solve(np.eye(len(X)) - sums[1], residual)
-        elif size < 16 * ROUNDING:
+        elif size < 16 * EPSILON:
             return best, step
         else:
             X = X + correction(sums[1:], X, residual)
@@ -67,7 +71,7 @@ def newton(A: Floats, X: Floats, most: int, *, warm_up: bool = False) -> tuple[F
 def correction(S: Floats, X: Floats, residual: Floats) -> Floats:
     weights = np.maximum.accumulate(np.abs(S).sum(axis=2).max(axis=1)[::-1])[::-1]
     powers, square = np.eye(len(X))[None], X
-    while len(powers) < len(S) and weights[len(powers)] * np.abs(square).max() > 1e-12:
+    while len(powers) < len(S) and weights[len(powers)] * np.abs(square).max() > _NEGLIGIBLE_TERM:
         more = powers[: len(S) - len(powers)].reshape(-1, len(X)) @ square
         powers, square = np.concatenate((powers, more.reshape(-1, *X.shape))), square @ square
     S = S[: len(powers)]
@@ -84,7 +88,9 @@ def _krylov(S: Floats, powers: Floats, residual: Floats) -> Floats | None:
         return flat - (wide @ (flat.reshape(m, m) @ powers[1:]).reshape(-1, m)).ravel()
 
     operator = LinearOperator((m * m, m * m), apply, dtype=float)
-    flat, failed = gmres(operator, (inverse @ residual).ravel(), rtol=1e-6, restart=40, maxiter=2)
+    flat, failed = gmres(
+        operator, (inverse @ residual).ravel(), rtol=_KRYLOV_ACCURACY, restart=40, maxiter=2
+    )
     return None if failed else np.asarray(flat).reshape(m, m)
 
 

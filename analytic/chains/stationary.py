@@ -14,6 +14,7 @@ from lindley.analytic.chains.fundamental import solve_g, solve_r
 from lindley.analytic.chains.gth import gth
 from lindley.analytic.chains.newton import horner
 from lindley.analytic.chains.results import Stationary
+from lindley.analytic.chains.transient import fundamental_matrix
 from lindley.model.errors import AccuracyWarning, InputError, UnstableError
 from lindley.model.schema.numbers import Floats
 from lindley.model.schema.phase_chain import closed_classes
@@ -73,13 +74,12 @@ def mg1_stationary(
     most = _most_levels(blocks, tolerance, max_levels)
     G = solve_g(blocks)
     A_plus, B_plus = horner(blocks, G.matrix)[1:], horner(leave, G.matrix)
-    identity = np.eye(blocks.shape[1])
-    fundamental = np.maximum(np.linalg.inv(identity - A_plus[0]), 0)
+    fundamental = fundamental_matrix(A_plus[0])
     upward, entries = A_plus[1:] @ fundamental, B_plus @ fundamental
     x0 = gth(stay + entries[0] @ back)
 
     # With x(z) = Σ x_k z^k over k >= 1, x(z) = x0 entries(z) + x(z) upward(z).
-    renewals = np.linalg.inv(identity - upward.sum(axis=0))
+    renewals = fundamental_matrix(upward.sum(axis=0))
     above = x0 @ entries.sum(axis=0) @ renewals
     x0, above = x0 / (1 + above.sum()), above / (1 + above.sum())
     mean = ((x0 @ _weighted(entries) + above @ _weighted(upward)) @ renewals).sum()
@@ -143,13 +143,13 @@ def gim1_stationary(
     _check_drift(blocks, -1)
     most = _most_levels(blocks, tolerance, max_levels)
     found = solve_r(blocks)
-    R, identity = found.matrix, np.eye(blocks.shape[1])
+    R = found.matrix
     returns, exits = (
         horner(each.transpose(0, 2, 1), R.T)[0].T for each in (blocks[1:], to_boundary)
     )
-    first = np.maximum(enter @ np.linalg.inv(identity - returns), 0)
+    first = enter @ fundamental_matrix(returns)
     x0 = gth(stay + first @ exits)
-    renewals = np.linalg.inv(identity - R)
+    renewals = fundamental_matrix(R)
     x0 = x0 / (1 + (x0 @ first @ renewals).sum())
     above, onward = x0 @ first @ renewals, R @ renewals.sum(axis=1)
 
@@ -260,7 +260,7 @@ def _check_drift(A: Floats, direction: int) -> None:
     total, steps = A.sum(axis=0), np.arange(len(A)) @ A.sum(axis=2)
     for phases in closed_classes(total):
         mean = float(gth(total[np.ix_(phases, phases)]) @ steps[phases])
-        if direction * (mean - 1) > -1e-14:
+        if direction * (mean - 1) > -checks.ROUNDING:
             error = UnstableError(
                 f"the level drifts by {direction * (mean - 1):+.6g} a step, so there is no "
                 "stationary distribution; it must drift down",

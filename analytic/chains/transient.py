@@ -15,13 +15,18 @@ import numpy as np
 from scipy import sparse
 
 from lindley.analytic.numerics.arrays import Array
+from lindley.analytic.numerics.precision import SQUARE_UNDERFLOWS
 from lindley.model.errors import AccuracyWarning
 from lindley.model.schema.numbers import Floats
 
 _FEW_MOVES = 1e3
 """LAPACK loses about as many digits as this count of moves before leaving has."""
 _LEAST_WEIGHT = 1e-100
+"""Ratios of weights further apart than this would overflow in products."""
 _DENSE_STATES = 800
+"""Up to here the dense inverse, which loses no digits, is cheap enough."""
+_SPARSE_ACCURACY = 1e-9
+"""A sparse solver whose chances of leaving miss 1 by more is warned of."""
 
 
 def occupation_times(moves: Floats, leave: Floats) -> Floats:
@@ -40,7 +45,7 @@ def occupation_times(moves: Floats, leave: Floats) -> Floats:
         # Dominant columns need no pivoting, which would mix the signs.
         times = np.abs(np.linalg.inv(system.T).T)
         with np.errstate(over="ignore", invalid="ignore"):
-            if (times @ total).max() < _FEW_MOVES:
+            if (times @ np.abs(total)).max() < _FEW_MOVES:
                 return np.asarray(times)
     half = size // 2
     onward, back = moves[:half, half:], moves[half:, :half]
@@ -54,6 +59,19 @@ def occupation_times(moves: Floats, leave: Floats) -> Floats:
     times[:half] = entered @ times[half:]
     times[:half, :half] += first
     return times
+
+
+def fundamental_matrix(P: Floats, leave: Floats | None = None) -> Floats:
+    """`occupation_times` of probabilities, (I - P)^-1, with its zeros exact.
+
+    `leave` is what P's rows lack of 1, where that is known better than by subtraction. A row may
+    pass 1, as one of R does, if the spectral radius does not.
+    """
+    times = occupation_times(P, 1 - P.sum(axis=1) if leave is None else leave)
+    linked = (np.eye(len(P)) + P > 0).astype(np.float32)
+    while not linked.all() and (wider := linked @ linked > 0).sum() > linked.sum(dtype=int):
+        linked = wider.astype(np.float32)
+    return np.asarray(times * linked)
 
 
 def occupation_by_balance(moves: Floats, weights: Floats, deficit: Floats) -> Floats:
@@ -71,7 +89,7 @@ def occupation_by_balance(moves: Floats, weights: Floats, deficit: Floats) -> Fl
 
 def flushed(probabilities: Floats) -> Floats:
     """Without entries whose products would underflow, which is very slow."""
-    probabilities[probabilities < 1e-150] = 0
+    probabilities[probabilities < SQUARE_UNDERFLOWS] = 0
     return probabilities
 
 
@@ -102,7 +120,7 @@ class SparseTransient:
         moves = self.moves - sparse.diags_array(self.moves.diagonal())
         system = sparse.csc_array(sparse.diags_array(self.total) - moves)
         solve = splu(system, permc_spec="NATURAL", diag_pivot_thresh=0).solve
-        if not (miss := np.abs(solve(self.leave) - 1).max()) < 1e-9:
+        if not (miss := np.abs(solve(self.leave) - 1).max()) < _SPARSE_ACCURACY:
             message = (
                 f"the rates are so far apart that times may be off by {miss:.0e} of their size"
             )

@@ -93,6 +93,15 @@ class PhaseTypeTime(ExactDistribution):
         return np.minimum(self._survival(steps), 1)
 
 
+def idle_age(phases: Floats, C: Floats, exits: Floats | None = None) -> PhaseTypeTime:
+    """P(X > x) = phases exp(C x) e, where `phases` is the law of the phase in an empty system.
+
+    `exits` is -C e, where that is known better than C's diagonal holds it.
+    """
+    exits = np.maximum(-C.sum(axis=1), 0) if exits is None else exits
+    return PhaseTypeTime(0.0, AbsorbingChain.of(phases, C, exits))
+
+
 def _by_inversion(
     chain: AbsorbingChain, rate: float, start: Floats, scale: float, seconds: float
 ) -> Survival:

@@ -19,17 +19,23 @@ from lindley.analytic.numerics.precision import EPSILON
 from lindley.analytic.numerics.variances import Variance
 from lindley.model import laws
 from lindley.model.errors import AccuracyWarning
+from lindley.model.laws.panels import GaussRule, Judged, refined
 from lindley.model.schema.numbers import Floats
 
-_SIZE, _TAYLOR_TERMS, _MOST_PANELS = 16, 28, 4000
+_SIZE, _TAYLOR_TERMS, _MOST_PANELS = 16, 28, 8000
 _NEGLIGIBLE = 1e-280
 """The tail is followed down to here, where high moments still feel it."""
 _TAIL_ROUNDING = 1e-15
 """The error of a tail near 1, or of one that is computed as 1 - cdf."""
 _NARROW = 1e-3
 """Below this squared coefficient of variation, the variance is integrated about the mean."""
-_NODES, _WEIGHTS = legendre.leggauss(_SIZE)
-_TO_LEGENDRE = np.linalg.inv(legendre.legvander(_NODES, _SIZE - 1)).T
+_ONLY_ABSOLUTE = 1e-17
+"""A tail that drops to 0 from above this has been computed as 1 - cdf."""
+_ROUGH = 1e-12
+"""A tail that cannot be followed more closely than this is warned of."""
+_NARROWEST, _NARROWEST_AT_ZERO = 1e-14, 1e-18
+"""A corner is closed in on until its panel is this share of its place, or of the law's spread."""
+_RULE = GaussRule(_SIZE)
 
 Tail = Callable[[Floats], Floats]
 
@@ -61,7 +67,7 @@ class Panels(Transform):
         self.edges, series = self._fit()
         self._taylor, self._left, self._right = _expansions(series)
         self._starts = self.tail(self.edges[:-1])
-        self._x, self._w = _gauss(self.edges[:-1], self.edges[1:])
+        self._x, self._w = _RULE.on(self.edges[:-1], self.edges[1:])
         # The shape of the far tail, from the last two panel edges that lie a factor 2 apart.
         self._end = float(self.edges[-2])
         half, last = -np.log(self.tail(np.array([self._end / 2, self._end])))
@@ -91,33 +97,31 @@ class Panels(Transform):
         doubled[doubled > self.high - 1e-3 * spread] = self.high
         edges = np.r_[self.low, doubled, self._corners]
         edges = np.unique(edges.clip(self.low, self.high))
-        left, right = (np.r_[0, edges[:-1]], edges) if self.low else (edges[:-1], edges[1:])
-        # A tail computed as 1 - cdf has only absolute accuracy.
         last = self.tail(self.low + spread * 1.05 ** np.arange(4600))
-        floor = _TAIL_ROUNDING if math.isfinite(self.high) or last[last > 0].min() > 1e-17 else 0.0
-        done: list[tuple[Floats, Floats, Floats]] = []
-        while (alive := self.tail(left) > _NEGLIGIBLE).any():
-            left, right = left[alive], right[alive]
-            series = self.tail(_gauss(left, right)[0]) @ _TO_LEGENDRE
-            top, bottom = self.tail(left), self.tail(right)
+        absolute = math.isfinite(self.high) or last[last > 0].min() > _ONLY_ABSOLUTE
+
+        def judge(left: Floats, right: Floats, _: Floats) -> Judged:
+            series = self.tail(_RULE.on(left, right)[0]) @ _RULE.to_series
+            top, bottom = np.maximum(self.tail(left), _NEGLIGIBLE), self.tail(right)
             ends = series @ legendre.legvander([-1, 1], _SIZE - 1).T
             error = np.abs(np.c_[series[:, -2:], (ends - np.c_[top, bottom]) / 16]).max(axis=1)
             rounding = top * (1 - np.log(top)) + (top - bottom) * right / (right - left)
-            good = error <= 2e-15 * rounding + floor + self._noise(left)
-            good |= (
-                right - left <= 1e-14 * np.minimum(right, spread) + 1e-14 * right + 1e-18 * spread
+            good = error <= _TAIL_ROUNDING * (2 * rounding + absolute) + self._noise(left)
+            shortest = (
+                _NARROWEST * (np.minimum(right, spread) + right) + _NARROWEST_AT_ZERO * spread
             )
-            if len(left) + sum(len(part[0]) for part in done) > _MOST_PANELS + len(self._corners):
-                if error.max() > 1e-12:
-                    message = f"a service law's own sf is good only to {error.max():.0e}"
-                    warnings.warn(message, AccuracyWarning, stacklevel=2)
-                good[:] = True
-            done.append((left[good], right[good], series[good]))
-            middle = (left + right)[~good] / 2
-            left, right = np.r_[left[~good], middle], np.r_[middle, right[~good]]
-        left, right, series = (np.concatenate(part) for part in zip(*done, strict=True))
-        order = np.argsort(left)
-        return np.r_[left[order], right.max()], series[order]
+            return good | (right - left <= shortest) | (top <= _NEGLIGIBLE), error, series
+
+        found = refined(judge, self._alive(np.union1d(0, edges)), _MOST_PANELS + len(self._corners))
+        if not found.converged and (error := found.errors.max()) > _ROUGH:
+            message = f"a service law's own sf is good only to {error:.0e}"
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        edges = self._alive(found.edges)
+        return edges, found.rows[: len(edges) - 1]
+
+    def _alive(self, edges: Floats) -> Floats:
+        """Up to the end of the last panel that begins with a tail that matters."""
+        return edges[: np.flatnonzero(self.tail(edges[:-1]) > _NEGLIGIBLE)[-1] + 2]
 
     def moment(self, order: int) -> float:
         law = self.law
@@ -140,7 +144,7 @@ class Panels(Transform):
             return raw
         # By parts: twice the integral of |x - mean| times the mass that lies further out than x.
         edges = np.union1d(self.edges, mean)
-        x, weights = _gauss(edges[:-1], edges[1:])
+        x, weights = _RULE.on(edges[:-1], edges[1:])
         tail = self.tail(x)
         outside = np.where(x > mean, tail, (1 - tail) * (1 - tail > _TAIL_ROUNDING))
         value = 2 * float((np.abs(x - mean) * outside * weights).sum())
@@ -159,7 +163,7 @@ class Panels(Transform):
         after = np.r_[np.cumsum(whole[::-1])[::-1], 0]
         inside = np.clip(x, 0, self.edges[-1])
         edge = np.searchsorted(self.edges, inside)
-        nodes, weights = _gauss(inside, self.edges[edge])
+        nodes, weights = _RULE.on(inside, self.edges[edge])
         far = self._beyond(np.maximum(x, self.edges[-1]), 1)
         return np.asarray((self.tail(nodes) * weights).sum(axis=1) + after[edge] + far)
 
@@ -199,16 +203,11 @@ class Panels(Transform):
         # Edges at squares resolve the Poisson weights, whose width is the root of their mean.
         squares = np.arange(0, math.sqrt(count) + 12, 1.0) ** 2 / rate
         edges = np.union1d(squares, self.edges[self.edges < squares[-1]])
-        x, w = (part.ravel() for part in _gauss(edges[:-1], edges[1:]))
+        x, w = _RULE.over(edges)
         sides = rate * w * np.array([self.tail(x), 1 - self.tail(x)])
         above, below = poisson_mixture(count, rate * x, sides)
         mass = np.where(below < above, np.diff(below, prepend=0), -np.diff(above, prepend=1))
         return np.maximum(mass, 0), above
-
-
-def _gauss(left: Floats, right: Floats) -> tuple[Floats, Floats]:
-    half = (right - left)[:, None] / 2
-    return left[:, None] + half * (1 + _NODES), half * _WEIGHTS
 
 
 def _expansions(series: Floats) -> tuple[Array, Array, Array]:

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, special
 
+from lindley.analytic.chains.transient import occupation_times
 from lindley.analytic.numerics.arrays import Array, Complexes, deficits, in_chunks
 from lindley.analytic.numerics.precision import DECAYED
 from lindley.analytic.numerics.variances import Variance
@@ -160,9 +161,9 @@ class PhaseTypeTransform(Transform):
         self.microseconds = 0.1 + 0.002 * self.T.size
 
     def moment(self, order: int) -> float:
-        vector = self.alpha
+        vector, times = self.alpha, occupation_times(self.T, self.exit)
         for k in range(1, order + 1):
-            vector = k * np.linalg.solve(-self.T.T, vector)
+            vector = k * vector @ times
         return float(vector.sum())
 
     def _g(self, s: Complexes) -> Complexes:
@@ -187,7 +188,7 @@ class PhaseTypeTransform(Transform):
         return _at_origin(self.alpha @ self.exit, self.alpha @ self.T @ self.exit)
 
     def poisson(self, rate: float, count: int) -> tuple[Floats, Floats]:
-        stay = np.maximum(np.linalg.inv(rate * np.eye(len(self.T)) - self.T), 0)
+        stay = occupation_times(self.T, self.exit + rate)
         vector, mass, tail = self.alpha, np.empty(count), np.empty(count)
         for m in range(count):
             time = vector @ stay

@@ -12,11 +12,14 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from lindley.analytic.numerics.arrays import Array, Complexes, in_chunks
+from lindley.model.laws.panels import GaussRule, Judged, refined
 from lindley.model.schema.numbers import Floats
 
 SIZE = 32
-_NODES, _WEIGHTS = legendre.leggauss(SIZE)
-_TO_LEGENDRE = np.linalg.inv(legendre.legvander(_NODES, SIZE - 1)).T
+_RULE = GaussRule(SIZE)
+_NODES, _TO_LEGENDRE = _RULE.nodes, _RULE.to_series
+_CONVERGED, _NARROWEST = 1e-13, 1e-12
+"""A panel is done if its last terms are this small, or its width is this share of its place."""
 _NEAR = 3.4
 """A z is near an interval if its distances to the ends add up to less, in half lengths."""
 
@@ -30,19 +33,15 @@ class Samples:
 
     @property
     def points(self) -> Floats:
-        return _points(self.edges[:-1], self.edges[1:])
+        return _RULE.on(self.edges[:-1], self.edges[1:])[0]
 
     @property
     def weighted(self) -> Complexes:
         """The terms of the function's integral."""
-        return np.asarray(self.values * _WEIGHTS * np.diff(self.edges)[:, None] / 2)
+        return np.asarray(self.values * _RULE.weights * np.diff(self.edges)[:, None] / 2)
 
     def __add__(self, later: "Samples") -> "Samples":
         return Samples(np.r_[self.edges, later.edges[1:]], np.vstack((self.values, later.values)))
-
-
-def _points(left: Floats, right: Floats) -> Floats:
-    return left[:, None] + (right - left)[:, None] / 2 * (1 + _NODES)
 
 
 def sampled(
@@ -52,21 +51,15 @@ def sampled(
 
     A series has also converged if it is within `noise` and halving no longer helps.
     """
-    left, right, before = edges[:-1], edges[1:], np.full(len(edges) - 1, np.inf)
-    done: list[tuple[Floats, Complexes]] = []
-    while len(left):
-        if len(left) + sum(len(part) for part, _ in done) > most:
-            return None
-        values = function(_points(left, right).ravel()).reshape(-1, SIZE)
+
+    def judge(left: Floats, right: Floats, before: Floats) -> Judged:
+        values = function(_RULE.on(left, right)[0].ravel()).reshape(-1, SIZE)
         error = np.abs(values @ _TO_LEGENDRE[:, -3:]).max(axis=1)
-        good = (error < 1e-13) | ((error < noise) & (error > before / 4))
-        good |= right - left < 1e-12 * right
-        done.append((left[good], values[good]))
-        middle, before = (left + right)[~good] / 2, np.tile(error[~good], 2)
-        left, right = np.r_[left[~good], middle], np.r_[middle, right[~good]]
-    left, values = (np.concatenate(part) for part in zip(*done, strict=True))
-    order = np.argsort(left)
-    return Samples(np.r_[left[order], edges[-1]], values[order])
+        good = (error < _CONVERGED) | ((error < noise) & (error > before / 4))
+        return good | (right - left < _NARROWEST * right), error, values
+
+    found = refined(judge, edges, most) if len(edges) - 1 <= most else None
+    return Samples(found.edges, found.rows) if found and found.converged else None
 
 
 class CauchyIntegral:

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import linalg
 
 from lindley.analytic.numerics.arrays import Array, Complexes
+from lindley.analytic.numerics.precision import SQUARE_UNDERFLOWS, TINY
 from lindley.analytic.numerics.sectors import DIGITS, Sector
 from lindley.model.schema.numbers import Floats
 
@@ -32,8 +33,7 @@ def doubling_exponentials(Q: Floats, times: Floats) -> Iterator[Floats]:
     scaled = np.vander(rate * times / 2.0**halvings, _TAYLOR_TERMS, increasing=True)
     P = np.tensordot(scaled, np.array(powers), 1)
     while True:
-        # Arithmetic near underflow is very slow.
-        P[P < 1e-150] = 0
+        P[P < SQUARE_UNDERFLOWS] = 0
         P /= P.sum(axis=2, keepdims=True)
         if (halvings := halvings - 1) < 0:
             yield P
@@ -56,7 +56,7 @@ class ExponentialSum:
         arc = sector.high * np.exp(1j * np.linspace(0, math.pi / 2 - sector.margin, 2 * per_octave))
         s = np.r_[sector.edge(math.log(2) / per_octave), arc, also]
         values = tails(s)
-        sizes = np.maximum(np.abs(values).max(axis=0), 1e-300)
+        sizes = np.maximum(np.abs(values).max(axis=0), TINY)
         # Each column has its own rows' scale in truth; the least of them serves all.
         scale = 1 / (np.abs(values) / sizes).max(axis=1, keepdims=True)
         basis = -np.expm1(-np.outer(s, x)) / s[:, None] * scale

@@ -1,29 +1,26 @@
-"""A function held to rounding as Chebyshev series on panels, which are halved where it needs them.
-
-Pachón, Platte and Trefethen (2010), "Piecewise-smooth chebfuns".
-"""
+"""A function held to rounding as Chebyshev series on adaptive panels, and its integrals."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
+from numpy.polynomial import chebyshev
 
 from lindley.analytic.numerics.arrays import in_chunks
+from lindley.model.laws.panels import GaussRule, Judged, refined
 from lindley.model.schema.numbers import Floats
 
-_TERMS, _MOST_SPLITS = 18, 20_000
+_TERMS, _MOST_SPLITS = 18, 40_000
 # Nodes reach nearly to a panel's ends, so that no step hides there, but stay off a jump at an end.
 _NODES = chebyshev.chebpts2(_TERMS) * (1 - 1e-9)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _TERMS - 1)).T
-_GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(20)
+_POINT_ROUNDING = 1e-15
+"""On a steep slope the rounding of x is itself an error of the values."""
+_NARROWEST, _NARROWEST_AT_ZERO = 1e-13, 1e-12
+"""A jump is closed in on until its panel is this share of its place, or of the first panel."""
 
-
-def gauss_rule(edges: Floats) -> tuple[Floats, Floats]:
-    """Rising nodes and their weights, for an integral over these panels."""
-    half = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + half * (1 + _GAUSS_NODES)).ravel(), (half * _GAUSS_WEIGHTS).ravel()
+gauss_rule = GaussRule(20).over
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,24 +36,18 @@ class Piecewise:
     def fit(
         cls, function: Callable[[Floats], Floats], edges: Floats, relative: float, absolute: float
     ) -> "Piecewise":
-        low, high, spare = edges[:-1], edges[1:], _MOST_SPLITS
-        starts, fits, error = [], [], 0.0
-        while len(low):
+        def judge(low: Floats, high: Floats, _: Floats) -> Judged:
             x = low[:, None] + (high - low)[:, None] * (1 + _NODES) / 2
             values = in_chunks(function, x.ravel(), _TERMS).reshape(x.shape)
             series = values @ _TO_SERIES
             miss = np.abs(series[:, -3:]).max(axis=1)
-            # On a steep slope the rounding of x is itself an error of the values.
-            noise = 1e-15 * high * np.ptp(values, axis=1) / (high - low)
-            split = (miss > relative * np.abs(values).max(axis=1) + absolute + noise) & (spare > 0)
-            split &= high - low > 1e-13 * high + 1e-12 * (edges[1] - edges[0])
-            starts.append(low[~split])
-            fits.append(series[~split])
-            error += float(miss[~split] @ (high - low)[~split])
-            middle, spare = (low + high)[split] / 2, spare - int(split.sum())
-            low, high = np.r_[low[split], middle], np.r_[middle, high[split]]
-        order = np.argsort(lows := np.concatenate(starts))
-        return cls(np.r_[lows[order], edges[-1]], np.vstack(fits)[order], error)
+            noise = _POINT_ROUNDING * high * np.ptp(values, axis=1) / (high - low)
+            split = miss > relative * np.abs(values).max(axis=1) + absolute + noise
+            split &= high - low > _NARROWEST * high + _NARROWEST_AT_ZERO * (edges[1] - edges[0])
+            return ~split, miss, series
+
+        found = refined(judge, edges, len(edges) + _MOST_SPLITS)
+        return cls(found.edges, found.rows, float(found.errors @ np.diff(found.edges)))
 
     def _summed(self, series: Floats, x: Floats) -> Floats:
         edges = self.edges

@@ -11,6 +11,10 @@ SQUARE_UNDERFLOWS = 1e-150
 DECAYED = 800
 """The exponential of minus this is 0."""
 
+RESIDUAL_LIMIT = 1e-11
+"""A matrix equation whose sides differ by more is warned of."""
+STALLED = 1e-13
+"""A residual below this that no longer halves is rounding."""
 MOMENT_ACCURACY = 1e-8
 """A moment or a variance whose relative error may be larger is warned of."""
 RARELY_POSITIVE = 1e-5

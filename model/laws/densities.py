@@ -1,9 +1,8 @@
 """A continuous law's tail and moments, by quadrature of its density.
 
 A survival function that is computed as 1 - cdf is rounding noise far out, where heavy tails keep
-their moments, but a density keeps its digits. It is held as Legendre series on panels that are
-halved until each has converged (Pachón, Platte and Trefethen, "Piecewise-smooth chebfuns"), and
-summed from the far end. Past the last panel, a power tail is continued as a power.
+their moments, but a density keeps its digits. It is held as Legendre series on adaptive
+panels, and summed from the far end. Past the last panel, a power tail is continued as a power.
 """
 
 import math
@@ -14,13 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
+from lindley.model.laws.panels import GaussRule, Judged, refined
 from lindley.model.schema.numbers import Floats
 
 Curve = Callable[[Floats], Any]
 
-_SIZE, _MOST_PANELS, _DOUBLINGS = 16, 20_000, 330
-_NODES, _WEIGHTS = legendre.leggauss(_SIZE)
-_TO_LEGENDRE = np.linalg.inv(legendre.legvander(_NODES, _SIZE - 1)).T
+_SIZE, _MOST_PANELS, _DOUBLINGS = 16, 40_000, 330
+_RULE = GaussRule(_SIZE)
 # A jump between the last node and the edge shows only next to the edge.
 _CHECKS = np.array([-1, 1]) * (1 - 1e-9)
 _AT_CHECKS = legendre.legvander(_CHECKS, _SIZE - 1).T
@@ -116,8 +115,7 @@ class Density:
             """A bound on the error of any probability."""
             if self.error > 1e-13 and sf:
                 self._prefer(sf)
-            half = np.diff(self.edges)[:, None] / 2
-            self._x, self._w = self.edges[:-1, None] + half * (1 + _NODES), half * _WEIGHTS
+            self._x, self._w = _RULE.on(self.edges[:-1], self.edges[1:])
             self._log_tail = np.log(self.tail(self._x))
 
     def _look_far(self, log_density: Curve, probes: Floats) -> None:
@@ -145,19 +143,18 @@ class Density:
 
     def _fit(self, log_density: Curve, edges: Floats, noise: float) -> None:
         """Sets `edges`, each panel's series for the mass to its right end, and their errors."""
-        left, right = edges[:-1], edges[1:]
-        before = np.full(len(left), np.inf)
-        scale = math.inf
-        done: list[tuple[Floats, Floats, Floats]] = []
-        while len(left):
+        scale = 0.0
+
+        def judge(left: Floats, right: Floats, before: Floats) -> Judged:
+            nonlocal scale
             half = (right - left) / 2
-            x = left[:, None] + half[:, None] * (1 + np.r_[_NODES, _CHECKS])
+            x = left[:, None] + half[:, None] * (1 + np.r_[_RULE.nodes, _CHECKS])
             logs = np.asarray(log_density(x.ravel()), float).reshape(x.shape)
             values = np.nan_to_num(np.exp(logs) * half[:, None], nan=0, posinf=0)
-            series = values[:, :_SIZE] @ _TO_LEGENDRE
+            series = values[:, :_SIZE] @ _RULE.to_series
             misses = np.c_[series[:, -2:], (series @ _AT_CHECKS - values[:, _SIZE:]) / 16]
             error, top = abs(misses).max(axis=1), values.max(axis=1)
-            share, scale = error / top, scale if done else float(series[:, 0].sum())
+            share, scale = error / top, scale or float(series[:, 0].sum())
             rounding = top * (4 + abs(np.log(top))) + np.ptp(values, axis=1) * right / half
             good = (error <= 1e-15 * rounding) | (top < 1e-290)
             # Only a long tail must keep its digits where it is tiny.
@@ -167,17 +164,12 @@ class Density:
             good |= error < noise * half / self._spread
             # Noise stays in both halves of a panel, and a corner in only one.
             stuck = (share < 1e-6) & (share > before / 8)
-            good |= stuck & np.roll(stuck, len(left) // 2)
-            if len(left) + sum(len(part[0]) for part in done) > _MOST_PANELS:
-                good[:] = True
-            done.append((left[good], series[good], error[good]))
-            middle, before = (left + half)[~good], np.tile(share[~good], 2)
-            left, right = np.r_[left[~good], middle], np.r_[middle, right[~good]]
-        left, series, errors = (np.concatenate(part) for part in zip(*done, strict=True))
-        order = np.argsort(left)
-        self.edges: Floats = np.r_[left[order], self._end]
-        self._series = -legendre.legint(series[order].T, lbnd=1)
-        self._masses, self._errors = 2 * series[order, 0], errors[order]
+            return good | (stuck & np.roll(stuck, len(left) // 2)), share, np.c_[series, error]
+
+        found = refined(judge, edges, _MOST_PANELS)
+        self.edges: Floats = found.edges
+        self._series = -legendre.legint(found.rows[:, :-1].T, lbnd=1)
+        self._masses, self._errors = 2 * found.rows[:, 0], found.rows[:, -1].copy()
 
     def _normalise(self, cdf: Curve | None) -> float:
         if cdf and self._errors[0] > 1e-16:  # A pole at the lower end.

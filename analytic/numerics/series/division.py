@@ -13,6 +13,8 @@ from scipy.optimize import brentq
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
+from lindley.analytic.chains.transient import fundamental_matrix
+from lindley.analytic.numerics.precision import TINY
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.convolution import convolve
 from lindley.analytic.numerics.series.geometric import Series
@@ -21,21 +23,6 @@ from lindley.model.schema.numbers import Floats
 from lindley.model.schema.phase_chain import reachable
 
 LARGE_BLOCK = 16
-
-
-def fundamental_matrix(P: Floats, leaving: Floats | None = None) -> Floats:
-    """(I - P)^-1 for a transient P, with its zeros exact.
-
-    `leaving` is what P's rows lack of 1, where that is known better than by subtraction.
-    """
-    system = np.eye(len(P)) - P
-    if leaving is not None:
-        np.fill_diagonal(system, leaving + (P - np.diag(P.diagonal())).sum(axis=1))
-    found = np.maximum(np.linalg.inv(system), 0)
-    linked = (np.eye(len(P)) + P > 0).astype(np.float32)
-    while not linked.all() and (wider := linked @ linked > 0).sum() > linked.sum(dtype=int):
-        linked = wider.astype(np.float32)
-    return np.asarray(found * linked)
 
 
 def inverse(kernel: Floats, length: int) -> Floats:
@@ -118,7 +105,7 @@ class _Pole:
     @cached_property
     def decay(self) -> float:
         def excess(decay: float) -> float:
-            return math.log(max(perron_root(self._tilted(decay)), 1e-300))
+            return math.log(max(perron_root(self._tilted(decay)), TINY))
 
         high = 1 / len(self._kernel)
         while excess(high) < 0:

@@ -13,7 +13,7 @@ import numpy as np
 from lindley.analytic.arrivals.continuous import traffic_of
 from lindley.analytic.assumptions import PHASE_TYPE_SERVICE
 from lindley.analytic.distributions.continuous import Tabulated
-from lindley.analytic.distributions.idle_age import IdleAge
+from lindley.analytic.distributions.phase_type import idle_age
 from lindley.analytic.queues.bmap_finite.embedded_chain import FiniteChain, convolve
 from lindley.analytic.queues.bmap_finite.stiff import DoubledCounts
 from lindley.analytic.queues.bmap_finite.waiting_times import FiniteTimes
@@ -124,7 +124,7 @@ class FiniteSolver(Solver):
     @gives("idle_age")
     def _idle_age(self, measure: Measure) -> Answer:
         traffic = self._traffic
-        return IdleAge(self._chain.idle_phases, traffic.D0, traffic.rates.sum(axis=(0, 2)))
+        return idle_age(self._chain.idle_phases, traffic.D0, traffic.rates.sum(axis=(0, 2)))
 
     @gives("loss")
     def _loss(self, measure: Measure) -> float:

@@ -15,12 +15,13 @@ from numpy.polynomial import legendre
 from lindley.analytic.laws.transforms import Atoms, Transform, poisson_pmf
 from lindley.analytic.queues.bmap_finite.embedded_chain import NEGLIGIBLE, capped, convolve
 from lindley.model.errors import NoMethodError
+from lindley.model.laws.panels import GaussRule
 from lindley.model.schema.numbers import Floats
 
 MAX_WORK = 5e11
 """Multiplications."""
 _FEW_ATOMS, _TAYLOR_TERMS = 12, 30
-_NODES, _WEIGHTS = legendre.leggauss(24)
+_RULE = GaussRule(24)
 
 
 class DoubledCounts:
@@ -115,8 +116,8 @@ class DoubledCounts:
         self._require(4 * count * self._cost(self._capacity, self._capacity, phases))
         # The last octave ends where a bounded law does.
         longest = law.high if law.high < math.inf else mean
-        nodes = legendre.leggauss(count)[0]
-        to_series = np.linalg.inv(legendre.legvander(nodes, count - 1))
+        rule = GaussRule(count)
+        nodes, to_series = rule.nodes, rule.to_series.T
         sums = np.zeros((2, self._capacity + 1, phases, phases))
         sums[0, 0] = law.zero * np.eye(phases)
         for low, high, counts in self._octaves(longest / 2.0 ** self._halvings(longest), nodes):
@@ -142,8 +143,7 @@ def _legendre_moments(law: Transform, low: float, high: float, count: int) -> Fl
     edges = np.r_[law.breaks, high * near, law.moment(1) * (1 + np.r_[near, -near])]
     even = (low + high + (high - low) * np.cos(np.linspace(0, math.pi, count // 2 + 8)[1:-1])) / 2
     edges = np.unique(np.r_[low, high, even, edges[(edges > low) & (edges < high)]])
-    half = np.diff(edges)[:, None] / 2
-    x, w = (edges[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
+    x, w = _RULE.over(edges)
     tail, (top, bottom) = law.tail(x), law.tail(np.array([low, high]))
     values = legendre.legvander((2 * x - low - high) / (high - low), count - 1)
     slopes = legendre.legder(np.eye(count), scl=2 / (high - low))

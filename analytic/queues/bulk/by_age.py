@@ -14,9 +14,10 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from lindley.analytic.arrivals.discrete import RenewalArrivals
 from lindley.analytic.chains.ladder_heights import LadderHeights, significant
+from lindley.analytic.chains.transient import fundamental_matrix
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.convolution import convolve
-from lindley.analytic.numerics.series.division import divided, fundamental_matrix, inverse
+from lindley.analytic.numerics.series.division import divided, inverse
 from lindley.analytic.numerics.series.geometric import Series
 from lindley.analytic.numerics.series.truncation import MAX_ENTRIES, check_entries
 from lindley.analytic.queues.bulk.measures import BulkSolver

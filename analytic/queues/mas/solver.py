@@ -13,7 +13,7 @@ import numpy as np
 from lindley.analytic.arrivals.continuous import Traffic, traffic_of
 from lindley.analytic.arrivals.subtraffic import with_law
 from lindley.analytic.distributions.continuous import Tabulated
-from lindley.analytic.distributions.idle_age import IdleAge
+from lindley.analytic.distributions.phase_type import idle_age
 from lindley.analytic.laws.registry import transform_of
 from lindley.analytic.laws.transforms import Transform
 from lindley.analytic.queues.mas.busy_period import MasBusyPeriod, busy_microseconds
@@ -145,7 +145,7 @@ class MasSolver(Solver):
 
     @gives("idle_age")
     def _idle_age(self, measure: Measure) -> Answer:
-        return IdleAge(self.workload.kappa, self.traffic.C, self.traffic.exits)
+        return idle_age(self.workload.kappa, self.traffic.C, self.traffic.exits)
 
     @gives("busy_period")
     def _busy_period(self, measure: Measure) -> Answer:

@@ -20,8 +20,8 @@ from lindley.analytic.arrivals.discrete import (
 )
 from lindley.analytic.assumptions import ONE_SERVICE_LAW
 from lindley.analytic.chains.newton import horner
+from lindley.analytic.chains.transient import fundamental_matrix
 from lindley.analytic.numerics.series import polynomials as poly
-from lindley.analytic.numerics.series.division import fundamental_matrix
 from lindley.analytic.numerics.series.geometric import Series
 from lindley.analytic.numerics.series.truncation import check_entries
 from lindley.analytic.queues.bulk.by_length import BulkByLength

@@ -123,8 +123,8 @@ def test_classes_in_a_loss_system():
 
 def test_sizing_sees_the_left_end():
     model = lindley.Model(arrivals=regular(100), service={"time": gapped(uniform(), 0.01)})
-    found = lindley.size(model, "queue.servers", "sojourn.p99 <= 3", range=(1, 1))
-    assert found.value == 1
+    found = lindley.size(model, "load", "sojourn.p99 <= 3", range=(0.01, 0.03))
+    assert found.value == 0.03
 
 
 @settings(max_examples=40, deadline=None, derandomize=True)
