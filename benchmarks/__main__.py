@@ -21,6 +21,7 @@ GROUPS = {
     "features": ["ciw_features.features_against_ciw"],
     "cores": ["simulation_speed.two_core_rows"],
     "fitting": ["fitting.fit_rows"],
+    "fit-kernels": ["fit_kernels.linear_algebra", "fit_kernels.least_squares"],
     "logs": ["log_reading.log_rows"],
     "records": ["judging_speed.record_rows", "judging_speed.report_rows"],
     "commands": ["simulation_speed.command_times"],

@@ -19,17 +19,36 @@ from lindley.fitting.outcome.building import arrivals_of, service_of, written_ou
 from lindley.fitting.outcome.classes import MOST_MIXED
 from lindley.fitting.search.race import MOST_PHASES, Progress, Search
 from lindley.fitting.search.targets import Objective
+from lindley.model import features
 from lindley.model.arrivals import TraceRows
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, NoMethodError
 from lindley.model.laws import Exponential, Law, Pmf
 from lindley.model.schema import limits
 
+SUPPORTED = features.ARRIVAL_PROCESSES | {
+    features.TRACE,
+    features.BATCH_SIZE,
+    *(features.SERVICE_CLASSES, features.SERVICE_STATES, features.SERVICE_KERNEL),
+    *(features.BULK, features.MIN_BULK, features.LINGER),
+    *(features.SERVERS, features.CAPACITY, features.PATIENCE),
+    *(features.VACATION, features.PROCESSES),
+    *(features.LIFO, features.RANDOM_ORDER, features.PRIORITY, features.PREEMPTIVE),
+    *(features.SHARING, features.OWN_DISCIPLINE),
+}
+"""A fit replaces the arrivals and the service times. These mean the same beside the new ones."""
+
 _FEWEST_STAMPS = 10
 _MOST_STATES = 1000
 """Arrival phases times the servers' states, as many as `solve` takes in seconds."""
+_FEWEST_ARRIVAL_PHASES = 30
+"""The service law leaves room for so many among those states."""
 _MOST_ENTRIES = 4_000_000
+"""Numbers in the fitted model's matrices, beyond which its file is unwieldy."""
 _PHASES_BY_REGIME = 12
+"""Of a service law, where there are several."""
+_ALIKE, _CHANCE = 0.05, 4
+"""Classes count as alike if their means are within this share, or so many standard errors."""
 
 
 @dataclass(frozen=True)
@@ -50,17 +69,27 @@ class _Plan:
 
 
 def fit_model(model: Model, phases: int | None, seed: int, progress: Progress) -> Fitted:
-    if model.discrete:
-        raise InputError(
-            'is "discrete", but a fit gives a model in continuous time; leave it out, and the '
-            "slots become the unit of time, with the arrivals of one slot as a batch",
-            "time",
-        )
+    _require_support(model)
     # Threads only slow matrices this small, and would let the rounding depend on the machine.
     with threadpool_limits(1), np.errstate(all="ignore"):
         if model.trace:
             return _fit_trace(model, model.trace, phases, np.random.default_rng(seed), progress)
         return _fit_tables(model, phases)
+
+
+def _require_support(model: Model) -> None:
+    unsupported = model.features - SUPPORTED
+    if features.DISCRETE in unsupported:
+        raise InputError(
+            'is "discrete", but a fit gives a model in continuous time; leave it out, and the '
+            "slots become the unit of time, with the arrivals of one slot as a batch",
+            "time",
+        )
+    if unsupported:
+        raise InputError(
+            f"a fit cannot allow for a model in which {features.described(min(unsupported))}; "
+            "fit without that, and add it to the fitted model"
+        )
 
 
 def _fit_trace(
@@ -145,10 +174,9 @@ def _plan(model: Model, rows: TraceRows, log: Log, rng: np.random.Generator) -> 
     if times.min() == times.max():
         return _Plan()
     depends = depend_on_traffic(log, times, classes, trust.LOADS[trust.SCORED], rng)
-    # Classes count as alike if their means are within 5%, or within chance.
     counts = np.bincount(classes)
     apart = np.abs(np.bincount(classes, times) / counts - times.mean())
-    if (apart > np.maximum(0.05 * times.mean(), 4 * times.std() / np.sqrt(counts))).any():
+    if (apart > np.maximum(_ALIKE * times.mean(), _CHANCE * times.std() / np.sqrt(counts))).any():
         services = RowServices.of_column(times, classes, _PHASES_BY_REGIME - 4 * depends, depends)
         return _Plan(services, followed=True)
     if not _needs_one_law(model):
@@ -158,7 +186,8 @@ def _plan(model: Model, rows: TraceRows, log: Log, rng: np.random.Generator) -> 
     def states(order: int) -> int:
         return math.comb(model.queue.servers + order - 1, order - 1)
 
-    order = max(k for k in range(1, 13) if k == 1 or states(k) * 30 <= _MOST_STATES)
+    room = _MOST_STATES / _FEWEST_ARRIVAL_PHASES
+    order = max(k for k in range(1, _PHASES_BY_REGIME + 1) if k == 1 or states(k) <= room)
     services = RowServices.of_column(times, 0 * classes, order, False)
     if depends:
         notify(
@@ -173,7 +202,7 @@ def _class_laws(model: Model, rows: TraceRows) -> RowServices | None:
     """Stand-ins for the classes' own laws, where the mix of classes moves the work."""
     laws = [model.service.law_of(name) for name in rows.class_names]
     means = np.array([law.mean() for law in laws if law])
-    if len(means) < len(laws) or means.max() < 1.05 * means.min():
+    if len(means) < len(laws) or means.max() < (1 + _ALIKE) * means.min():
         return None
     return RowServices.of_moments(
         means, np.array([_second(law) for law in laws if law]), rows.classes

@@ -18,6 +18,13 @@ from lindley.fitting.markov.work import BatchWork
 from lindley.model.schema.numbers import Floats
 
 _PERTURBATION = 1e-4
+"""Parts equal eigenvalues, and leaves a derivative good enough for a search."""
+_SOLVED, _STALLED = 3e-12, 1e-9
+"""Newton's method stops at the first residual, or at the second if it no longer halves."""
+_CLOSE_ENOUGH = 1e-8
+"""A start that moves by less is handed on to Newton's method."""
+_STOCHASTIC, _UNCHANGED = 1e-13, 1e-16
+"""Doubling stops when the rows lack less than the first of 1, or change by less than the second."""
 
 
 class BreakdownError(ArithmeticError):
@@ -114,7 +121,7 @@ class FirstPassage:
             step = _Linearised(self._work, load, Q).solve(residual) / self._rates
             self.effort += self._work.matrix_effort + self._size_cost(2e-4, 1.2e-2, 2e-3)
             returns = returns + step
-            if np.abs(step).max() < 1e-8:
+            if np.abs(step).max() < _CLOSE_ENOUGH:
                 break
         return returns
 
@@ -142,7 +149,9 @@ class FirstPassage:
             change = FW @ HE
             E, F, G, H = E @ E + EGW @ HE, FW @ F, G + EGW @ F, H + change
             found[going] = H
-            more = (1 - H.sum(axis=2).min(axis=1) > 1e-13) & (change.max(axis=(1, 2)) > 1e-16)
+            more = (1 - H.sum(axis=2).min(axis=1) > _STOCHASTIC) & (
+                change.max(axis=(1, 2)) > _UNCHANGED
+            )
             if not more.all():
                 going, E, F, G, H = (each[more] for each in (going, E, F, G, H))
                 if not len(going):
@@ -162,7 +171,7 @@ class FirstPassage:
             Q[rows] = self._D0[rows] + rates * returns
             residual = self._work.after(load * Q) - rates * returns
             size = np.abs(residual / rates).max()
-            if size < 3e-12 or (fresh and last / 2 < size < 1e-9):
+            if size < _SOLVED or (fresh and last / 2 < size < _STALLED):
                 return Q, returns, system
             if not size < last and not fresh:
                 returns, system, last, fresh = before, None, np.inf, True

@@ -1,7 +1,8 @@
 """Many small linear systems of one sparse pattern, each solved from the left and the right.
 
 This is Gaussian elimination with partial pivoting (Golub and Van Loan, Matrix Computations, 3.4).
-It skips zeros, which on a ring or on Erlang stages saves most of what LAPACK would do.
+It skips zeros, which on a ring or on Erlang stages saves most of what LAPACK would do
+(`benchmarks/fit_kernels.py`).
 """
 
 import numpy as np

@@ -17,6 +17,7 @@ import numpy as np
 from scipy import special
 
 from lindley.analytic.numerics.arrays import Array, Complexes
+from lindley.analytic.numerics.precision import TINY
 from lindley.fitting.markov.first_passage import (
     BreakdownError,
     FirstPassage,
@@ -36,6 +37,12 @@ _TAPER = np.r_[0.5, np.ones(_PLAIN), special.bdtrc(np.arange(_AVERAGED), _AVERAG
 _WEIGHTS = np.exp(_DAMPING) * _TAPER * (-1.0) ** np.arange(len(_NODES))
 _SHORTEST = 0.02
 """A quantile below this many service times is extrapolated."""
+_STEP = 1e-4
+"""The relative step of every difference here. It leaves eight digits, and a search needs four."""
+_LEAST_TAIL, _LEAST_SLOPE = 1e-9, 1e-3
+"""Floors under the inversion's noise: of the tail, and of its fall on logarithmic axes."""
+_LAST_STEP, _NARROW = 0.005, 1.001
+"""A quantile is found once Newton's step is this share of it, or its bracket has this ratio."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +83,7 @@ class Waits:
         )
         self._idle = np.array([stationary_vector(each.Q) for each in self._passages])
         self._idle *= 1 - loads[:, None]
-        self._step = 1e-4 / (loads * (expected.max(axis=1) + 10))
+        self._step = _STEP / (loads * (expected.max(axis=1) + 10))
         origin = self._at(1j * self._step, np.arange(len(loads)))
         means = -origin.transform.imag / self._step
         self.values: Floats = (
@@ -88,7 +95,7 @@ class Waits:
             )
             / loads[:, None]
         )
-        if not (np.isfinite(self.values).all() and means.min() > -1e-4):
+        if not (np.isfinite(self.values).all() and means.min() > -_STEP):
             raise BreakdownError
 
     @property
@@ -139,15 +146,15 @@ class Waits:
             now = x[active]
             s = _NODES / now[:, None]
             f = self._at(s.ravel(), load[active].repeat(len(_NODES))).transform.reshape(s.shape)
-            tail = np.maximum(((1 - f) / s).real @ _WEIGHTS / now, 1e-9)
-            density = np.maximum(f.real @ _WEIGHTS / now, 1e-3 * tail / now)
+            tail = np.maximum(((1 - f) / s).real @ _WEIGHTS / now, _LEAST_TAIL)
+            density = np.maximum(f.real @ _WEIGHTS / now, _LEAST_SLOPE * tail / now)
             self._tail[active], self._slope[active] = tail, tail / density
             found[active] = new = now + np.log(tail / wanted[active]) * tail / density
             beyond = tail < wanted[active]
             low[active[~beyond]], high[active[beyond]] = now[~beyond], now[beyond]
-            close = (np.abs(new / now - 1) < 0.005) & (tail > wanted[active] / 2)
+            close = (np.abs(new / now - 1) < _LAST_STEP) & (tail > wanted[active] / 2)
             going = ~(close | (beyond & (now <= least[active])))
-            going &= high[active] > 1.001 * low[active]
+            going &= high[active] > _NARROW * low[active]
             found[active] = np.clip(new, low[active], high[active])
             new = np.clip(new, now / 4, now * 4)
             inside = (low[active] < new) & (new < high[active])
@@ -201,7 +208,7 @@ class Waits:
         zero = np.abs(roots).argmin()
         vectors[:, zero], others = 1, np.arange(len(Q)) != zero
         # At a root v*(s) is 0 / 0, so it is taken beside it.
-        roots = roots[others] * (1 + 1e-4)
+        roots = roots[others] * (1 + _STEP)
         upper = roots.imag <= 0
         points = self._at(np.r_[s, roots[upper]], np.full(len(s) + upper.sum(), load))
         right, total = points.right[: len(s)], points.right[:, -1].copy()
@@ -245,10 +252,10 @@ class Waits:
         by_scale = np.zeros((len(s), len(process.service.scales)), complex)
         if self._work.own:
             (one_up, up), (one_down, down) = (
-                self._work.deficits(scaled * np.exp(step)) for step in (1e-4, -1e-4)
+                self._work.deficits(scaled * np.exp(step)) for step in (_STEP, -_STEP)
             )
             change = by_batch * (up - down) + counted * flow * (up / one_up - down / one_down)
-            by_scale = change / 2e-4 @ np.eye(by_scale.shape[1])[process.group]
+            by_scale = change / (2 * _STEP) @ np.eye(by_scale.shape[1])[process.group]
         # A steadier phase has a short first stage, and is left sooner from the second.
         moves, loops = np.eye(process.phases)[j] * (i != j)[:, None], np.diag(process.D)
         leaving = np.bincount(i, process.rates * (i != j), process.phases)
@@ -258,5 +265,5 @@ class Waits:
         first_stage = counted * loops * (batch / one)[:, process.regime]
         first_stage = first_stage - drift * (right + total[:, None] / s)
         by_stage = by_rate @ (np.eye(process.phases)[i] * (i != j)[:, None])
-        by_stage = by_stage + entering * first_stage / np.maximum(leaving, 1e-300)
+        by_stage = by_stage + entering * first_stage / np.maximum(leaving, TINY)
         return np.hstack((by_rate, by_tilt.reshape(len(s), -1), by_scale, by_stage))

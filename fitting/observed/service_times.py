@@ -11,6 +11,7 @@ import numpy as np
 from scipy import optimize, special
 
 from lindley.analytic.numerics.arrays import Array
+from lindley.analytic.numerics.precision import TINY
 from lindley.fitting.markov.hyper_erlang import HyperErlang
 from lindley.model.schema.numbers import Floats
 
@@ -66,7 +67,7 @@ def _likeliest(sample: _Sample, branches: int, budget: int) -> HyperErlang:
     part = np.minimum(((mass.cumsum() - mass / 2) * branches).astype(int), branches - 1)
     shares = np.eye(branches)[part] + 1e-9
     for _ in range(25):
-        joint = shares * sample.p[:, None] + 1e-300
+        joint = shares * sample.p[:, None] + TINY
         weights = joint.sum(axis=0)
         means = sample.x @ joint / weights
         stages = _shared_out(weights, np.log(means) - sample.log_x @ joint / weights, budget)

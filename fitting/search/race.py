@@ -25,6 +25,21 @@ _JOINING = 13
 """The size at which fits of the arrivals alone join a race that follows service times."""
 _NEARLY_POISSON = 0.05
 """An error this small is what chance gives a log of Poisson arrivals."""
+_SMALL = 21
+"""Among processes of up to so many phases, those behind may yet win."""
+_BEHIND, _CLOSE = 1.6, 0.02
+"""A larger one seldom catches up from this multiple of the leader's error, plus this."""
+_OPENING_STEPS = 5
+_ROUNDS = ((6, 5), (3, 8), (1, 10))
+"""How many starts go on, and how many steps each then takes."""
+_FINAL_STEPS = 40
+"""Those of the winner at the last size, which has no later race to go on in."""
+_ROUND_SHARE = 0.6
+"""Of the effort that is left, so that later rounds have some."""
+_GROWN = 5
+"""How many of one size's best are grown to the next."""
+_LEAST_ERROR = 0.005
+"""No process gets closer to a replay, which has noise of its own."""
 
 
 def price(phases: int) -> float:
@@ -38,8 +53,8 @@ def _effort_by(size: int) -> float:
     return usual * max(size / MOST_PHASES, 1) ** 3
 
 
-def _cost(trial: Candidate) -> float:
-    return trial.error + price(trial.process.phases)
+def _cost(candidate: Candidate) -> float:
+    return candidate.error + price(candidate.process.phases)
 
 
 class Search:
@@ -82,12 +97,11 @@ class Search:
         if self._target.services and len(self._regimes) > 1 and size == _JOINING:
             yield from self._by_arrivals(self._target.services)
         for each in field:
-            # Among small processes, those behind may yet win. Large ones seldom catch up.
-            if size > 21 and each.best.error > 1.6 * field[0].best.error + 0.02:
+            if size > _SMALL and each.best.error > _BEHIND * field[0].best.error + _CLOSE:
                 break
             with suppress(*FAILURES):
                 yield grown(each.best.process, each.best.gains, size)
-            yield from islice(fresh, 2 if size <= 21 else 1)
+            yield from islice(fresh, 2 if size <= _SMALL else 1)
         yield from fresh
 
     def _starts(self, size: int) -> Iterator[Process]:
@@ -120,15 +134,15 @@ class Search:
             opening = opening or (self._spent + limit) / 2
             with suppress(*FAILURES):
                 field.append(Refinement(self._target, process))
-                self._advance(field[-1], 5, limit)
+                self._advance(field[-1], _OPENING_STEPS, limit)
             if field and self._spent > opening:
                 break
-        for kept, steps in ((6, 5), (3, 8), (1, 40 if last else 10)):
+        for kept, steps in (*_ROUNDS[:-1], (1, _FINAL_STEPS)) if last else _ROUNDS:
             field.sort(key=lambda each: each.best.error)
-            until = self._spent + (limit - self._spent) * (0.6 if kept > 1 else 1)
+            until = self._spent + (limit - self._spent) * (_ROUND_SHARE if kept > 1 else 1)
             for each in field[:kept]:
                 self._advance(each, steps, until)
-        return sorted(field, key=lambda each: each.best.error)[:5]
+        return sorted(field, key=lambda each: each.best.error)[:_GROWN]
 
     def _advance(self, refinement: Refinement, steps: int, limit: float) -> None:
         for _ in range(steps):
@@ -145,7 +159,7 @@ def _is_enough(found: list[Candidate], size: int) -> bool:
     best = min(found, key=_cost)
     stalled = size > 32 and best not in found[-2:] and best.error < _NEARLY_POISSON
     poisson = best.process.phases == 1 and best.error < _NEARLY_POISSON
-    return poisson or stalled or _cost(best) < price(size) + 0.005
+    return poisson or stalled or _cost(best) < price(size) + _LEAST_ERROR
 
 
 Recipe = tuple[Callable[[int], Array], float, int]
@@ -175,7 +189,7 @@ def _recipes(regimes: Regimes, size: int) -> list[Recipe]:
     ]
     staged += [(regimes.ring, 0, 1)] * regimes.smooth
     # Larger processes grow from smaller ones, unless their phases are stages of interarrival times.
-    if size > 21:
+    if size > _SMALL:
         return [*first[1:], *staged[::-3]]
     return [
         *first,

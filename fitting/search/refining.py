@@ -1,7 +1,9 @@
 """Least squares between a process's queue and the log's replay, by Levenberg and Marquardt.
 
 There are far fewer residuals than parameters, so each step is solved in the residuals' space. It
-is the shortest that does its job, and so leaves the rest of the start as the log gave it.
+is the shortest that does its job, and so leaves the rest of the start as the log gave it. SciPy's
+`least_squares` cannot be paused for a race between starts, and does less with each evaluation
+(`benchmarks/fit_kernels.py`).
 """
 
 from functools import cached_property
@@ -16,6 +18,21 @@ from lindley.fitting.search.targets import Objective
 from lindley.model.schema.numbers import Floats
 
 FAILURES = (BreakdownError, np.linalg.LinAlgError)
+
+_FIRST_RADIUS, _LARGEST_RADIUS = 1.0, 4
+"""Of the trust region. Parameters are logarithms, so a step of 1 may change a rate e-fold."""
+_DAMPINGS = np.geomspace(1e-6, 1e3, 100)[:, None]
+"""From Gauss and Newton's step to a short one downhill. The least that fits the region is used."""
+_GROWTH = ((0.65, 1.6), (0.35, 1), (0, 0.6))
+"""If a step gains more than this share of its promise, the next may be so many times as long."""
+_RETREAT = 0.35
+"""The same after a step that gained nothing."""
+_TRIES = 4
+"""After so many of those in a row, the start is stuck."""
+_WINDOW = 5
+"""Progress is judged over so many errors, since a single step may be short."""
+_LEAST_GAIN, _LEAST_SHARE = 2e-4, 1 / 200
+"""Less progress than this, plus this share of the error, is lost in the replay's own noise."""
 
 
 class Candidate:
@@ -69,16 +86,15 @@ class Refinement:
     def __init__(self, target: Objective, process: Process) -> None:
         self._target, self.best = target, Candidate(target, process)
         self.errors = [self.best.error]
-        self._radius, self._stuck = 1.0, False
+        self._radius, self._stuck = _FIRST_RADIUS, False
         self._effort = sum(each.effort for each in self.best.waits)
 
     @property
     def finished(self) -> bool:
         """Whether further steps would gain next to nothing."""
-        errors = self.errors
-        return self._stuck or (
-            len(errors) > 5 and errors[-5] - errors[-1] < 2e-4 + errors[-1] / 200
-        )
+        first, last = self.errors[-_WINDOW:][0], self.errors[-1]
+        crawling = len(self.errors) > _WINDOW and first - last < _LEAST_GAIN + _LEAST_SHARE * last
+        return self._stuck or crawling
 
     def take_effort(self) -> float:
         """Roughly the seconds of one core that have been spent since the last call."""
@@ -86,6 +102,7 @@ class Refinement:
         return effort
 
     def step(self) -> None:
+        """Linearise, and try ever shorter steps until one lowers the error."""
         best = self.best
         self._effort += sum(each.gradient_effort for each in best.waits)
         try:
@@ -94,22 +111,21 @@ class Refinement:
             self._stuck = True
             return
         along = U.T @ best.residuals
-        dampings = np.geomspace(1e-6, 1e3, 100)[:, None]
-        steps = sigma * along / (sigma**2 + dampings)
+        steps = sigma * along / (sigma**2 + _DAMPINGS)
         lengths = np.linalg.norm(steps, axis=1)
-        for _ in range(4):
+        for _ in range(_TRIES):
             k = min(int(np.sum(lengths > self._radius)), len(steps) - 1)
             promised = along @ along - np.sum((along - sigma * steps[k]) ** 2)
             try:
-                trial = Candidate(self._target, best.process.moved(-steps[k] @ Vt), best)
-                gain = (best.error**2 - trial.error**2) * self._target.norm**2 / promised
+                candidate = Candidate(self._target, best.process.moved(-steps[k] @ Vt), best)
+                gain = (best.error**2 - candidate.error**2) * self._target.norm**2 / promised
             except FAILURES:
-                gain, trial = -1.0, best
-            self._effort += sum(each.effort for each in trial.waits) * (1 + (trial is best))
-            growth = 1.6 if gain > 0.65 else 1 if gain > 0.35 else 0.6 if gain > 0 else 0.35
-            self._radius = min(lengths[k] * growth, 4)
+                gain, candidate = -1.0, best
+            self._effort += sum(each.effort for each in candidate.waits) * (1 + (candidate is best))
+            growth = next((factor for least, factor in _GROWTH if gain > least), _RETREAT)
+            self._radius = min(lengths[k] * growth, _LARGEST_RADIUS)
             if gain > 0:
-                self.best = trial
-                self.errors.append(trial.error)
+                self.best = candidate
+                self.errors.append(candidate.error)
                 return
         self._stuck = True

@@ -187,3 +187,16 @@ def test_a_column_alone_gets_a_phase_type_law_with_the_same_waits(law):
 def test_what_cannot_be_fitted_is_refused(model, words):
     with pytest.raises(lindley.InputError, match=words):
         lindley.fit(model())
+
+
+def test_a_key_that_the_fitter_has_not_met_is_refused():
+    class FailingQueue(lindley.Queue):
+        failures: float | None = None
+
+    model = lindley.Model(
+        arrivals={"kind": "poisson", "rate": 0.1},
+        service={"time": {"dist": "pmf", "values": [1, 2], "p": [0.5, 0.5]}},
+        queue=FailingQueue.given({"failures": 0.1}),
+    )
+    with pytest.raises(lindley.InputError, match=r"a fit cannot allow .* queue\.failures is set"):
+        lindley.fit(model)
