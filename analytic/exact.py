@@ -13,6 +13,7 @@ from lindley.analytic.choice import solver_for
 from lindley.analytic.distributions.continuous import ExactDistribution
 from lindley.analytic.numerics.variances import Variance
 from lindley.analytic.self_checks import Identity, SelfChecks, of_table
+from lindley.analytic.solver import class_rate
 from lindley.model.definition import Model
 from lindley.model.distribution import Answer, Distribution, Fraction
 from lindley.model.errors import AccuracyWarning, NoMethodError
@@ -108,6 +109,8 @@ class Exact:
 
         runs = (run for _, runs in self.model.flows for run in runs)
         law, *others = {run.law for run in runs if sojourn.group in (None, run.name)} or [None]
+        if others and sojourn == Measure("sojourn") and Trait.SERVES_ALL in self.model.traits:
+            return self._over_classes(sojourn)
         undisturbed = (Trait.UNINTERRUPTED | Trait.ONE_AT_A_TIME) in self.model.traits
         if others or not law or not undisturbed:
             return None
@@ -115,6 +118,19 @@ class Exact:
         if not isinstance(wait, ExactDistribution):
             return None
         return wait._variance() + transform_of(law).variance()
+
+    def _over_classes(self, sojourn: Measure) -> Variance | None:
+        """The same for classes that differ in their service, where all who come are served."""
+        means, parts = [], []
+        for name in self.model.classes:
+            own = replace(sojourn, group=name)
+            answer, part = self._partner(own), self._wait_plus_service(own)
+            if not (isinstance(answer, Distribution) and part):
+                return None
+            means.append(answer.mean())
+            parts.append(part)
+        rates = [class_rate(self.model, name) for name in self.model.classes]
+        return Variance.of_mixture(np.array(rates), np.array(means), parts)
 
     def _service_level(self, measure: Measure) -> ServiceLevel:
         waiting, *unserved = map(self.answer, self._parts(measure))

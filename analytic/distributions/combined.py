@@ -81,6 +81,7 @@ class Delayed(Inverted):
             scale=max(given.scale, law.moment(1)),
             support=(low + (0 if residual else law.low), high + law.high),
             singular=given.singular and self._singular_terms(given.singular),
+            corners=law.corners,
             tail=self._asymptote,
         )
         super().__init__(source)

@@ -67,6 +67,8 @@ class Source:
     """Bounds outside which the tail is exactly 1 or 0."""
     tolerance: float = 1e-8
     singular: Callable[[], Singular] | None = None
+    corners: Floats | tuple[()] = ()
+    """Those of a law within the measure, which may be of a kind that `singular` leaves out."""
     ripples_from: float = math.inf
     """From here on, the density may have ripples too fast for an interval's first terms."""
     bandwidth: Callable[[float], float] = lambda _: 0.0
@@ -245,7 +247,8 @@ class Inverted(ExactDistribution):
         return noise
 
     def _corners(self, low: float, high: float) -> Floats:
-        return np.append(self._singular.positions if self._singular else [], self.source.support)
+        known = self._singular.positions if self._singular else []
+        return np.concatenate((known, self.source.corners, self.source.support))
 
     @property
     def _typical(self) -> float:

@@ -1,6 +1,7 @@
 """Saved results, loaded again."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from os import PathLike, fspath
 from typing import Any
@@ -10,13 +11,14 @@ from numpy.typing import ArrayLike
 
 from lindley.files.documents import read_document
 from lindley.model.distribution import (
+    SAME_LEVEL,
     SMALL_TAIL,
     Distribution,
     Fraction,
     JointDistribution,
     MeanOnly,
 )
-from lindley.model.errors import InputError, suggest
+from lindley.model.errors import AccuracyWarning, InputError, suggest
 from lindley.model.measures import FRACTIONS, SERVICE_LEVEL, MeasureError
 from lindley.model.schema.numbers import Floats
 from lindley.model.service_level import ServiceLevel
@@ -29,6 +31,10 @@ from lindley.validation.report.summaries import without_a_run
 
 Path = str | PathLike[str]
 
+_SUM_ROUNDING = 1e-14
+"""Of a running sum of saved probabilities."""
+_LEAST_VARIATION = 1e-6
+"""Below this squared coefficient of variation, two raw moments leave under eight digits."""
 _LEAST_TAIL = 1e-10
 """A saved pmf leaves out up to 1e-12."""
 _MALFORMED = (KeyError, TypeError, ValueError, IndexError, AttributeError)
@@ -84,6 +90,18 @@ class SavedDistribution(Distribution, _Intervals):
         moments: dict[float, Any] = dict(enumerate([1, *self.entry["moments"]]))
         return float(_look_up(moments, order, "the moment")[0])
 
+    def var(self) -> float:
+        """The variance. It warns if it is too small beside the mean for the saved moments."""
+        value = super().var()
+        if not value < _LEAST_VARIATION * self.mean() ** 2:
+            return value
+        if self.integer and not self.sf(len(table := self._table()) - 1):
+            return float(table @ (np.arange(len(table)) - self.mean()) ** 2)
+        if len(set(self.entry.get("quantiles", {}).values())) > 1 or value:
+            message = "the variance is so small beside the mean that the saved moments may lose it"
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        return value
+
     def _table(self) -> Floats:
         return np.array(self.entry["pmf"], dtype=float)
 
@@ -100,7 +118,11 @@ class SavedDistribution(Distribution, _Intervals):
     def _quantile(self, q: Floats) -> Floats:
         saved = {float(level): x for level, x in self.entry.get("quantiles", {}).items()}
         if self.integer and not set(q.tolist()) <= set(saved):
-            found = self._table().cumsum().searchsorted(q - 1e-14)
+            found = (
+                self._table()
+                .cumsum()
+                .searchsorted(q * (1 - _SUM_ROUNDING) - SAME_LEVEL * np.minimum(q, 1 - q))
+            )
             if found.max() < len(self.entry["pmf"]):
                 return found.astype(float)
         return _look_up(saved, q, "the quantile")

@@ -190,6 +190,7 @@ class FiniteTimes:
             most_terms=most_terms(law.microseconds + 0.03 * self.chain.steps + 2e-4 * self.entries),
             budget=self.budget,
             support=(law.low * (mixture.own == "sojourn"), longest - offset),
+            corners=law.corners,
             ripples_from=self.traffic.ripples_from,
             bandwidth=lambda x: self._bandwidth(mixture, x),
             tolerance=1e-6 if law.kinked else 1e-8,

@@ -8,6 +8,7 @@ import pytest
 from continuous_models import MAP, exponential, law, poisson
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 import lindley
 from lindley.analytic.distributions.continuous import Tabulated
@@ -64,6 +65,15 @@ def test_the_top_of_each_jump_gives_its_atom(name, unit):
     time = law("pmf", values=values, p=[0.1, 0.2, 0.6, 0.099999, 1e-6])
     found = solved(arrivals, time, **queue).quantile([0.1, 0.3, 0.9, 0.999999, 0.9999995])
     assert found == pytest.approx(values, rel=1e-11)
+
+
+@pytest.mark.parametrize("name", never_waiting(1))
+def test_an_empty_bin_of_a_histogram(name):
+    arrivals, queue = never_waiting(1)[name]
+    time = stats.rv_histogram(([9, 0, 1], [1, 2, 5, 6]), density=False)()
+    # Inversion does not know a histogram's inner corners, and says that it is rough there.
+    warnings.filterwarnings("ignore", ".*did not converge")
+    assert solved(arrivals, time, **queue).quantile(0.9) == pytest.approx(2, rel=1e-9)
 
 
 @pytest.mark.parametrize("name", never_waiting(1))

@@ -73,6 +73,18 @@ def test_a_light_load_on_a_nearly_constant_service(queue, unit):
     assert solved(poisson(load / unit), time, **queue).var() == close(variance * unit**2)
 
 
+@pytest.mark.parametrize("queue", [{}, {"discipline": "priority", "priority": ["a", "b"]}])
+def test_classes_with_nearly_the_same_constant_service(queue):
+    rate, times = 1e-9, np.array([1, 1 + 2.0**-13])
+    model = lindley.Model(
+        arrivals=[poisson(rate / 2, "a"), poisson(rate / 2, "b")],
+        service={"classes": dict(zip("ab", times.tolist(), strict=True))},
+        queue=queue,
+    )
+    variance = rate * (times**3).mean() / 3 + times.var()
+    assert lindley.solve(model)["sojourn"].var() == close(variance, rel=1e-6)
+
+
 @pytest.mark.parametrize("servers", [1, 3])
 def test_a_long_queue_that_is_nearly_always_full(servers):
     # The free places are geometric.
@@ -114,3 +126,13 @@ def test_what_cannot_be_had_warns():
     busy_period = solved(poisson(1e-11), 1, "busy_period")
     with pytest.warns(lindley.AccuracyWarning, match="the variance"):
         busy_period.var()
+
+
+def test_a_saved_result_says_that_its_moments_lose_the_variance(tmp_path):
+    time = law("uniform", low=1, high=1 + 1e-6)
+    model = lindley.Model(
+        arrivals=poisson(1), service={"time": time}, queue={"servers": 2, "capacity": 2}
+    )
+    lindley.solve(model, measures=["sojourn"]).save(tmp_path / "saved.json")
+    with pytest.warns(lindley.AccuracyWarning, match="the saved moments"):
+        lindley.load_result(tmp_path / "saved.json")["sojourn"].var()
