@@ -13,7 +13,7 @@ import numpy as np
 
 from lindley.model.chain_calls import Move, checked_moves, checked_value, real_number
 from lindley.model.errors import InputError, shown, suggest
-from lindley.model.measures import Measure, MeasureError
+from lindley.model.measures import Measure, MeasureError, without_period
 
 FLOW, TIME_TO, END = "flow", "time_to", "end"
 # A year of quarter hours has 35,136 periods.
@@ -169,6 +169,13 @@ class Chain:
 
     def find_measure(self, name: str, labels: Iterable[str] | None = None) -> Measure:
         """The measure of that name, or an error that suggests one. Without `labels`, any flow."""
+        whole, period = without_period(name)
+        if period is not None:
+            measure = self.find_measure(whole, labels)
+            if period >= len(self.periods) or (measure.base == TIME_TO and measure.group):
+                has = f"its periods are 0 to {len(self.periods) - 1}, and `time_to` is in none"
+                raise MeasureError(has if self.periods else "this chain has no schedule", name)
+            return replace(measure, period=period)
         if labels is None and (flow := re.fullmatch(rf"{FLOW}\[(.+)\]", name, re.DOTALL)):
             return Measure(FLOW, group=flow[1])
         known = {str(measure): measure for measure in self.measure_names(labels or ())}

@@ -1,7 +1,7 @@
 """Measure names, and which measures a model has. `docs/measures.md` gives their meanings."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lindley.model import features
 from lindley.model.arrivals import UNNAMED
@@ -35,21 +35,36 @@ class MeasureError(InputError, KeyError):
     """A measure that a model or a result does not have."""
 
 
+def in_period(name: str, index: int) -> str:
+    return f"{name} in periods[{index}]"
+
+
+def without_period(name: str) -> tuple[str, int | None]:
+    """The inverse of `in_period`, with None for a name that has no period."""
+    parts = re.fullmatch(r"(.+) in periods\[([0-9]+)\]", name, re.DOTALL)
+    return (parts[1], int(parts[2])) if parts else (name, None)
+
+
 @dataclass(frozen=True)
 class Measure:
     """A name taken apart: `base@epoch`, `base[group]` or `base[behind=N]`.
 
     `group` is a class, or for `batch_*` a kind of batch. `behind` picks the customers who have
-    that many after them in their own batch.
+    that many after them in their own batch. Any name may end in ` in periods[I]`, for one period
+    of a schedule, counted from 0.
     """
 
     base: str
     epoch: str | None = None
     group: str | None = None
     behind: int | None = None
+    period: int | None = None
 
     @classmethod
     def parse(cls, name: str) -> "Measure":
+        whole, period = without_period(name)
+        if period is not None:
+            return replace(cls.parse(whole), period=period)
         if not (parts := _NAME.fullmatch(name)):
             raise InputError("is not a measure's name", name)
         if position := re.fullmatch(r"behind=(\d+)", parts["group"] or ""):
@@ -57,10 +72,17 @@ class Measure:
         return cls(parts["base"], parts["epoch"], parts["group"])
 
     def __str__(self) -> str:
+        if self.period is not None:
+            return in_period(str(self.whole), self.period)
         group = self.group if self.behind is None else f"behind={self.behind}"
         return (
             self.base + (f"@{self.epoch}" if self.epoch else "") + (f"[{group}]" if group else "")
         )
+
+    @property
+    def whole(self) -> "Measure":
+        """The same measure over the whole schedule."""
+        return self if self.period is None else replace(self, period=None)
 
     @property
     def headline(self) -> bool:
@@ -71,6 +93,7 @@ class Measure:
             self.base in (by_class if self.group else main)
             and not self.epoch
             and self.behind is None
+            and self.period is None
         )
 
     def integer(self, model: Model) -> bool:

@@ -8,13 +8,15 @@ from typing import Any
 
 from lindley.files.numerals import FULL_DIGITS
 from lindley.files.places import at
+from lindley.model.chain import FLOW, Chain
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, shown
 from lindley.model.measures import FRACTIONS, JOINT, SERVICE_LEVEL, Measure, find_measure
 from lindley.model.schema.numbers import number
 
 _STATISTIC = re.compile(
-    r"(?P<measure>[\w@]+(?:\[.+\])?)\s*(?:\.(?P<kind>[a-z]+)(?P<percent>\d+(?:\.\d+)?)?)?"
+    r"(?P<measure>[\w@]+(?:\[.+\])?(?: in periods\[\d+\])?)"
+    r"\s*(?:\.(?P<kind>[a-z]+)(?P<percent>\d+(?:\.\d+)?)?)?"
     r"\s*(?:\((?P<at>[^()]*)\))?",
     re.IGNORECASE,
 )
@@ -22,6 +24,12 @@ _TARGET = re.compile(r"(.+?)\s*(<=|>=|≤|≥|<|>)\s*([^<>=\]]+?)(%?)")
 _SYNONYMS = {"ppf": "quantile", "≤": "<=", "≥": ">="}
 _PROBABILITIES = ("cdf", "sf", "pmf")
 _FORMS = "waiting.mean, sojourn[voice].p99, waiting.sf(10), waiting.cdf(20) or service_level(20)"
+
+
+def was_observed(answer: Any) -> bool:
+    """False for a measure that a run never saw. A censored one was seen, but has no mean."""
+    unknown = hasattr(answer, "ci") and math.isnan(answer.mean())
+    return not unknown or bool(getattr(answer, "censored", False))
 
 
 @dataclass(frozen=True)
@@ -61,8 +69,13 @@ class Statistic:
         bare = self.kind == "cdf" and self.measure.startswith(SERVICE_LEVEL)
         return f"{self.measure}{'' if bare else '.' + self.kind}({self.at:.15g})"
 
-    def of(self, model: Model) -> "Statistic":
+    def of(self, model: Model | Chain) -> "Statistic":
         """With the measure as this model spells it, if the model has such a number."""
+        if isinstance(model, Chain):
+            measure = model.find_measure(self.measure)
+            if measure.base == FLOW and measure.group and self.kind != "mean":
+                raise InputError(f"is a flow, and has a mean only; write {measure}.mean", str(self))
+            return self
         measure = find_measure(model, self.measure)
         if measure.base in JOINT:
             raise InputError("a joint distribution has no mean; take a class", self.measure)
@@ -90,12 +103,12 @@ class Statistic:
 
     def value(self, answer: Any) -> float:
         """NaN for a measure that a run never observed."""
-        if self.kind == "mean" or (hasattr(answer, "ci") and math.isnan(answer.mean())):
+        if self.kind == "mean" or not was_observed(answer):
             return float(answer.mean())
         return float(getattr(answer, self.kind)(self.at))
 
     def interval(self, estimate: Any, level: float) -> tuple[float, float] | None:
-        if math.isnan(estimate.mean()):
+        if not was_observed(estimate):
             return None
         where = () if self.kind == "mean" else (self.kind, self.at)
         ends = estimate.ci(*where, level=level)

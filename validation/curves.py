@@ -10,12 +10,13 @@ from lindley.model.errors import InputError
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 from lindley.model.service_level import ServiceLevel
+from lindley.model.statistic import was_observed
 from lindley.sim.estimators.estimates import Estimate
 from lindley.sim.estimators.service_level import ServiceLevelEstimate
 from lindley.sim.experiments.steady_state.rare_events.requests import Tails
-from lindley.sim.experiments.steady_state.run import SimulationRun
 from lindley.validation.claims import Claim, ClaimedPoints, Claims
 from lindley.validation.comparing import MOST_CELLS, evaluate, evaluate_tail
+from lindley.validation.observation import FinishedRun
 
 Curve = dict[str, Any]
 """P(X > x) as `simulated`, `low` and `high` at `x`, and as `exact` at `exact_x`; and `integer`."""
@@ -30,13 +31,17 @@ def _short(values: Floats) -> list[float]:
 
 def curve_of(name: str, answer: Any) -> Curve:
     """The curve of one side alone."""
-    if not isinstance(answer, Distribution | ServiceLevel) or np.isnan(answer.mean()):
+    if not isinstance(answer, Distribution | ServiceLevel) or not was_observed(answer):
         raise InputError("has no distribution function to plot", name)
     if isinstance(answer, Estimate | ServiceLevelEstimate):
         return simulated_curve(answer) or {}
     values = answer.waiting if isinstance(answer, ServiceLevel) else answer
     try:
-        x = np.linspace(0, values.quantile([0.99, 1 - 1e-5]), _POINTS).ravel()
+        # A chain's measure may be negative, and its passage may never end.
+        first = min(values.quantile(1e-4), 0) if values.sf(-1e-300) < 1 - 1e-4 else 0
+        ending = max(1 - getattr(values, "never", 0.0), 1e-300)
+        ends = np.nan_to_num(values.quantile(ending * np.array([0.99, 1 - 1e-5])), posinf=1)
+        x = np.linspace(first, ends, _POINTS).ravel()
     except InputError:
         x = np.array(answer.default_points())  # A saved result knows only these.
     x = np.unique(x.round() if values.integer else x)
@@ -45,7 +50,7 @@ def curve_of(name: str, answer: Any) -> Curve:
 
 
 def run_curves(
-    run: SimulationRun,
+    run: FinishedRun,
     measures: Sequence[Measure],
     claims: Claims | None = None,
     tails: Tails | None = None,
@@ -66,11 +71,13 @@ def simulated_curve(
 ) -> Curve | None:
     """The simulated tail, with what is claimed of it, out to the points `far` too."""
     estimate = measured.waiting if isinstance(measured, ServiceLevelEstimate) else measured
-    if np.isnan(estimate.mean()):
+    if not was_observed(estimate):
         return None
     last = estimate.largest
-    even = [np.linspace(0, end, _POINTS // 2) for end in (estimate.quantile(0.99), last)]
-    spread = np.geomspace(max(estimate.quantile(0.9), last / 1e4, 1e-300), max(last, 1e-300), 12)
+    first = min(estimate.landmarks([0])[0], 0)
+    most, nearly_all = np.fmin(estimate.quantile([0.9, 0.99]), last)
+    even = [np.linspace(first, end, _POINTS // 2) for end in (nearly_all, last)]
+    spread = np.geomspace(max(most, last / 1e4, 1e-300), max(last, 1e-300), 12)
     x = estimate.on_grid(np.concatenate([*even, spread, estimate.quantile(_BODY)]))
     said = claim and _claimed_tail(
         claim, x if far is None else np.union1d(x, far), estimate.integer

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from lindley.api.base_plan import Terms, named
 from lindley.api.request import Request
 from lindley.api.simulating import Far, warn_of
-from lindley.api.validation_plan import Plan, Terms, named
+from lindley.api.validation_plan import Plan
 from lindley.model.errors import InputError
 from lindley.model.measures import JOINT
 from lindley.results.documents import Document, noting, simulate_document

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from lindley.api.loading import ModelLike, model_of, words_for
 from lindley.files import places
+from lindley.model.chain import Chain
 from lindley.model.definition import Model
 from lindley.model.measures import Measure, find_measure
 from lindley.model.schema.numbers import number
@@ -20,12 +21,20 @@ def points_of(values: ArrayLike | None, place: str) -> list[float] | None:
 
 
 @dataclass(frozen=True)
-class Request:
-    model: Model
+class BaseRequest:
+    model: Model | Chain
     source: list[str]
     """The model as a command line would name it."""
     measures: list[Measure] | None
     at: list[float] | None
+
+    def options(self) -> dict[str, Any]:
+        return {"measures": self.measures and list(map(str, self.measures)), "at": self.at}
+
+
+@dataclass(frozen=True)
+class Request(BaseRequest):
+    model: Model
 
     @classmethod
     def of(
@@ -33,9 +42,6 @@ class Request:
     ) -> "Request":
         model = model_of(given)
         return cls(model, words_for(given), measures_named(model, measures), points_of(at, "at"))
-
-    def options(self) -> dict[str, Any]:
-        return {"measures": self.measures and list(map(str, self.measures)), "at": self.at}
 
 
 def measures_named(model: Model, names: Sequence[str] | None) -> list[Measure] | None:

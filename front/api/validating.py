@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 from numpy.typing import ArrayLike
 
+from lindley.api.base_plan import Terms
 from lindley.api.loading import ModelLike
 from lindley.api.parameters import RunOptions, documented
 from lindley.api.records_plan import RecordsPlan
 from lindley.api.request import Request
 from lindley.api.running import about_to_write, running
 from lindley.api.simulating import tail_request
-from lindley.api.validation_plan import Plan, Terms
+from lindley.api.validation_plan import Plan
 from lindley.model.errors import InputError
 from lindley.results.types import Validation
 

@@ -11,6 +11,7 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 import lindley
+from lindley.model.chain import Chain
 from lindley.model.definition import Model
 from lindley.model.distribution import json_number
 from lindley.model.errors import AccuracyWarning, Notice
@@ -89,8 +90,14 @@ def simulate_document(
     return run_facts(run) | {"measures": entries} | far
 
 
+def _call(function: str, options: Mapping[str, Any]) -> str:
+    """A chain is made of functions, so only Python can repeat its result."""
+    spelt = {name: name if name == "claims" else repr(value) for name, value in options.items()}
+    return f"lindley.{function}({', '.join(['chain', *map('='.join, spelt.items())])})"
+
+
 def provenance(
-    command: str, model: Model, source: Sequence[str], options: Mapping[str, Any]
+    command: str, model: Model | Chain, source: Sequence[str], options: Mapping[str, Any]
 ) -> Document:
     """What it takes to repeat a result."""
     packages = {name: version(name) for name in ("numpy", "scipy", "simpy", "numba")}
@@ -103,11 +110,12 @@ def provenance(
             words += [flag, ",".join(map(repr, value))] if value else []
         elif value is not None:
             words += [flag, str(value)]
+    given = {name: value for name, value in options.items() if value not in (None, [])}
     return {
         "kind": command,
         "model": model.to_dict(),
-        "options": {name: value for name, value in options.items() if value not in (None, [])},
-        "command": shlex.join(words),
+        "options": given,
+        "command": _call(command, given) if isinstance(model, Chain) else shlex.join(words),
         "versions": {
             "lindley": lindley.__version__,
             "python": platform.python_version(),

@@ -16,15 +16,19 @@ from lindley.model.errors import InputError, NoMethodError, suggest
 from lindley.model.measures import Measure, MeasureError
 from lindley.model.schema.numbers import Floats
 from lindley.model.service_level import ServiceLevel
+from lindley.model.statistic import was_observed
 from lindley.results.documents import Document, as_json
+from lindley.results.periods import Period, period_entries, period_frame, period_table
 from lindley.validation.records.findings import Finding
 from lindley.validation.report.summaries import (
     Table,
     checks_by_measure,
+    is_chain,
     reasons,
     run_line,
     side_names,
     summary_table,
+    title_of,
 )
 
 if TYPE_CHECKING:
@@ -34,7 +38,7 @@ if TYPE_CHECKING:
     from lindley.analytic.solver import Solver
     from lindley.validation.verdict import Check
 
-_HEADLINES = 24
+_HEADLINES, _MOST_PANELS = 24, 6
 _NOT_JSON = (
     dict.fromkeys(
         (".csv", ".tsv", ".xlsx", ".parquet"),
@@ -88,13 +92,18 @@ class Answers:
     at: Sequence[float] | None = None
     chosen: bool = False
     """Whether the user named these measures."""
+    periods: Sequence[tuple[float, float, Sequence[str]]] = ()
+    """Each one's start, end and measures. `get` takes a name with its period."""
 
 
 class _Measures(Result, Mapping[str, Any]):
     def __init__(self, answers: Answers, document: Callable[[], Document]) -> None:
         super().__init__(document)
         self._answers = answers
-        self.load = float(answers.facts["load"])
+        self.load = math.nan if is_chain(answers.facts) else float(answers.facts["load"])
+        self.periods = tuple(
+            Period(index, *each, answers.get) for index, each in enumerate(answers.periods)
+        )
 
     def __getitem__(self, name: str) -> Any:
         return self._answers.get(name)
@@ -115,7 +124,7 @@ class _Measures(Result, Mapping[str, Any]):
             return default
 
     def _headlines(self) -> list[str]:
-        if self._answers.chosen:
+        if self._answers.chosen or is_chain(self._answers.facts):
             return list(self)
         names = [name for name in self if Measure.parse(name).headline]
         return names if len(names) <= _HEADLINES else [name for name in names if "[" not in name]
@@ -128,7 +137,7 @@ class _Measures(Result, Mapping[str, Any]):
             row = {"mean": answer.mean()}
             if isinstance(self, Simulation):
                 row["low"], row["high"] = answer.ci() or (math.nan, math.nan)
-            spread = isinstance(answer, Distribution) and not math.isnan(row["mean"])
+            spread = isinstance(answer, Distribution) and was_observed(answer)
             row["std"] = answer.std() if spread else math.nan
             points = self._answers.at or ()
             curve = spread or isinstance(answer, ServiceLevel)
@@ -141,9 +150,14 @@ class _Measures(Result, Mapping[str, Any]):
         return rows
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each measure but the joint ones: mean, deviation, quantiles, and `at`."""
+        """A row for each measure but the joint ones: mean, deviation, quantiles, and `at`.
+
+        With a schedule, a row for each period.
+        """
         import pandas as pd
 
+        if self.periods:
+            return period_frame(self.periods, self._summaries)
         frame = pd.DataFrame.from_dict(self._summaries(list(self)), orient="index")
         return frame.rename_axis("measure")
 
@@ -151,18 +165,51 @@ class _Measures(Result, Mapping[str, Any]):
         rows = self._summaries(list(self) if everything else self._headlines())
         means = ", ".join(name for name in rows if isinstance(self[name], MeanOnly))
         notes = [f"{means}: {MeanOnly.NOTE}"] * bool(means) + self._footnotes()
+        if self.periods:
+            title = title_of(self._answers.facts)
+            return period_table(
+                title, self.periods, rows, self._summaries, notes, everything=everything
+            )
         return summary_table(self._answers.facts, rows, notes, len(self) - len(rows))
 
     @abstractmethod
     def _footnotes(self) -> list[str]: ...
 
     def plot(self, *measures: str) -> "Figure":
-        """The distribution function and the tail of each measure; by default, of the wait."""
+        """The distribution function and the tail of each measure; by default, of the wait.
+
+        With a schedule, the mean of each measure against time, unless one is not given by period.
+        """
         from lindley.validation.curves import curve_of
         from lindley.validation.report.figures import plot_curves
 
+        if timed := _against_time(measures, self.periods):
+            entries = period_entries(self.periods, lambda name: _mean_entry(self[name]), timed)
+            sides = (None, entries) if isinstance(self, Simulation) else (entries, None)
+            return _plot_periods(timed, *sides, ("exact", "simulated"))
         names = measures or ["waiting" if "waiting" in self else next(iter(self))]
         return plot_curves({name: curve_of(name, self[name]) for name in names})
+
+
+def _mean_entry(answer: Any) -> Document:
+    return {"mean": answer.mean(), "ci": {"mean": answer.ci() if hasattr(answer, "ci") else None}}
+
+
+def _against_time(asked: Sequence[str], periods: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The measures to draw by period; none if there is no schedule, or one asked for has none."""
+    known = list(dict.fromkeys(name for period in periods for name in period))
+    if asked:
+        return list(asked) if set(asked) <= set(known) else []
+    return ([name for name in known if "@" not in name] or known)[:_MOST_PANELS]
+
+
+def _plot_periods(
+    measures: Sequence[str], said: Any, seen: Any, sides: tuple[str, str]
+) -> "Figure":
+    from lindley.validation.report.figures import plot_panels
+    from lindley.validation.report.period_charts import period_chart
+
+    return plot_panels({name: period_chart(name, said, seen, sides) for name in measures})
 
 
 class Solution(_Measures):
@@ -171,7 +218,9 @@ class Solution(_Measures):
     Attributes
     ----------
     load : float
-        The model's load.
+        The model's load; NaN for a chain.
+    periods : sequence of mapping
+        With a schedule, each period's distributions by measure name, and its `start` and `end`.
     method : str
         The method and its published source.
     residual, truncated_mass : float
@@ -192,7 +241,11 @@ class Solution(_Measures):
     ) -> None:
         super().__init__(answers, document)
         self._solver = solver
-        self.method: str = answers.facts["method"]
+
+    @property
+    def method(self) -> str:
+        """The method and its published source."""
+        return str(self._solver.method if self._solver else self._answers.facts["method"])
 
     @property
     def residual(self) -> float:
@@ -234,9 +287,11 @@ class Simulation(_Measures, _Reported):
     Attributes
     ----------
     load : float
-        The model's load.
+        The model's load; NaN for a chain.
+    periods : sequence of mapping
+        With a schedule, each period's distributions by measure name, and its `start` and `end`.
     seed, customers : int
-        The seed that repeats the run, and how many customers it observed.
+        The seed that repeats the run, and how many customers, or jumps of a chain, it observed.
     engine : str
         The engine that ran.
     settled : bool
@@ -359,13 +414,19 @@ class Validation(_Reported):
         return checks_by_measure(self._facts, self.checks, means, everything=everything)
 
     def plot(self, *measures: str) -> "Figure":
-        """Exact over simulated, the tail and the residuals of each measure; by default the wait."""
+        """Exact over simulated, the tail and the residuals of each measure; by default the wait.
+
+        With a schedule, the means against time, unless a measure is not given by period.
+        """
         from lindley.validation.report.figures import plot_curves
 
-        curves = self._document["curves"]
+        document, sides = self._document, side_names(self._facts["against"], self._facts["engine"])
+        said, seen = ((document[side] or {}).get("periods") for side in ("analytic", "simulated"))
+        if timed := _against_time(measures, [each["measures"] for each in seen or said or ()]):
+            return _plot_periods(timed, said, seen, sides)
+        curves = document["curves"]
         names = measures or [name for name in ("waiting", *curves) if name in curves][:1]
         for name in names or ["waiting"]:
             if name not in curves:
                 raise MeasureError(f"has no curve; {suggest(name, curves)}", name)
-        sides = side_names(self._facts["against"], self._facts["engine"])
         return plot_curves({name: curves[name] for name in names}, sides)

@@ -1,6 +1,7 @@
 """What one replication leaves behind: sums that can be added, whatever its length."""
 
 import operator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
@@ -26,7 +27,26 @@ class Sums:
     steps: bool = False
     """Whether no weight lies strictly between two edges."""
 
+    def above(self, x: Floats) -> Floats:
+        """The weight above any points, if it all lies on its own edges."""
+        assert self.edges is not None
+        return np.append(self.weight, self.cells)[self.edges.searchsorted(x, side="right")]
+
+    @staticmethod
+    def merged(parts: Sequence["Sums"]) -> "Sums":
+        """The sum of any number that each have their own edges, with all their weight on them."""
+        every = np.concatenate([part.edges for part in parts])  # type: ignore[misc]
+        edges, places = np.unique(every, return_inverse=True)
+        masses = np.concatenate([-np.diff(part.cells, prepend=part.weight) for part in parts])
+        beyond = sum(part.cells[-1] if len(part.cells) else part.weight for part in parts)
+        from_each = np.append(np.bincount(places, masses, len(edges)), beyond)[::-1].cumsum()[::-1]
+        observations = sum(part.observations for part in parts)
+        powers = np.sum([part.powers for part in parts], axis=0)
+        return Sums(float(from_each[0]), observations, powers, from_each[1:], edges, steps=True)
+
     def __add__(self, other: "Sums") -> "Sums":
+        if self.steps:
+            return Sums.merged([self, other])
         return Sums(
             self.weight + other.weight,
             self.observations + other.observations,
@@ -90,6 +110,8 @@ class Tally:
     controls: ControlSums | None = None
 
     def __add__(self, other: "Tally") -> "Tally":
-        added = {name: sums + other.measures[name] for name, sums in self.measures.items()}
+        added = dict(self.measures)
+        for name, sums in other.measures.items():
+            added[name] = added[name] + sums if name in added else sums
         controls = self.controls and other.controls and self.controls + other.controls
         return Tally(added, self.totals + other.totals, controls)

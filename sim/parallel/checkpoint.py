@@ -1,6 +1,7 @@
 """Finished work kept in a folder, so that an interrupted run can resume."""
 
 import hashlib
+import inspect
 import io
 import json
 import pickle
@@ -16,6 +17,7 @@ import cloudpickle
 import numpy as np
 
 from lindley.files.writing import write_atomically
+from lindley.model.chain import Chain
 from lindley.model.definition import Model
 from lindley.model.schema.spec import PythonObject
 from lindley.sim.collectors.tally import ControlSums, Sums, Tally
@@ -32,16 +34,29 @@ def _python_objects(value: Any) -> Iterator[Any]:
             yield from _python_objects(item)
 
 
-def key_of(model: Model, *settings: Any) -> str:
+def _source(function: Any) -> str:
+    """A function from a module is pickled by its name, which an edit does not change."""
+    try:
+        return inspect.getsource(inspect.getmodule(function) or function)
+    except (OSError, TypeError):
+        return ""
+
+
+def key_of(model: Model | Chain, *settings: Any) -> str:
     """A name for one piece of work: only the very same work finds it again."""
     table = model.to_dict()
     digest = hashlib.sha256(repr((_LAYOUT_VERSION, version("lindley"), table, settings)).encode())
-    for plugged_in in _python_objects(table):
+    objects = list(_python_objects(table))
+    if isinstance(model, Chain):
+        functions = [model.transitions, *model.measures.values(), *model.time_to.values()]
+        imported = [each for each in functions if getattr(each, "__module__", "") != "__main__"]
+        objects += [model, *map(_source, imported)]
+    for plugged_in in objects:
         try:
             digest.update(cloudpickle.dumps(plugged_in))
         except (TypeError, pickle.PicklingError):
             digest.update(secrets.token_bytes())  # What cannot be compared never matches.
-    if rows := model.trace:
+    if isinstance(model, Model) and (rows := model.trace):
         for column in (rows.times, rows.classes, rows.service):
             digest.update(b"" if column is None else column.tobytes())
     return digest.hexdigest()[:32]
@@ -105,6 +120,8 @@ def _packed(tally: Tally) -> bytes:
     for index, sums in enumerate(tally.measures.values()):
         arrays[f"head{index}"] = [sums.weight, sums.observations, *sums.powers]
         arrays[f"cells{index}"] = sums.cells
+        if sums.edges is not None:
+            arrays[f"edges{index}"] = sums.edges
     if tally.controls:
         arrays |= {f"control_{name}": sums for name, sums in vars(tally.controls).items()}
     content = io.BytesIO()
@@ -118,6 +135,7 @@ def _unpacked(content: bytes) -> Tally:
         measures = {}
         for index, name in enumerate(names):
             head = arrays[f"head{index}"]
-            measures[name] = Sums(head[0], head[1], head[2:], arrays[f"cells{index}"])
+            cells, edges = arrays[f"cells{index}"], arrays.get(f"edges{index}")
+            measures[name] = Sums(head[0], head[1], head[2:], cells, edges, edges is not None)
         kept = {name[8:]: arrays[name] for name in arrays if name.startswith("control_")}
         return Tally(measures, arrays["totals"], ControlSums(**kept) if kept else None)

@@ -91,3 +91,15 @@ def plot_curves(curves: Mapping[str, Points], names: Names = ("exact", "simulate
             for axes in row[len(charts) :]:
                 axes.set_axis_off()
     return figure
+
+
+def plot_panels(charts: Mapping[str, Chart]) -> Figure:
+    """Charts under their titles, one above the other, on one horizontal scale."""
+    figure = new_figure(figsize=(6.4, 0.5 + 2.1 * len(charts)), layout="constrained")
+    with styled():
+        column = figure.subplots(len(charts), sharex=True, squeeze=False)[:, 0]
+        for axes, (title, chart) in zip(column, charts.items(), strict=True):
+            draw(axes, chart)
+            axes.set_title(title, loc="right")
+            axes.label_outer()
+    return figure

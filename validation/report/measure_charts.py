@@ -48,7 +48,8 @@ def _body(points: Points) -> float:
 
 def distribution(points: Points, names: Names) -> Chart:
     marks, end = _marks(points, names, tail=False), _body(points)
-    limits = (-0.02 * end, end), (0.0, 1.02)
+    first = min(*points.get("x", points.get("exact_x"))[:1], 0)
+    limits = (first - 0.02 * (end - first), end), (0.0, 1.02)
     return Chart(marks, "x", "P(X ≤ x)", *limits, integer=points["integer"], legend="lower right")
 
 

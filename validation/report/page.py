@@ -1,16 +1,20 @@
 """The HTML report. It depends on the saved document alone, so it can be made again."""
 
+import json
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
+from textwrap import shorten
 from typing import Any
 
 import jinja2
 
-from lindley.model.measures import Measure
+from lindley.model.measures import Measure, in_period
 from lindley.model.writing import toml_text
 from lindley.validation.report import summaries as tables
 from lindley.validation.report.charts import Chart
 from lindley.validation.report.measure_charts import Names, charts_of
+from lindley.validation.report.period_charts import names_by_period, period_chart
 from lindley.validation.report.svg import image
 from lindley.validation.report.time_lines import time_line_image
 from lindley.validation.report.trace_charts import trace_charts
@@ -24,6 +28,9 @@ _MOST_OPEN, _MOST_TIME_LINES = 16, 4
 
 def model_text(table: Document) -> str:
     """The model as a file would hold it, with very long values cut."""
+    if tables.is_chain({"model": table}):  # Its functions are only named.
+        lines = (f"{key} = {json.dumps(value)}" for key, value in table.items() if value)
+        return "\n".join(shorten(line, _LONGEST_VALUE, placeholder=" ...") for line in lines)
     return toml_text(table, longest=_LONGEST_VALUE)
 
 
@@ -70,14 +77,38 @@ def _measures(document: Document, checks: list[Check], names: Names) -> list[dic
     return sections
 
 
-def template(name: str) -> jinja2.Template:
+def _periods(document: Document, checks: list[Check], names: Names) -> list[dict[str, Any]]:
+    """For each measure that is given by period, its chart against time and its rows."""
+    said, seen = (
+        (document.get("analytic") or {}).get("periods"),
+        _simulated(document).get("periods"),
+    )
+    grouped, sections = tables.by_measure(checks), []
+    for name in names_by_period(seen, said)[:_MOST_DRAWN]:
+        rows = []
+        for index, period in enumerate(seen or said or ()):
+            own = grouped.get(in_period(name, index), [])
+            row = {"index": index, "start": period["start"], "end": period["end"]}
+            row["entry"] = period["measures"].get(name, {}) if seen else {}
+            row["mean"] = next((check for check in own if check.statistic == "mean"), None)
+            row["verdict"] = tables.measure_verdict(own, document["against"]) if own else None
+            rows.append(row)
+        failing = [row for row in rows if row["verdict"] == "disagree"]
+        figure = image(period_chart(name, said, seen, names))
+        listed = rows if len(rows) <= _MOST_CHECKS else (failing or rows)[:_MOST_CHECKS]
+        sections.append({"name": name, "figure": figure, "rows": listed, "failing": len(failing)})
+    return sections
+
+
+def template(name: str, *, signed: bool = False) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": tables.number_text, "interval": tables.interval_text}
+    interval = partial(tables.interval_text, signed=signed)
+    environment.filters |= {"number": tables.number_text, "interval": interval}
     return environment.get_template(name)
 
 
@@ -86,7 +117,7 @@ def render(document: Document) -> str:
     simulated = _simulated(document)
     names = tables.side_names(document.get("against", "exact"), simulated["engine"])
     time_lines = document.get("records", {}).get("time_lines", [])[:_MOST_TIME_LINES]
-    return template("report.html").render(
+    return template("report.html", signed=tables.is_chain(document)).render(
         document=document,
         simulated=simulated,
         said=names[0],
@@ -96,7 +127,8 @@ def render(document: Document) -> str:
         failures=sorted((c for c in checks if c.verdict == "disagree"), key=lambda c: -c.severity),
         identities=[check for check in checks if check.law],
         measures=_measures(document, checks, names),
-        who_counts=tables.who_counts(list(simulated["measures"])),
+        who_counts=tables.who_counts(document, list(simulated["measures"])),
+        periods=_periods(document, checks, names),
         time_lines=list(map(time_line_image, time_lines)),
         trace_figures=_images(
             trace_charts(document.get("trace", {}), document["curves"].get("waiting"))

@@ -62,13 +62,23 @@ def number_text(value: Any, digits: int = 6) -> str:
     return f"{value:.0f}" if 10**digits <= abs(value) < 1e10 else f"{value:.{digits}g}"
 
 
-def interval_text(ends: Sequence[Any] | None) -> str:
+def interval_text(ends: Sequence[Any] | None, signed: bool = False) -> str:
+    """Unless the number is `signed`, a part below 0 is only an allowance, and is not shown."""
     if not ends or math.isnan(float(ends[0])):
         return ""
-    return f"[{number_text(max(float(ends[0]), 0), 5)}, {number_text(ends[1], 5)}]"
+    low = float(ends[0]) if signed or float(ends[1]) < 0 else max(float(ends[0]), 0)
+    return f"[{number_text(low, 5)}, {number_text(ends[1], 5)}]"
+
+
+def is_chain(facts: Mapping[str, Any]) -> bool:
+    """Whether these are the facts, or the document, of a user's chain. Only a queue has a load."""
+    model = facts.get("model")
+    return "transitions" in model if isinstance(model, Mapping) else facts.get("load", 0) is None
 
 
 def title_of(facts: Mapping[str, Any]) -> str:
+    if is_chain(facts):
+        return facts.get("name") or "Markov chain"
     load = f"load {number_text(facts['load'], 4)}"
     return f"{facts['name']} ({load})" if facts.get("name") else load.capitalize()
 
@@ -88,6 +98,10 @@ def run_line(facts: Mapping[str, Any]) -> str:
     if facts["engine"] == "exact":
         return "Nothing was simulated"
     customers, count, engine = f"{facts['customers']:,}", facts["replications"], facts["engine"]
+    if engine == "jump":
+        warm_up = f", each after {facts['warm_up']:,}+ of warm-up" * bool(facts["warm_up"])
+        paths = f"; {facts['paths']:,} paths from the start" * bool(facts["paths"])
+        return f"{customers} jumps in {count} replications{warm_up}{paths}; seed {facts['seed']}"
     if engine == "records" and count == 1:
         return f"{customers} records of a replay"
     if engine == "records":
@@ -116,19 +130,20 @@ def summary_table(
         [
             name,
             number_text(row["mean"], 6 if intervals else 9),
-            *([interval_text((row["low"], row["high"]))] if intervals else []),
+            *([interval_text((row["low"], row["high"]), is_chain(facts))] if intervals else []),
             *(number_text(row[key], 4 if intervals else 6) for key in others),
         ]
         for name, row in summaries.items()
     ]
     header = ["measure", "mean", *["95% interval"] * intervals, *others]
     more = [f"{hidden} more measures: --all, --json or to_frame()"] * (hidden > 0)
-    return Table(title_of(facts), header, rows, [*who_counts(list(summaries)), *notes, *more])
+    counted = who_counts(facts, list(summaries))
+    return Table(title_of(facts), header, rows, [*counted, *notes, *more])
 
 
-def who_counts(names: Sequence[str]) -> list[str]:
+def who_counts(facts: Mapping[str, Any], names: Sequence[str]) -> list[str]:
     """Where some customers are not served, whom the rows of a table count."""
-    bases = {Measure.parse(name).base for name in names}
+    bases = set() if is_chain(facts) else {Measure.parse(name).base for name in names}
     times = [base for base in ("waiting", "sojourn") if base in bases]
     notes = []
     if times and bases & {*FRACTIONS, SERVICE_LEVEL}:
@@ -162,12 +177,12 @@ def by_measure(checks: Sequence["Check"]) -> dict[str, list["Check"]]:
     return grouped
 
 
-def check_cells(check: "Check") -> list[str]:
+def check_cells(check: "Check", signed: bool) -> list[str]:
     return [
         number_text(check.analytic, 6 if check.exact is None else 8),
         number_text(check.exact, 8),
         number_text(check.simulated),
-        interval_text(check.ci),
+        interval_text(check.ci, signed),
     ]
 
 
@@ -180,14 +195,23 @@ def measure_verdict(checks: Sequence["Check"], against: str) -> str:
     return "inconclusive" if word == "agree" and not sure else word
 
 
-def measure_row(name: str, checks: Sequence["Check"], against: str) -> list[str]:
+def measure_row(name: str, checks: Sequence["Check"], against: str, signed: bool) -> list[str]:
     mean = next((check for check in checks if check.statistic in ("mean", "value")), None)
     return [
         name,
-        *(check_cells(mean) if mean else [""] * 4),
+        *(check_cells(mean, signed) if mean else [""] * 4),
         str(len(checks)),
         measure_verdict(checks, against),
     ]
+
+
+def _periods_row(name: str, periods: Sequence[Sequence["Check"]], against: str) -> list[str]:
+    """A claim must be confirmed in every period, and the solver in any."""
+    words = {measure_verdict(checks, against) for checks in periods}
+    order = ("inconclusive", "agree") if against == "claimed" else ("agree", "inconclusive")
+    word = next(word for word in ("disagree", *order) if word in words)
+    title = f"{name}, in {len(periods)} period{'s' * (len(periods) > 1)}"
+    return [title, *[""] * 4, str(sum(map(len, periods))), word]
 
 
 def checks_by_measure(
@@ -199,8 +223,12 @@ def checks_by_measure(
 ) -> Table:
     """The means of the main measures and of any that fail, and one line for the rest."""
     grouped, against = by_measure(checks), facts["against"]
+    periods: dict[str, list[list[Check]]] = {}
+    for name in () if everything else list(grouped):
+        if (measure := Measure.parse(name)).period is not None:
+            periods.setdefault(str(measure.whole), []).append(grouped.pop(name))
     names = list(grouped)
-    if not everything and len(names) > 10:
+    if not everything and len(names) > 10 and not is_chain(facts):
         main = [name for name in names if Measure.parse(name).headline]
         main = main if len(main) <= _MOST_ROWS else [name for name in main if "[" not in name]
         telling = (
@@ -210,7 +238,7 @@ def checks_by_measure(
             :_MOST_FAILURES
         ]
         names = [name for name in names if name in main or name in failing]
-    rows = [measure_row(name, grouped[name], against) for name in names]
+    rows = [measure_row(name, grouped[name], against, is_chain(facts)) for name in names]
     if rest := [check for name in grouped if name not in names for check in grouped[name]]:
         rows.append(
             [
@@ -220,8 +248,9 @@ def checks_by_measure(
                 worst_of(rest),
             ]
         )
+    rows += [_periods_row(name, own, against) for name, own in periods.items()]
     for name, row in unjudged.items():
-        ends = interval_text((row["low"], row["high"]))
+        ends = interval_text((row["low"], row["high"]), is_chain(facts))
         rows.append([name, "", "", number_text(row["mean"]), ends, "", ""])
     if laws := [check for check in checks if check.law]:
         rows.append(["identities", *[""] * 4, str(len(laws)), worst_of(laws)])
@@ -231,7 +260,7 @@ def checks_by_measure(
     most = None if everything else 0 if findings else _MOST_FAILURES
     notes = [f"{each['rule']}: {each['message']}" for each in findings[1:]]
     notes += [f"fails: {check}" for check in failed[:most]]
-    notes += who_counts([*names, *unjudged])
+    notes += who_counts(facts, [*names, *unjudged])
     notes += [f"far tail: {check}" for check in checks if check.statistic == "tail"]
     notes += reasons(
         {c.measure: c.note for c in checks if c.note and c.measure in names and not c.malformed}
