@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from lindley.analytic import effort
 from lindley.analytic.choice import solver_for
 from lindley.analytic.distributions.continuous import ExactDistribution
 from lindley.analytic.numerics.variances import Variance
@@ -67,6 +68,7 @@ class Exact:
     def answer(self, measure: Measure) -> Answer:
         if measure not in self._answers:
             self.require(measure)
+            effort.begin(str(measure))
             compute = self._service_level if measure.base == SERVICE_LEVEL else self.solver.answer
             self._answers[measure] = answer = compute(measure)
             if measure.base == "sojourn" and isinstance(answer, ExactDistribution):
@@ -84,6 +86,7 @@ class Exact:
         entries = {}
         for measure in measures:
             answer = self.answer(measure)
+            effort.begin(f"{measure}, measure {len(entries) + 1} of {len(measures)}")
             entries[str(measure)] = entry = answer.to_dict(at)
             if isinstance(answer, Distribution) and answer.integer:
                 self._require_identity(of_table(measure, answer, np.array(entry["pmf"])))

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lindley.analytic import effort
 from lindley.analytic.distributions.asymptotes import Tail
 from lindley.analytic.distributions.continuous import ExactDistribution
 from lindley.analytic.distributions.quantiles import Level
@@ -16,6 +17,7 @@ from lindley.analytic.error_budget import ErrorBudget
 from lindley.analytic.numerics.arrays import ScalarTransform
 from lindley.analytic.numerics.cauchy_moments import CauchyContour
 from lindley.analytic.numerics.laplace_inversion import (
+    FIRST_TERMS,
     SMALLEST,
     TAIL_ACCURACY,
     BromwichContour,
@@ -31,6 +33,8 @@ from lindley.model.schema.numbers import Floats
 LONGEST_HEAVY_TABLE = 4**7
 _SHIFTS = np.array([0.97, 0.75, 0.5, 0.25])
 """How far a contour may move to the left, as shares of the decay rate."""
+_TERMS_ALLOWED = (8 * FIRST_TERMS, 512 * FIRST_TERMS)
+"""The bounds on the most terms of one interval, however dear or cheap each is."""
 _USUAL_NOISE = 1e-13
 """The relative error of a transform's value."""
 _SOUND_NOISE = 1e-6
@@ -60,7 +64,8 @@ class Source:
     """A typical value."""
     decay: float
     """The transform is analytic to the right of minus this."""
-    most_terms: int
+    microseconds: float
+    """What one point of the transform costs."""
     budget: ErrorBudget
     integer: bool = False
     support: tuple[float, float] = (0.0, math.inf)
@@ -180,6 +185,8 @@ class Inverted(ExactDistribution):
 
     def _inverted(self, contour: BromwichContour, bottom: float) -> InversionInterval:
         source = self.source
+        effort.require(effort.inverting(source.microseconds), f"the distribution of {source.name}")
+        effort.begin(f"the distribution of {source.name} beyond {bottom:.3g}")
         corners = Corners(self._singular, contour) if self._singular else None
         return InversionInterval(
             source.laplace,
@@ -189,7 +196,7 @@ class Inverted(ExactDistribution):
             tolerance=source.tolerance,
             relative=bool(contour.shift or (source.decay and source.singular)),
             fewest=math.ceil(source.bandwidth(bottom) * contour.period / math.pi),
-            most=source.most_terms,
+            most=int(np.clip(effort.affordable(source.microseconds), *_TERMS_ALLOWED)),
             before=self._interval(_power_of(bottom)) if bottom >= source.ripples_from else None,
         )
 

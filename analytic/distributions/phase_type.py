@@ -19,7 +19,7 @@ from lindley.analytic.distributions.inverted import Inverted, Source
 from lindley.analytic.distributions.quantiles import Level
 from lindley.analytic.distributions.tables import printed_length, warn_of_cut
 from lindley.analytic.error_budget import ErrorBudget
-from lindley.analytic.numerics.laplace_inversion import SMALLEST, most_terms
+from lindley.analytic.numerics.laplace_inversion import SMALLEST
 from lindley.analytic.numerics.poisson import poisson_span, poisson_window
 from lindley.analytic.numerics.precision import HUGE
 from lindley.analytic.numerics.variances import Variance
@@ -122,7 +122,7 @@ def _by_inversion(
         contour=lambda order: None,
         scale=scale,
         decay=0.0,
-        most_terms=most_terms(1e6 * seconds),
+        microseconds=1e6 * seconds,
         budget=ErrorBudget(),
     )
     inverted = Inverted(source)

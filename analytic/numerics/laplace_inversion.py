@@ -244,8 +244,3 @@ def _filters(count: int) -> tuple[Floats, Floats]:
     k = (np.arange(count) + 0.5) / count
     fine = scipy.special.erfc(5.4 * (2 * k - 1)) / 2
     return fine, fine - scipy.special.erfc(5.2 * (8 / 3 * k - 1)) / 2
-
-
-def most_terms(microseconds: float) -> int:
-    """The terms that one interval may have, at this cost each: about a second's worth."""
-    return int(min(max(1e6 / microseconds, 8 * FIRST_TERMS), 512 * FIRST_TERMS))

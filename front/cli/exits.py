@@ -13,6 +13,7 @@ from typing import Any
 import typer
 
 from lindley.cli import INTERRUPTED
+from lindley.cli.heartbeat import heartbeat
 from lindley.model.errors import AccuracyWarning, InputError, NoMethodError, Notice
 
 BAD_INPUT, NO_METHOD, FAULT, BROKEN_PIPE = 2, 4, 70, 141
@@ -74,7 +75,7 @@ def exiting(source: str) -> Iterator[None]:
         for category in (Notice, AccuracyWarning):
             warnings.simplefilter("once", category)
         try:
-            with _interruptible():
+            with _interruptible(), heartbeat(say):
                 yield
                 sys.stdout.flush()
             return

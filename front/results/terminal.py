@@ -1,9 +1,7 @@
 """Tables on a terminal. Everything that a user named is shown as plain text."""
 
-from rich import box
-from rich.console import Console
-from rich.table import Table as RichTable
-from rich.text import Text
+import os
+import sys
 
 from lindley.validation.report.summaries import Table
 
@@ -18,10 +16,21 @@ _COLOURS = {
 
 
 def show(table: Table) -> None:
+    # Rich takes long to import, so it is asked only where it might find a terminal.
+    maybe = sys.stdout.isatty() or {"FORCE_COLOR", "TTY_COMPATIBLE"} & os.environ.keys()
+    if not (maybe and _shown_in_colour(table)):
+        print(table.as_text())
+
+
+def _shown_in_colour(table: Table) -> bool:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table as RichTable
+    from rich.text import Text
+
     console = Console(highlight=False)
     if not console.is_terminal:
-        print(table.as_text())
-        return
+        return False
     console.print(Text(table.title, "bold"), end="\n\n")
     grid = RichTable(box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), pad_edge=False, show_edge=False)
     for column, name in enumerate(table.header):
@@ -37,3 +46,4 @@ def show(table: Table) -> None:
         console.print(
             Text.assemble("\n", (f"Verdict: {word}.", f"bold {_COLOURS[word]}"), f" {reason}")
         )
+    return True

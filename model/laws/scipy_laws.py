@@ -112,7 +112,7 @@ class Variable:
         """What SciPy says, which for some laws and parameters is wrong."""
         return float(_quietly(self._given.mean)())
 
-    def draw(self, count: int, rng: np.random.Generator) -> Any:
+    def draw(self, count: int, rng: "np.random.Generator") -> Any:
         if self._unshifted:
             return self._unshifted.rvs(size=count, random_state=rng) + self._shift
         if self._family:

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lindley.analytic import effort
 from lindley.analytic.chains.gth import gth
 from lindley.analytic.chains.newton import horner
 from lindley.analytic.chains.transient import occupation_times
@@ -64,6 +65,9 @@ class FiniteChain:
         self.step = self.D / self.theta
         self.step[0] += np.eye(D.shape[1])
         A, during = counted or self._arrivals_in_service()
+        # Each level is joined to all that a service can reach, here and in the checks below.
+        operations = capacity * len(A) * D.shape[1] ** 2 * (8 + D.shape[1])
+        effort.require(operations / 1e9, "the chain at departures", "lower the capacity")
         idle = occupation_times(D[0], D[1:].sum(axis=(0, 2)))
         first = idle @ self.D
         first[0] = 0

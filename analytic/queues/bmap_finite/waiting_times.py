@@ -24,7 +24,6 @@ from lindley.analytic.error_budget import ErrorBudget
 from lindley.analytic.laws.transforms import TaylorNearZero, Transform
 from lindley.analytic.numerics.arrays import Array, Complexes, in_chunks
 from lindley.analytic.numerics.cauchy_moments import CauchyContour, cauchy_contours, within
-from lindley.analytic.numerics.laplace_inversion import most_terms
 from lindley.analytic.numerics.singularities import Singular, total
 from lindley.analytic.numerics.variances import Variance
 from lindley.analytic.queues.bmap_finite.embedded_chain import FiniteChain, capped, convolve
@@ -187,7 +186,7 @@ class FiniteTimes:
             contour=cauchy_contours(light) if law.abscissa else heavy,
             scale=scale,
             decay=0.0,
-            most_terms=most_terms(law.microseconds + 0.03 * self.chain.steps + 2e-4 * self.entries),
+            microseconds=law.microseconds + 0.03 * self.chain.steps + 2e-4 * self.entries,
             budget=self.budget,
             support=(law.low * (mixture.own == "sojourn"), longest - offset),
             corners=law.corners,

@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from lindley.analytic import effort
 from lindley.analytic.numerics.arrays import Complexes, deficits
 from lindley.analytic.numerics.cauchy_integral import SIZE, CauchyIntegral, Samples, sampled
 from lindley.analytic.numerics.singularities import Singular, total
@@ -22,10 +23,8 @@ from lindley.analytic.queues.gi_g_1.walk_step import WalkStep
 from lindley.model.errors import NoMethodError
 from lindley.model.schema.numbers import Floats
 
-_MICROSECONDS = 1e6
-"""What the integrand may cost."""
 _FEW_PANELS = 1500
-"""So many it may always have."""
+"""The integrand may have so many, whatever they cost."""
 _MOST_OCTAVES = 700
 _MOMENT_GAIN = 1e-15
 """An octave that changes the transform near 0 by less changes no moment."""
@@ -105,7 +104,9 @@ class Integrand:
     def _sample(self) -> tuple[Samples, bool]:
         step, rate = self.step, 1 / self.step.arrival.moment(1)
         each = 0.3 + step.microseconds + 0.05 * np.count_nonzero(self._weights)
-        most = _FEW_PANELS if self._for_moments else max(_MICROSECONDS / SIZE / each, _FEW_PANELS)
+        most = (
+            _FEW_PANELS if self._for_moments else max(effort.affordable(SIZE * each), _FEW_PANELS)
+        )
         noise = 1e-11 + 1e-13 / (1 - step.load)
         lowest = min(self.shift / 50 or 1e-14 * self.origin, rate / 2)
         edges = np.r_[0, rate * 2.0 ** np.arange(-math.ceil(math.log2(rate / lowest)), 1)]

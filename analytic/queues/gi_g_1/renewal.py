@@ -45,8 +45,10 @@ class RenewalSolver(Solver):
         return not self._has_own(self._plain(measure))
 
     def _computed(self, measure: Measure) -> Answer:
-        own = self._has_own(measure)
-        return super()._computed(measure) if own else self._by_phases.answer(measure)
+        return super()._computed(measure) if self._has_own(measure) else self._requested(measure)
+
+    def _requested(self, measure: Measure) -> Answer:
+        return self._by_phases.answer(measure)
 
     @property
     def matrices(self) -> Mapping[str, Floats]:

@@ -15,6 +15,8 @@ from lindley.analytic.distributions.continuous import ExactDistribution, Shifted
 from lindley.analytic.distributions.deferred import Deferred
 from lindley.analytic.distributions.inverted import Inverted
 from lindley.analytic.laws.registry import transform_of
+from lindley.analytic.laws.transforms import GammaTransform
+from lindley.analytic.queues.gi_g_1.erlang_counts import arrivals_during
 from lindley.analytic.queues.gi_g_1.lattice import InSlots, common_span
 from lindley.analytic.queues.gi_g_1.renewal import RenewalSolver
 from lindley.analytic.queues.gi_g_1.waiting_time import (
@@ -94,6 +96,17 @@ class GiG1Solver(RenewalSolver):
             return self._slots.solver.answer(measure)
         present = self._load * (measure.base == "in_system")  # Nobody waits.
         return Tabulated(np.ones(1) if measure.epoch else np.array([1 - present, present]))
+
+    def _requested(self, measure: Measure) -> Answer:
+        law = self.arrival
+        erlang = isinstance(law, GammaTransform) and float(law.shape).is_integer()
+        if not (erlang and measure.epoch and self._step.decay and len(self._waits) == 1):
+            return super()._requested(measure)
+        assert isinstance(law, GammaTransform)
+        time = self._waits[0]
+        if measure.base == "in_system":
+            time = Delayed("sojourn", time, self._service, residual=False)
+        return arrivals_during(str(measure), time.source, int(law.shape), law.abscissa)
 
     def _mean_stay(self, count: Measure) -> float:
         return self._mean("waiting") + self._service.moment(1) * (count.base == "in_system")

@@ -17,7 +17,6 @@ from lindley.analytic.distributions.inverted import Inverted, Source
 from lindley.analytic.distributions.quantiles import Level
 from lindley.analytic.error_budget import ErrorBudget
 from lindley.analytic.numerics.cauchy_moments import CauchyContour, cauchy_contours, within
-from lindley.analytic.numerics.laplace_inversion import most_terms
 from lindley.analytic.numerics.precision import MOMENT_ACCURACY, RARELY_POSITIVE
 from lindley.analytic.numerics.singularities import SAME_POSITION
 from lindley.analytic.numerics.variances import Variance
@@ -40,7 +39,7 @@ def waits(step: WalkStep, budget: ErrorBudget) -> list[Inverted]:
         contour=lambda _: None,
         scale=1 / step.decay if step.decay else mean / max(1 - step.load, 1e-12),
         decay=step.decay,
-        most_terms=most_terms(step.service.microseconds),
+        microseconds=step.service.microseconds,
         budget=budget,
         support=(0.0, 0.0),
         tolerance=1e-6 if step.kinked else 1e-8,
@@ -84,7 +83,7 @@ class _Wait(Inverted):
             contour=cauchy_contours(
                 lambda n: CauchyContour(factor.laplace, within(0.98 * step.decay, n), n)
             ),
-            most_terms=most_terms(50.0),
+            microseconds=50.0,
             support=(0.0, math.inf),
             singular=cache(factor.corners) if step.kinked else None,
         )

@@ -15,7 +15,6 @@ from lindley.analytic.distributions.continuous import ExactDistribution
 from lindley.analytic.distributions.inverted import Inverted, Source
 from lindley.analytic.distributions.quantiles import Level
 from lindley.analytic.numerics.arrays import Array, Complexes, ScalarTransform, in_chunks
-from lindley.analytic.numerics.laplace_inversion import most_terms
 from lindley.analytic.numerics.matrix_functions import Spectra
 from lindley.analytic.numerics.singularities import SAME_POSITION, Singular
 from lindley.analytic.numerics.variances import Variance
@@ -113,7 +112,7 @@ class MasBusyPeriod(ExactDistribution):
             contour=workload.cauchy_contours(self._laplace, self._decay, scaling=scaling, extra=0),
             scale=self.mean() / unit,
             decay=self._decay * unit,
-            most_terms=most_terms(busy_microseconds(traffic)),
+            microseconds=busy_microseconds(traffic),
             budget=workload.budget,
             integer=bool(self._span),
             tolerance=1e-6 if traffic.kinked else 1e-8,

@@ -25,7 +25,6 @@ from lindley.analytic.distributions.continuous import ExactDistribution
 from lindley.analytic.distributions.inverted import Inverted
 from lindley.analytic.laws.batch_sizes import Element
 from lindley.analytic.numerics.arrays import Array, Complexes
-from lindley.analytic.numerics.laplace_inversion import most_terms
 from lindley.analytic.numerics.matrix_functions import Spectra
 from lindley.analytic.numerics.singularities import SAME_POSITION, lattice_span
 from lindley.analytic.numerics.variances import Variance
@@ -119,7 +118,7 @@ class LatticeTime(ExactDistribution):
                 laplace=laplace,
                 scale=source.scale / lattice.span,
                 decay=source.decay * lattice.span,
-                most_terms=most_terms(30 * lattice.traffic.microseconds),
+                microseconds=30 * lattice.traffic.microseconds,
                 integer=True,
                 support=(0.0, math.inf),
                 singular=None,

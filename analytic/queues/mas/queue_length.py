@@ -13,11 +13,12 @@ from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
+from lindley.analytic import effort
 from lindley.analytic.arrivals.domains import PointValues, entries_per_point
 from lindley.analytic.distributions.inverted import Inverted, Source
 from lindley.analytic.numerics.arrays import Array, Complexes, ScalarTransform, in_chunks
 from lindley.analytic.numerics.cauchy_moments import CauchyContour
-from lindley.analytic.numerics.laplace_inversion import SMALLEST, BromwichContour, most_terms
+from lindley.analytic.numerics.laplace_inversion import SMALLEST, BromwichContour
 from lindley.analytic.numerics.matrix_functions import Spectra
 from lindley.analytic.queues.mas.workload import (
     ROUGHLY,
@@ -162,7 +163,7 @@ class Counts:
             contour=self._contours(laplace, decay, rate),
             scale=1 / decay if decay else rate * workload.scale,
             decay=decay,
-            most_terms=most_terms(self.microseconds),
+            microseconds=self.microseconds,
             budget=workload.budget,
             integer=True,
             ripples_from=64 if self.traffic.ripples_from < math.inf else math.inf,
@@ -206,7 +207,10 @@ class Counts:
     def _joint_tables(self) -> Floats:
         """The coefficients of the generating function, from its values on a torus."""
         count = len(self.classes)
-        cells = min(max(3e6 / self.microseconds, 32.0**2, 6.0**count), 2.0**21)
+        cells = min(
+            max(effort.affordable(self.microseconds, 3 * effort.REFINING), 32.0**2, 6.0**count),
+            2.0**21,
+        )
         sizes = [self._length(name, int(cells / 8))[0] + 1 for name in self.classes]
         needed, longest = list(sizes), max(sizes)
         while math.prod(sizes) > cells:

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lindley.analytic import effort
 from lindley.analytic.arrivals.continuous import Traffic, traffic_of
 from lindley.analytic.arrivals.subtraffic import with_law
 from lindley.analytic.distributions.continuous import Tabulated
@@ -103,9 +104,9 @@ class MasSolver(Solver):
 
     def seconds(self, measure: Measure) -> float:
         if measure.base == "busy_period":
-            return 1500e-6 * busy_microseconds(self.traffic)
+            return 2 * effort.inverting(busy_microseconds(self.traffic))  # Its tail is long.
         if measure.base in (*COUNTS, *JOINT) and self._has_counts(measure.group):
-            return 800e-6 * self._counts(measure.group).microseconds
+            return effort.inverting(self._counts(measure.group).microseconds)
         return 0.0
 
     def _computed(self, measure: Measure) -> Answer:
@@ -133,6 +134,7 @@ class MasSolver(Solver):
 
     @gives(*COUNTS)
     def _number(self, measure: Measure) -> Answer:
+        effort.require(self.seconds(measure), str(measure))
         return self._counts(measure.group).distribution(measure)
 
     @gives(*JOINT)

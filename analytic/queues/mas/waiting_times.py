@@ -17,7 +17,6 @@ from lindley.analytic.distributions.continuous import ExactDistribution, Shifted
 from lindley.analytic.distributions.inverted import Inverted, Source
 from lindley.analytic.laws.batch_sizes import Element
 from lindley.analytic.numerics.arrays import ScalarTransform
-from lindley.analytic.numerics.laplace_inversion import most_terms
 from lindley.analytic.numerics.matrix_functions import Spectra
 from lindley.analytic.queues.mas.lattice import LatticeTime
 from lindley.analytic.queues.mas.workload import MasWorkload, Transforms
@@ -48,7 +47,7 @@ def time_distribution(
         contour=workload.cauchy_contours(laplace, workload.decay, eigenvalues=eigenvalues),
         scale=workload.scale,
         decay=workload.decay,
-        most_terms=most_terms(traffic.microseconds),
+        microseconds=traffic.microseconds,
         budget=workload.budget,
         support=(_shortest(traffic, measure), math.inf),
         ripples_from=traffic.ripples_from,

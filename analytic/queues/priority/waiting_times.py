@@ -25,7 +25,6 @@ from lindley.analytic.laws.transforms import Transform
 from lindley.analytic.numerics.arrays import Array, Complexes, ScalarTransform, in_chunks
 from lindley.analytic.numerics.elimination import RowSumLU
 from lindley.analytic.numerics.interpolation import along_contour
-from lindley.analytic.numerics.laplace_inversion import most_terms
 from lindley.analytic.numerics.singularities import Singular, total
 from lindley.analytic.queues.mas.busy_period import branch_point
 from lindley.analytic.queues.mas.workload import MasWorkload, Transforms
@@ -218,7 +217,7 @@ class OvertakenWait:
             contour=bound.cauchy_contours(laplace, decay, scaling=scaling, eigenvalues=eigenvalues),
             scale=1 / decay if decay else scaling * traffic.mean_service / (1 - bound.load),
             decay=decay,
-            most_terms=most_terms(overtaking.microseconds + traffic.microseconds),
+            microseconds=overtaking.microseconds + traffic.microseconds,
             budget=bound.budget,
             support=(min(law.low for law in self._laws) if sojourn else 0.0, math.inf),
             ripples_from=traffic.ripples_from,

@@ -1,0 +1,139 @@
+"""Long work is made short, refused at once, or announced; and nothing unread is computed."""
+
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from continuous_models import MAP, exponential, law, poisson
+from scipy import special
+
+import lindley
+from lindley.analytic import effort
+from lindley.analytic.chains.level_dependent import LevelChain
+from lindley.analytic.distributions.deferred import Deferred
+from lindley.analytic.distributions.exponential_wait import ExponentialWait
+from lindley.analytic.exact import Exact
+from lindley.analytic.queues import discrete_finite
+from lindley.analytic.queues.gi_g_1 import solver as gi_g_1
+from lindley.cli import heartbeat
+from lindley.model.measures import Measure
+
+pytestmark = pytest.mark.filterwarnings("error::lindley.AccuracyWarning")
+
+
+def never(*_, **__):
+    raise AssertionError("this need not be computed")
+
+
+def buffer(capacity, load, **more):
+    return lindley.load("switch-buffer", set={**more, "queue.capacity": capacity, "load": load})
+
+
+def renewal(interarrival):
+    arrivals = {"kind": "renewal", "interarrival": interarrival}
+    return lindley.Model(arrivals=arrivals, service={"time": 1})
+
+
+def test_an_overloaded_buffer_of_ten_million_loses_the_excess():
+    assert lindley.solve(buffer(10**7, 1.2))["loss"].mean() == pytest.approx(1 / 6, rel=1e-12)
+
+
+def test_a_buffer_solved_from_its_top_is_the_whole_buffer(monkeypatch):
+    model = buffer(2100, 1.5, **{"service.time": law("pmf", values=[1, 3], p=[0.6, 0.4])})
+    whole = lindley.solve(model)
+    monkeypatch.setattr(discrete_finite, "_TRIAL_CAPACITIES", (8, 512))
+    top, x = lindley.solve(model), np.arange(5000)
+    assert not top.matrices["y"][:1500].any()
+    for name in ("workload", "sojourn", "in_system", "in_queue@arrival", "in_queue@departure"):
+        assert top[name].sf(x) == pytest.approx(whole[name].sf(x), abs=1e-12), name
+
+
+@pytest.mark.parametrize("load", [0.99999, 1])
+def test_a_buffer_with_too_many_levels_is_refused_before_any_is_built(load, monkeypatch):
+    monkeypatch.setattr(LevelChain, "raise_to", never)
+    with pytest.raises(lindley.NoMethodError, match="the limit is 400,000"):
+        lindley.solve(buffer(10**7, load))
+
+
+def test_large_batches_near_load_one_are_refused_before_a_level_is_built(monkeypatch):
+    monkeypatch.setattr(LevelChain, "raise_to", never)
+    arrivals = poisson(0.019999) | {"batch_size": 100}
+    model = {"arrivals": arrivals, "service": {"time": exponential(1)}, "queue": {"servers": 2}}
+    with pytest.raises(lindley.NoMethodError, match="the limit is 400,000"):
+        lindley.solve(model)
+
+
+def test_a_huge_buffer_that_never_fills_is_solved():
+    assert lindley.solve(buffer(10**7, 0.9))["in_service"].mean() == pytest.approx(0.9)
+    clockwork = {"time": "discrete", "arrivals": {"kind": "bernoulli", "p": 1}}
+    model = clockwork | {"service": {"time": 1}, "queue": {"capacity": 10**7}}
+    assert lindley.solve(model)["waiting"].mean() == 0
+
+
+def test_the_mean_of_gamma_d_1_needs_low_frequencies_only(monkeypatch):
+    monkeypatch.setattr(gi_g_1, "waits", never)
+    wait = lindley.solve(renewal(law("gamma", shape=0.5, scale=2 / 0.9)))["waiting"]
+    assert wait.mean() == pytest.approx(9.273292987533548, rel=1e-12)  # Spitzer's sum.
+
+
+def test_what_arrivals_find_in_erlang_120_d_1_needs_no_phases(monkeypatch):
+    monkeypatch.setattr("lindley.analytic.queues.gi_g_1.renewal.MasSolver", never)
+    solution, n = lindley.solve(renewal(law("erlang", k=120, mean=1 / 0.97))), np.arange(1, 2000)
+    empty = np.exp(-(special.gammainc(120 * n, 120 * 0.97 * n) / n).sum())  # Spitzer's sum.
+    found, queued = solution["in_system@arrival"], solution["in_queue@arrival"]
+    assert found.pmf(0) == pytest.approx(empty, abs=1e-10)
+    assert queued.sf([0, 1]) == pytest.approx(found.sf([1, 2]), abs=1e-10)
+
+
+@pytest.mark.parametrize("name", ["in_system", "waiting"])
+def test_a_distribution_over_the_limit_is_refused_with_it(name, monkeypatch):
+    monkeypatch.setattr(effort, "LIMIT", 1e-4)
+    solution = lindley.solve({"arrivals": MAP, "service": {"time": 1}})
+    with pytest.raises(lindley.NoMethodError, match=rf"{name} would take .* limit is 1e\+05"):
+        solution[name].sf(2)
+
+
+def test_a_command_says_what_it_is_solving_and_is_silent_otherwise(monkeypatch):
+    monkeypatch.setattr(heartbeat, "_LOOK_EVERY", 0.005)
+    monkeypatch.setattr(heartbeat, "_FIRST_LINE", 0.0)
+    lines, right = [], Exact.require
+
+    def slow(self, measure):
+        deadline = time.monotonic() + 20
+        while not lines and time.monotonic() < deadline:
+            time.sleep(0.005)
+        right(self, measure)
+
+    exact = Exact(lindley.load("mm1"))
+    with heartbeat.heartbeat(lines.append):
+        time.sleep(0.05)
+        assert not lines
+        monkeypatch.setattr(Exact, "require", slow)
+        exact.answer(Measure("workload"))
+    assert "now the equations of MMAP[K]/G[K]/1" in lines[0]
+
+
+def test_one_mean_does_not_list_the_default_measures(monkeypatch):
+    monkeypatch.setattr(Exact, "default_measures", never)
+    assert lindley.solve("mm1")["waiting"].mean() == pytest.approx(4)
+
+
+def test_a_distribution_is_held_to_the_mean_that_was_given_before_it():
+    deferred = Deferred(Measure("waiting"), 0.50001, 1.0, lambda: ExponentialWait(0.5, 1.0))
+    assert deferred.mean() == 0.50001
+    with pytest.warns(lindley.AccuracyWarning, match="its distribution gives 0.5"):
+        deferred.sf(1)
+
+
+@pytest.mark.parametrize(
+    ("name", "unused"),
+    [("erlang-c", "scipy.linalg scipy.special scipy.optimize"), ("mas-gamma", ""), ("he-6.3", "")],
+)
+def test_an_exact_answer_imports_neither_numba_nor_an_engine(name, unused):
+    command = [sys.executable, "-X", "importtime", "-m", "lindley", "solve", name]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "lindley.analytic.exact" in imported
+    assert not imported & {"numba", "simpy", "lindley.sim.engines", *unused.split()}
