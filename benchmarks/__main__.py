@@ -13,7 +13,12 @@ from benchmarks.rows import Point, Row
 GROUPS = {
     "simulation": ["simulation_speed.simulation_rows"],
     "precision": ["simulation_speed.precision_rows"],
-    "solvers": ["mas_peers.mas_rows", "chain_peers.fundamental_matrix"],
+    "solvers": [
+        "mas_peers.mas_rows",
+        "chain_peers.fundamental_matrix",
+        "one_answer.default_measures",
+        "one_answer.command",
+    ],
     "long-tables": ["long_tables.commands"],
     "stations": ["station_peers.erlang_rows", "station_peers.multiserver_rows"],
     "priorities": ["priority_peers.small_rows", "priority_peers.mean_rows"],

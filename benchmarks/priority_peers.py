@@ -15,6 +15,7 @@ import numpy as np
 
 import lindley
 from benchmarks.mas_peers import Answers, Work
+from benchmarks.one_answer import mean_row
 from benchmarks.rows import Row, best_time
 
 
@@ -59,7 +60,7 @@ def small_rows() -> list[Row]:
     return [_butools_row(3, 2, 2, 1)]
 
 
-def _mean_row(
+def _row_from_keys(
     work: str, keys: dict[str, Any], measure: str, peer: str, theirs: Callable[[], float]
 ) -> Row:
     def ours() -> float:
@@ -96,19 +97,18 @@ def mean_rows() -> list[Row]:
 
     shape, scale = 0.5, 2 / 9
     gamma = [math.prod((shape + k) * scale for k in range(n)) for n in (1, 2, 3, 4)]
-    last = "M/M/1, the mean sojourn of the last of 3 classes", ranked, "sojourn[c]"
+    moments = [[1, 2, 6, 24]] * 3
+    cobham = {
+        "LINE qsys_mg1_prio": lambda: qsys_mg1_prio(rates, ones, ones)[0][2],
+        "most-queue": lambda: _run(MG1NonPreemptiveCalc(), [0.3] * 3, moments).get_w1()[2] + 1,
+    }
     return [
-        _mean_row(*last, "LINE qsys_mg1_prio", lambda: qsys_mg1_prio(rates, ones, ones)[0][2]),
-        _mean_row(
-            *last,
-            "most-queue",
-            lambda: _run(MG1NonPreemptiveCalc(), [0.3] * 3, [[1, 2, 6, 24]] * 3).get_w1()[2] + 1,
-        ),
-        _mean_row(
+        mean_row("M/M/1, the mean sojourn of the last of 3 classes", ranked, "sojourn[c]", cobham),
+        _row_from_keys(
             *("D/M/10, the mean wait", renewal(1 / 9), "waiting", "LINE qsys_dmc"),
             lambda: qsys_dmc(9, 1, 10)["mean_waiting_time"],
         ),
-        _mean_row(
+        _row_from_keys(
             "Gamma/M/10, the mean wait",
             renewal({"dist": "gamma", "shape": shape, "scale": scale}),
             *("waiting", "most-queue"),

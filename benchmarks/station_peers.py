@@ -1,6 +1,7 @@
 """Erlang B, C and A, M/D/c and MAP/PH/c, beside most-queue and LINE.
 
-Lindley's time is that of `solve` from the model's keys to the number, self-checks included.
+Lindley's time is that of `solve` to the number, self-checks included: from the model's keys for a
+large model, and from a built model for a small one.
 """
 
 import math
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 
 import lindley
+from benchmarks.one_answer import mean_row
 from benchmarks.rows import Point, Row, best_time
 
 SERVERS = 100_000
@@ -83,20 +85,31 @@ def erlang_rows() -> list[Row]:
     C = partial(_row, "Erlang C, 100,000 servers", _erlang(99_900), "waiting")
     patience = {"dist": "exponential", "rate": 0.5}
     A = partial(_row, "Erlang A, 100,000 servers", _erlang(1e5, patience=patience), "abandonment")
-    impatient = partial(MMnImpatienceCalc, SERVERS, 0.5)
+    abandoning = MMnImpatienceCalc.get_abandonment_probability
+
+    def impatient(servers: int) -> Any:
+        return MMnImpatienceCalc(servers, 0.5)
+
     return [
         B("most-queue", lambda: erlang_b_formula(1e5, SERVERS)),
         B("LINE", lambda: qsys_mmck(1e5, 1, SERVERS, SERVERS)["lossProbability"]),
         C("most-queue", lambda: _most_queue(partial(ErlangCCalc, SERVERS), 99_900, 1, _mean_wait)),
         C("LINE", lambda: qsys_mmk(99_900, 1, SERVERS)["Wq"]),
-        A(
-            "most-queue",
-            lambda: _most_queue(impatient, 1e5, 1, MMnImpatienceCalc.get_abandonment_probability),
-        ),
+        A("most-queue", lambda: _most_queue(partial(impatient, SERVERS), 1e5, 1, abandoning)),
         A("LINE", lambda: qsys_erlanga(1e5, 1, 0.5, SERVERS)["probAbandon"]),
-        _row(
-            *("Erlang C, 100 servers", _erlang(90, 100), "waiting", "most-queue"),
-            lambda: _most_queue(partial(ErlangCCalc, 100), 90, 1, _mean_wait),
+        mean_row(
+            *("Erlang C, 100 servers", _erlang(90, 100), "waiting"),
+            {
+                "most-queue": lambda: _most_queue(partial(ErlangCCalc, 100), 90, 1, _mean_wait),
+                "LINE": lambda: qsys_mmk(90, 1, 100)["Wq"],
+            },
+        ),
+        mean_row(
+            *("Erlang A, 100 servers", _erlang(100, 100, patience=patience), "abandonment"),
+            {
+                "most-queue": lambda: _most_queue(partial(impatient, 100), 100, 1, abandoning),
+                "LINE": lambda: qsys_erlanga(100, 1, 0.5, 100)["probAbandon"],
+            },
         ),
     ]
 
@@ -115,12 +128,16 @@ def multiserver_rows() -> list[Row]:
 
     constant = _erlang(9, 10) | {"service": {"time": 1}}
     rows = [
-        _row(
-            *("M/D/10, load 0.9", constant, "waiting", "LINE"),
-            lambda: qsys_mdc_crommelin(9, 1, 10)["mean_waiting_time"],
-        )
+        mean_row(
+            *("M/D/10, load 0.9", constant, "waiting"),
+            {"LINE": lambda: qsys_mdc_crommelin(9, 1, 10)["mean_waiting_time"]},
+        ),
+        mean_row(
+            *("MAP/PH/5, 4 and 2 phases", _map_ph(5), "waiting"),
+            {"most-queue": partial(by_most_queue, 5)},  # LINE gives no number.
+        ),
     ]
-    for servers in (5, 15, 50):
+    for servers in (15, 50):
         row = partial(_row, f"MAP/PH/{servers}, 4 and 2 phases", _map_ph(servers), "waiting")
         rows += [row("most-queue", partial(by_most_queue, servers))]
         # LINE takes minutes from 30 servers on.
