@@ -69,13 +69,13 @@ def _faster_matrices(process: MarkedProcess, factor: float) -> list[Floats]:
     return [max(1 - extra.sum(), 0) * process.D0, *filled]
 
 
-def _faster_slots(process: MarkedProcess, factor: float) -> "BMAP":
+def _faster_slots(stream: OneClass, process: MarkedProcess, factor: float) -> "BMAP":
     """A faster stream of one class in slots, which need not be of its own kind any more."""
     quiet, *arriving = _faster_matrices(process, factor)
     sizes = [round(mark.runs[0].size.mean()) for mark in process.marks]
     D = np.zeros((max(sizes) + 1, *quiet.shape))
     D[0], D[sizes] = quiet, arriving
-    return BMAP(D=D, class_=process.marks[0].runs[0].name)
+    return BMAP(D=D, **{key: getattr(stream, key) for key in OneClass.model_fields})
 
 
 class Poisson(Batched):
@@ -232,7 +232,7 @@ class MMPP(OneClass):
 
     def faster(self, factor: float, discrete: bool) -> Stream:
         if discrete:
-            return _faster_slots(self.marked(discrete), factor)
+            return _faster_slots(self, self.marked(discrete), factor)
         return self.model_copy(update={"Q": self.Q * factor, "rates": self.rates * factor})
 
 
@@ -278,7 +278,7 @@ class MAP(OneClass):
 
     def faster(self, factor: float, discrete: bool) -> Stream:
         if discrete:
-            return _faster_slots(self.marked(discrete), factor)
+            return _faster_slots(self, self.marked(discrete), factor)
         return self.model_copy(update={"D0": self.D0 * factor, "D1": self.D1 * factor})
 
 
@@ -326,7 +326,7 @@ class BMAP(OneClass):
 
     def faster(self, factor: float, discrete: bool) -> Stream:
         if discrete:
-            return _faster_slots(self.marked(discrete), factor)
+            return _faster_slots(self, self.marked(discrete), factor)
         return self.model_copy(update={"D": [each * factor for each in self.D]})
 
 
@@ -381,8 +381,10 @@ class MMAP(Stream):
         return MarkedProcess(self.D0, tuple(marks), discrete)
 
     def faster(self, factor: float, discrete: bool) -> Stream:
-        if not discrete:
-            return MMAP(D0=self.D0 * factor, D={k: each * factor for k, each in self.D.items()})
-        process = self.marked(discrete)
-        quiet, *arriving = _faster_matrices(process, factor)
-        return MMAP(D0=quiet, D=dict(zip((m.batch for m in process.marks), arriving, strict=True)))
+        if discrete:
+            process = self.marked(discrete)
+            D0, *arriving = _faster_matrices(process, factor)
+            D = dict(zip((mark.batch for mark in process.marks), arriving, strict=True))
+        else:
+            D0, D = self.D0 * factor, {batch: each * factor for batch, each in self.D.items()}
+        return self.model_copy(update={"D0": D0, "D": D})
