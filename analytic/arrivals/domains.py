@@ -18,9 +18,14 @@ from lindley.analytic.laws.batch_sizes import Element
 from lindley.analytic.laws.transforms import Transform
 from lindley.analytic.numerics.arrays import Array, Complexes, in_chunks
 from lindley.analytic.numerics.elimination import RowSumLU
+from lindley.analytic.numerics.precision import SUM_ROUNDING
 from lindley.analytic.numerics.singularities import Singular, total
 from lindley.model.schema.numbers import Floats
 
+_BESIDE_ZERO = 1e-100
+"""Stands for s = 0, where the system is singular, in units of the slowest rate."""
+_SMALL_CORNER = 1e-9
+"""A smaller corner may be left to the Fourier series."""
 _INSTANT = 2e4
 """A phase that is left this many times within a service is too fast for an expansion."""
 
@@ -174,7 +179,7 @@ class PointValues(Domain):
             # Left of 0 the transforms may be huge, and then a row's sum does not hold its diagonal.
             bound = 100 * (np.abs(s)[:, None] - traffic.C.diagonal())
             if (moderate := (np.abs(system).sum(axis=2) < bound).all(axis=1)).all():
-                s = np.where(s == 0, 1e-100 * traffic.slowest_rate, s)[:, None]
+                s = np.where(s == 0, _BESIDE_ZERO * traffic.slowest_rate, s)[:, None]
                 sums = s * (1 - self.customers("age")[:, :, 0])
                 return RowSumLU(system + traffic.C, sums).solve_left((s * idle)[:, None])
             if moderate.any():
@@ -197,7 +202,7 @@ class PointValues(Domain):
             # Redundant phases put an eigenvalue of D(z) on one of Q, where v*(s) is 0 / 0 in a
             # direction that the caller's column does not see.
             singular = np.linalg.slogdet(system)[0] == 0
-            system[singular] += 1e-14 * size[singular, None, None] * np.eye(len(idle))
+            system[singular] += SUM_ROUNDING * size[singular, None, None] * np.eye(len(idle))
             solved = np.linalg.solve(system, known)
         return solved.transpose(0, 2, 1)
 
@@ -261,7 +266,7 @@ class Expansions(Domain):
         quiet[inside] = occupation_times(C[inside], leave)
         times, power = self.blank.like(quiet), quiet @ D_star @ np.diag(1.0 * phases)
         for _ in range(12):
-            if power.sizes().max(initial=0) < 1e-9:
+            if power.sizes().max(initial=0) < _SMALL_CORNER:
                 break
             times, power = times + power @ times, power @ power
         return times

@@ -13,8 +13,12 @@ import numpy as np
 from scipy import sparse
 
 from lindley.analytic.chains.transient import SparseTransient, entries, flushed
+from lindley.analytic.numerics.precision import TINY
 from lindley.analytic.numerics.variances import Variance
 from lindley.model.schema.numbers import Floats
+
+_LEAST_YIELD = 1e-200
+"""A state that yields less, beside the most, is dropped: dividing by it would overflow."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +40,7 @@ class AbsorbingChain:
     ) -> "AbsorbingChain":
         """With a stage in front, which leads into this chain by `entry`, or to the `exit`."""
         h = np.broadcast_to(yields, start.shape)
-        kept = h >= 1e-200 * h.max() + 1e-300
+        kept = h >= _LEAST_YIELD * h.max() + TINY
         place, count = np.cumsum(kept) - 1, np.count_nonzero(kept)
         i, j, rates = entries(moves)
         own = kept[i] & kept[j] & (i != j)
@@ -65,8 +69,8 @@ class AbsorbingChain:
         """
         left = self.transient.expected(np.ones(len(start)))
         i, j, rates = entries(self.moves)
-        squares = np.bincount(i, rates * (discrete + left[j] - left[i]) ** 2, len(left))
-        squares = squares + self.exit * (discrete - left) ** 2
+        moving = np.bincount(i, rates * (discrete + left[j] - left[i]) ** 2, len(left))
+        squares: Floats = moving + self.exit * (discrete - left) ** 2
         if discrete:
             squares += np.maximum(1 - self.transient.total, 0)
         at_start = Variance.of_table(np.r_[0, left], np.r_[atom, start])

@@ -5,13 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lindley.analytic.numerics.precision import SUM_ROUNDING
 from lindley.model.errors import InputError
 from lindley.model.schema.numbers import SUM_TOLERANCE, Floats
 
 Blocks = Sequence[ArrayLike] | Floats
-
-ROUNDING = 1e-14
-"""What uniformization, or a user's own arithmetic, leaves of a probability or a drift of 0."""
 
 
 def block(value: ArrayLike, place: str, shape: tuple[int, int] | None = None) -> Floats:
@@ -57,7 +55,7 @@ def as_probabilities(values: Floats, rate: float, place: str, *, local: bool = F
     """A block after uniformization at `rate`, if that is not 0."""
     if rate:
         values = values / rate + (np.eye(len(values)) if local else 0)
-    if values.min() < -ROUNDING:
+    if values.min() < -SUM_ROUNDING:
         row, column = np.unravel_index(values.argmin(), values.shape)
         raise InputError(f"has a negative entry in row {row}, column {column}", place)
     return np.maximum(values, 0)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lindley.analytic.chains import block_checks as checks
+from lindley.analytic.numerics.precision import FAR_FROM_OVERFLOW
 from lindley.model.errors import InputError
 from lindley.model.schema.numbers import Floats
 from lindley.model.schema.phase_chain import closed_classes
@@ -63,6 +64,6 @@ def _irreducible(P: Floats) -> Floats:
     vector = np.ones(len(P))
     for k in range(1, len(P)):
         vector[k] = vector[:k] @ P[:k, k]
-        if vector[k] > 1e100:
+        if vector[k] > FAR_FROM_OVERFLOW:
             vector[: k + 1] /= vector[k]
     return vector / float(vector.sum())

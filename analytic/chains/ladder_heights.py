@@ -20,6 +20,10 @@ from lindley.analytic.numerics.series.truncation import MAX_ENTRIES, check_entri
 from lindley.model.errors import AccuracyWarning
 from lindley.model.schema.numbers import Floats
 
+_TERM_ROUNDING = 1e-17
+"""What each term adds to the residual's rounding. No step is solved to less."""
+_CLOSEST, _LOOSEST = 1e-8, 1e-2
+"""Newton's system is solved to the residual's size, which keeps it quadratic, within these."""
 _UNFELT = 1e-19
 """The share of a sum that is far below its rounding."""
 _ENOUGH_FOR_A_SLOPE = 1e-9
@@ -128,7 +132,7 @@ def _descending_heights(increments: Floats, decrements: Floats) -> tuple[Floats,
     """Iterates stay stochastic. Like a shift, that hides the root that nears 1 with the load."""
     descending = np.zeros((len(decrements) - 1, *increments.shape[1:]))
     best, least, previous, plain_steps = descending, np.inf, np.inf, 0
-    warming_up, noise = True, max(STALLED, 1e-17 * len(decrements))
+    warming_up, noise = True, max(STALLED, _TERM_ROUNDING * len(decrements))
     for _ in range(1000 + len(increments[0])):
         passage = _Passage(increments, decrements, descending)
         image = _stochastic(passage.landing())
@@ -167,7 +171,7 @@ def _newton_step(passage: _Passage, descending: Floats, image: Floats, size: flo
     step, _ = gmres(
         LinearOperator((descending.size, descending.size), apply, dtype=float),
         balanced(image - descending).ravel(),
-        rtol=min(max(size, 1e-17 / size, 1e-8), 1e-2),
+        rtol=min(max(size, _TERM_ROUNDING / size, _CLOSEST), _LOOSEST),
         restart=max(10, min(200, MAX_ENTRIES // descending.size)),
         maxiter=1,
     )

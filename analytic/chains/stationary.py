@@ -15,6 +15,7 @@ from lindley.analytic.chains.gth import gth
 from lindley.analytic.chains.newton import horner
 from lindley.analytic.chains.results import Stationary
 from lindley.analytic.chains.transient import fundamental_matrix
+from lindley.analytic.numerics.precision import SUM_ROUNDING
 from lindley.model.errors import AccuracyWarning, InputError, UnstableError
 from lindley.model.schema.numbers import Floats
 from lindley.model.schema.phase_chain import closed_classes
@@ -260,7 +261,7 @@ def _check_drift(A: Floats, direction: int) -> None:
     total, steps = A.sum(axis=0), np.arange(len(A)) @ A.sum(axis=2)
     for phases in closed_classes(total):
         mean = float(gth(total[np.ix_(phases, phases)]) @ steps[phases])
-        if direction * (mean - 1) > -checks.ROUNDING:
+        if direction * (mean - 1) > -SUM_ROUNDING:
             error = UnstableError(
                 f"the level drifts by {direction * (mean - 1):+.6g} a step, so there is no "
                 "stationary distribution; it must drift down",

@@ -98,7 +98,7 @@ class Shifted(ExactDistribution):
 
     def _corners(self, low: float, high: float) -> Floats:
         offset = self._offset
-        return np.append(self._rest._corners(low - offset, high - offset), 0) + offset
+        return np.append(self._rest._corners(low - offset, high - offset) + offset, offset)
 
 
 class Tabulated(ExactDistribution):

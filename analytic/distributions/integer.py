@@ -112,7 +112,8 @@ class SeriesDistribution(ExactDistribution):
             return Variance(math.inf)
         mass, period = self._mass.head[:, 0, 0], self._mass.period
         # Each place of the last period also stands for those a geometric number of periods on.
-        odds = float(1 / np.expm1(self._mass.decay * period))
+        cycle = self._mass.decay * period
+        odds = math.exp(-cycle) / -math.expm1(-cycle)
         places = np.arange(len(mass), dtype=float)
         later, weights = places[-period:] + period * (1 + odds), mass[-period:] * odds
         within = float(weights.sum()) * period**2 * odds * (1 + odds)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from lindley.analytic.laws.registry import tabulate
+from lindley.analytic.numerics.precision import EPSILON
 from lindley.analytic.numerics.singularities import Singular
 from lindley.model import laws
 from lindley.model.errors import NoMethodError
@@ -129,7 +130,7 @@ class GeometricSize(Size):
                 # The search for a decay rate may land on the pole.
                 return X * np.nan
         value, power = X.like(self.law.p * one), self.q * X
-        while len(power.orders) and power.sizes().max() > 1e-16:
+        while len(power.orders) and power.sizes().max() > EPSILON / 2:
             value, power = value + value @ power, power @ power
         return value
 

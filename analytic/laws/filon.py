@@ -6,6 +6,9 @@ from lindley.analytic.numerics.arrays import Complexes
 from lindley.model.compiling import compiled_sum
 from lindley.model.schema.numbers import Floats
 
+_NEGLIGIBLE = 1e-22
+"""The sum stops once all later panels hold less than this share of it."""
+
 
 @compiled_sum
 def filon_sum(
@@ -20,7 +23,7 @@ def filon_sum(
             half = (edges[panel + 1] - edges[panel]) / 2
             reach = edges[panel + 1] if s.real <= 0 else min(edges[panel + 1], 1 / s.real)
             bound = starts[panel] * reach * (abs(before.real) + abs(before.imag))
-            if bound < 1e-22 * (abs(total.real) + abs(total.imag)):
+            if bound < _NEGLIGIBLE * (abs(total.real) + abs(total.imag)):
                 break
             w, step = s * half, np.exp(-s * half)
             middle = before * step

@@ -8,6 +8,7 @@ import numpy as np
 from lindley.analytic.laws.forms import Absorbed, ByFormula, Listed, Mixed
 from lindley.analytic.laws.registry import form_of
 from lindley.analytic.laws.transforms import Transform
+from lindley.analytic.numerics.precision import SUM_ROUNDING, WHOLE_MASS
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.division import divided
 from lindley.analytic.numerics.series.truncation import NEGLIGIBLE
@@ -62,7 +63,7 @@ class Pmfs:
         most = max(HEAVY_SUPPORT, 16 * length) if math.isfinite(law.tail_index) else MAX_SUPPORT
         while True:
             table = form.pmf(np.arange(float(length)))
-            complete = table.sum() > 1 - 1e-9
+            complete = table.sum() > WHOLE_MASS
             if length > top or (complete and table[length // 2 :].sum() < NEGLIGIBLE):
                 return poly.trimmed(table)
             if 2 * length > min(most, MAX_SUPPORT):
@@ -79,7 +80,7 @@ class Pmfs:
             AccuracyWarning,
             stacklevel=2,
         )
-        if beyond < 1e-14:
+        if beyond < SUM_ROUNDING:
             return table
         place = max((law.mean() - math.fsum(np.arange(len(table)) * table)) / beyond, len(table))
         _check_support(place)

@@ -22,6 +22,12 @@ from lindley.model.errors import AccuracyWarning
 from lindley.model.laws.panels import GaussRule, Judged, refined
 from lindley.model.schema.numbers import Floats
 
+_SLIVER = 1e-3
+"""A last panel shorter than this share of the spread would hide the corner at the upper end."""
+_STEEP_END = 1e-4
+"""An end whose panel was halved to less than this share of it has no finite derivatives."""
+_SAME_INDEX = 1e-9
+"""A tail index that is measured this close to an order is that order."""
 _SIZE, _TAYLOR_TERMS, _MOST_PANELS = 16, 28, 8000
 _NEGLIGIBLE = 1e-280
 """The tail is followed down to here, where high moments still feel it."""
@@ -93,8 +99,7 @@ class Panels(Transform):
         """Panel edges, and the Legendre series of the tail on each panel."""
         spread = self.law.mean() - self.low
         doubled = self.low + spread * 2.0 ** np.arange(330)
-        # A sliver of a last panel would hide the corner at the upper end.
-        doubled[doubled > self.high - 1e-3 * spread] = self.high
+        doubled[doubled > self.high - _SLIVER * spread] = self.high
         edges = np.r_[self.low, doubled, self._corners]
         edges = np.unique(edges.clip(self.low, self.high))
         last = self.tail(self.low + spread * 1.05 ** np.arange(4600))
@@ -132,7 +137,7 @@ class Panels(Transform):
         with np.errstate(over="ignore", divide="ignore"):
             if self._moment:
                 return float(self._moment(order))
-            if order >= self._index - 1e-9:
+            if order >= self._index - _SAME_INDEX:
                 return math.inf
             logs = np.log(self.tail(self._x)) + (order - 1) * np.log(self._x)
             inside = order * (np.exp(logs) * self._w).sum()
@@ -194,7 +199,7 @@ class Panels(Transform):
             (x, order, sign * derivatives[panel, order] / halves[panel] ** order)
             for x, panel, derivatives, sign in ends
             for order in (1, 2)
-            if halves[panel] > 1e-4 * spread
+            if halves[panel] > _STEEP_END * spread
         ]
         x, orders, weights = np.array(found).reshape(-1, 3).T
         return x, orders.astype(int), weights

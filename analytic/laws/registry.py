@@ -17,11 +17,14 @@ from lindley.analytic.laws.transforms import (
     PowerAtoms,
     Transform,
 )
+from lindley.analytic.numerics.precision import WHOLE_MASS
 from lindley.model import laws
 from lindley.model.errors import AccuracyWarning, NoMethodError
 from lindley.model.laws.densities import Density
 from lindley.model.schema.numbers import Floats
 
+_ENDED, _DROPPED = 1e-40, 1e-45
+"""A table ends where its terms are under the first, and drops those under the second."""
 Form = Transform | Listed | ByFormula | Absorbed | Mixed
 
 FORMS = laws.Registry[Form]("analytic/laws/registry.py")
@@ -61,8 +64,8 @@ def tabulate(law: laws.Law) -> tuple[Floats, Floats]:
     for count in (4**k for k in range(3, 11)):
         values = low + np.arange(min(count, high - low + 1))
         p = form.pmf(values)
-        if values[-1] >= high or (p.sum() > 1 - 1e-9 and p[-count // 8 :].max() < 1e-40):
-            return values[p > 1e-45], p[p > 1e-45] / p.sum()
+        if values[-1] >= high or (p.sum() > WHOLE_MASS and p[-count // 8 :].max() < _ENDED):
+            return values[p > _DROPPED], p[p > _DROPPED] / p.sum()
     raise NoMethodError(
         f"the formulas assume a discrete law whose tail ends within {MAX_ATOMS:,} values, "
         f"but that of this {law.dist} law does not"

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lindley.analytic.numerics.precision import POINT_ROUNDING
 from lindley.model.schema.numbers import Floats
 
 Array = NDArray[Any]
@@ -30,7 +31,7 @@ def in_chunks(function: Callable[[Any], Array], items: Array, cost: float) -> Ar
 def deficits(s: Complexes, positions: Floats, weights: Floats) -> Complexes:
     """Σ_j weights[j] (1 - exp(-s positions[j])) for each s, without cancellation near s = 0."""
     if min(len(s), len(positions)) > 2 * _TAYLOR_TERMS:
-        if np.abs(np.diff(s, 2)).max() <= 1e-15 * np.abs(s).max():
+        if np.abs(np.diff(s, 2)).max() <= POINT_ROUNDING * np.abs(s).max():
             return _on_a_line(s, positions, weights)
         width = 2 / np.abs(s).max()
         cells, cell = np.unique(np.round(positions / width), return_inverse=True)

@@ -14,7 +14,13 @@ from functools import cache
 import numpy as np
 
 from lindley.analytic.numerics.arrays import Complexes, ScalarTransform
+from lindley.analytic.numerics.precision import EPSILON
 from lindley.model.schema.numbers import Floats
+
+_MODERATE = 1e3
+"""A transform that is larger on the contour drowns the low orders in its rounding."""
+_CLEAN, _TOLERABLE = 1e-13, 1e-9
+"""Noise at which a contour is taken: at once, or if shrinking it no longer helps."""
 
 
 class CauchyContour:
@@ -34,10 +40,12 @@ class CauchyContour:
             if np.isfinite(values).all():
                 series = (np.fft.fft(np.concatenate((values, values[::-1].conj()))) * twist).real
                 largest = np.abs(values).max()
-                noise = max(np.abs(series[-4:]).max(), 5e-17 * largest)
+                noise = max(np.abs(series[-4:]).max(), EPSILON / 4 * largest)
                 self._tries.append((radius, series[: highest + 1], noise))
                 settled = len(self._tries) > 1 and 0.3 < noise / self._tries[-2][2] < 3
-                if largest < 1e3 and (noise < 1e-13 * largest or (settled and noise < 1e-9)):
+                if largest < _MODERATE and (
+                    noise < _CLEAN * largest or (settled and noise < _TOLERABLE)
+                ):
                     break
             radius /= 2
 

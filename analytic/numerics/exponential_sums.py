@@ -19,6 +19,8 @@ from lindley.analytic.numerics.precision import SQUARE_UNDERFLOWS, TINY
 from lindley.analytic.numerics.sectors import DIGITS, Sector
 from lindley.model.schema.numbers import Floats
 
+_DAMPING = 1e-15
+"""Tikhonov's term: as small as rounding, so that it costs the fit nothing."""
 _TAYLOR_TERMS = 16
 
 
@@ -63,7 +65,7 @@ class ExponentialSum:
         basis, known = (np.r_[each.real, each.imag] for each in (basis, values * scale))
         norms = np.linalg.norm(basis, axis=0)
         # The basis is redundant, and Tikhonov's term picks small weights.
-        system = np.r_[basis / norms, 1e-15 * np.eye(len(x))]
+        system = np.r_[basis / norms, _DAMPING * np.eye(len(x))]
         padded = np.r_[known, np.zeros((len(x), known.shape[1]))]
         rotated, R = linalg.qr_multiply(system, padded.T, overwrite_a=True)
         self._weights = linalg.solve_triangular(R, rotated.T) / norms[:, None]

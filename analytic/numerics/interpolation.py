@@ -11,7 +11,10 @@ import numpy as np
 from scipy import fft
 
 from lindley.analytic.numerics.arrays import Array, Complexes
+from lindley.analytic.numerics.precision import TINY
 
+_PROMISING = 1e-6
+"""A series of 64 terms that has not fallen this far will not converge in time."""
 _TOLERANCE = 1e-13
 _CLEARANCE = 4.0
 """No singularity is nearer to a contour than so many of its steps."""
@@ -33,11 +36,11 @@ def along_contour(function: Callable[[Complexes], Array], s: Complexes) -> Array
     while True:
         series = fft.dct(values, type=1, axis=0) / degree
         series[[0, -1]] /= 2
-        left = np.abs(series[-4:]).max() / np.abs(values).max(initial=1e-300)
+        left = np.abs(series[-4:]).max() / np.abs(values).max(initial=TINY)
         if left < _TOLERANCE:
             angles = np.arccos(np.clip((u - middle) / half, -1, 1))
             return np.tensordot(np.cos(np.outer(angles, np.arange(degree + 1))), series, 1)
-        if 5 * degree > 2 * len(s) or (degree >= 64 and not left < 1e-6):
+        if 5 * degree > 2 * len(s) or (degree >= 64 and not left < _PROMISING):
             return function(s)
         between = at(np.pi * (np.arange(degree) + 0.5) / degree)
         values, degree = np.insert(values, np.arange(1, degree + 1), between, axis=0), 2 * degree

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import linalg
 
 from lindley.analytic.numerics.arrays import Array, Complexes, in_chunks
+from lindley.analytic.numerics.precision import SUM_ROUNDING
 
 _COPIES, _RADIUS, _WORST_CONDITION = 5, 2e-3, 3e3
 _SLOW = 1e-3
@@ -128,7 +129,7 @@ def _noise(matrix: Array, rightmost: complex, fixed: Complexes) -> tuple[Array, 
     # A matrix with a dominant diagonal, as a generator has, is in its natural scale already.
     if (np.abs(matrix).sum(axis=1) > 4 * np.abs(matrix.diagonal())).any():
         balanced, (scale, _) = linalg.matrix_balance(matrix, permute=False, separate=True)
-    shift = max(rightmost.real, 0) + 1e-14 * np.abs(balanced).max()
+    shift = max(rightmost.real, 0) + SUM_ROUNDING * np.abs(balanced).max()
     root = linalg.sqrtm(shift * np.eye(len(matrix), dtype=complex) - balanced).astype(complex)
     noise, unit = _random(len(matrix)), fixed / scale / np.linalg.norm(fixed / scale)
     return scale[:, None] * root, (noise - np.outer(noise @ unit, unit.conj())) @ root / scale

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from lindley.analytic.numerics.arrays import in_chunks
+from lindley.analytic.numerics.precision import POINT_ROUNDING
 from lindley.model.laws.panels import GaussRule, Judged, refined
 from lindley.model.schema.numbers import Floats
 
@@ -15,8 +16,6 @@ _TERMS, _MOST_SPLITS = 18, 40_000
 # Nodes reach nearly to a panel's ends, so that no step hides there, but stay off a jump at an end.
 _NODES = chebyshev.chebpts2(_TERMS) * (1 - 1e-9)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _TERMS - 1)).T
-_POINT_ROUNDING = 1e-15
-"""On a steep slope the rounding of x is itself an error of the values."""
 _NARROWEST, _NARROWEST_AT_ZERO = 1e-13, 1e-12
 """A jump is closed in on until its panel is this share of its place, or of the first panel."""
 
@@ -41,7 +40,8 @@ class Piecewise:
             values = in_chunks(function, x.ravel(), _TERMS).reshape(x.shape)
             series = values @ _TO_SERIES
             miss = np.abs(series[:, -3:]).max(axis=1)
-            noise = _POINT_ROUNDING * high * np.ptp(values, axis=1) / (high - low)
+            # On a steep slope the rounding of x is itself an error of the values.
+            noise = POINT_ROUNDING * high * np.ptp(values, axis=1) / (high - low)
             split = miss > relative * np.abs(values).max(axis=1) + absolute + noise
             split &= high - low > _NARROWEST * high + _NARROWEST_AT_ZERO * (edges[1] - edges[0])
             return ~split, miss, series

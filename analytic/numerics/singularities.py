@@ -19,6 +19,8 @@ import numpy as np
 from lindley.analytic.numerics.arrays import Array
 from lindley.model.schema.numbers import Floats
 
+_NEGLIGIBLE = 1e-20
+"""A term this much smaller than the largest does not slow the series."""
 HIGHEST_ORDER = 2
 SAME_POSITION = 1e-12
 """Positions this close, relative to their size, differ only by rounding."""
@@ -54,7 +56,7 @@ class Singular:
         merged = replace(self, positions=x[starts], orders=k[starts], weights=weights)
         sizes = merged.sizes()
         largest = np.argsort(-sizes)[: self.most]
-        return merged.pick(largest[sizes[largest] > 1e-20 * sizes.max()])
+        return merged.pick(largest[sizes[largest] > _NEGLIGIBLE * sizes.max()])
 
     def sizes(self) -> Floats:
         return np.asarray(np.abs(self.weights).sum(axis=(1, 2)) * self.unit**self.orders)

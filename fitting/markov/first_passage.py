@@ -17,6 +17,8 @@ from lindley.analytic.numerics.arrays import Complexes
 from lindley.fitting.markov.work import BatchWork
 from lindley.model.schema.numbers import Floats
 
+_OFFSET, _NEAR_ZERO = 2e-5 + 1e-5j, 1e-3
+"""A small relative offset makes one formula of divided differences and derivatives."""
 _PERTURBATION = 1e-4
 """Parts equal eigenvalues, and leaves a derivative good enough for a search."""
 _SOLVED, _STALLED = 3e-12, 1e-9
@@ -54,8 +56,7 @@ class _Linearised:
     def __init__(self, work: BatchWork, load: float, Q: Floats) -> None:
         (s, V), rows = spectrum(Q), work.rows
         upper, inverse = np.flatnonzero(s.imag >= 0), np.linalg.inv(V)
-        # A small offset makes one formula of divided differences and derivatives.
-        beside = s[upper] + (2e-5 + 1e-5j) * (np.abs(s[upper]) + 1e-3)
+        beside = s[upper] + _OFFSET * (np.abs(s[upper]) + _NEAR_ZERO)
         at_roots, nearby = (work.by_phase(load * each)[:, rows] for each in (s, beside))
         slopes = (nearby[:, :, None] - at_roots.T) * (work.process.D[rows] @ V)
         slopes *= (1 / (beside[:, None] - s))[:, None]

@@ -15,6 +15,10 @@ from lindley.analytic.numerics.precision import TINY
 from lindley.fitting.markov.hyper_erlang import HyperErlang
 from lindley.model.schema.numbers import Floats
 
+_ABOVE_ZERO = 1e-9
+"""Keeps a share's logarithm finite."""
+_MOST_EVALUATIONS, _LEAST_GAIN = 15, 1e-3
+"""EM's start is close, and dozens of shapes are tried, so each is only polished."""
 MOST_SERVICE_PHASES = 30
 _SHORTEST = 1e-3
 """A phase-type time is never 0, so shorter times count as this share of the mean."""
@@ -65,7 +69,7 @@ def _likeliest(sample: _Sample, branches: int, budget: int) -> HyperErlang:
     # The first split is by a mix of count and work, so that the tail gets its branches.
     mass = sample.p * (1 + sample.x) / 2
     part = np.minimum(((mass.cumsum() - mass / 2) * branches).astype(int), branches - 1)
-    shares = np.eye(branches)[part] + 1e-9
+    shares = np.eye(branches)[part] + _ABOVE_ZERO
     for _ in range(25):
         joint = shares * sample.p[:, None] + TINY
         weights = joint.sum(axis=0)
@@ -103,11 +107,13 @@ def _matched(sample: _Sample, start: HyperErlang) -> tuple[HyperErlang, float]:
         excess = law.means * special.gammaincc(k + 1, z) - points[:, None] * special.gammaincc(k, z)
         cdf = special.gammainc(k, np.outer(middles, k / law.means)) @ weights
         moments = np.log([law.moment(order)[0] / (p @ x**order) for order in (2, 3)])
-        tail = np.log(excess @ weights / levels + 1e-9) / (1 - np.log(levels)) ** 1.5
+        tail = np.log(excess @ weights / levels + _ABOVE_ZERO) / (1 - np.log(levels)) ** 1.5
         return np.asarray(np.r_[moments * (2, 0.3), tail, (cdf - below) / 2, (logs - first) / 1000])
 
     first = np.log(np.r_[start.weights[0], start.means]).clip(-25, 25)
-    found = optimize.least_squares(errors, first, bounds=(-30, 30), max_nfev=15, ftol=1e-3)
+    found = optimize.least_squares(
+        errors, first, bounds=(-30, 30), max_nfev=_MOST_EVALUATIONS, ftol=_LEAST_GAIN
+    )
     return law_at(found.x), float(np.sqrt(found.fun @ found.fun / len(levels)))
 
 

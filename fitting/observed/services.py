@@ -13,6 +13,8 @@ from lindley.fitting.observed.replay import Draw, factors, replay
 from lindley.fitting.observed.service_times import branch_shares, fit_times
 from lindley.model.schema.numbers import Floats
 
+_SHORTEST = 1e-9
+"""Stands for a time of 0, as a share of the mean."""
 _MOST_KINDS, _DRAWS = 4, 12
 
 
@@ -33,7 +35,7 @@ class RowServices:
     def of_column(
         cls, times: Floats, classes: Array, phases: int, by_regime: bool
     ) -> "RowServices":
-        times = np.maximum(times / times.mean(), 1e-9)
+        times = np.maximum(times / times.mean(), _SHORTEST)
         kinds = _kinds(np.bincount(classes, times) / np.bincount(classes), classes)
         laws = (fit_times(times[kinds == kind], phases) for kind in range(kinds.max() + 1))
         return cls(kinds, tuple(laws), times, by_regime)

@@ -16,6 +16,8 @@ from lindley.model.laws import Law, Pmf
 from lindley.model.laws.phase_type import phase_type
 from lindley.model.schema.numbers import Floats
 
+_LEAST_MEAN = 1e-12
+"""A law's mean must be above 0. This is a share of the mean of all classes."""
 Table = dict[str, Any]
 
 
@@ -60,9 +62,8 @@ def service_of(process: Process, services: RowServices, rows: TraceRows, flows: 
     assert rows.service is not None
     if not services.by_regime and len(services.laws) == 1:
         return {"time": written_out(services.laws[0].with_means(float(rows.service.mean())))}
-    # A law's mean must be above 0.
     means = np.bincount(rows.classes, rows.service) / np.bincount(rows.classes)
-    means = np.maximum(means, 1e-12 * rows.service.mean())
+    means = np.maximum(means, _LEAST_MEAN * rows.service.mean())
     kinds = services.kinds[np.unique(rows.classes, return_index=True)[1]]
     if services.by_regime:
         by_class = _laws_by_phase(process, services.owners == kinds[:, None], means, flows)

@@ -8,6 +8,12 @@ from lindley.fitting.markov.process import Process
 from lindley.fitting.observed.log import Log
 from lindley.model.schema.numbers import Floats
 
+_LEAST_CHANCE = 1e-9
+"""That of each class alone in a batch, which lets a tilt reach any shares."""
+_REACHED = 1e-6
+"""A regime's mix of classes that is this close has been reached."""
+_BALANCED, _REDUNDANT = 1e-15, 1e-14
+"""Rounding: in the gradient, and in the Hessian, which is singular since shares sum to 1."""
 Batch = tuple[int, ...]
 """Classes in order of service."""
 
@@ -23,9 +29,8 @@ def kinds_of_batch(
     count, regimes = int(classes.max()) + 1, len(process.batches)
     lower, upper, _ = log.rounded_sizes
     quota = max(2, MOST_MIXED // len(process.sizes))
-    # The least chance of each class alone lets the tilt below reach any shares.
     kinds: list[Batch] = [(c,) for c in range(count)]
-    chances = [np.full((regimes, count), 1e-9)]
+    chances = [np.full((regimes, count), _LEAST_CHANCE)]
     for k, size in enumerate(process.sizes.tolist()):
         own = np.flatnonzero((lower == k) | (upper == k))
         if size == 1:
@@ -51,7 +56,7 @@ def kinds_of_batch(
     wanted = raked(mixes, flows, shares) / process.regime_rates[:, None]
     for r in range(regimes if count <= _MOST_MIXES else 0):
         found_chances = _tilted(joined[r : r + 1], np.ones(1), members - wanted[r])
-        if np.abs(found_chances @ members - wanted[r]).max() < 1e-6:
+        if np.abs(found_chances @ members - wanted[r]).max() < _REACHED:
             joined[r] = found_chances
     excess = members - np.outer(members.sum(axis=1), shares)
     return kinds, _tilted(joined, process.regime_rates, excess)
@@ -93,9 +98,9 @@ def _tilted(chances: Floats, rates: Floats, excess: Floats) -> Floats:
     for _ in range(200):
         chances = special.softmax(logs, axis=1)
         by_regime = chances @ excess
-        if np.abs(gradient := rates @ by_regime).max() < 1e-15:
+        if np.abs(gradient := rates @ by_regime).max() < _BALANCED:
             break
         hessian = excess.T * (rates @ chances) @ excess - by_regime.T * rates @ by_regime
-        step = excess @ np.linalg.lstsq(hessian, gradient, rcond=1e-14)[0]
+        step = excess @ np.linalg.lstsq(hessian, gradient, rcond=_REDUNDANT)[0]
         logs -= step / max(1, np.abs(step).max())
     return chances

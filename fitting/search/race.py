@@ -16,6 +16,8 @@ from lindley.fitting.search.refining import FAILURES, Candidate, Refinement
 from lindley.fitting.search.starts import Regimes, crossed, start
 from lindley.fitting.search.targets import Objective
 
+_LEAST_WORK = 1e-6
+"""Stands for a batch without work, whose logarithm is taken."""
 MOST_PHASES = 64
 Progress = Callable[[float, float], None]
 
@@ -66,7 +68,7 @@ class Search:
         # The peaks of the work need not be those of the arrivals, so each suggests its own starts.
         amounts = [np.add.reduceat(services.work, log.firsts)] if services else []
         amounts += [log.sizes.astype(float)] * any(curve.service for curve in target.curves)
-        self._regimes = [Regimes(log, np.maximum(each, 1e-6)) for each in amounts]
+        self._regimes = [Regimes(log, np.maximum(each, _LEAST_WORK)) for each in amounts]
         self._allowed = 0.0
 
     def best(self, most: int) -> Process:

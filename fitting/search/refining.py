@@ -2,7 +2,7 @@
 
 There are far fewer residuals than parameters, so each step is solved in the residuals' space. It
 is the shortest that does its job, and so leaves the rest of the start as the log gave it. SciPy's
-`least_squares` cannot be paused for a race between starts, and does less with each evaluation
+`least_squares` cannot be paused for a race between starts, and is no faster
 (`benchmarks/fit_kernels.py`).
 """
 

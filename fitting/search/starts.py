@@ -12,6 +12,12 @@ from lindley.fitting.observed.log import Log
 from lindley.fitting.observed.replay import waits
 from lindley.model.schema.numbers import Floats
 
+_NO_TIME, _NO_HEIGHT = 1e-12, 1e-9
+"""They stand for 0 in a divisor."""
+_AT_THE_PEAK = 1e-6
+"""A backlog this close to its peak differs by the rounding of the lift."""
+_STEADIEST = 1e-4
+"""The squared coefficient of variation that is given to constant gaps."""
 _LOADS = (0.25, 0.45, 0.65, 0.8, 0.9)
 _BURSTY = 1.3
 """Above this squared coefficient of variation, a regime has short and long interarrival times."""
@@ -66,7 +72,7 @@ class Regimes:
             ndimage.uniform_filter1d(each, window, mode="reflect")
             for each in (self._work, self._gaps)
         )
-        return self._classes(work / np.maximum(time, 1e-12), count)
+        return self._classes(work / np.maximum(time, _NO_TIME), count)
 
     def ladder(self, count: int, load: float) -> Array:
         """How high the backlog has climbed in its busy period, or that it is past its peak.
@@ -81,11 +87,11 @@ class Regimes:
         lift = period * (backlog.max() + 1)
         climbed = np.maximum.accumulate(backlog + lift) - lift
         peak = np.maximum.reduceat(climbed, np.flatnonzero(np.diff(period, prepend=-1)))[period]
-        rising = (climbed < peak - 1e-6) | (backlog > peak - 1e-6)
+        rising = (climbed < peak - _AT_THE_PEAK) | (backlog > peak - _AT_THE_PEAK)
         low = 3 * self._work.mean()
         rungs = count - 2
         rung = (np.sqrt(np.maximum(climbed, low)) - np.sqrt(low)) * rungs
-        rung = 2 + (rung / (np.sqrt(peak.max()) - np.sqrt(low) + 1e-9)).clip(0, rungs - 1)
+        rung = 2 + (rung / (np.sqrt(peak.max()) - np.sqrt(low) + _NO_HEIGHT)).clip(0, rungs - 1)
         return np.asarray(np.where(peak <= low, 0, np.where(rising, rung.astype(int), 1)))
 
     def _classes(self, values: Floats, count: int) -> Array:
@@ -107,7 +113,7 @@ def start(log: Log, labels: Array, phases: int, most_bursty: int) -> Process | N
     counts, gaps = np.bincount(labels), log.batch_gaps
     mean = np.bincount(labels, gaps) / counts
     second, third = (np.bincount(labels, (gaps / mean[labels]) ** k) / counts for k in (2, 3))
-    variation = np.where(counts > 3, np.maximum(second - 1, 1e-4), 1)
+    variation = np.where(counts > 3, np.maximum(second - 1, _STEADIEST), 1)
     bursty = variation > _BURSTY
     bursty[np.argsort(-counts * np.log(variation))[most_bursty:]] = False
     if len(counts) + bursty.sum() > phases:

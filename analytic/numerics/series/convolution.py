@@ -12,10 +12,11 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from lindley.analytic.numerics.precision import EPSILON, TINY
 from lindley.analytic.numerics.series.truncation import MAX_ENTRIES, check_entries
 from lindley.model.schema.numbers import Floats
 
-NOISE = 3 * float(np.finfo(float).eps)
+NOISE = 3 * EPSILON
 # Each tilt suits the terms that lie about this far below the largest, in natural logarithms.
 DEPTHS = (17.0, 45.0)
 GROUP = 16
@@ -134,7 +135,7 @@ def _tilts(a: Floats, b: Floats, length: int) -> list[float]:
     for factor in (a, b):
         starts = np.arange(0, len(factor), math.ceil(len(factor) / 128))
         coarse = np.maximum.reduceat(factor.reshape(len(factor), -1), starts).max(axis=1)
-        profile = np.log(np.maximum(coarse, 1e-300))
+        profile = np.log(np.maximum(coarse, TINY))
         peak = (profile + trials[:, None] * starts).argmax(axis=1)
         place, height = place + starts[peak], height + profile[peak]
     depth = height[0] - height

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from lindley.analytic.numerics.precision import SUM_ROUNDING, TINY
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.convolution import convolve
 from lindley.analytic.numerics.series.division import divided
@@ -67,11 +68,11 @@ def renewals(times: Series, interarrival: Floats, ends: Floats | None = None) ->
         shares = epoch * left[: len(epoch)]
         if shares.sum() <= NEGLIGIBLE * left[0]:
             return Series(poly.trimmed(np.array(found)))
-        geometric += not times.ends and shares[:settled].sum() <= 1e-14 * shares.sum()
+        geometric += not times.ends and shares[:settled].sum() <= SUM_ROUNDING * shares.sum()
         epoch = _folded(times, poly.scaled_by(epoch, interarrival))
     lost = float(interarrival @ -np.expm1(-times.decay * np.arange(len(interarrival))))
     kept = float(interarrival @ np.exp(-times.decay * np.arange(len(interarrival))))
-    decay = -math.log1p(-lost) if lost < 0.5 else -math.log(max(kept, 1e-300))
+    decay = -math.log1p(-lost) if lost < 0.5 else -math.log(max(kept, TINY))
     return Series(np.array(found), decay, times.period).settled()
 
 

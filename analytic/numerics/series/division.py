@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from lindley.analytic.chains.transient import fundamental_matrix
-from lindley.analytic.numerics.precision import TINY
+from lindley.analytic.numerics.precision import ROOT_ACCURACY, SUM_ROUNDING, TINY
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.convolution import convolve
 from lindley.analytic.numerics.series.geometric import Series
@@ -22,6 +22,10 @@ from lindley.analytic.numerics.series.truncation import NEGLIGIBLE, check_entrie
 from lindley.model.schema.numbers import Floats
 from lindley.model.schema.phase_chain import reachable
 
+_OFF_THE_ROOT = 1e-13
+"""Keeps the shifted matrix of Noda's iteration regular."""
+_LEAST_ENTRY = 1e-200
+"""Keeps its vector positive, and its quotients finite."""
 LARGE_BLOCK = 16
 
 
@@ -86,10 +90,12 @@ def perron_root(matrix: Floats) -> float:
     vector, bound = np.ones(len(matrix)), math.inf
     for _ in range(20 if len(matrix) > 2 * LARGE_BLOCK else 0):
         previous, bound = bound, float((matrix @ vector / vector).max())
-        if bound > previous * (1 - 1e-15) or not bound:
+        if bound > previous * (1 - ROOT_ACCURACY) or not bound:
             return bound
-        vector = np.abs(np.linalg.solve(bound * (1 + 1e-13) * np.eye(len(matrix)) - matrix, vector))
-        vector = np.maximum(vector / vector.max(), 1e-200)
+        vector = np.abs(
+            np.linalg.solve(bound * (1 + _OFF_THE_ROOT) * np.eye(len(matrix)) - matrix, vector)
+        )
+        vector = np.maximum(vector / vector.max(), _LEAST_ENTRY)
     return float(np.abs(np.linalg.eigvals(matrix)).max())
 
 
@@ -112,7 +118,9 @@ class _Pole:
             high *= 2
             if high * len(self._kernel) > 300:
                 return math.inf
-        return float(brentq(excess, 0, high, xtol=1e-17 * high, rtol=1e-15, disp=False))
+        return float(
+            brentq(excess, 0, high, xtol=ROOT_ACCURACY / 100 * high, rtol=ROOT_ACCURACY, disp=False)
+        )
 
     @cached_property
     def memory(self) -> float:
@@ -120,7 +128,7 @@ class _Pole:
         if math.isinf(self.decay):
             return math.inf
         weights = self._kernel.sum(axis=(1, 2)) * np.exp(self.decay * np.arange(len(self._kernel)))
-        return len(poly.trimmed(weights, 1e-14)) + 2 * self.period
+        return len(poly.trimmed(weights, SUM_ROUNDING)) + 2 * self.period
 
     @cached_property
     def period(self) -> int:

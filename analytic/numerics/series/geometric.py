@@ -6,10 +6,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lindley.analytic.numerics.precision import FAR_FROM_OVERFLOW
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.convolution import convolve
 from lindley.analytic.numerics.series.truncation import NEGLIGIBLE, check_entries
 from lindley.model.schema.numbers import Floats
+
+_MINOR = 1e-4
+"""An entry smaller than this share of its term's largest is held to that share's accuracy."""
+_GEOMETRIC = 2e-12
+"""Terms this close to a geometric row differ from it by the rounding of their convolutions."""
+_SAME_DECAY = 1e-13
+"""Rates this close are one root, found twice."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,9 +116,9 @@ class Series:
         with np.errstate(over="ignore", invalid="ignore"):
             growth = np.exp(self.decay * (back - back % self.period))
             ideal = flat[len(flat) - 1 - back % self.period] * growth[:, None]
-            scale = ideal + 1e-4 * ideal.max(axis=1, keepdims=True)
-            close = np.abs(flat - ideal) <= 2e-12 * scale + NEGLIGIBLE * total / len(flat)
-        off = np.flatnonzero(~(close.all(axis=1) & (growth < 1e100)))
+            scale = ideal + _MINOR * ideal.max(axis=1, keepdims=True)
+            close = np.abs(flat - ideal) <= _GEOMETRIC * scale + NEGLIGIBLE * total / len(flat)
+        off = np.flatnonzero(~(close.all(axis=1) & (growth < FAR_FROM_OVERFLOW)))
         return min(int(off[-1]) + 1 if len(off) else 0, len(flat) - self.period)
 
     def settled(self) -> "Series":
@@ -126,7 +134,8 @@ def aligned(parts: Sequence[Series]) -> list[Series]:
     """The same series, with heads of one length, one decay and one period."""
     decay = min(part.decay for part in parts)
     parts = [
-        part if part.decay <= decay * (1 + 1e-13) else Series(part.polynomial()) for part in parts
+        part if part.decay <= decay * (1 + _SAME_DECAY) else Series(part.polynomial())
+        for part in parts
     ]
     period = math.lcm(*(part.period for part in parts))
     length = period + max(len(part.head) - (0 if part.ends else part.period) for part in parts)
