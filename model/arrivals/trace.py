@@ -38,6 +38,8 @@ class TraceRows:
     service: Floats | None
     ends: Floats | None = None
     """The sorted stamps as they were logged, if they mark the ends of the requests."""
+    checksum: int = 0
+    """Of the stamps before any scaling or spreading: it tells one log from another."""
 
     @property
     def rate(self) -> float:

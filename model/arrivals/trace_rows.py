@@ -1,5 +1,7 @@
 """From the columns of a log to the arrivals that they stand for."""
 
+import zlib
+
 import numpy as np
 
 from lindley.files.logs import Log, LogColumns, read_log
@@ -39,6 +41,7 @@ def read_trace(trace: Trace, service: Column | None, discrete: bool) -> TraceRow
         np.argsort(by_appearance).astype(np.int32)[classes],
         None if work is None else work[order],
         np.sort(log.times) if trace.stamped == "end" else None,
+        zlib.crc32(np.sort(log.times).astype("<f8").tobytes()),
     )
 
 

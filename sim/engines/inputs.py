@@ -30,6 +30,9 @@ class EngineInputs:
 
     def __init__(self, model: Model, seeds: Seeds) -> None:
         queue, service = model.queue, model.service
+        if model.trace:
+            # The log may be the departures of a run with this very seed, and so hold its draws.
+            seeds = seeds[Purpose.TRACE][model.trace.checksum]
         start = draw_start(model, seeds)
         self.seeds, self._vacation = seeds, queue.vacation
         self.tick = tick = tick_of(model)

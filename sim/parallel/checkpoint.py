@@ -22,7 +22,7 @@ from lindley.model.definition import Model
 from lindley.model.schema.spec import PythonObject
 from lindley.sim.collectors.tally import ControlSums, Sums, Tally
 
-_LAYOUT_VERSION = 2
+_LAYOUT_VERSION = 3
 """Raise this when a seed's tallies change, so that older ones are not mixed in."""
 
 

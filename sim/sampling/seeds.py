@@ -20,6 +20,7 @@ class Purpose(IntEnum):
     DISCIPLINE = 8
     PROCESSES = 9
     TAILS = 10
+    TRACE = 11
 
 
 @dataclass(frozen=True)
