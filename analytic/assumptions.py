@@ -53,12 +53,6 @@ _FINDINGS: dict[str, str | Callable[[Model], str]] = {
 }
 
 
-def features_in_effect(model: Model) -> features.Features:
-    """The model's features, less a bulk that never takes more than one customer."""
-    bulk = model.service.bulk
-    return model.features - {features.BULK} if bulk and bulk.support()[1] <= 1 else model.features
-
-
 @cache
 def without(feature: str) -> Assumption:
     """That a model lacks this feature, which need not be one that is known here."""
@@ -66,12 +60,12 @@ def without(feature: str) -> Assumption:
     unlisted = ("FIFO order", 1) if key == "queue.discipline" else (f"no {feature}", math.inf)
     words, distance = _IN_PLACE_OF.get(feature, unlisted)
     finding = _FINDINGS.get(feature, features.described(feature))
-    return Assumption(words, lambda m: feature not in features_in_effect(m), finding, distance)
+    return Assumption(words, lambda m: feature not in m.features, finding, distance)
 
 
 def having(words: str, feature: str, otherwise: str, distance: float = 1) -> Assumption:
     """That a model has this feature."""
-    return Assumption(words, lambda m: feature in features_in_effect(m), otherwise, distance)
+    return Assumption(words, lambda m: feature in m.features, otherwise, distance)
 
 
 def renewal_beyond(phases: int) -> Assumption:

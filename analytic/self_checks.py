@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lindley.analytic.assumptions import ONE_SERVICE_LAW, POISSON_ARRIVALS, features_in_effect
+from lindley.analytic.assumptions import ONE_SERVICE_LAW, POISSON_ARRIVALS
 from lindley.analytic.solver import class_rate
 from lindley.model import features
 from lindley.model.definition import Model
@@ -78,7 +78,7 @@ class SelfChecks:
     def __init__(self, model: Model, partner: Callable[[Measure], Answer | None]) -> None:
         self._model, self._queue, self._partner = model, model.queue, partner
         self._supported = model.features <= SUPPORTED
-        self._traits = traits = features.traits_of(features_in_effect(model))
+        self._traits = traits = model.traits
         self._one_at_a_time = Trait.ONE_AT_A_TIME in traits
         self._uninterrupted = Trait.UNINTERRUPTED in traits
         self._serves_all = Trait.SERVES_ALL in traits

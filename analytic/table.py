@@ -46,12 +46,12 @@ class Formula:
     """Better-known special cases, by which a refusal also names it."""
 
     def applies(self, model: Model) -> bool:
-        supported = assume.features_in_effect(model) <= self.supports
+        supported = model.features <= self.supports
         return supported and all(each.holds(model) for each in self.assumptions)
 
     def failures(self, model: Model) -> tuple[Assumption, ...]:
         """Why it does not apply, with each fact about the model named once."""
-        unsupported = sorted(assume.features_in_effect(model) - self.supports)
+        unsupported = sorted(model.features - self.supports)
         failed = [assume.without(feature) for feature in unsupported]
         if foreign := tuple(each for each in failed if math.isinf(each.distance)):
             return foreign  # The assumptions may mean nothing for such a model.

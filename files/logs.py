@@ -11,7 +11,6 @@ import numpy as np
 from lindley.files.errors import InputError, shown
 from lindley.files.numerals import Floats
 from lindley.files.places import LOGS_READ, notify
-from lindley.files.places import logs_read_once as logs_read_once
 from lindley.files.tables.cells import Cells, decimal_marks, is_a_day
 from lindley.files.tables.layout import Wanted
 from lindley.files.tables.opening import Dialect, open_table

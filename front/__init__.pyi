@@ -17,6 +17,7 @@ from .model.arrivals import Poisson as Poisson
 from .model.arrivals import Renewal as Renewal
 from .model.arrivals import Trace as Trace
 from .model.chain import Chain as Chain
+from .model.columns import Column as Column
 from .model.columns import Empirical as Empirical
 from .model.definition import Model as Model
 from .model.distribution import Distribution as Distribution
@@ -41,7 +42,6 @@ from .model.laws import TruncatedNormal as TruncatedNormal
 from .model.laws import Uniform as Uniform
 from .model.laws import Weibull as Weibull
 from .model.queue import Queue as Queue
-from .model.service import Column as Column
 from .model.service import Service as Service
 from .results.fit_result import Fit as Fit
 from .results.saved import load_result as load_result

@@ -1,9 +1,6 @@
 """Everything that Lindley raises and warns. Those of any input come from `lindley.files`."""
 
-from lindley.files.errors import InputError as InputError
-from lindley.files.errors import Notice as Notice
-from lindley.files.errors import shown as shown
-from lindley.files.errors import suggest as suggest
+from lindley.files.errors import InputError, Notice, shown, suggest
 
 
 class UnstableError(InputError):

@@ -7,6 +7,7 @@ from lindley.model import features
 from lindley.model.arrivals import UNNAMED
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
+from lindley.model.features import Trait
 from lindley.model.schema.names import folded, text
 
 EPOCHS = ("arrival", "batch_arrival", "departure")
@@ -103,18 +104,18 @@ class Measure:
 
 def measures_of(model: Model, *, optional: bool = False) -> list[Measure]:
     """The model's default measures; with `optional`, also those that are given on request."""
-    queue, service = model.queue, model.service
+    has, traits, kernel = model.features, model.traits, model.service.kernel
     named = () if model.classes == (UNNAMED,) else model.classes
-    known = model.features <= _WORK_IS_KNOWN
-    single = known and queue.servers == 1
-    in_order = single and queue.discipline == "fifo"
+    known = has <= _WORK_IS_KNOWN
+    single = known and Trait.ONE_SERVER in traits
+    in_order = single and Trait.KEEPS_ORDER in traits
     # Otherwise the time to clear the system depends on what has not been drawn yet.
     has_workload = (
         known
-        and service.min_bulk == 1
-        and not queue.patience
-        and (in_order or not (service.bulk or queue.vacation))
+        and has.isdisjoint((features.MIN_BULK, features.PATIENCE))
+        and (in_order or has.isdisjoint((features.BULK, features.VACATION)))
     )
+    has_age = single and (Trait.ONE_AT_A_TIME | Trait.UNINTERRUPTED) in traits
     found: list[Measure] = []
 
     def add(base: str, groups: tuple[str, ...] = ()) -> None:
@@ -125,23 +126,21 @@ def measures_of(model: Model, *, optional: bool = False) -> list[Measure]:
     for base in ("waiting", "sojourn", "in_system", "in_queue"):
         add(base, named)
     add("in_service")
-    for base, present in (("loss", queue.capacity), ("abandonment", queue.patience)):
-        if present:
+    for base, cause in (("loss", features.CAPACITY), ("abandonment", features.PATIENCE)):
+        if cause in has:
             add(base, named)
-    if queue.capacity or queue.patience or optional:
+    if Trait.SERVES_ALL not in traits or optional:
         add(SERVICE_LEVEL, named)
     for base in ("batch_waiting", "batch_sojourn"):
         add(base, model.batches)
     found += [Measure(base, epoch) for base in ("in_system", "in_queue") for epoch in EPOCHS]
-    if in_order and model.discrete and not queue.patience and not queue.capacity:
+    if in_order and model.discrete and Trait.SERVES_ALL in traits:
         add("queue_ahead")
-    one_at_a_time = not service.bulk or service.bulk.support()[1] == 1
-    has_age = single and one_at_a_time and queue.discipline not in ("preemptive", "ps")
     if has_age:
-        add("age", () if service.kernel and model.largest_batch > 1 else named)
+        add("age", () if kernel and model.largest_batch > 1 else named)
     add("idle_age")
     add("busy_period")
-    if model.largest_batch > 1 and not service.kernel:
+    if model.largest_batch > 1 and not kernel:
         most = MAX_POSITIONS if optional else DEFAULT_POSITIONS * (len(model.classes) == 1)
         for base in ("waiting", "sojourn", "age") if has_age else ("waiting", "sojourn"):
             found += [Measure(base, behind=n) for n in range(int(min(model.largest_batch, most)))]

@@ -26,8 +26,6 @@ from lindley.model.schema.phase_chain import require_irreducible
 from lindley.model.schema.row_sums import transitions
 from lindley.model.schema.spec import Spec, listed, named, table, takes_keys
 
-__all__ = ["Column", "LawMatrix", "Service"]
-
 LawMatrix = tuple[tuple[Law, ...], ...]
 
 _laws = listed(law, limits.PHASES)

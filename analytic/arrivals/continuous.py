@@ -24,7 +24,7 @@ from lindley.model.errors import NoMethodError
 from lindley.model.schema.numbers import Floats
 from lindley.model.schema.phase_chain import closed_classes, reachable
 
-MAX_PHASES = 500
+MAX_JOINT_PHASES = 500
 STIFFNESS = 1e4
 """Beyond this ratio of the fastest rate to the slowest, no diagonal entry is trusted."""
 
@@ -189,10 +189,10 @@ def traffic_of(model: Model) -> Traffic:
         raise NoMethodError(f"the formulas assume {MARKOVIAN_ARRIVALS.failure(model)}")
     process = superposed(processes)
     states = service.states or ()
-    if (phases := process.phases * max(len(states), 1)) > MAX_PHASES:
+    if (phases := process.phases * max(len(states), 1)) > MAX_JOINT_PHASES:
         raise NoMethodError(
-            f"the solver takes up to {MAX_PHASES} phases (arrival phases × service states) in "
-            f"continuous time, but this model has {phases}"
+            f"the solver takes up to {MAX_JOINT_PHASES} phases (arrival phases × service states) "
+            f"in continuous time, but this model has {phases}"
         )
     kinds: dict[laws.Law, int] = {}
     sizes: dict[laws.Law, Size] = {}

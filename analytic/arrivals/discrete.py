@@ -15,11 +15,12 @@ from lindley.analytic.numerics.series.counting import composed, renewals
 from lindley.analytic.numerics.series.division import divided
 from lindley.analytic.numerics.series.geometric import Series
 from lindley.model import laws
-from lindley.model.arrivals import MAX_PHASES, Renewal, Stream
+from lindley.model.arrivals import Renewal, Stream
 from lindley.model.definition import Model
 from lindley.model.errors import NoMethodError
 from lindley.model.marked import ONE, Mark, MarkedProcess, Run
 from lindley.model.measures import Measure
+from lindley.model.schema import limits
 from lindley.model.schema.numbers import Floats
 from lindley.model.schema.phase_chain import closed_classes, reachable
 
@@ -149,10 +150,10 @@ def _marked(model: Model, stream: Stream, tables: Pmfs) -> MarkedProcess:
     """A renewal stream whose interarrival law is Markovian only as a table."""
     assert isinstance(stream, Renewal)
     table = tables[stream.interarrival]
-    if len(table) - 1 > MAX_PHASES:
+    if len(table) - 1 > limits.PHASES.most:
         raise NoMethodError(
             f"the formulas need {len(table) - 1:,} arrival phases here, "
-            f"and the limit is {MAX_PHASES:,}"
+            f"and the limit is {limits.PHASES.most:,}"
         )
     interarrival = laws.Pmf(values=np.flatnonzero(table), p=table[table > 0])
     process = stream.model_copy(update={"interarrival": interarrival}).marked(discrete=True)

@@ -4,13 +4,11 @@ import os
 import signal
 import sys
 
-INTERRUPTED = 130
-
 
 def _leave(signal_number: int, frame: object) -> None:
     """Before and after a command's work there is nothing to tidy, and a traceback to avoid."""
     os.write(2, b"Interrupted.\n")
-    os._exit(INTERRUPTED)
+    os._exit(128 + signal.SIGINT)
 
 
 def main() -> None:

@@ -12,11 +12,10 @@ from typing import Any
 
 import typer
 
-from lindley.cli import INTERRUPTED
 from lindley.cli.heartbeat import heartbeat
 from lindley.model.errors import AccuracyWarning, InputError, NoMethodError, Notice
 
-BAD_INPUT, NO_METHOD, FAULT, BROKEN_PIPE = 2, 4, 70, 141
+BAD_INPUT, NO_METHOD, FAULT, INTERRUPTED, BROKEN_PIPE = 2, 4, 70, 130, 141
 _RETRY_SECONDS = 0.02
 """Long enough for the callback that dropped an interruption to have returned."""
 

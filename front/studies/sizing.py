@@ -11,7 +11,7 @@ from lindley.api.loading import ModelLike, model_of, words_for
 from lindley.api.parameters import RunOptions, documented
 from lindley.api.running import repeatable, running
 from lindley.files import places
-from lindley.files.logs import logs_read_once
+from lindley.files.places import logs_read_once
 from lindley.model.definition import Model
 from lindley.model.errors import AccuracyWarning, InputError
 from lindley.model.features import CAPACITY, SERVERS

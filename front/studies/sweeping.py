@@ -12,7 +12,7 @@ from lindley.api.changes import varied
 from lindley.api.loading import ModelLike, as_typed, model_of, words_for
 from lindley.api.parameters import RunOptions, documented
 from lindley.api.running import repeatable, running
-from lindley.files.logs import logs_read_once
+from lindley.files.places import logs_read_once
 from lindley.model.definition import Model
 from lindley.model.distribution import QUANTILES, Answer, Distribution, json_number
 from lindley.model.errors import (

@@ -13,14 +13,12 @@ from lindley.model.checks.roles import check_size
 from lindley.model.laws import Law
 from lindley.model.laws.phase_type import constant_value
 from lindley.model.marked import ONE, Mark, MarkedProcess, Run
-from lindley.model.schema import limits
 from lindley.model.schema.names import class_name
 from lindley.model.schema.numbers import Floats
 from lindley.model.schema.phase_chain import stationary_phases
 from lindley.model.schema.spec import Spec
 
 UNNAMED = "customer"
-MAX_PHASES = limits.PHASES.most
 TOO_FAST = "the stream would need more than one batch in each slot"
 
 

@@ -13,30 +13,3 @@ from lindley.model.laws.external import Sampler, ScipyLaw
 from lindley.model.laws.finite import Deterministic, Pmf
 from lindley.model.laws.markovian import Erlang, Exponential, Geometric, Hyperexponential, PhaseType
 from lindley.model.laws.reading import AnyLaw, LawLike, Mixture, law
-
-__all__ = [
-    "LAWS",
-    "AnyLaw",
-    "Deterministic",
-    "Erlang",
-    "Exponential",
-    "FiniteMoments",
-    "Gamma",
-    "Geometric",
-    "Hyperexponential",
-    "Law",
-    "LawLike",
-    "Lognormal",
-    "Mixture",
-    "Pareto",
-    "PhaseType",
-    "Pmf",
-    "Registry",
-    "Sampler",
-    "ScipyLaw",
-    "TruncatedNormal",
-    "Uniform",
-    "Weibull",
-    "law",
-    "named_law",
-]

@@ -1,10 +1,6 @@
 """How large a model may be. Each limit is checked before memory is taken."""
 
-from lindley.files.limits import ENTRIES as ENTRIES
-from lindley.files.limits import LARGEST as LARGEST
-from lindley.files.limits import SMALLEST as SMALLEST
-from lindley.files.limits import SUPPORT as SUPPORT
-from lindley.files.limits import Limit as Limit
+from lindley.files.limits import ENTRIES, LARGEST, SMALLEST, SUPPORT, Limit
 
 PHASES = Limit(2_000, "phases", "merge phases that behave alike")
 STAGES = Limit(100_000, "Erlang stages", "use a deterministic time, or a gamma law")

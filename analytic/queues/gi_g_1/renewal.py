@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from functools import cached_property
 
-from lindley.analytic.arrivals.continuous import MAX_PHASES
+from lindley.analytic.arrivals.continuous import MAX_JOINT_PHASES
 from lindley.analytic.laws.registry import transform_of
 from lindley.analytic.queues.mas.solver import MasSolver
 from lindley.analytic.solver import Solver
@@ -39,7 +39,9 @@ class RenewalSolver(Solver):
         if not self.on_request(measure):
             return True
         process = self.model.marked
-        return self.model.queue.servers == 1 and bool(process and process.phases <= MAX_PHASES)
+        return self.model.queue.servers == 1 and bool(
+            process and process.phases <= MAX_JOINT_PHASES
+        )
 
     def on_request(self, measure: Measure) -> bool:
         return not self._has_own(self._plain(measure))

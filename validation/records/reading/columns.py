@@ -13,6 +13,7 @@ from lindley.files.tables.cells import Cells
 from lindley.files.tables.frames import native
 from lindley.files.tables.layout import Wanted
 from lindley.files.tables.opening import Dialect, read_table
+from lindley.files.tables.source import locate
 from lindley.model.errors import InputError, shown, suggest
 from lindley.model.schema.names import folded
 
@@ -87,11 +88,7 @@ def frame_columns(frame: "pd.DataFrame", chosen: Chosen) -> RecordColumns:
     header = [str(name) for name in frame.columns]
 
     def read(wanted: Sequence[Wanted]) -> list[Any]:
-        indices = [each.find(header) for each in wanted]
-        for each, index in zip(wanted, indices, strict=True):
-            if index is None and each.required:
-                name = each.names[0] if each.names else each.position
-                raise InputError(f"has no column {name!r}; {suggest(str(name), header)}")
+        indices = locate(wanted, header)
         return [None if index is None else native(frame.iloc[:, index]) for index in indices]
 
     found = _find(read, chosen)
@@ -123,7 +120,7 @@ def _find(read: Callable[[Sequence[Wanted]], Sequence[Any]], chosen: Chosen) -> 
             read([marks[1], replace(wanted[lacking], required=True)])
             raise InputError(f"has no column {lacking!r} left")
     except InputError as error:
-        if error.cause.startswith(("has no column", "the records have no column")):
+        if error.cause.startswith("has no column"):
             error.cause += " (--column ROLE=NAME, or columns= in Python, says which holds what)"
         raise
     return found
