@@ -7,7 +7,7 @@ from typing import ClassVar, TypeVar
 from lindley.analytic import effort
 from lindley.analytic.error_budget import ErrorBudget
 from lindley.model.definition import Model
-from lindley.model.distribution import Answer, Fraction, MeanOnly
+from lindley.model.distribution import Answer, Fraction, JointDistribution, MeanOnly
 from lindley.model.errors import AccuracyWarning
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
@@ -128,8 +128,9 @@ class Solver:
         return (1 - lost) * self._mean(time, count.group)
 
     def _mean(self, base: str, group: str | None = None) -> float:
-        mean: float = self.answer(Measure(base, group=group)).mean()
-        return mean
+        answer = self.answer(Measure(base, group=group))
+        assert not isinstance(answer, JointDistribution)
+        return answer.mean()
 
     def _check(self, what: str, first: float, second: float) -> None:
         """Two ways to one number. Their relative difference joins the residual."""

@@ -48,6 +48,6 @@ class ExponentialWait(ExactDistribution):
         low, high = 0.0, DECAYED / min(self._rate, self._service)
         while high - low > 4 * math.ulp(high):
             x = low + (high - low) * _GRID
-            above = min(max(np.count_nonzero(self._sf(x) > level.tail), 1), len(x) - 1)
+            above = min(max(int((self._sf(x) > level.tail).sum()), 1), len(x) - 1)
             low, high = x[above - 1], x[above]
         return float(high)

@@ -107,7 +107,7 @@ def service_phases(model: Model, unit: float) -> Service:
     law = phase_type(model.service_laws[0], False)
     assert law
     kept = reachable(law.T, law.alpha > 0)
-    return law.alpha[kept], law.T[np.ix_(kept, kept)] * unit, law.exit[kept] * unit
+    return law.alpha[kept], law.T[kept][:, kept] * unit, law.exit[kept] * unit
 
 
 def with_service(at_once: float, waiting: AbsorbingChain, service: Service) -> AbsorbingChain:

@@ -8,6 +8,8 @@ from lindley.model.schema.numbers import Floats
 
 # Above this, elimination in Python is too slow, and LAPACK solves the equations.
 _MOST_ELIMINATED = 400
+_MOST_SQUARED = 32
+"""Up to so many phases, counting paths by squaring is quicker than a search, and stays finite."""
 
 
 def reachable(transitions: Floats, start: NDArray[np.bool_] | int = 0) -> NDArray[np.bool_]:
@@ -21,9 +23,18 @@ def reachable(transitions: Floats, start: NDArray[np.bool_] | int = 0) -> NDArra
     return seen
 
 
+def _is_irreducible(transitions: Floats) -> bool:
+    if len(transitions) > _MOST_SQUARED:
+        return bool(reachable(transitions).all() and reachable(transitions.T).all())
+    paths = (transitions > 0) + np.eye(len(transitions))
+    for _ in range((len(transitions) - 1).bit_length()):
+        paths = paths @ paths
+    return bool(paths.all())
+
+
 def closed_classes(transitions: Floats) -> list[NDArray[np.intp]]:
     """The sets of phases that are never left, in order of their first phase."""
-    if len(transitions) == 1 or (reachable(transitions).all() and reachable(transitions.T).all()):
+    if _is_irreducible(transitions):
         return [np.arange(len(transitions))]
     from scipy.sparse.csgraph import connected_components
 

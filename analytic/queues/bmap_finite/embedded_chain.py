@@ -16,6 +16,7 @@ from lindley.analytic.chains.newton import horner
 from lindley.analytic.chains.transient import occupation_times
 from lindley.analytic.laws.transforms import Transform
 from lindley.analytic.numerics.matrix_functions import Spectra
+from lindley.analytic.queues.markovian_input import capped
 from lindley.model.errors import NoMethodError
 from lindley.model.schema.numbers import Floats
 
@@ -40,13 +41,6 @@ def convolve(left: Floats, right: Floats) -> Floats:
         for power, block in enumerate(left):
             result[power : power + len(right)] += block @ right
     return result
-
-
-def capped(levels: Floats, top: int) -> Floats:
-    """The levels above `top` joined to it."""
-    if len(levels) <= top + 1:
-        return levels
-    return np.concatenate((levels[:top], levels[top:].sum(axis=0, keepdims=True)))
 
 
 class FiniteChain:

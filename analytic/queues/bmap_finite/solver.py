@@ -113,10 +113,6 @@ class FiniteSolver(Solver):
             seen[: len(shares)] += np.outer(shares, rates)
         return seen
 
-    @gives(*COUNTS)
-    def _number(self, measure: Measure) -> Answer:
-        return Tabulated(self._counted(measure.base == "in_queue", measure.epoch))
-
     @gives("in_service")
     def _in_service(self, measure: Measure) -> Answer:
         return Tabulated(np.array([self._chain.y[0].sum(), self._chain.y[1:].sum()]))
@@ -135,21 +131,21 @@ class FiniteSolver(Solver):
     def _time(self, measure: Measure) -> Answer:
         if self._times:
             return self._times.distribution(measure, self._seen(measure))
-        present = self._counted(measure.base == "waiting", None)
-        throughput = self._chain.starts.sum()
-        return MeanOnly(str(measure), float(present @ np.arange(len(present)) / throughput))
+        present = self._mean("in_queue" if measure.base == "waiting" else "in_system")
+        return MeanOnly(str(measure), present / float(self._chain.starts.sum()))
 
-    def _counted(self, queue: bool, epoch: str | None) -> Floats:
-        chain = self._chain
+    @gives(*COUNTS)
+    def _number(self, measure: Measure) -> Answer:
+        chain, queue = self._chain, measure.base == "in_queue"
         y = np.vstack((chain.y[:2].sum(axis=0), chain.y[2:])) if queue else chain.y
-        match epoch:
+        match measure.epoch:
             case "departure":
-                return np.asarray((chain.starts[1:] if queue else chain.x).sum(axis=1))
+                return Tabulated((chain.starts[1:] if queue else chain.x).sum(axis=1))
             case "arrival":
-                return _found(y, self._seen(Measure("waiting")))  # (8)
+                return Tabulated(_found(y, self._seen(Measure("waiting"))))  # (8)
             case "batch_arrival":
-                return np.asarray(y @ self._traffic.rates.sum(axis=(0, 2)))  # (6)
-        return np.asarray(y.sum(axis=1))
+                return Tabulated(y @ self._traffic.rates.sum(axis=(0, 2)))  # (6)
+        return Tabulated(y.sum(axis=1))
 
     @cached_property
     def matrices(self) -> Mapping[str, Floats]:

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from lindley.analytic.laws.transforms import Atoms, Transform, poisson_pmf
-from lindley.analytic.queues.bmap_finite.embedded_chain import NEGLIGIBLE, capped, convolve
+from lindley.analytic.queues.bmap_finite.embedded_chain import NEGLIGIBLE, convolve
+from lindley.analytic.queues.markovian_input import capped
 from lindley.model.errors import NoMethodError
 from lindley.model.laws.panels import GaussRule
 from lindley.model.schema.numbers import Floats

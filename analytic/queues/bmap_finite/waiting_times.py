@@ -26,7 +26,8 @@ from lindley.analytic.numerics.arrays import Array, Complexes, in_chunks
 from lindley.analytic.numerics.cauchy_moments import CauchyContour, cauchy_contours, within
 from lindley.analytic.numerics.singularities import Singular, total
 from lindley.analytic.numerics.variances import Variance
-from lindley.analytic.queues.bmap_finite.embedded_chain import FiniteChain, capped, convolve
+from lindley.analytic.queues.bmap_finite.embedded_chain import FiniteChain, convolve
+from lindley.analytic.queues.markovian_input import capped
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 

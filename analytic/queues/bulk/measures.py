@@ -13,7 +13,7 @@ from lindley.analytic.arrivals import batches
 from lindley.analytic.arrivals.discrete import SlottedArrivals
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.geometric import Series
-from lindley.analytic.queues.slotted.queue_length import Counted, SlottedSolver, check_identity
+from lindley.analytic.queues.slotted.queue_length import Counted, SlottedSolver
 from lindley.analytic.queues.slotted.work import Stage
 from lindley.model.definition import Model
 from lindley.model.marked import ONE
@@ -52,7 +52,9 @@ class BulkSolver(SlottedSolver):
 
     def _check_throughput(self, services: float, customers: float) -> None:
         slots = services * poly.mean(self.durations) + float(self.idle.head.sum())
-        check_identity(customers / slots, self.model.arrival_rate, "the throughput")
+        self._check(
+            "the throughput and the arrival rate", customers / slots, self.model.arrival_rate
+        )
 
     def _other_weights(self, measure: Measure) -> Series:
         if measure.base == "in_service":

@@ -32,7 +32,7 @@ from lindley.analytic.queues.mmap_sm.workload import (
     WorkloadChain,
     renewal_workload,
 )
-from lindley.analytic.queues.slotted.queue_length import Counted, SlottedSolver, check_identity
+from lindley.analytic.queues.slotted.queue_length import Counted, SlottedSolver
 from lindley.analytic.queues.slotted.work import Stage, Work, slots
 from lindley.analytic.solver import class_rate
 from lindley.model.definition import Model
@@ -85,7 +85,7 @@ class MmapSmSolver(SlottedSolver):
             for mark, C in zip(self.arrivals.marks, self._work.total, strict=True)
         )
         idle = float(found.idle.sum())
-        check_identity(idle / (idle + busy), 1 - self.model.load, "the share of idle slots")
+        self._check("the idle slots and the spare load", idle / (idle + busy), 1 - self.model.load)
         return found
 
     @cached_property

@@ -54,8 +54,8 @@ class MultiserverChain:
         self.beyond, self.above, self.truncated_mass = np.zeros(0), np.zeros(0), 0.0
         if self._repeats:
             chain.raise_to(servers)
-            self.down, self.up = self._all_busy[0], kron(D[1], np.eye(len(self.handovers)))
-            local = self._all_busy[1][:, : len(self.up)]
+            self.down, onward = self._all_busy
+            local, self.up = onward[:, : len(onward)], onward[:, len(onward) :]
             weights = np.outer(
                 gth(D.sum(axis=0)), gth(self.busy[-1].moves + self.handovers)
             ).ravel()
@@ -96,9 +96,10 @@ class MultiserverChain:
         for size in range(1, free + 1):
             started = started @ self.busy[n + size].starts
             blocks.append(kron(self.D[size], started))
-        # Larger batches fill the same servers, so their blocks are one product.
-        larger = self.D[free + 1 :].transpose(1, 0, 2).reshape(len(self._identity), -1)
-        return np.hstack((*blocks, kron(larger, started)))
+        if len(larger := self.D[free + 1 :]):
+            # They all fill the same servers, so their blocks are one product.
+            blocks.append(kron(larger.transpose(1, 0, 2).reshape(len(self._identity), -1), started))
+        return np.concatenate(blocks, axis=1)
 
     @cached_property
     def _all_busy(self) -> Level:
@@ -106,7 +107,8 @@ class MultiserverChain:
 
     def _level(self, n: int) -> Level:
         if n <= self.servers:
-            return kron(self._identity, self.busy[n].completions), self._onward(n)
+            onward = self._onward(n) if n < self.servers else self._all_busy[1]
+            return kron(self._identity, self.busy[n].completions), onward
         down, onward = self._all_busy
         if self.abandonment_rate:
             down = down + (n - self.servers) * self.abandonment_rate * np.eye(len(down))

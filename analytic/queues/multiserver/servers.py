@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lindley.analytic.numerics.arrays import Array
 from lindley.model.schema.numbers import Floats
 
 
@@ -41,15 +40,12 @@ def busy_servers(alpha: Floats, T: Floats, exit: Floats, servers: int) -> list[B
     for row in range(1, phases - 1):
         binomials[row] = np.cumsum(binomials[row - 1])
 
-    def index(counts: Array) -> Array:
-        return np.asarray(
-            binomials[np.arange(phases - 1), counts.cumsum(axis=1)[:, :-1]].sum(axis=1)
-        )
-
+    onward = [np.flatnonzero(rates > 0) for rates in T]
     fewer, unit = np.zeros((1, phases), dtype=int), np.eye(phases, dtype=int)
     for size in state_counts(phases, servers)[1:].astype(int):
         # `joined[i]` is where each state of one server fewer goes when one enters phase i.
-        joined = [index(fewer + entering) for entering in unit]
+        running = (fewer + unit[:, None]).cumsum(axis=2)[:, :, :-1]
+        joined = binomials[np.arange(phases - 1), running].sum(axis=2)
         counts, rows = np.empty((size, phases), dtype=int), np.arange(len(fewer))
         moves, completions = np.zeros((size, size)), np.zeros((size, len(fewer)))
         starts = np.zeros((len(fewer), size))
@@ -57,7 +53,7 @@ def busy_servers(alpha: Floats, T: Floats, exit: Floats, servers: int) -> list[B
             counts[states] = fewer + unit[i]
             starts[rows, states] = alpha[i]
             completions[states, rows] = (fewer[:, i] + 1) * exit[i]
-            for j in np.flatnonzero(T[i] > 0):
+            for j in onward[i]:
                 moves[states, joined[j]] = (fewer[:, i] + 1) * T[i, j]
         found.append(BusyServers(moves, completions, starts))
         fewer = counts

@@ -13,6 +13,7 @@ from lindley.analytic.distributions.phase_type import (
     MatrixGeometric,
     PhaseTypeTime,
 )
+from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.queues.markovian_input import MarkovianInput, service_phases, with_service
 from lindley.analytic.queues.multiserver.chain import MultiserverChain
 from lindley.analytic.queues.multiserver.waiting_times import Outcomes, outcomes
@@ -48,7 +49,9 @@ class MultiserverSolver(Solver):
         else:
             everybody = self._outcomes_of(Measure("waiting"))
             served = everybody.at_once + everybody.waiting.start.sum()
-        self._check("the work let in and the work done", served, self._mean("in_service"))
+        below = chain.by_phase[: queue.servers].sum(axis=1)
+        self._busy = np.append(below, chain.by_phase[queue.servers :].sum() + chain.above.sum())
+        self._check("the work let in and the work done", served, poly.mean(self._busy))
 
     def _outcomes_of(self, measure: Measure) -> Outcomes:
         who = Measure("waiting", group=measure.group, behind=measure.behind)
@@ -99,7 +102,7 @@ class MultiserverSolver(Solver):
         chain, servers = self._chain, self._chain.servers
         y, states = chain.by_phase, len(chain.handovers)
         if measure.base == "in_service":
-            return Tabulated(np.r_[y[:servers].sum(axis=1), y[servers:].sum() + chain.above.sum()])
+            return Tabulated(self._busy)
         queue = measure.base == "in_queue"
         if measure.epoch == "departure":
             head = self._left_in_queue() if queue else chain.completions[1:]

@@ -1,7 +1,6 @@
 """What both discrete solvers share: the numbers of customers at each kind of epoch."""
 
 import math
-import warnings
 from abc import ABC, abstractmethod
 from enum import Enum, auto
 
@@ -16,7 +15,6 @@ from lindley.analytic.solver import NUMBERS, Solver, gives
 from lindley.model.arrivals import Renewal
 from lindley.model.definition import Model
 from lindley.model.distribution import Answer, JointDistribution
-from lindley.model.errors import AccuracyWarning
 from lindley.model.measures import JOINT, TIMES, Measure
 from lindley.model.schema.numbers import Floats
 
@@ -135,12 +133,3 @@ class SlottedSolver(Solver, ABC):
             bulk = self.model.service.bulk
             return max(index - 1, bulk.tail_index) if bulk else math.inf
         return index if measure.base == "busy_period" else index - 1
-
-
-def check_identity(found: float, expected: float, what: str) -> float:
-    """The relative error of an identity that the method does not use; a large one is announced."""
-    error = abs(found / expected - 1)
-    if not error < 1e-8:
-        message = f"{what} is off by a share of {error:.1e}, and the answers may be as well"
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
-    return error
