@@ -1,0 +1,34 @@
+"""The fundamental matrix and cyclic reduction, against closed forms and exact arithmetic."""
+
+import mpmath as mp
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from lindley.analytic.chains import g_matrix, r_matrix
+from lindley.analytic.chains.transient import fundamental_matrix
+
+
+@settings(max_examples=30, deadline=None, derandomize=True)
+@given(st.integers(1, 7), st.integers(0, 999), st.sampled_from([0.5, 0.9999]))
+def test_rows_may_pass_one_and_zeros_stay_exact(size, seed, radius):
+    rng = np.random.default_rng(seed)
+    P = rng.random((size, size)) * (rng.random((size, size)) < 0.4) + np.diag(rng.random(size))
+    scales = 10 ** rng.uniform(-1, 1, size)
+    P *= radius / np.abs(np.linalg.eigvals(P)).max() * scales / scales[:, None]
+    with mp.workdps(60):
+        exact = np.array(((mp.eye(size) - mp.matrix(P.tolist())) ** -1).tolist(), float)
+    exact[exact < 1e-40] = 0
+    assert fundamental_matrix(P) == pytest.approx(exact, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("load", [1e-9, 0.5, 1 - 1e-9, 1, 1 + 1e-9, 1e9])
+def test_a_birth_and_death_chain_at_any_load(load):
+    assert g_matrix([1, -1 - load, load]).matrix[0, 0] == pytest.approx(min(1, 1 / load), rel=1e-13)
+    assert r_matrix([load, -1 - load, 1]).matrix[0, 0] == pytest.approx(min(1, load), rel=1e-13)
+
+
+def test_one_phase_that_drifts_down_and_one_that_drifts_up():
+    G = g_matrix([np.diag([0.6, 0.2]), 0.2 * np.eye(2), np.diag([0.2, 0.6])]).matrix
+    assert pytest.approx(np.diag([1, 1 / 3])) == G
