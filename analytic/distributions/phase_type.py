@@ -22,10 +22,15 @@ from lindley.analytic.error_budget import ErrorBudget
 from lindley.analytic.numerics.laplace_inversion import SMALLEST
 from lindley.analytic.numerics.poisson import poisson_span, poisson_window
 from lindley.analytic.numerics.precision import HUGE
+from lindley.analytic.numerics.series.truncation import NEGLIGIBLE
 from lindley.analytic.numerics.variances import Variance
 from lindley.model.errors import NoMethodError
 from lindley.model.schema.numbers import Floats
 
+_MOST_STEPS = 1e250
+"""Later times count as this many steps, and a mass below its inverse as none."""
+_SHARPEST = 1e-9
+"""The least scale of a tail beside its place; less is the rounding of the moments."""
 MAX_DENSE_STATES = 1300
 MAX_SECONDS = 60
 """By a rough count of the operations, and so the same on every machine."""
@@ -64,7 +69,7 @@ class PhaseTypeTime(ExactDistribution):
     @cached_property
     def _survival(self) -> Survival:
         chain, size = self._chain, len(self._start)
-        if self._start.sum() < 1e-250:
+        if self._start.sum() < 1 / _MOST_STEPS:
             return np.zeros_like
         self._moment(4)
         second, third, fourth = (self._start @ times for times in self._times[2:5])
@@ -77,7 +82,7 @@ class PhaseTypeTime(ExactDistribution):
             return _Squared(chain, self._rate, self._start)
         # A transform takes one sparse factorization a point, and sharp peaks take more points.
         solving = 3e-4 + 1.5e-7 * (chain.moves.nnz + 3 * size)
-        inverting = solving * (2000 + 30 * math.sqrt(place / max(scale, 1e-9 * place)))
+        inverting = solving * (2000 + 30 * math.sqrt(place / max(scale, _SHARPEST * place)))
         if min(stepping, inverting) > MAX_SECONDS:
             raise NoMethodError(
                 f"its distribution would take {steps:,.0f} steps of a chain with {size:,} states, "
@@ -89,7 +94,7 @@ class PhaseTypeTime(ExactDistribution):
 
     def _sf(self, x: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            steps = np.minimum(x / self._unit * self._rate, 1e250)
+            steps = np.minimum(x / self._unit * self._rate, _MOST_STEPS)
         return np.minimum(self._survival(steps), 1)
 
 
@@ -137,11 +142,11 @@ class _Uniformized:
     def __call__(self, steps: Floats) -> Floats:
         left, vector = self._left, self._vector
         last = poisson_span(steps.max())[1]
-        while len(left) <= last and left[-1] > 1e-30 * left[0]:
+        while len(left) <= last and left[-1] > NEGLIGIBLE * left[0]:
             vector = self._step @ vector
             left.append(vector.sum())
             if not len(left) % 64:
-                vector[vector < 1e-60 * left[0]] = 0
+                vector[vector < NEGLIGIBLE**2 * left[0]] = 0
         self._vector = vector
         return np.array([self._mixed(mean) for mean in steps.tolist()])
 
