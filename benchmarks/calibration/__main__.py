@@ -10,8 +10,15 @@ from pathlib import Path
 
 import joblib
 
-from benchmarks.calibration import simulator_faults, trials
-from benchmarks.calibration.models import COVERAGE, DEFAULTS, VERDICTS, model_at
+from benchmarks.calibration import regrouped, simulator_faults, trials
+from benchmarks.calibration.models import (
+    COVERAGE,
+    DEFAULTS,
+    FEW_EVENTS,
+    SAMPLERS,
+    VERDICTS,
+    model_at,
+)
 
 Row = tuple[str, Callable[[int], trials.Outcome], int]
 
@@ -38,6 +45,16 @@ def default_rows() -> Iterator[Row]:
         yield _label(name, load), partial(trials.verdict, name, load, None), runs
 
 
+def few_event_rows() -> Iterator[Row]:
+    for name in FEW_EVENTS:
+        yield name, partial(regrouped.verdict, name), 200
+
+
+def sampler_rows() -> Iterator[Row]:
+    for name in SAMPLERS:
+        yield name, partial(trials.drawn, name), 100
+
+
 def fault_rows() -> Iterator[Row]:
     for name in trials.FAULTS:
         yield f"claim: {name}", partial(trials.fault, name, 300_000), 40
@@ -53,6 +70,8 @@ STUDIES = {
     "coverage": ("Coverage", coverage_rows),
     "verdicts": ("Verdicts on a correct model", verdict_rows),
     "defaults": ("Default settings", default_rows),
+    "events": ("Few events at the default length", few_event_rows),
+    "samplers": ("Laws known by their draws", sampler_rows),
     "faults": ("Planted faults", fault_rows),
     "random": ("Random models", random_rows),
 }

@@ -22,6 +22,25 @@ def _rare(size, chance):
     return {"dist": "pmf", "values": [1, size], "p": [1 - chance, chance]}
 
 
+def _drawn_pareto(shape):
+    scale = (shape - 1) / shape
+    drawn = lindley.Sampler(draw=lambda rng, n: scale * (1 + rng.pareto(shape, n)), expected=1)
+    return drawn, {"dist": "pareto", "shape": shape, "scale": scale}
+
+
+# Service laws of mean 1: each as a `Sampler`, and as the law that the solver is given.
+SAMPLERS = {
+    "exponential": (
+        lindley.Sampler(draw=lambda rng, n: rng.exponential(1, n), expected=1),
+        _EXPONENTIAL,
+    ),
+    "lognormal, σ = 1": (
+        lindley.Sampler(draw=lambda rng, n: rng.lognormal(-0.5, 1, n), expected=1),
+        {"dist": "lognormal", "mu": -0.5, "sigma": 1},
+    ),
+    **{f"Pareto, shape {shape}": _drawn_pareto(shape) for shape in (1.9, 2.5, 3.5, 5)},
+}
+
 _OWN = {
     "slow-phases": {"arrivals": _SLOW, "service": {"time": _EXPONENTIAL}},
     "lognormal": _poisson(0.4, {"dist": "lognormal", "mu": 0, "sigma": 1}),
@@ -91,6 +110,8 @@ VERDICTS = (
     ("priorities", None, 100_000),
     ("vacations", None, 100_000),
 )
+# At the default length, a few hundred outsized inputs, of which about two overlap.
+FEW_EVENTS = tuple(name for name in _OWN if name.startswith("few-"))
 # The model, the load, and the number of runs.
 DEFAULTS = (
     ("mm1", 0.8, 60),
@@ -112,6 +133,13 @@ DEFAULTS = (
 def model_at(name: str, load: float | None) -> lindley.Model:
     model = lindley.Model(**_OWN[name]) if name in _OWN else lindley.load(name)
     return model if load is None else varied(model, "load", load)
+
+
+@cache
+def drawn_and_solved(name: str) -> tuple[lindley.Model, lindley.Distribution]:
+    """M/G/1 at load 0.5 with a `Sampler`, and its exact wait."""
+    drawn, known = (lindley.Model(**_poisson(0.5, law)) for law in SAMPLERS[name])
+    return drawn, lindley.solve(known)["waiting"]
 
 
 @cache

@@ -22,7 +22,9 @@ from lindley.sim.parallel.workers import Workers
 from lindley.sim.settings import Settings
 from lindley.validation.claims import Claims
 from lindley.validation.comparing import claim_of
-from lindley.validation.trial import Trial
+from lindley.validation.identities import check_identities
+from lindley.validation.judgement import Judgement
+from lindley.validation.steady_state import SteadyStateObservation
 
 RUNS = 4
 
@@ -48,7 +50,8 @@ def verdict(name: str, seed: int) -> dict[str, bool | float]:
     pool = [tally for run in runs for tally in run.tallies]
     chosen = np.random.default_rng(seed).choice(len(pool), len(runs[0].tallies), replace=False)
     run = replace(runs[0], tallies=[pool[index] for index in chosen])
-    judged = Trial(run, _claims(name), from_solver=True)
+    observed = SteadyStateObservation(run, check_identities(run)[0])
+    judged = Judgement(observed, _claims(name), from_solver=True)
     if judged.verdict == "disagree":
         print(f"False alarm on {name}, choice {seed}: {judged.summary}", file=sys.stderr)
     words = {word: judged.verdict == word for word in ("agree", "disagree")}

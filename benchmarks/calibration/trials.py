@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import lindley
-from benchmarks.calibration.models import model_at, solution_at
+from benchmarks.calibration.models import drawn_and_solved, model_at, solution_at
 from benchmarks.calibration.random_models import random_model
 from lindley.api.request import Request
 from lindley.api.validation_plan import Plan
@@ -80,6 +80,19 @@ def verdict(name: str, load: float | None, customers: int | None, seed: int) -> 
         outcome[column] = wrong.ci and not wrong.ci[0] <= wrong.analytic <= wrong.ci[1]
     outcome["million customers"] = result.simulated.customers / 1e6
     return outcome | {"CPU seconds": time.process_time() - began}
+
+
+def drawn(name: str, seed: int) -> Outcome:
+    """The verdict on the right mean and quantile, and whether their 95% intervals hold them."""
+    warnings.simplefilter("ignore", lindley.AccuracyWarning)
+    model, wait = drawn_and_solved(name)
+    claims = {"waiting": {"mean": wait.mean(), "quantiles": {0.99: wait.quantile(0.99)}}}
+    result = lindley.validate(model, claims=claims, customers=200_000, seed=seed, jobs=1)
+    outcome: Outcome = {word: result.verdict == word for word in ("agree", "disagree")}
+    for column, statistic, at in (("mean", "moment", 1), ("p99", "quantile", 0.99)):
+        ends = result.simulated["waiting"].ci(statistic, at)
+        outcome[f"{column} covered"] = ends and ends[0] <= getattr(wait, statistic)(at) <= ends[1]
+    return outcome
 
 
 def unseen(seed: int) -> Outcome:

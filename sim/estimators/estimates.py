@@ -142,7 +142,18 @@ class Estimate(Distribution):
         return self._ratio(self._above_at(x)).clip(0, 1)
 
     def _quantile(self, q: Floats) -> Floats:
-        return self._crossing(self._tail, q) if self._weight.any() else np.full(len(q), np.nan)
+        if not self._weight.any():
+            return np.full(len(q), np.nan)
+        found = self._crossing(self._tail, q)
+        if self.integer or self._steps:
+            return found
+        # A narrow law fills only a part of its cell. Cantelli's inequality says which.
+        mean, square = self._ratio(self._powers[:, :2])
+        spread = math.sqrt(max(square - mean**2, 0) + _LAST_BITS * square)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            odds = np.sqrt(q / (1 - q))
+            low, high = mean - spread / odds - self._run.blur, mean + spread * odds + self._run.blur
+        return np.fmin(np.fmax(found, low), high)
 
     def isf(self, p: ArrayLike) -> Any:
         """The least x with P(X > x) <= p in the run. It warns if the run is too short for p."""

@@ -213,10 +213,7 @@ class InputTails:
         return max((need for need in needs if need < math.inf), default=0.0)
 
     def customers_per_overlap(self) -> float:
-        """How seldom two of the large draws that carry the mean wait hold up the same customers.
-
-        Control variates take out the effect of each alone. What is left rests on such overlaps.
-        """
+        """How seldom two large draws hold up the same customers, judged by the moments."""
         found, inputs = 0.0, self.inputs
         for each in inputs.work:
             if each.log_moment(1) > -math.inf and each.tail_index > _POWER_TAIL:

@@ -79,18 +79,13 @@ def test_an_interval_allows_for_an_input_that_the_run_never_saw():
     assert wait.mean() < mean < wait.ci()[1] < 1.03 * mean
 
 
-RARE_BATCHES = {"kind": "poisson", "rate": 0.25, "batch_size": rare(100, 1e-4)}
-TWO_SPEEDS = {"dist": "hyperexponential", "p": [1 - 1e-4, 1e-4], "rates": [1, 1e-2]}
-# A run sees 150 outsized inputs, and most often no two that overlap, which carry the number.
+RARE_BATCHES = {"kind": "poisson", "rate": 0.25, "batch_size": rare(300, 2e-5)}
+TWO_SPEEDS = {"dist": "hyperexponential", "p": [1 - 1e-4, 1e-4], "rates": [100, 0.1]}
+# A run sees over 100 outsized inputs, and most often no two that overlap, which carry the number.
 OVERLAPS = {
-    "a far cell": (poisson(0.25, rare(100, 1e-4)), "age", "sf", 100),
-    "a place in a batch": (
-        poisson(1, 1) | {"arrivals": RARE_BATCHES},
-        "waiting[behind=2]",
-        "moment",
-        1,
-    ),
-    "both servers held": (poisson(0.02, TWO_SPEEDS, servers=2), "waiting", "moment", 1),
+    "a far cell": (poisson(0.25, rare(300, 2e-5)), "age", "sf", 300),
+    "a place": (poisson(1, 1) | {"arrivals": RARE_BATCHES}, "waiting[behind=2]", "moment", 1),
+    "both servers held": (poisson(1, TWO_SPEEDS, servers=2), "waiting", "moment", 1),
 }
 
 
@@ -98,10 +93,10 @@ OVERLAPS = {
 def test_an_interval_allows_for_the_few_overlaps_behind_it(name):
     model, measure, statistic, at = OVERLAPS[name]
     exact = getattr(lindley.solve(model, measures=[measure])[measure], statistic)(at)
-    for seed in range(4):
-        run = lindley.simulate(model, measures=[measure], customers=1_500_000, seed=seed, jobs=1)
-        low, high = run[measure].ci(statistic, at, level=0.999)
-        assert low < exact < high < 30 * exact
+    for seed in range(2):
+        run = lindley.simulate(model, measures=[measure], customers=7_000_000, seed=seed, jobs=1)
+        low, high = run[measure].ci(statistic, at, level=0.99)
+        assert low < exact < high < 50 * exact
 
 
 def renewal(gap, law, **model):
@@ -349,3 +344,11 @@ def test_the_checks_are_the_same_in_any_unit_of_time():
     verdicts, ends = checks(1.0)
     for unit in (1e-12, 1e12):
         assert checks(unit) == (verdicts, pytest.approx(ends, rel=1e-6))
+
+
+def test_control_variates_wait_for_large_batches_to_overlap():
+    # The large batches carry half of the mean wait, and about four of them overlap in the run.
+    model = poisson(1, 1) | {"arrivals": RARE_BATCHES | {"batch_size": rare(81, 1.4e-4)}}
+    result = validate(model, measures=["waiting"], customers=2_000_000)
+    assert result.verdict != "disagree"
+    assert "mean wait without control variates" not in {check.statistic for check in result.checks}

@@ -196,8 +196,7 @@ def overlaps(model: Model) -> list[Disturbances]:
             if rate.sum() < _NEVER:
                 break
             # With servers to spare the queue settles higher; with none it grows while they last.
-            together, spare = length / held, (idle_servers - held).clip(_NEVER)
-            wait = np.minimum(together, usual / spare)
-            duration = together + persistence(model) * wait
+            wait = np.minimum(length, usual / (idle_servers - held).clip(_NEVER))
+            duration = length + persistence(model) * wait
             found.append(replace(draws, name="overlap", rate=rate, duration=duration, work=wait))
     return found

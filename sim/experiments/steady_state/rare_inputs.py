@@ -27,6 +27,11 @@ from lindley.sim.laws.tail_index import InputTails
 from lindley.sim.streams.inputs import inputs_of
 
 FEWEST_OF_A_CLASS = 1000
+_CARRIED = {"service time": 0.1, "vacation": 0.1, "batch size": 0.02}
+"""From this share of a law's mean square on, its outsized draws rule the fit of the controls.
+
+Measured on laws of two values. With large batches the fit goes astray sooner.
+"""
 _USUAL_PHASE = 0.1
 """A phase that disturbs this share of the customers is a part of the usual course."""
 
@@ -99,6 +104,22 @@ class RareInputs:
             else each
             for each in found
         ]
+
+    def customers_per_overlap(self) -> float:
+        """How seldom two of the large draws that carry the mean wait hold up the same customers.
+
+        Control variates take out the effect of each alone. What is left rests on such overlaps.
+        A law's moments tell that only if those draws carry nearly all of them.
+        """
+        found = self._tails.customers_per_overlap()
+        for whole, outsized in zip(disturbances(self._model), self._outsized, strict=True):
+            if whole.name not in _CARRIED or not outsized.duration.any():
+                continue
+            squares = [each.rate @ each.size**2 for each in (outsized, whole)]
+            if squares[0] > _CARRIED[whole.name] * squares[1]:
+                disturbed = outsized.rate @ self._disturbed(outsized)
+                found = max(found, 1 / float(outsized.rate.sum() * disturbed))
+        return found
 
     def missed_share(self, measure: Measure, weight: float, band: Band, alpha: float) -> Band:
         """Widen probabilities for the few outsized events that may be behind them.

@@ -104,9 +104,9 @@ class SimulationRun:
             return False
         return not self.rare_shortfall and (self._has_seen_overlaps or not tails.lopsided)
 
-    @property
+    @cached_property
     def _has_seen_overlaps(self) -> bool:
-        return self.customers >= _OVERLAPS * InputTails(self.layout.model).customers_per_overlap()
+        return self.customers >= _OVERLAPS * self._rare.customers_per_overlap()
 
     def _controls(self) -> Floats | None:
         """How far each replication's inputs were from the model's own, relative to their size."""

@@ -47,3 +47,8 @@ def test_a_tiny_variance_is_right_or_warns():
 
 def test_a_replay_keeps_a_tiny_variance(tmp_path):
     assert replayed(tmp_path, [1e7, 1e7 + 0.25] * 4).var() == pytest.approx(1 / 64, rel=1e-3)
+
+
+def test_the_quantiles_of_a_narrow_law_stay_beside_it():
+    found = sojourn(uniform(1, 1e-4), 2).quantile([0.1, 0.5, 0.9])
+    assert found == pytest.approx([1.00001, 1.00005, 1.00009], abs=1e-4)
