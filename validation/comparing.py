@@ -330,7 +330,7 @@ class Comparer:
         firsts = np.flatnonzero(common | np.concatenate([[True], common[:-1]]))
         lasts = np.append(firsts[1:], len(pmf)) - 1
         ranges = zip(firsts.tolist(), lasts.tolist(), strict=True)
-        cells = self._make(
+        comparison = self._make(
             "pmf",
             [first if first == last else [first, last] for first, last in ranges],
             np.add.reduceat(pmf, firsts),
@@ -340,7 +340,8 @@ class Comparer:
             why,
             np.add.reduceat(rounding, firsts),
         )
-        yield replace(cells, spread=None if spread is None else np.add.reduceat(spread, firsts, 1))
+        pooled = None if spread is None else np.add.reduceat(spread, firsts, axis=1)
+        yield replace(comparison, spread=pooled)
         if self.printed and not why and spread is None:
             x = np.unique(np.minimum(self._landmarks(estimate), len(pmf) - 1)).astype(int)
             yield self._of(estimate, "cdf", x, pmf.cumsum()[x], rounding.cumsum()[x])

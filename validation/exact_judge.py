@@ -115,6 +115,8 @@ class ExactJudge:
             warnings.simplefilter("always", AccuracyWarning)
             try:
                 yield
+            except InputError as error:  # One of its limits, which is no fault of the claim.
+                raise NoMethodError(str(error)) from error
             finally:
                 doubts = (str(w.message) for w in caught if w.category is AccuracyWarning)
                 self._doubt = self._doubt or next(doubts, None)

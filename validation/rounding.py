@@ -31,7 +31,8 @@ def rounding_of(values: Floats, *, relative: bool) -> Floats:
     # Beside a number of several digits, a 0.0000 or a 1.0000 is as rounded as that one.
     rounded = units / 2 * 10.0 ** (digits - digits.max()) * (sizes > 0)
     rounded = np.where(sizes == 1, 5 * 10.0 ** (-1 - digits.max()), rounded)
-    return np.asarray(np.maximum(min(units.min(), MOST_CUT_OFF), rounded))
+    cut_off = np.minimum(np.maximum(units.min(), 2 * rounded), MOST_CUT_OFF)
+    return np.asarray(np.maximum(cut_off, rounded))
 
 
 def third_digit(values: Floats) -> Floats:

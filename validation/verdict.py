@@ -151,11 +151,22 @@ class Check:
             for key in ("analytic", "simulated", "detectable")
         )
         ci = (float(entry["ci"][0]), float(entry["ci"][1])) if entry["ci"] else None
+        exact, allowed = (
+            float(entry[key]) if key in entry else None for key in ("exact", "allowed")
+        )
+        about = entry["measure"], entry["statistic"], entry.get("at")
         return cls(
-            *(entry["measure"], entry["statistic"], entry.get("at"), analytic, simulated, ci),
-            *(entry["verdict"], detectable, entry.get("law", False), entry.get("note")),
-            *(float(entry[key]) if key in entry else None for key in ("exact", "allowed")),
-            entry.get("scanned", False),
+            *about,
+            analytic,
+            simulated,
+            ci,
+            entry["verdict"],
+            detectable,
+            law=entry.get("law", False),
+            note=entry.get("note"),
+            exact=exact,
+            allowed=allowed,
+            scanned=entry.get("scanned", False),
         )
 
     @property

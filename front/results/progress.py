@@ -1,5 +1,6 @@
 """How far a long piece of work has come, on standard error."""
 
+import random
 import sys
 import threading
 import time
@@ -44,8 +45,12 @@ def showing_progress(doing: str, shown: bool | None) -> Iterator[ProgressMeter]:
 
 
 def _can_draw() -> bool:
+    # Rich draws a number when it is first imported, which would shift a user's seeded stream.
+    state = None if "rich.console" in sys.modules else random.getstate()
     from rich.console import Console
 
+    if state:
+        random.setstate(state)
     console = Console(stderr=True)
     return (console.is_terminal and not console.is_dumb_terminal) or console.is_jupyter
 

@@ -20,7 +20,8 @@ def state():
 
 lindley.simulate, lindley.validate  # The libraries add filters for their own warnings on import.
 before = state()
-lindley.validate("mm1", measures=["waiting"], precision=0.003, jobs=2, report="r.html")
+options = {"precision": 0.003, "jobs": 2, "report": "r.html", "progress": True}
+lindley.validate("mm1", measures=["waiting"], **options)
 lindley.validate("mm1", claims={"sojourn": scipy.stats.expon(scale=5)}, against="exact")
 line = "sweep mm1 --vary load=0.3,0.5 --customers 20000 --plot p.png"
 assert CliRunner().invoke(app, line.split()).exit_code == 0

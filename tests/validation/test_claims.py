@@ -118,6 +118,14 @@ def test_a_joint_function_is_judged_exactly(swap, verdict):
     assert judged({"joint_in_system": claim}, model).verdict == verdict
 
 
+def test_a_printed_table_may_be_cut_to_so_many_decimals_or_digits():
+    printed = [0.4861, 0.3340, 0.1025, 0.0431, 0.0186, 0.0083, 0.0038, 0.0017]  # He, Table 6.1
+    assert judged({"workload": printed}, "he-6.1").verdict == "agree"
+    assert judged({"workload": [*printed[:-1], 0.0019]}, "he-6.1").verdict == "disagree"
+    cut = [float(f"{p:.9e}"[:5] + f"{p:.9e}"[-4:]) for p in 0.2 * 0.8 ** np.arange(60)]
+    assert judged({"in_system": cut}).verdict == "agree"
+
+
 def test_a_solver_that_warns_refutes_nothing(monkeypatch):
     def off(exact, measure):
         warnings.warn("it did not converge", lindley.AccuracyWarning, stacklevel=1)
