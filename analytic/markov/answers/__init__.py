@@ -1,0 +1,1 @@
+"""The distributions of a chain's measures and passage times."""

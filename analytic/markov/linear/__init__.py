@@ -1,0 +1,1 @@
+"""The linear systems of a transient chain, solved so that small entries keep their digits."""
