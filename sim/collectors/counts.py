@@ -111,6 +111,9 @@ class _Place(Part):
         self._ordered = layout.in_order and all_stay and not layout.external
         self._tables: dict[str, Floats] = defaultdict(lambda: np.zeros(1))
         self._irregular = layout.irregular
+        self._has_quiet_exits = "departure" in self._epochs and self._irregular
+        batches = "batch_arrival" in self._epochs and layout.model.largest_batch > 1
+        self._reads_found = self._has_quiet_exits or batches or "queue_ahead" in self._epochs
 
     def _moves(self, block: Block) -> tuple[LevelChanges, LevelChanges]:
         """The entries and exits of the block's customers."""
@@ -120,18 +123,21 @@ class _Place(Part):
         if self._occupancy.clock is None:
             self._occupancy.clock = float(block.all.arrival[0])
         entries, exits = self._moves(block)
-        self._observe(
-            block, self._occupancy.advance(entries, exits, block.horizon, ordered=self._ordered)
+        passage = self._occupancy.advance(
+            entries, exits, block.horizon, ordered=self._ordered, with_found=self._reads_found
         )
+        self._observe(block, passage)
 
     def finish(self, end: float) -> None:
         beyond = float(np.nextafter(end, np.inf))
-        self._observe(None, self._occupancy.advance(NO_MOVES, NO_MOVES, beyond, ordered=True))
+        passage = self._occupancy.advance(
+            NO_MOVES, NO_MOVES, beyond, ordered=True, with_found=self._reads_found
+        )
+        self._observe(None, passage)
 
     def _observe(self, block: Block | None, passage: Passage) -> None:
-        if "departure" in self._epochs and self._irregular and passage.exits.quiet is not None:
-            left = passage.left
-            self._count("quiet", left[passage.exits.quiet[: len(left)] == 1])
+        if self._has_quiet_exits and len(left := passage.left_by_quiet()):
+            self._count("quiet", left)
         if not block:
             return
         records = block.all
@@ -142,7 +148,7 @@ class _Place(Part):
                 records.arrival,
                 np.ones(len(records), bool) if records.outcome is None else records.outcome != LOST,
                 NO_INTS if records.behind is None else records.behind,
-                (passage.entries.times, passage.exits.times, self.EXITS_LATE),
+                (passage.entries.times, passage.exit_times, self.EXITS_LATE),
                 passage.level,
                 found,
             )
@@ -152,7 +158,7 @@ class _Place(Part):
         if batches and records.behind is not None:
             self._count("batch_arrival", found, records.behind)
         if "queue_ahead" in self._epochs:
-            starts, along, ahead = passage.exits.times, NO_INTS, np.empty_like(passage.found)
+            starts, along, ahead = passage.exit_times, NO_INTS, np.empty_like(passage.found)
             if self._layout.together:
                 _count_along(starts, along := np.empty(len(starts), np.int32))
             _still_ahead(records.arrival, passage.found, starts, along, passage.level, ahead)

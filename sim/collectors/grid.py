@@ -30,26 +30,30 @@ _MOST_ATOMS = 256
 class Grid:
     """Cell `j` holds the values in (edges[j-1], edges[j]]. The edges run from 0 to infinity.
 
-    A float's leading bits, less `base`, index `guide`, which gives its cell or one just below.
+    A float's bits above `shift`, less `base`, index `guide`. Its entry plus all the bits, shifted
+    alike, is the float's cell: the sum carries just if the float is above the first edge of those
+    that share its leading bits.
     """
 
     edges: Floats
     integer: bool
-    guide: NDArray[np.uint32]
+    guide: NDArray[np.int64]
     shift: int
     base: int
     crowded: bool
-    """Whether the guide can be more than one cell below."""
+    """Whether several edges share their leading bits, so that the guide can fall short."""
 
 
 def _grid(points: Iterable[float], *, integer: bool) -> Grid:
     edges = np.unique([0.0, *(x for x in points if x > 0), math.inf])
     shift = 52 - (11 if integer else 8)
     first, last = edges[[1, -2]].view(np.int64) >> shift
-    starts = (np.arange(first - 1, last + 1) << shift).view(np.float64)
-    guide = np.searchsorted(edges, starts).astype(np.uint32)
-    guide[0] = 0
-    return Grid(edges, integer, guide, shift, int(first - 1), bool(np.diff(guide[1:]).max() > 1))
+    starts = np.arange(first - 1, last + 2) << shift
+    cells = np.searchsorted(edges, starts.view(np.float64))
+    cells[0] = 0  # This one stands for 0, and for all below the first edge above 0.
+    to_edge = (edges[cells].view(np.int64) - starts).clip(0, (1 << shift) - 1)
+    guide = ((cells + 1) << shift) - 1 - to_edge - starts
+    return Grid(edges, integer, guide, shift, int(first - 1), bool(np.diff(cells[1:]).max() > 1))
 
 
 def _decades(first: int, last: int, digits: Iterable[int] = _DECADE) -> list[float]:

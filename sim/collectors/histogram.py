@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lindley.files.times.ticks import Tick
-from lindley.model.compiling import in_place, inlined, summing_part
+from lindley.model.compiling import in_place, inlined, part, summing_part
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.grid import UNIT_CELLS, Grid
 from lindley.sim.collectors.tally import Sums, trimmed
@@ -29,11 +29,20 @@ _HALVES = np.eye(3, 4) / 2
 _CORRECTIONS = np.array([[0, 0, 0, 0], [1 / 6, 0, 0, 0], [0, 1 / 4, 0, 0]])
 
 
-_CHUNK = 512
+_CHUNK = 256
 """Values are taken so many at a time, so that each simple loop over them stays in the cache."""
+_LINE = 8
+"""Floats in a line of the cache."""
 _FEW_GROUPS = 6
 _LANES = 2
 """Successive values are counted apart, so that a repeated one need not wait for its own count."""
+
+
+def aligned_rows(rows: int, length: int) -> Floats:
+    """Of ones. A vector load that straddles two lines of the cache takes twice as long."""
+    space = np.ones(rows * length + _LINE)
+    first = -space.ctypes.data // space.itemsize % _LINE
+    return space[first : first + rows * length].reshape(rows, length)
 
 
 @summing_part
@@ -66,6 +75,12 @@ def _add_grouped_powers(x: Floats, groups: Ints, mask: Floats, powers: Floats) -
             term *= x[i]
 
 
+@part
+def _cell(bits: int, guide: Any, shift: int, base: int) -> Any:
+    """See `Grid`."""
+    return np.uint64((guide[np.uint64((bits >> shift) - base)] + bits) >> shift)
+
+
 @in_place
 def _count(
     ends: Floats,
@@ -80,16 +95,16 @@ def _count(
 ) -> None:
     """`cells` holds, group after group, each cell's count and sum as one complex number."""
     edges, guide, shift, base, crowded = lookup
-    x, sharp, bits, scratch, leading, offsets = buffers
+    x, bits, scratch, offsets = buffers
+    lowest, highest = base << shift, (base + len(guide) - 1) << shift
     for first in range(0, len(ends), _CHUNK):
         rows = slice(first, first + _CHUNK)
         end, origin, group, weight = ends[rows], origins[rows], groups[rows], weights[rows]
         n = len(end)
         for i in range(n):
-            x[i] = end[i] - origin[i] if len(origins) else end[i]
-            sharp[i] = max(x[i] - blur, 0.0)
-        for i in range(n):
-            leading[i] = min(max((bits[i] >> shift) - base, 0), len(guide) - 1)
+            x[i] = value = end[i] - origin[i] if len(origins) else end[i]
+            own = np.float64(value - blur).view(np.int64)
+            bits[i] = min(max(own, lowest + (own > 0)), highest)
         for i in range(len(group)):
             offsets[i] = group[i] * len(edges)
         if len(groups):
@@ -98,13 +113,11 @@ def _count(
             _add_powers(x[:n], weight if len(weights) else scratch, powers[0])
         if not (crowded or len(weights)):
             for i in range(n):
-                cell = np.uint64(guide[leading[i]])
-                cells[cell + np.uint64(sharp[i] > edges[cell]) + offsets[i]] += complex(1.0, x[i])
+                cells[_cell(bits[i], guide, shift, base) + offsets[i]] += complex(1.0, x[i])
             continue
         for i in range(n):
-            cell = np.uint64(guide[leading[i]])
-            cell += np.uint64(sharp[i] > edges[cell])
-            while sharp[i] > edges[cell]:
+            cell = _cell(bits[i], guide, shift, base)
+            while x[i] - blur > edges[cell]:
                 cell += np.uint64(1)
             share = weight[i] if len(weights) else 1.0
             cells[cell + offsets[i]] += complex(share, share * x[i])
@@ -145,9 +158,8 @@ class Histogram:
 
     def __init__(self, grid: Grid, groups: int = 1) -> None:
         self.grid, self.groups = grid, groups
-        x, sharp, scratch = np.ones((3, _CHUNK))
-        leading, offsets = np.zeros((2, _CHUNK), np.uint32)
-        self._buffers = (x, sharp, sharp.view(np.int64), scratch, leading, offsets)
+        x, bits, scratch = aligned_rows(3, _CHUNK)
+        self._buffers = (x, bits.view(np.int64), scratch, np.zeros(_CHUNK, np.uint32))
         self.reset()
 
     def reset(self) -> None:

@@ -1,14 +1,18 @@
-"""Entries to a place and exits from it, and the loops that put them in one order."""
+"""Entries to a place and exits from it, and the walk through them in order of time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lindley.model.compiling import announced, in_place, part
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.histogram import NO_FLOATS
 from lindley.sim.records import Ints
+
+Bits = NDArray[np.int64]
 
 
 @dataclass(eq=False, slots=True)
@@ -46,88 +50,122 @@ class LevelChanges:
 
 NO_MOVES = LevelChanges(NO_FLOATS)
 _NEVER = np.array([np.inf])
+LANES = 4
+"""Each step of a walk waits for the one before, so this many stretches are walked side by side."""
 
 
-def merge(
-    due: Floats, waiting_exits: Floats, new_exits: Floats, late: int, horizon: float
-) -> tuple[Floats, Ints, int]:
-    """The times of all moves up to the horizon, how many entries came before each, and the most
-    by which entries led exits.
+class Timeline(NamedTuple):
+    """The times of entries and of exits, each in order, as the integers that have their bits.
 
-    The last move is the horizon itself, as one more entry. Exits come first at one instant unless
-    they are `late`.
+    Those order alike, and adding `late`, 0 or 1, decides which goes first at one instant.
     """
-    # As integers, times order alike, and adding 1 makes an exit just late.
-    entries = np.concatenate((due, (horizon,))).view(np.int64)
-    exits = np.concatenate((waiting_exits, new_exits, _NEVER)).view(np.int64)
-    total = len(entries) + int(exits.searchsorted(entries[-1] - late, "right"))
-    times, entered = np.empty(total, np.int64), np.empty(total, np.int32)
-    lead = _merge(entries, exits, late, times, entered)
-    return times.view(np.float64), entered, lead
+
+    entries: Bits
+    """The last is the horizon, where a walk stops."""
+    exits: Bits
+    """The last is infinite."""
+    late: int
+
+    @classmethod
+    def of(cls, entries: Floats, exits: Sequence[Floats], late: int, horizon: float) -> "Timeline":
+        closed = np.concatenate((entries, (horizon,))), np.concatenate((*exits, _NEVER))
+        return cls(closed[0].view(np.int64), closed[1].view(np.int64), late)
+
+
+@in_place
+def most_present(entries: Bits, exits: Bits, late: int, level: int, guess: int) -> int:
+    """A bound, from `guess` up, on the number present in a walk that starts at `level`."""
+    most = max(guess, level)
+    while True:
+        # More are present only if somebody enters before the one so far ahead has left.
+        later, passed = entries[most - level : -1], False
+        for i in range(min(len(later), len(exits))):
+            passed |= exits[i] + late > later[i]
+        if not passed:
+            return most
+        most += most // 4 + 1
 
 
 @part
-def _step(entries: Any, exits: Any, late: int, k: Any, i: Any, times: Any, entered: Ints) -> Any:
-    entry, exit_ = entries[i], exits[k - i]
-    times[k], entered[k] = min(entry, exit_), i
-    return i + np.uint64(exit_ + late > entry)
+def time_of(bits: Any) -> Any:
+    return np.int64(bits).view(np.float64)
 
 
 @part
-def _entered_before(entries: Any, exits: Any, late: int, k: int) -> Any:
-    low, high = max(0, k - len(exits) + 1), min(k, len(entries))
+def _after_moves(entries: Bits, exits: Bits, late: int, clock: float, moves: int) -> Any:
+    """How many of the first so many moves are entries and exits, and the time of the last."""
+    low, high = max(0, moves - len(exits) + 1), min(moves, len(entries))
     while low < high:
         middle = (low + high) >> 1
-        if exits[k - middle - 1] + late > entries[middle]:
+        if exits[moves - middle - 1] + late > entries[middle]:
             low = middle + 1
         else:
             high = middle
-    return np.uint64(low)
+    if moves:
+        last_entry = entries[low - 1] if low else 0
+        clock = time_of(max(last_entry, exits[moves - low - 1] if moves > low else 0))
+    return np.uint64(low), np.uint64(moves - low), clock
+
+
+@part
+def _cell(i: Any, j: Any, level: int, lane: int, ups: Any, downs: Any) -> Any:
+    """The first of the two cells of the state after i entries and j exits."""
+    if ups is None:
+        return np.uint64(2 * (LANES * (level + np.int64(i - j)) + lane))
+    return np.uint64(np.uint32(ups[i] - downs[j]))
+
+
+@part
+def _move(at: Any, lane: int, walked: Any, ups: Any, downs: Any, found: Any) -> Any:
+    (i, j, since), (entries, exits, late, level, table) = at, walked
+    enters, now = np.uint64(exits[j] + late > entries[i]), time_of(min(entries[i], exits[j]))
+    table[_cell(i, j, level, lane, ups, downs) + enters] += complex(1.0, now - since)
+    if found is not None:
+        # An exit writes in the spare place at 0, since a branch would be mispredicted.
+        found[(i + np.uint64(1)) * enters] = level + np.int64(i - j)
+    return i + enters, j + np.uint64(1) - enters, now
 
 
 @announced
 @in_place
-def _merge(entries: Any, exits: Any, late: int, times: Any, entered: Ints) -> int:
-    """Each step waits for the one before, so four stretches are walked side by side."""
-    quarter = len(times) >> 2
-    a, b = np.uint64(0), _entered_before(entries, exits, late, quarter)
-    c = _entered_before(entries, exits, late, 2 * quarter)
-    d = _entered_before(entries, exits, late, 3 * quarter)
-    for k in range(quarter):
-        a = _step(entries, exits, late, np.uint64(k), a, times, entered)
-        b = _step(entries, exits, late, np.uint64(k + quarter), b, times, entered)
-        c = _step(entries, exits, late, np.uint64(k + 2 * quarter), c, times, entered)
-        d = _step(entries, exits, late, np.uint64(k + 3 * quarter), d, times, entered)
-    for k in range(4 * quarter, len(times)):
-        d = _step(entries, exits, late, np.uint64(k), d, times, entered)
-    lead: Any = np.int32(0)
-    for k in range(len(times)):
-        lead = max(lead, np.int32(2 * entered[k] - k))
-    return lead  # type: ignore[no-any-return]
+def walk(
+    entries: Bits,
+    exits: Bits,
+    late: int,
+    level: int,
+    clock: float,
+    table: Any,
+    ups: Ints | None,
+    downs: Ints | None,
+    found: Ints | None,
+) -> int:
+    """Follow the moves from `clock` to the horizon, and return how many were exits.
 
-
-@in_place
-def by_level(times: Floats, entered: Ints, level: int, clock: float, table: Any) -> None:
-    """`table` has, for each number present, a cell for exits and one for entries that ended a stay.
-
-    Each cell holds the number of such moves and the time of such stays, as one complex number.
+    For each state, `table` has a cell for the stays that an exit ended and one for those that an
+    entry ended. A cell holds their number and their total time, as one complex number. The state
+    is the number present, with a pair of cells for each lane; or, after i entries and j exits, the
+    pair at `ups[i] - downs[j]`. From index 1, `found` gets the number that each entry found.
     """
-    last, later, next_entered = len(times) - 1, times[1:], entered[1:]
-    stay = times[0] - clock
-    for k in range(last):
-        code = 2 * (level - k) + 3 * entered[k] + next_entered[k]
-        table[np.uint64(code)] += complex(1.0, stay)
-        stay = later[k] - times[k]
-    table[2 * (level + 2 * entered[last] - last)] += complex(0.0, stay)
-
-
-def levels_found(entered: Ints, level: int) -> Ints:
-    """The number present just before each entry."""
-    _levels_found(entered, level, found := np.empty(entered[-1] + 1, np.int32))
-    return found[:-1]
-
-
-@in_place
-def _levels_found(entered: Ints, level: int, found: Ints) -> None:
-    for k in range(len(entered)):
-        found[np.uint32(entered[k])] = level + 2 * entered[k] - k
+    gone, high = 0, len(exits) - 1
+    while gone < high:
+        middle = (gone + high) >> 1
+        if exits[middle] + late > entries[-1]:
+            high = middle
+        else:
+            gone = middle + 1
+    moves, walked = len(entries) - 1 + gone, (entries, exits, late, level, table)
+    share = moves // LANES
+    a = _after_moves(entries, exits, late, clock, 0 * share)
+    b = _after_moves(entries, exits, late, clock, share)
+    c = _after_moves(entries, exits, late, clock, 2 * share)
+    d = _after_moves(entries, exits, late, clock, 3 * share)
+    for _ in range(share):
+        a = _move(a, np.int64(0), walked, ups, downs, found)
+        b = _move(b, np.int64(1), walked, ups, downs, found)
+        c = _move(c, np.int64(2), walked, ups, downs, found)
+        d = _move(d, np.int64(3), walked, ups, downs, found)
+    for _ in range(LANES * share, moves):
+        d = _move(d, np.int64(3), walked, ups, downs, found)
+    i, j, since = d
+    table[_cell(i, j, level, np.int64(0), ups, downs)] += complex(0.0, time_of(entries[-1]) - since)
+    return gone

@@ -1,7 +1,6 @@
 """How many are in a place over time, by class and jointly, from the times they enter and leave."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,14 @@ from lindley.model.errors import InputError
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.histogram import NO_INTS
 from lindley.sim.collectors.moves import (
+    LANES,
     NO_MOVES,
+    Bits,
     LevelChanges,
-    by_level,
-    levels_found,
-    merge,
+    Timeline,
+    most_present,
+    time_of,
+    walk,
 )
 from lindley.sim.collectors.tally import added
 from lindley.sim.records import Ints
@@ -33,24 +35,8 @@ def _running_codes(cls: Ints, steps: Ints, code: int, codes: Ints) -> None:
 
 
 @in_place
-def _jointly(times: Floats, entered: Ints, ups: Ints, downs: Ints, clock: float, box: Any) -> None:
-    """As `by_level`, by the flat index of the numbers present, which all stay inside the box.
-
-    After i entries and j exits, that index is `ups[i] - downs[j]`.
-    """
-    last, later, next_entered = len(times) - 1, times[1:], entered[1:]
-    stay = times[0] - clock
-    for k in range(last):
-        i = entered[k]
-        code = ups[np.uint32(i)] - downs[np.uint32(k - i)] + next_entered[k] - i
-        box[np.uint64(code)] += complex(1.0, stay)
-        stay = later[k] - times[k]
-    box[ups[entered[last]] - downs[last - entered[last]]] += complex(0.0, stay)
-
-
-@in_place
 def _beyond_the_box(
-    moves: tuple[Floats, Ints, Ints, Ints],
+    moves: tuple[Bits, Bits, int, Ints, Ints],
     levels: Any,
     since: Floats,
     time_at: Floats,
@@ -58,23 +44,24 @@ def _beyond_the_box(
     box: Floats,
 ) -> None:
     """Time at each number of each class, and jointly while all are below `side`."""
-    times, entered, entering, leaving = moves
-    clock, last = since[0], len(times) - 1
-    for k in range(len(times)):
+    entries, exits, late, entering, leaving = moves
+    clock, i, j = since[0], 0, 0
+    while True:
+        enters, now = exits[j] + late > entries[i], time_of(min(entries[i], exits[j]))
         if side:
             code, inside = 0, True
             for level in levels:
                 code, inside = code * side + level, inside and level < side
             if inside:
-                box[code] += times[k] - clock
-            clock = times[k]
-        if k < last:
-            i = entered[k]
-            enters = entered[k + 1] > i
-            cls = np.uint64(entering[i] if enters else leaving[k - i])
-            time_at[cls, np.uint64(levels[cls])] += times[k] - since[cls]
-            since[cls] = times[k]
-            levels[cls] += 2 * enters - 1
+                box[code] += now - clock
+            clock = now
+        if i + enters == len(entries):
+            return
+        cls = np.uint64(entering[i] if enters else leaving[j])
+        time_at[cls, np.uint64(levels[cls])] += now - since[cls]
+        since[cls] = now
+        levels[cls] += 2 * enters - 1
+        i, j = i + enters, j + 1 - enters
 
 
 class _ByClass:
@@ -85,41 +72,46 @@ class _ByClass:
         self.side = int(_JOINT_CELLS ** (1 / classes) + 1e-9) if joint else 0
         if self.side == 1:
             raise InputError(f"a joint distribution of {classes} classes is too large to simulate")
-        self._steps = (2 * self.side ** np.arange(classes)[::-1]).astype(np.int32)
+        # Rows that lie a power of 2 apart would compete for the same lines of the cache.
+        self._padded = self.side + self.side // 16
+        self._steps = (2 * self._padded ** np.arange(classes)[::-1]).astype(np.int32)
         self.reset()
 
     def reset(self) -> None:
         # A stretch that stays inside the box is kept there alone: its margins give the rest.
-        cells = self.side ** len(self._levels)
-        self._inside, self._clipped = np.zeros(2 * cells, complex), np.zeros(cells)
+        classes = len(self._levels)
+        self._inside = np.zeros((*(self._padded,) * classes, 2) if self.side else 0, complex)
+        self._clipped = np.zeros((self.side,) * classes if self.side else 0)
         self._time_at = np.zeros((len(self._levels), 1))
         self._reach = min(1, self.side)
 
-    def add(self, times: Floats, passage: "Passage", clock: float, peak: int) -> None:
-        entered, entering, leaving = passage.entered, passage.entries.cls, passage.exits.cls
-        entering, leaving = (NO_INTS if cls is None else cls for cls in (entering, leaving))
-        levels, steps, entries = self._levels, self._steps, len(entering)
-        self._reach = min(max(self._reach, peak + 1), self.side)
-        if peak < self.side:
-            ups, downs = np.empty(entries + 1, np.int32), np.empty(len(times) - entries, np.int32)
-            _running_codes(entering, steps, int(levels @ steps), ups)
-            _running_codes(leaving, steps, 0, downs)
-            _jointly(times, entered, ups, downs, clock, self._inside)
-            levels[:] = (ups[-1] - downs[-1]) // steps % self.side
-            return
-        time_at, since = np.zeros((len(levels), peak + 1)), np.full(len(levels), clock)
-        moves = (times, entered, entering, leaving)
-        _beyond_the_box(moves, levels, since, time_at, self.side, self._clipped)
-        time_at[np.arange(len(levels)), levels] += times[-1] - since
+    def walk_inside(
+        self, times: Timeline, passage: "Passage", clock: float, most: int, found: Ints | None
+    ) -> int:
+        """As `walk`, where at `most` so many are present, which is less than the side."""
+        self._reach = max(self._reach, most + 1)
+        entering, leaving = passage.classes
+        ups, downs = np.empty(len(entering) + 1, np.int32), np.empty(len(leaving) + 1, np.int32)
+        _running_codes(entering, self._steps, int(self._levels @ self._steps), ups)
+        _running_codes(leaving, self._steps, 0, downs)
+        gone = walk(*times, passage.level, clock, self._inside.reshape(-1), ups, downs, found)
+        self._levels[:] = (ups[-1] - downs[gone]) // self._steps % self._padded
+        return gone
+
+    def walk_beyond(self, times: Timeline, passage: "Passage", clock: float, most: int) -> None:
+        self._reach, levels = self.side, self._levels
+        time_at, since = np.zeros((len(levels), most + 1)), np.full(len(levels), clock)
+        moves = (*times, *passage.classes)
+        _beyond_the_box(moves, levels, since, time_at, self.side, self._clipped.reshape(-1))
+        time_at[np.arange(len(levels)), levels] += time_of(times.entries[-1]) - since
         self._time_at = added(self._time_at, time_at)
 
-    def _box(self, flat: Any) -> Any:
-        """The part that was reached, with a last axis for what each cell holds."""
-        classes = len(self._levels)
-        return flat.reshape(*(self.side,) * classes, -1)[(slice(self._reach),) * classes]
+    def _box(self, whole: Any) -> Any:
+        """The part that was reached."""
+        return whole[(slice(self._reach),) * len(self._levels)]
 
     def table_inside(self) -> Any:
-        """What `by_level` gives, for the stretches that stayed inside the box."""
+        """The table by the number present, for the stretches that stayed inside the box."""
         table = np.zeros((max(self._reach, 1), 2), complex)
         if self.side:
             box = self._box(self._inside)
@@ -134,12 +126,12 @@ class _ByClass:
         return added(self._box(self._inside).imag.sum(axis=others), self._time_at[cls])
 
     def joint_time_at(self) -> Floats:
-        box: Floats = self._box(self._inside).imag.sum(axis=-1) + self._box(self._clipped)[..., 0]
+        box: Floats = self._box(self._inside).imag.sum(axis=-1) + self._box(self._clipped)
         reached = np.argwhere(box > 0).max(axis=0, initial=0)
         return box[tuple(slice(most + 1) for most in reached)].copy()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Passage:
     """One stretch of entries and exits, from the number `level`."""
 
@@ -147,22 +139,32 @@ class Passage:
     entries: LevelChanges
     _waiting_exits: LevelChanges
     _new_exits: LevelChanges
-    entered: Ints
-
-    @cached_property
-    def exits(self) -> LevelChanges:
-        """These go on beyond the stretch."""
-        return self._waiting_exits + self._new_exits
-
-    @cached_property
-    def found(self) -> Ints:
-        return levels_found(self.entered, self.level)
+    _timeline: Timeline
+    gone: int = 0
+    """How many of the exits fall within the stretch."""
+    found: Ints = field(default_factory=lambda: NO_INTS)
+    """The number present just before each entry, if that was asked for."""
 
     @property
-    def left(self) -> Ints:
-        """The number that each exit left behind."""
-        exits = np.flatnonzero(np.diff(self.entered) == 0)
-        return np.asarray(self.level + 2 * self.entered[exits] - exits - 1, np.int32)
+    def exit_times(self) -> Floats:
+        """These go on beyond the stretch."""
+        return self._timeline.exits[:-1].view(np.float64)
+
+    @property
+    def classes(self) -> tuple[Ints, Ints]:
+        """Of the entries and of the exits."""
+        parts = (self.entries, self._waiting_exits, self._new_exits)
+        entering, *leaving = (NO_INTS if part.cls is None else part.cls for part in parts)
+        return entering, np.concatenate(leaving)
+
+    def left_by_quiet(self) -> Ints:
+        """The number that each quiet exit left behind. It needs `found`."""
+        if (quiet := (self._waiting_exits + self._new_exits).quiet) is None:
+            return NO_INTS
+        exits = np.flatnonzero(quiet[: self.gone])
+        gone_before_entry = self.level + np.arange(len(self.found)) - self.found
+        entered = gone_before_entry.searchsorted(exits, side="right")
+        return np.asarray(self.level + entered - exits - 1, np.int32)
 
 
 class Occupancy:
@@ -171,57 +173,68 @@ class Occupancy:
     def __init__(self, *, exits_late: bool, classes: int = 1, joint: bool = False) -> None:
         self._exits_late = int(exits_late)
         self._entries = self._exits = NO_MOVES
-        self._level = 0
+        self._level = self._most = 0
         self.clock: float | None = None
         """Time counts from here, once it is set."""
         self._by_class = _ByClass(classes, joint) if classes > 1 else None
         self.reset()
 
     def reset(self) -> None:
-        self._cells = np.zeros(2, complex)
+        self._cells = np.zeros(2 * LANES, complex)
         self._whole_table: Any = None
         if self._by_class:
             self._by_class.reset()
 
     def advance(
-        self, entries: LevelChanges, exits: LevelChanges, horizon: float, *, ordered: bool
+        self,
+        entries: LevelChanges,
+        exits: LevelChanges,
+        horizon: float,
+        *,
+        ordered: bool,
+        with_found: bool,
     ) -> Passage:
         """Take in more moves, and follow all that are known up to the horizon."""
         entries, waiting = self._entries + entries, self._exits
         if not ordered:
-            entries, waiting, exits = (
-                entries.in_time_order(),
-                NO_MOVES,
-                (waiting + exits).in_time_order(),
-            )
+            entries, exits = entries.in_time_order(), (waiting + exits).in_time_order()
+            waiting = NO_MOVES
         self._entries = NO_MOVES
         if len(entries.times) and entries.times[-1] > horizon:
             due = entries.times.searchsorted(horizon, side="right")
             entries, self._entries = entries[:due], entries[due:]
-        times, entered, lead = merge(
-            entries.times, waiting.times, exits.times, self._exits_late, horizon
-        )
-        clock, peak, by_class = self.clock or 0.0, self._level + lead, self._by_class
-        passage, self._whole_table = Passage(self._level, entries, waiting, exits, entered), None
-        if by_class:
-            by_class.add(times, passage, clock, peak)
-        if not by_class or peak >= by_class.side:
-            if len(self._cells) < 2 * (peak + 1):
-                self._cells = added(np.zeros(2 * (peak + 1), complex), self._cells)
-            by_level(times, entered, self._level, clock, self._cells)
-        gone = len(times) - 1 - len(entries.times)
+        times = Timeline.of(entries.times, (waiting.times, exits.times), self._exits_late, horizon)
+        passage = Passage(self._level, entries, waiting, exits, times)
+        found = np.empty(len(entries.times) + 1, np.int32) if with_found else None
+        gone = passage.gone = self._walk(times, passage, found)
+        if found is not None:
+            passage.found = found[1:]
         new_gone = gone - len(waiting.times)
         self._exits = exits[new_gone:] if new_gone >= 0 else waiting[gone:] + exits
-        self._level, self.clock = self._level + len(entries.times) - gone, horizon
+        self._level += len(entries.times) - gone
+        self.clock, self._whole_table = horizon, None
         return passage
+
+    def _walk(self, times: Timeline, passage: Passage, found: Ints | None) -> int:
+        clock, by_class = self.clock or 0.0, self._by_class
+        guess = min(self._most, by_class.side - 1) if by_class and by_class.side else self._most
+        most = self._most = most_present(*times, self._level, guess)
+        if by_class and most < by_class.side:
+            return by_class.walk_inside(times, passage, clock, most, found)
+        if by_class:
+            by_class.walk_beyond(times, passage, clock, most)
+        if len(self._cells) < (size := 2 * LANES * (most + 1)):
+            self._cells = added(np.zeros(size, complex), self._cells)
+        return walk(*times, self._level, clock, self._cells, None, None, found)
 
     @property
     def _table(self) -> Any:
-        """A row for each number present; see `by_level`."""
+        """A row for each number present, up to the most that was reached; see `walk`."""
         if self._whole_table is None:
-            self._whole_table = self._cells.reshape(-1, 2)
+            table = self._cells.reshape(-1, LANES, 2).sum(axis=1)
             if self._by_class:
-                self._whole_table = added(self._by_class.table_inside(), self._whole_table)
+                table = added(self._by_class.table_inside(), table)
+            self._whole_table = table[: np.flatnonzero(table).max(initial=0) // 2 + 2]
         return self._whole_table
 
     def found(self) -> Floats:

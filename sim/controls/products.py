@@ -7,7 +7,7 @@ import numpy as np
 
 from lindley.model.compiling import in_place, summing_part
 from lindley.model.schema.numbers import Floats
-from lindley.sim.collectors.histogram import NO_FLOATS, NO_INTS
+from lindley.sim.collectors.histogram import NO_FLOATS, NO_INTS, aligned_rows
 from lindley.sim.records import Ints
 
 MULTIPLIERS = 4
@@ -69,11 +69,7 @@ class Products:
         self._sums = np.zeros((batches, count, MULTIPLIERS))
         self._by_kind = np.zeros((batches, kinds, MULTIPLIERS))
         self._rows = np.array([*features.crossed, *features.plain], np.int32)
-        # Vector loads that straddle two lines of the cache take twice as long.
-        space = np.ones((_ONES + 1) * _CHUNK + 8)
-        self._scratch = space[-space.ctypes.data // 8 % 8 :][: (_ONES + 1) * _CHUNK].reshape(
-            -1, _CHUNK
-        )
+        self._scratch = aligned_rows(_ONES + 1, _CHUNK)
 
     def add(self, draws: DrawnInput, position: int, length: int) -> None:
         """The first customer is at this `position` of batches of that `length`."""
