@@ -72,13 +72,13 @@ def simulation_rows() -> list[Row]:
             *(peer, found[ours][0], found[peer][0], target if peer == fastest else None),
             f"mean waits {found[ours][1]:.3f} and {found[peer][1]:.2f}",
         )
-        for ours, label, target in (("mm1", "compiled", 400), ("simpy", "SimPy", 4))
+        for ours, label, target in (("mm1", "compiled", 450), ("simpy", "SimPy", 2))
         for peer in PEERS
     ]
     return rows + [
         Row(
             f"{family} (`{name}`), a million customers",
-            *("our M/M/1", found[name][0], found["mm1"][0], 0.5),
+            *("our M/M/1", found[name][0], found["mm1"][0], 0.45),
             f"mean wait {found[name][1]:.4f}, exact {_exact_wait(name):.4f}",
         )
         for family, name in FAMILIES.items()

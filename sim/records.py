@@ -13,7 +13,15 @@ from lindley.model.schema.numbers import Floats
 
 Ints = NDArray[np.int32]
 
+NO_FLOATS: Floats = np.empty(0)
+NO_INTS: Ints = np.empty(0, np.int32)
+"""A compiled loop takes an empty array for what the model lacks, and so is compiled only once."""
+
 SERVED, LOST, ABANDONED = 0, 1, 2
+
+
+def or_empty(column: Ints | None) -> Ints:
+    return NO_INTS if column is None else column
 
 
 def can_interrupt(model: Model) -> bool:

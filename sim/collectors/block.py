@@ -52,18 +52,11 @@ class Block:
         )
         self.horizon = float(records.arrival[-1])
         """Nothing before this time depends on a later block."""
-
-    @cached_property
-    def served(self) -> Records:
-        if (outcome := self.all.outcome) is None or not outcome.any():
-            return self.all
-        return self.all[np.flatnonzero(outcome == SERVED)]
-
-    @cached_property
-    def admitted(self) -> Records:
-        if (outcome := self.all.outcome) is None or ABANDONED not in outcome:
-            return self.served
-        return self.all[np.flatnonzero(outcome != LOST)]
+        self.served = self.admitted = records
+        if (outcome := records.outcome) is not None and outcome.any():
+            self.served = self.admitted = records[np.flatnonzero(outcome == SERVED)]
+            if ABANDONED in outcome:
+                self.admitted = records[np.flatnonzero(outcome != LOST)]
 
 
 @dataclass(frozen=True, eq=False)

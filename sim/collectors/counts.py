@@ -10,11 +10,10 @@ from lindley.model.features import CAPACITY, Trait, traits_of
 from lindley.model.measures import JOINT, Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.block import Block, MeasurePlan, Part
-from lindley.sim.collectors.histogram import NO_INTS
 from lindley.sim.collectors.moves import NO_MOVES, LevelChanges
 from lindley.sim.collectors.occupancy import Occupancy, Passage
 from lindley.sim.collectors.tally import Sums, added, trimmed
-from lindley.sim.records import ABANDONED, LOST, Ints, Records
+from lindley.sim.records import ABANDONED, LOST, NO_INTS, Ints, Records, or_empty
 from lindley.sim.streams.inputs import inputs_of
 
 
@@ -66,7 +65,8 @@ def _still_ahead(
     for i in range(len(found)):
         first = np.uint64(level + i - found[i])
         starting = np.int64(along[first]) if len(along) else 1
-        ahead[i] = max(found[i] - select(starts[first] <= arrival[i], starting, 0), 0)
+        still = found[i] - starting * (starts[first] <= arrival[i])
+        ahead[i] = select(still > 0, still, 0)
 
 
 @in_place
@@ -147,7 +147,7 @@ class _Place(Part):
             _found_by_all(
                 records.arrival,
                 np.ones(len(records), bool) if records.outcome is None else records.outcome != LOST,
-                NO_INTS if records.behind is None else records.behind,
+                or_empty(records.behind),
                 (passage.entries.times, passage.exit_times, self.EXITS_LATE),
                 passage.level,
                 found,

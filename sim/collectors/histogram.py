@@ -10,14 +10,11 @@ from typing import Any
 import numpy as np
 
 from lindley.files.times.ticks import Tick
-from lindley.model.compiling import in_place, inlined, part, summing_part
+from lindley.model.compiling import in_place, part, summing_part
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.grid import UNIT_CELLS, Grid
 from lindley.sim.collectors.tally import Sums, trimmed
-from lindley.sim.records import Ints
-
-NO_INTS: Ints = np.empty(0, np.int32)
-NO_FLOATS: Floats = np.empty(0)
+from lindley.sim.records import NO_FLOATS, NO_INTS, Ints, or_empty
 
 # A duration is a difference of clock times, so an atom is blurred by a few of their last bits.
 CLOCK_BLUR = 16 * float(np.finfo(float).eps)
@@ -29,11 +26,12 @@ _HALVES = np.eye(3, 4) / 2
 _CORRECTIONS = np.array([[0, 0, 0, 0], [1 / 6, 0, 0, 0], [0, 1 / 4, 0, 0]])
 
 
-_CHUNK = 256
+_CHUNK = 512
 """Values are taken so many at a time, so that each simple loop over them stays in the cache."""
 _LINE = 8
 """Floats in a line of the cache."""
 _FEW_GROUPS = 6
+"""Up to so many are summed faster by one vectorized pass each."""
 _LANES = 2
 """Successive values are counted apart, so that a repeated one need not wait for its own count."""
 
@@ -46,10 +44,15 @@ def aligned_rows(rows: int, length: int) -> Floats:
 
 
 @summing_part
-def _add_powers(x: Floats, weights: Floats, powers: Floats) -> None:
+def _add_powers(x: Floats, weights: Floats, groups: Ints, group: int, powers: Floats) -> None:
+    """Of one group's values, or of all with their weights. Either array may be empty."""
     first = second = third = fourth = 0.0
     for i in range(len(x)):
-        term, square = weights[i] * x[i], x[i] * x[i]
+        term, square = x[i], x[i] * x[i]
+        if len(groups):
+            term = term if groups[i] == group else 0.0
+        elif len(weights):
+            term *= weights[i]
         first += term
         second += term * x[i]
         third += term * square
@@ -60,14 +63,8 @@ def _add_powers(x: Floats, weights: Floats, powers: Floats) -> None:
     powers[3] += fourth
 
 
-@inlined
-def _add_grouped_powers(x: Floats, groups: Ints, mask: Floats, powers: Floats) -> None:
-    if len(powers) <= _FEW_GROUPS:
-        for group in range(len(powers)):
-            for i in range(len(x)):
-                mask[i] = groups[i] == group
-            _add_powers(x, mask, powers[group])
-        return
+@part
+def _add_powers_singly(x: Floats, groups: Ints, powers: Floats) -> None:
     for i in range(len(x)):
         term = x[i]
         for order in range(4):
@@ -95,7 +92,7 @@ def _count(
 ) -> None:
     """`cells` holds, group after group, each cell's count and sum as one complex number."""
     edges, guide, shift, base, crowded = lookup
-    x, bits, scratch, offsets = buffers
+    x, bits, offsets = buffers
     lowest, highest = base << shift, (base + len(guide) - 1) << shift
     for first in range(0, len(ends), _CHUNK):
         rows = slice(first, first + _CHUNK)
@@ -107,10 +104,11 @@ def _count(
             bits[i] = min(max(own, lowest + (own > 0)), highest)
         for i in range(len(group)):
             offsets[i] = group[i] * len(edges)
-        if len(groups):
-            _add_grouped_powers(x[:n], group, scratch, powers)
+        if len(groups) and len(powers) > _FEW_GROUPS:
+            _add_powers_singly(x[:n], group, powers)
         else:
-            _add_powers(x[:n], weight if len(weights) else scratch, powers[0])
+            for k in range(len(powers) if len(groups) else 1):
+                _add_powers(x[:n], weight, group, k, powers[k])
         if not (crowded or len(weights)):
             for i in range(n):
                 cells[_cell(bits[i], guide, shift, base) + offsets[i]] += complex(1.0, x[i])
@@ -158,8 +156,8 @@ class Histogram:
 
     def __init__(self, grid: Grid, groups: int = 1) -> None:
         self.grid, self.groups = grid, groups
-        x, bits, scratch = aligned_rows(3, _CHUNK)
-        self._buffers = (x, bits.view(np.int64), scratch, np.zeros(_CHUNK, np.uint32))
+        x, bits = aligned_rows(2, _CHUNK)
+        self._buffers = (x, bits.view(np.int64), np.zeros(_CHUNK, np.uint32))
         self.reset()
 
     def reset(self) -> None:
@@ -181,7 +179,7 @@ class Histogram:
         grid, self._used = self.grid, None
         lookup = (grid.edges, grid.guide, grid.shift, grid.base, grid.crowded)
         blur = 0.0 if grid.integer else clock * CLOCK_BLUR
-        groups = NO_INTS if groups is None else groups
+        groups = or_empty(groups)
         if grid.integer and not len(weights):
             places = np.empty(len(ends), np.uint32)
             if _count_whole(ends, origins, groups, self._whole, places):

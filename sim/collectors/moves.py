@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from lindley.model.compiling import announced, in_place, part
 from lindley.model.schema.numbers import Floats
-from lindley.sim.collectors.histogram import NO_FLOATS
-from lindley.sim.records import Ints
+from lindley.sim.records import NO_FLOATS, Ints
 
 Bits = NDArray[np.int64]
 

@@ -8,7 +8,6 @@ import numpy as np
 from lindley.model.compiling import in_place
 from lindley.model.errors import InputError
 from lindley.model.schema.numbers import Floats
-from lindley.sim.collectors.histogram import NO_INTS
 from lindley.sim.collectors.moves import (
     LANES,
     NO_MOVES,
@@ -20,7 +19,7 @@ from lindley.sim.collectors.moves import (
     walk,
 )
 from lindley.sim.collectors.tally import added
-from lindley.sim.records import Ints
+from lindley.sim.records import NO_INTS, Ints, or_empty
 
 _JOINT_CELLS = 1 << 14
 
@@ -154,7 +153,7 @@ class Passage:
     def classes(self) -> tuple[Ints, Ints]:
         """Of the entries and of the exits."""
         parts = (self.entries, self._waiting_exits, self._new_exits)
-        entering, *leaving = (NO_INTS if part.cls is None else part.cls for part in parts)
+        entering, *leaving = (or_empty(part.cls) for part in parts)
         return entering, np.concatenate(leaving)
 
     def left_by_quiet(self) -> Ints:

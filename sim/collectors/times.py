@@ -10,9 +10,9 @@ from lindley.model.features import Trait
 from lindley.model.measures import SERVICE_LEVEL, Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.block import Block, MeasurePlan, Part
-from lindley.sim.collectors.histogram import NO_INTS, Histogram
+from lindley.sim.collectors.histogram import Histogram
 from lindley.sim.collectors.tally import Sums
-from lindley.sim.records import SERVED, Ints, Records
+from lindley.sim.records import NO_INTS, SERVED, Ints, Records, or_empty
 
 _NO_OUTCOMES = np.empty(0, np.int8)
 
@@ -25,7 +25,7 @@ def _batch_spans(records: Records) -> tuple[Floats, Floats, Ints | None]:
     done = _span_batches(
         (records.arrival, records.start, records.departure),
         records.behind,
-        NO_INTS if records.batch is None else records.batch,
+        or_empty(records.batch),
         _NO_OUTCOMES if records.outcome is None else records.outcome,
         (waits, sojourns, kinds),
     )
@@ -55,17 +55,19 @@ def _span_batches(
 
 
 @in_place
-def _cleared_before(departure: Floats, groups: Ints, cleared_at: Floats, found: Floats) -> None:
-    """For each customer, when those of its group who came earlier will have left."""
+def _cleared_before(
+    arrival: Floats, departure: Floats, groups: Ints, cleared_at: Floats, found: Floats
+) -> None:
+    """For each customer, how long until those of its group who came earlier have left."""
     if not len(groups):
         latest = cleared_at[0]
         for i in range(len(departure)):
-            found[i], latest = latest, max(latest, departure[i])
+            found[i], latest = max(latest - arrival[i], 0.0), max(latest, departure[i])
         cleared_at[0] = latest
     for i in range(len(groups)):
         group = np.uint32(groups[i])
-        found[i] = latest = cleared_at[group]
-        cleared_at[group] = max(latest, departure[i])
+        latest = cleared_at[group]
+        found[i], cleared_at[group] = max(latest - arrival[i], 0.0), max(latest, departure[i])
 
 
 class _Spans:
@@ -92,10 +94,10 @@ class _WorkloadFound:
         self.cleared_at = np.zeros(groups)
 
     def add(self, served: Records, groups: Ints | None, clock: float) -> None:
-        indices = NO_INTS if groups is None else groups
-        _cleared_before(served.departure, indices, self.cleared_at, found := np.empty(len(served)))
-        np.maximum(found, served.arrival, out=found)
-        self.histogram.add(found, served.arrival, groups, clock=clock)
+        indices = or_empty(groups)
+        found = np.empty(len(served))
+        _cleared_before(served.arrival, served.departure, indices, self.cleared_at, found)
+        self.histogram.add(found, groups=groups, clock=clock)
 
 
 class Times(Part):

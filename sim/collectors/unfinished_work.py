@@ -11,8 +11,8 @@ from lindley.model.features import described
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.block import Block, MeasurePlan, Part
-from lindley.sim.collectors.histogram import NO_FLOATS
 from lindley.sim.collectors.tally import Sums
+from lindley.sim.records import NO_FLOATS
 
 _SUPPORTED = features.ARRIVAL_PROCESSES | {
     features.TRACE,

@@ -23,7 +23,11 @@ SIZE, WORK, PHASE, JUMP_SQUARED, SIZE_BY_JUMP, MORE_OF_THE_PHASE = range(6)
 """The companions. The jump is the batch's mean work plus the relative value of the next phase."""
 
 _DECAY = 1.0
+"""The rate of the slower of the two exponentials of an interarrival time, in the controls' unit."""
 _MOST_PHASES = 500
+"""Beyond this, inverting the matrices would cost more than the controls save."""
+_DISTINCT = 1e-4
+"""A function of the phase that is nearer than this to the span of the others adds only noise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,12 +77,16 @@ def _arrivals(model: Model, unit: float) -> _Arrivals | None:
     return _Arrivals(powers, transforms, [m.matrix for m in marks], [m.runs for m in marks])
 
 
-def _batch_moments(model: Model, scales: Scales, runs: tuple[Members, ...]) -> Floats:
+def _batch_moments(model: Model, scales: Scales, segments: tuple[Members, ...]) -> Floats:
     """E[x x'] for x = (1, the batch's size, its mean work)."""
     mean, covariance = np.array([1.0, 0.0, 0.0]), np.zeros((3, 3))
-    for run in runs:
-        kind = model.classes.index(run.name) if scales.kinds is None else scales.laws.index(run.law)
-        each, size = np.array([0.0, 1.0, scales.work[kind]]), moments_of(run.size)
+    for segment in segments:
+        kind = (
+            model.classes.index(segment.name)
+            if scales.kinds is None
+            else scales.laws.index(segment.law)
+        )
+        each, size = np.array([0.0, 1.0, scales.work[kind]]), moments_of(segment.size)
         mean += size[1] * each
         covariance += (size[2] - size[1] ** 2) * np.outer(each, each)
     return np.asarray(covariance + np.outer(mean, mean))
@@ -88,7 +96,7 @@ def arrival_features(model: Model, scales: Scales) -> ArrivalFeatures | None:
     """None if the conditional means are out of reach."""
     if not (arrivals := _arrivals(model, scales.unit)):
         return None
-    moments = [_batch_moments(model, scales, runs) for runs in arrivals.batches]
+    moments = [_batch_moments(model, scales, segments) for segments in arrivals.batches]
     # Entry [a, b] is the sum of the marks' matrices, each times its E[x_a x_b].
     D = np.zeros((3, 3, *arrivals.matrices[0].shape))
     for moment, matrix in zip(moments, arrivals.matrices, strict=True):
@@ -150,7 +158,7 @@ def _beyond(functions: Floats, u: Floats, chain: Floats) -> Floats:
         return np.zeros((len(u), 0))
     rest = root * functions - known @ (known.T @ (root * functions))
     _, spreads, axes = np.linalg.svd(rest, full_matrices=False)
-    return np.asarray(functions @ axes[spreads > 1e-4].T)
+    return np.asarray(functions @ axes[spreads > _DISTINCT].T)
 
 
 @in_place

@@ -10,7 +10,6 @@ from lindley.model.compiling import in_place, summing_part
 from lindley.model.definition import Model
 from lindley.model.features import Trait
 from lindley.model.schema.numbers import Floats
-from lindley.sim.collectors.histogram import NO_FLOATS, NO_INTS
 from lindley.sim.collectors.tally import ControlSums
 from lindley.sim.controls import services
 from lindley.sim.controls.arrivals import (
@@ -24,7 +23,7 @@ from lindley.sim.controls.scales import Scales, applies, scales_of
 from lindley.sim.controls.services import ServiceFeatures, service_features
 from lindley.sim.laws.registry import mean_of
 from lindley.sim.laws.samplers import Reserve
-from lindley.sim.records import SERVED, Ints, Records
+from lindley.sim.records import NO_FLOATS, NO_INTS, SERVED, Ints, Records, or_empty
 from lindley.sim.sampling.caching import once_per_object
 from lindley.sim.sampling.seeds import Seeds
 from lindley.sim.streams.hidden import JointPhase, PhaseAtArrivals, service_states
@@ -212,8 +211,8 @@ class ControlCollector:
     ) -> tuple[DrawnInput, Ints, Floats, Ints]:
         """Also each customer's kind and the work known to follow it, and the batches' phases."""
         model, scales, count = self._model, self._plan.scales, len(records)
-        kinds = NO_INTS if records.cls is None else records.cls
-        behind = NO_INTS if records.behind is None else records.behind
+        kinds = or_empty(records.cls)
+        behind = or_empty(records.behind)
         phases = NO_INTS
         if self._moves:
             phases, marks = self._moves.take(count - int(np.count_nonzero(behind)))
@@ -296,7 +295,7 @@ class ControlCollector:
         kinds = kinds if len(features.means) > 1 else NO_INTS
         if services.BY_FOLLOWING in features.plain:
             crossed = np.array(features.crossed, np.int32)
-            behind = NO_INTS if records.behind is None else records.behind
+            behind = or_empty(records.behind)
             services.fill_deviations(
                 records.work,
                 features.unit,

@@ -17,6 +17,10 @@ _RIDGE = 3.0
 """Each control is fitted as if so many more customers had moved it alone. A combination that
 would move only with an input never seen, or with rounding, then gets no weight.
 """
+_ROUNDING = 1e-12
+"""The relative error of the sums of squares, below which two controls cannot be told apart."""
+_NEXT_TO_NONE = 1e-9
+"""The mean wait is not shrunk, but its equation must be solvable where nobody was served."""
 
 
 def explained_waits(replications: Sequence[ControlSums], unseen: float = 0.0) -> Floats:
@@ -38,8 +42,8 @@ def explained_waits(replications: Sequence[ControlSums], unseen: float = 0.0) ->
     squares = normal[:, diagonal, diagonal]
     ridge = (_RIDGE + unseen * seen[:, None]) * np.maximum(
         squares / seen.clip(1)[:, None], 1
-    ) + 1e-12 * squares
-    ridge[:, -1] = 1e-9
+    ) + _ROUNDING * squares
+    ridge[:, -1] = _NEXT_TO_NONE
     normal[:, diagonal, diagonal] += ridge
     coefficients = np.linalg.solve(normal, right)[groups, :-1, 0]
     return np.asarray((coefficients * [each.totals[:-2] for each in replications]).sum(axis=1))

@@ -7,8 +7,8 @@ import numpy as np
 
 from lindley.model.compiling import in_place, summing_part
 from lindley.model.schema.numbers import Floats
-from lindley.sim.collectors.histogram import NO_FLOATS, NO_INTS, aligned_rows
-from lindley.sim.records import Ints
+from lindley.sim.collectors.histogram import aligned_rows
+from lindley.sim.records import NO_FLOATS, NO_INTS, Ints
 
 MULTIPLIERS = 4
 """With work V present: 1, V, 1 / (1 + V) and the cube of that."""

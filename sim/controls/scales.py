@@ -87,15 +87,15 @@ class Scales:
 
 def scales_of(model: Model) -> Scales:
     inputs, service, servers = inputs_of(model), model.service, model.queue.servers
-    runs = [(rate, run) for rate, batch in inputs.flows for run in batch]
+    segments = [(rate, segment) for rate, batch in inputs.flows for segment in batch]
     kinds = None
     if service.by_transition:
-        laws = tuple(dict.fromkeys(run.law for _, run in runs if run.law))
+        laws = tuple(dict.fromkeys(segment.law for _, segment in segments if segment.law))
         assert inputs.marked
         kinds = np.zeros((len(inputs.marked.marks), len(model.classes)), np.int32)
         for row, mark in zip(kinds, inputs.marked.marks, strict=True):
-            for run in mark.runs:
-                row[model.classes.index(run.name)] = laws.index(run.law)
+            for segment in mark.runs:
+                row[model.classes.index(segment.name)] = laws.index(segment.law)
     else:
         laws = tuple(law for name in model.classes if (law := service.law_of(name)))
     usual = inputs.load / inputs.arrival_rate

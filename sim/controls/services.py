@@ -43,9 +43,9 @@ def _by_next_state(model: Model, scales: Scales) -> tuple[Floats, Floats]:
         return moments[:, :, None] * service.switch[:, None, :], np.ones(1)
     laws = scales.laws if service.classes else scales.laws[:1]
     shares = np.zeros(len(laws))
-    for rate, runs in inputs.flows:
-        for run in runs:
-            shares[laws.index(run.law)] += rate * mean_of(run.size) / inputs.arrival_rate
+    for rate, segments in inputs.flows:
+        for segment in segments:
+            shares[laws.index(segment.law)] += rate * mean_of(segment.size) / inputs.arrival_rate
     return np.array([moments_of(law, scales.unit) for law in laws])[:, :, None], shares
 
 

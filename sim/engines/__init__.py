@@ -8,7 +8,7 @@ import numpy as np
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
 from lindley.model.features import OWN_DISCIPLINE, PROCESSES, described
-from lindley.sim.engines.compiled import engine as compiled_engine
+from lindley.sim.engines.compiled import any_queue, fifo
 from lindley.sim.engines.inputs import EngineInputs
 from lindley.sim.engines.simpy import engine as simpy_engine
 from lindley.sim.records import Records
@@ -24,7 +24,7 @@ _PLUG_INS = {OWN_DISCIPLINE: "a user's discipline", PROCESSES: "a user's process
 
 def why_not_compiled(model: Model) -> str | None:
     """The model's feature that the compiled engine lacks, or None if it can run the model."""
-    if not (lacking := model.features - compiled_engine.SUPPORTED):
+    if not (lacking := model.features - any_queue.SUPPORTED):
         return None
     feature = min(lacking)
     key, _, word = feature.partition("=")
@@ -56,4 +56,7 @@ def blocks_in_ticks(
         raise InputError(f"{engine!r} is not known; {suggest(engine, get_args(Engine))}", "engine")
     if lacking := why_not_compiled(model):
         raise InputError(f"the compiled engine cannot run {lacking}; use simpy or auto", "engine")
-    return compiled_engine.compiled_blocks(model, EngineInputs(model, Seeds(seed)))
+    inputs = EngineInputs(model, Seeds(seed))
+    if model.features <= fifo.SUPPORTED:
+        return fifo.fifo_blocks(model, inputs)
+    return iter(any_queue.AnyQueue(model, inputs))

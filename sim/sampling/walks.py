@@ -1,20 +1,22 @@
 """A walk on phases whose marked moves are events: arrivals, absorptions or changes of state."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lindley.model.compiling import in_place, select
+from lindley.model.compiling import in_place, inlined, select
 from lindley.model.schema.numbers import Floats
 from lindley.sim.records import Ints
-from lindley.sim.sampling.guide_tables import Choices, choose
+from lindley.sim.sampling.guide_tables import Choices
 from lindley.sim.sampling.seeds import Seeds
 from lindley.sim.sampling.stationary import stationary_vector
 from lindley.sim.sampling.variates import Variates
 
 SILENT = -1
 _MOST_MOVES = 1 << 16
+
+Tables = tuple[Ints, Floats, Ints, Ints, Ints]
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,8 @@ class PhaseTransitions:
     choices: Choices
     target: Ints
     mark: Ints
+    ahead: Ints
+    """The target of each move in `choices.guide`; see `next_move`."""
     stay: Floats
     """What turns a unit exponential into the time in a phase; see `_walk`."""
     discrete: bool
@@ -44,14 +48,39 @@ class PhaseTransitions:
             stay = -1 / np.log1p(-np.minimum(leaving, 1)) if discrete else 1 / leaving
         events = sum(marked, np.zeros_like(D0))
         shares = stationary_vector(silent + events)
+        choices, leads_to = Choices.of(rows), np.concatenate(targets).astype(np.int32)
         return cls(
-            Choices.of(rows),
-            np.concatenate(targets).astype(np.int32),
+            choices,
+            leads_to,
             np.concatenate(marks).astype(np.int32),
+            leads_to[choices.guide],
             stay,
             discrete,
             float(shares @ leaving / (shares @ events.sum(axis=1))),
         )
+
+    def numbered(self) -> "PhaseTransitions":
+        """The same with every move an event, marked by its own number."""
+        return replace(self, mark=np.arange(len(self.mark), dtype=np.int32))
+
+    @property
+    def tables(self) -> Tables:
+        return *self.choices, self.target, self.mark, self.ahead
+
+
+@inlined
+def next_move(tables: Tables, phase: int, uniform: float) -> tuple[int, int]:
+    """The next phase, and the mark of the move to it.
+
+    Each step waits for the phase before it, so the guide's guess at it is one load away.
+    """
+    guide, cumulative, target, mark, ahead = tables
+    row, column = np.uint32(phase), np.uint32(uniform * guide.shape[1])
+    move, following = np.uint32(guide[row, column]), ahead[row, column]
+    while uniform >= cumulative[move]:
+        move = np.uint32(move + 1)
+        following = target[move]
+    return following, mark[move]
 
 
 class Walk:
@@ -67,9 +96,7 @@ class Walk:
         steps = min(round(about * moves.per_event), _MOST_MOVES)
         times, marks = self._stays.exponential(steps), np.empty(steps, np.int32)
         count, self._phase, self._elapsed = _walk(
-            *moves.choices,
-            moves.target,
-            moves.mark,
+            moves.tables,
             moves.stay,
             moves.discrete,
             self._phase,
@@ -83,10 +110,7 @@ class Walk:
 
 @in_place
 def _walk(
-    guide: Ints,
-    cumulative: Floats,
-    target: Ints,
-    mark: Ints,
+    tables: Tables,
     stay: Floats,
     discrete: bool,
     phase: int,
@@ -101,12 +125,11 @@ def _walk(
         held = times[step] * stay[np.uint32(phase)]
         # An exponential, rounded up, is geometric.
         elapsed += np.floor(held) + 1.0 if discrete else held
-        move = choose(guide, cumulative, phase, uniforms[step])
-        phase = target[move]
+        phase, mark = next_move(tables, phase, uniforms[step])
         # Write always and advance only on an event: a branch here would be mispredicted.
         times[np.uint32(count)] = elapsed
-        marks[np.uint32(count)] = mark[move]
-        event = mark[move] != SILENT
+        marks[np.uint32(count)] = mark
+        event = mark != SILENT
         count += event
         elapsed = select(event, 0.0, elapsed)
     return count, phase, elapsed

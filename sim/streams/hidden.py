@@ -1,7 +1,5 @@
 """What records do not show, drawn again from a replication's seed: phases and service states."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from lindley.model.compiling import in_place
@@ -11,7 +9,7 @@ from lindley.sim.records import Ints
 from lindley.sim.sampling.guide_tables import Choices, choose
 from lindley.sim.sampling.seeds import Purpose, Seeds
 from lindley.sim.sampling.variates import Variates
-from lindley.sim.sampling.walks import SILENT, Walk
+from lindley.sim.sampling.walks import SILENT, Tables, Walk, next_move
 from lindley.sim.streams.inputs import inputs_of
 from lindley.sim.streams.processes import PhaseProcess
 from lindley.sim.streams.services import kernel_of
@@ -39,14 +37,7 @@ class PhaseAtArrivals:
                 wanted = round((count - done) * moves.per_event) + 64
                 self._unused = self._turns.uniform(min(wanted, 4 * _MOVES_AT_ONCE))
             used, done, self._phase = _follow(
-                *moves.choices,
-                moves.target,
-                moves.mark,
-                self._phase,
-                self._unused,
-                phases,
-                marks,
-                done,
+                moves.tables, self._phase, self._unused, phases, marks, done
             )
             self._unused = self._unused[used:]
         return phases, marks
@@ -54,22 +45,13 @@ class PhaseAtArrivals:
 
 @in_place
 def _follow(
-    guide: Ints,
-    cumulative: Floats,
-    target: Ints,
-    mark: Ints,
-    phase: int,
-    uniforms: Floats,
-    phases: Ints,
-    marks: Ints,
-    done: int,
+    tables: Tables, phase: int, uniforms: Floats, phases: Ints, marks: Ints, done: int
 ) -> tuple[int, int, int]:
     used = 0
     while used < len(uniforms) and done < len(phases):
-        move = choose(guide, cumulative, phase, uniforms[np.uint32(used)])
-        phase = target[move]
-        phases[np.uint32(done)], marks[np.uint32(done)] = phase, mark[move]
-        done += mark[move] != SILENT
+        phase, mark = next_move(tables, phase, uniforms[np.uint32(used)])
+        phases[np.uint32(done)], marks[np.uint32(done)] = phase, mark
+        done += mark != SILENT
         used += 1
     return used, done, phase
 
@@ -79,8 +61,7 @@ class _PhaseInTime:
 
     def __init__(self, process: PhaseProcess, phase: int, seeds: Seeds) -> None:
         self._moves = moves_of(process)
-        numbered = replace(self._moves, mark=np.arange(len(self._moves.mark), dtype=np.int32))
-        self._walk, self._phase = Walk(numbered, phase, seeds), phase
+        self._walk, self._phase = Walk(self._moves.numbered(), phase, seeds), phase
         self._clock = np.zeros(2)
         self._stays, self._taken = np.empty(0), np.empty(0, np.int32)
 

@@ -1,7 +1,5 @@
 """The path of the arrival phase behind a replication, drawn again from the same seed."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from lindley.files.times.ticks import Tick
@@ -44,8 +42,7 @@ def _path(
     process: PhaseProcess, phase: int, seeds: Seeds, until: float, tick: Tick | None
 ) -> tuple[Floats, Ints]:
     moves = moves_of(process)
-    numbered = replace(moves, mark=np.arange(len(moves.mark), dtype=np.int32))
-    every, arrivals = Walk(numbered, phase, seeds), Walk(moves, phase, seeds)
+    every, arrivals = Walk(moves.numbered(), phase, seeds), Walk(moves, phase, seeds)
     times, phases = [np.zeros(1)], [np.array([phase], np.int32)]
     now = latest_arrival = 0.0
     while now <= until:

@@ -10,12 +10,15 @@ from lindley.model.schema.numbers import Floats
 from lindley.model.service import Service
 from lindley.sim.laws.registry import interleaved, sampler
 from lindley.sim.laws.samplers import Draw
-from lindley.sim.records import Ints, Records
+from lindley.sim.records import NO_FLOATS, NO_INTS, Ints, Records
 from lindley.sim.sampling.caching import once_per_object
 from lindley.sim.sampling.guide_tables import Choices, choose
 from lindley.sim.sampling.seeds import Purpose, Seeds
 from lindley.sim.sampling.variates import Variates
 from lindley.sim.streams.arrivals import Arrivals
+
+NO_KERNEL = (np.empty((0, 0), np.int32), NO_FLOATS, NO_FLOATS, NO_INTS)
+"""In place of `Kernel.tables`."""
 
 
 def bulk_sizes(service: Service, seeds: Seeds) -> Draw | None:
@@ -66,6 +69,10 @@ class Kernel:
     choices: Choices
     time: Floats
     target: Ints
+
+    @property
+    def tables(self) -> tuple[Ints, Floats, Floats, Ints]:
+        return *self.choices, self.time, self.target
 
     def rows(self, model: Model, block: Arrivals | Records) -> Ints:
         """The first row of each customer's batch."""

@@ -72,16 +72,16 @@ def _layouts(model: Model) -> list[_Layout]:
 def _lay_out(model: Model, flows: tuple[Flow, ...], process: PhaseProcess | None) -> _Layout:
     roles: dict[tuple[str, Law | None], int] = {}
     members, sizes, random_size = [], [], None
-    for _, runs in flows:
+    for _, segments in flows:
         sizes.append(0)
-        for run in runs:
-            low, high = run.size.support()
-            # A batch of random size has one run, and all the stream's batches share its law.
-            random_size = run.size if low < high else None
+        for segment in segments:
+            low, high = segment.size.support()
+            # A batch of random size has one segment, and all the stream's batches share its law.
+            random_size = segment.size if low < high else None
             count = 1 if random_size else round(low)
-            members += [roles.setdefault((run.name, run.law), len(roles))] * count
+            members += [roles.setdefault((segment.name, segment.law), len(roles))] * count
             sizes[-1] += count
-    rate = sum(flow * mean_of(run.size) for flow, runs in flows for run in runs)
+    rate = sum(flow * mean_of(segment.size) for flow, segments in flows for segment in segments)
     batch = None
     if model.batches and process:
         numbers = {name: number for number, name in enumerate(model.batches)}

@@ -1,1 +1,1 @@
-"""The compiled engine, which repeats the SimPy engine's records."""
+"""The compiled engine: recursions for FIFO queues, and one event loop for all the others."""

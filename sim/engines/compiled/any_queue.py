@@ -30,8 +30,9 @@ from lindley.sim.engines.compiled.state import (
 )
 from lindley.sim.engines.inputs import STREAM_FEATURES, EngineInputs, class_ranks
 from lindley.sim.laws.samplers import Reserve
-from lindley.sim.records import Interruptions, Records
+from lindley.sim.records import NO_FLOATS, NO_INTS, Interruptions, Records, or_empty
 from lindley.sim.streams.arrivals import Arrivals
+from lindley.sim.streams.services import NO_KERNEL
 
 CHOICES = {
     "fifo": FIRST,
@@ -59,9 +60,7 @@ SUPPORTED = STREAM_FEATURES | {
 _FIRST_ROOM = 4096
 _NO_LIMIT = np.iinfo(np.int64).max
 _VACATIONS_AT_ONCE = 1 << 14
-_NO_FLOATS, _NO_INTS = np.empty(0), np.empty(0, np.int32)
-_NO_ARRIVALS = ArrivalArrays(_NO_FLOATS, _NO_FLOATS, _NO_INTS, _NO_INTS, _NO_FLOATS, _NO_INTS)
-_NO_KERNEL = (np.empty((0, 0), np.int32), _NO_FLOATS, _NO_FLOATS, _NO_INTS)
+_NO_ARRIVALS = ArrivalArrays(NO_FLOATS, NO_FLOATS, NO_INTS, NO_INTS, NO_FLOATS, NO_INTS)
 
 
 class AnyQueue:
@@ -80,10 +79,10 @@ class AnyQueue:
         self._vacations_left = np.zeros(on_vacation, np.int32)
 
         kernel = inputs.kernel
-        self._kernel = (*kernel.choices, kernel.time, kernel.target) if kernel else _NO_KERNEL
+        self._kernel = kernel.tables if kernel else NO_KERNEL
         draws = (inputs.lengths, inputs.bulks, inputs.choices)
         self._reserves = [draw and Reserve(draw) for draw in draws]
-        self._draws = Draws(_NO_FLOATS, _NO_FLOATS, _NO_FLOATS, *self._kernel)
+        self._draws = Draws(NO_FLOATS, NO_FLOATS, NO_FLOATS, *self._kernel)
         self._block = _NO_ARRIVALS
         self._open = deque[Arrivals]()
 
@@ -128,11 +127,11 @@ class AnyQueue:
         state["block_begin"] = state["arrived"]
         self._block = ArrivalArrays(
             block.time,
-            _NO_FLOATS if block.work is None else block.work,
-            _NO_INTS if self._ranks is None or block.cls is None else block.cls,
-            _NO_INTS if self._ranks is None else self._ranks,
-            inputs.patience(len(block)) if inputs.patience else _NO_FLOATS,
-            inputs.kernel.rows(self._model, block) if inputs.kernel else _NO_INTS,
+            NO_FLOATS if block.work is None else block.work,
+            NO_INTS if self._ranks is None or block.cls is None else block.cls,
+            or_empty(self._ranks),
+            inputs.patience(len(block)) if inputs.patience else NO_FLOATS,
+            inputs.kernel.rows(self._model, block) if inputs.kernel else NO_INTS,
         )
         if any(self._reserves):
             self._draw_ahead(int(state["tail"] - state["head"]) + len(block))
@@ -144,7 +143,7 @@ class AnyQueue:
         for reserve, count in zip(self._reserves, used, strict=True):
             if reserve:
                 reserve.take(int(count))
-            ahead.append(reserve.peek(customers) if reserve else _NO_FLOATS)
+            ahead.append(reserve.peek(customers) if reserve else NO_FLOATS)
         state["services_drawn"] = state["choices_drawn"] = 0
         self._draws = self._draws._replace(lengths=ahead[0], bulks=ahead[1], choices=ahead[2])
 

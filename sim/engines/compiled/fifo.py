@@ -1,6 +1,6 @@
 """FIFO queues by recursion, in one pass over each block of arrivals.
 
-Without patience, vacations or a least bulk, nobody's fate depends on a later arrival, so no list of
+Under the features listed here, nobody's times depend on a later arrival, so no list of
 events is needed. One server follows Lindley (The theory of queues with a single server, 1952), and
 several follow Kiefer and Wolfowitz (On the theory of queues with many servers, 1955).
 """
@@ -17,9 +17,10 @@ from lindley.model.definition import Model
 from lindley.model.schema.numbers import Floats
 from lindley.sim.engines.inputs import STREAM_FEATURES, EngineInputs
 from lindley.sim.laws.samplers import Reserve
-from lindley.sim.records import LOST, Ints, Records
+from lindley.sim.records import LOST, NO_FLOATS, NO_INTS, Ints, Records, or_empty
 from lindley.sim.sampling.guide_tables import choose
 from lindley.sim.streams.arrivals import Arrivals
+from lindley.sim.streams.services import NO_KERNEL
 
 SUPPORTED = STREAM_FEATURES | {
     features.SERVICE_STATES,
@@ -28,9 +29,6 @@ SUPPORTED = STREAM_FEATURES | {
     features.SERVERS,
     features.CAPACITY,
 }
-
-_NO_FLOATS, _NO_INTS = np.empty(0), np.empty(0, np.int32)
-_NO_KERNEL = (np.empty((0, 0), np.int32), _NO_FLOATS, _NO_FLOATS, _NO_INTS)
 
 
 def fifo_blocks(model: Model, inputs: EngineInputs) -> Iterator[Records]:
@@ -93,19 +91,24 @@ def _in_bulk(
     latest: Floats,
     records: tuple[Floats, Floats, Floats],
 ) -> Any:
-    """As `_serve`. Whether a customer opens a service is past guessing, so nothing branches."""
+    """`_serve` for one server and no capacity. Returns how many services began.
+
+    A customer opens a new service if the latest is full or has begun, and otherwise joins it. That
+    is too random for the processor to predict, so both cases are computed and one is selected.
+    `lengths` go by service if `by_service`, and else by the customer who opens it.
+    """
     start, departure, work = records
-    begin, length, places = latest[0], latest[1], np.int64(latest[2])
+    begin, length, room = latest[0], latest[1], np.int64(latest[2])
     services = np.uint64(0)
     for n in range(len(arrival)):
         now = arrival[n]
-        opens = (places < 1) | (now > begin)
+        opens = (room < 1) | (now > begin)
         begin = select(opens, max(now, begin + length), begin)
         length = select(opens, lengths[services if by_service else np.uint64(n)], length)
-        places = select(opens, np.int64(sizes[services]), places) - 1
+        room = select(opens, np.int64(sizes[services]), room) - 1
         services += np.uint64(opens)
         start[n], departure[n], work[n] = begin, begin + length, length
-    latest[0], latest[1], latest[2] = begin, length, places
+    latest[0], latest[1], latest[2] = begin, length, room
     return services
 
 
@@ -116,7 +119,7 @@ class _Servers:
         self._model, self._state, self._kernel = model, inputs.service_state, inputs.kernel
         draws, sizes = inputs.lengths, inputs.bulks
         self._draws, self._sizes = draws and Reserve(draws), sizes and Reserve(sizes)
-        self._servers = self._places = _NO_FLOATS
+        self._servers = self._places = NO_FLOATS
         self._latest = np.zeros(3)
 
     def serve(self, block: Arrivals) -> Records:
@@ -127,14 +130,14 @@ class _Servers:
         work = np.empty(count) if block.work is None else block.work
         services, self._state = _serve(
             block.time,
-            _NO_INTS if block.behind is None else block.behind,
+            or_empty(block.behind),
             self._servers,
             self._places,
             self._latest,
-            self._sizes.peek(count) if self._sizes else _NO_FLOATS,
-            self._draws.peek(count) if self._draws else _NO_FLOATS,
-            kernel.rows(self._model, block) if kernel else _NO_INTS,
-            (*kernel.choices, kernel.time, kernel.target) if kernel else _NO_KERNEL,
+            self._sizes.peek(count) if self._sizes else NO_FLOATS,
+            self._draws.peek(count) if self._draws else NO_FLOATS,
+            kernel.rows(self._model, block) if kernel else NO_INTS,
+            kernel.tables if kernel else NO_KERNEL,
             self._state,
             (start, departure, work, outcome),
         )
@@ -187,30 +190,30 @@ def _serve(
     """
     start, departure, work, outcome = records
     guide, cumulative, times, target = kernel
-    begin, length, places_left = latest[0], latest[1], latest[2]
+    begin, length, room = latest[0], latest[1], latest[2]
     services = 0
     for n in range(len(arrival)):
         now = arrival[n]
         if len(places) and places[0] > now:
             start[n], departure[n], work[n], outcome[n] = now, now, 0.0, LOST
             continue
-        if places_left < 1 or now > begin:
-            begin, length, places_left = max(now, servers[0]), work[n], 1.0
+        if room < 1 or now > begin:
+            begin, length, room = max(now, servers[0]), work[n], 1.0
             if len(rows):
                 move = choose(guide, cumulative, rows[n] + state, draws[services])
                 length, state = times[move], target[move]
-                places_left += behind[n] if len(behind) else 0
+                room += behind[n] if len(behind) else 0
             elif len(draws):
                 length = draws[services]
             if len(sizes):
-                places_left = sizes[services]
+                room = sizes[services]
             services += 1
             _replace_least(servers, begin + length)
-        places_left -= 1
+        room -= 1
         end = begin + length
         start[n], departure[n], work[n] = begin, end, length
         if len(places):
             # A service of no length ends after the arrivals of its instant, not before them.
             _replace_least(places, end if end > begin else np.nextafter(end, np.inf))
-    latest[0], latest[1], latest[2] = begin, length, places_left
+    latest[0], latest[1], latest[2] = begin, length, room
     return services, state

@@ -47,15 +47,15 @@ def start_service(state: Any, system: SystemArrays, draws: Draws) -> tuple[int, 
         work, state.service_state = draws.kernel_time[move], draws.kernel_target[move]
     elif len(draws.lengths):
         work = draws.lengths[drawn]
-    places = draws.bulks[drawn] if len(draws.bulks) else 1.0
+    room = draws.bulks[drawn] if len(draws.bulks) else 1.0
 
     while number != NOBODY:
         row = place(customers, number)
         customers[row].start, customers[row].work, customers[row].status = state.now, work, STARTED
-        places -= 1
+        room -= 1
         if len(draws.guide):
             number = _take_from_batch(state, customers, queue, first)
-        elif places >= 1 and state.head < state.tail:
+        elif room >= 1 and state.head < state.tail:
             number = take_out(state, queue, chosen(state, draws.choices))
         else:
             number = NOBODY
