@@ -18,6 +18,8 @@ from lindley.sim.collectors.histogram import CLOCK_BLUR
 from lindley.sim.estimators.intervals import Band, Replications
 
 EXACT = "no interval: the replay is exact"
+_STRETCHES, _PER_POWER = 50, 8
+"""A mean takes so many relaxation times. Each further power rests on fewer excursions."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +70,7 @@ class Evidence:
     def no_moment(self, measure: Measure, order: int) -> str | None:
         if self.exact:
             return None
-        # Each further power rests on fewer and larger excursions.
-        if order > 1 and self.customers < self.relaxation * 50 * 8 ** (order - 1):
+        if order > 1 and self.customers < self.relaxation * _STRETCHES * _PER_POWER ** (order - 1):
             return f"no interval for moment {order}: the run is too short for so high a power"
         return None
 

@@ -17,8 +17,14 @@ from scipy import special
 from lindley.model.schema.numbers import Floats
 
 _LEAST_FOR_CONTROLS = 24
-_ENOUGH_AT_USUAL_LEVELS = 16
+"""Fewer replications cannot spare the degrees of freedom."""
+_ENOUGH_AT_USUAL_LEVELS, _ENOUGH_FOR_CHECKS = 16, 24
+"""So many replications must see an event for a central limit; or three in four, of fewer."""
 _MOST_LEVERAGE = 0.85
+_UNMOVED = 1e-7
+"""A control that varies less is rounding noise."""
+_NEWTON_STEPS, _MOST_WASTE = 25, 4
+"""Tilted weights are given up after so many steps, or if they divide the sample size by more."""
 _ROUNDING = 1e-12
 
 
@@ -60,14 +66,14 @@ class Replications:
             self._control(controls)
         self.controls = self._basis.shape[1] - 1
         self.freedom = count - 1 - self.controls
-        self.enough = max(2, min(24, round(0.75 * count)))
+        self.enough = max(2, min(_ENOUGH_FOR_CHECKS, round(0.75 * count)))
         """So many replications must see an event for it to count as common."""
 
     def _control(self, controls: Floats) -> None:
         """`controls` has a column for each relative error of an input mean."""
         mean = controls.mean(axis=0)
         directions, spreads, axes = np.linalg.svd(controls - mean, full_matrices=False)
-        varied = spreads > 1e-7
+        varied = spreads > _UNMOVED
         directions = directions[:, varied]
         # A control that moved in one replication alone fits it exactly, and hides its error.
         if (directions**2).sum(axis=1).max() > _MOST_LEVERAGE:
@@ -164,10 +170,10 @@ def _tilted(errors: Floats) -> Floats | None:
     There are none if all replications err to one side, as they do when a sampler is wrong.
     """
     tilt = np.zeros(errors.shape[1])
-    for _ in range(25):
+    for _ in range(_NEWTON_STEPS):
         weights = special.softmax(errors @ tilt)
         mean = weights @ errors
-        if weights @ weights > 4 / len(weights):
+        if weights @ weights > _MOST_WASTE / len(weights):
             return None
         if np.abs(mean).max() < 1e-13:
             return np.asarray(weights)

@@ -10,6 +10,7 @@ from lindley.model.definition import Model
 from lindley.sim.chunks import Chunks
 from lindley.sim.engines import record_blocks, why_not_compiled
 from lindley.sim.experiments.seeds import SeedUse, seed_for
+from lindley.sim.laws.registry import tail_index
 from lindley.sim.records import ABANDONED, LOST, SERVED, Records
 from lindley.sim.settings import Settings
 from lindley.validation.records.customers import Customers
@@ -55,7 +56,7 @@ class Reference:
     @property
     def longest_service(self) -> float:
         """Well beyond any that was seen. The service that a cut falls into is a long one."""
-        heavy = any(law.tail_index < math.inf for law in self.model.service_laws)
+        heavy = any(tail_index(law) < math.inf for law in self.model.service_laws)
         seen = max(float((run.departure - run.start).max()) for run in self.runs)
         return (4 if heavy else 2) * seen
 

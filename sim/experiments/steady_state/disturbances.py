@@ -30,6 +30,9 @@ _OUTSIZED = 6
 _UNUSUAL = 0.02
 """Whatever the run's length, the largest draws of this share are not the law's usual ones."""
 _NEVER = 1e-30
+_PATIENT = 10
+"""Hardly anybody waits for longer than so many times the mean patience."""
+_MOST_PERSISTENT = 1e6
 _CELL = 2**0.25
 _SIZES = _CELL ** np.arange(-32, 200)
 """Over the mean: the edges of the cells in which a law's draws are counted."""
@@ -96,7 +99,7 @@ def _by_size(given: Input) -> tuple[Floats, Floats, float] | None:
 
 
 def longest_patience(model: Model) -> float:
-    return 10 * mean_of(model.queue.patience) if model.queue.patience else math.inf
+    return _PATIENT * mean_of(model.queue.patience) if model.queue.patience else math.inf
 
 
 def persistence(model: Model) -> float:
@@ -107,7 +110,7 @@ def persistence(model: Model) -> float:
     places = min(
         queue.capacity or math.inf, longest_patience(model) * inputs_of(model).arrival_rate
     )
-    return min(1 / (1 - load), max(places, 1), 1e6)
+    return min(1 / (1 - load), max(places, 1), _MOST_PERSISTENT)
 
 
 def held_up(model: Model) -> tuple[float, float]:

@@ -28,10 +28,18 @@ from lindley.sim.laws.registry import mean_of, simplest, tilt_of
 from lindley.sim.laws.twists import Tilt
 
 _NOTHING = Increment(Deterministic(value=0), Counter())
-_MOST_PROPOSALS, _MUCH_LIKELIER, _NO_LONGER = 32, 20, 1.05
+_MOST_PROPOSALS = 32
+_MUCH_LIKELIER, _NO_LONGER = 20, 1.05
+"""A twist singles out what it makes so much likelier, and leaves alone what it lengthens less."""
 _MOST_TWISTS, _LAST_TWISTS = 24, 4
 """The last ones take out all their rare edges at once, so that the ordinary walk is reached."""
-_FOREMOST, _LONG_WALK = 0.4, 1e12
+_FOREMOST = 0.4
+"""Rare edges go together with the one that is drawn most, from this share of its flow."""
+_LONG_WALK = 1e12
+"""A walk that ends after so many steps on average shows the stationary flow."""
+_DRIFT_MARGIN = 0.7
+"""A proposal must drift upward even with this share of its slow services, or a run may not end."""
+_ROOT_STEPS, _ROOT_ACCURACY, _LAST_BIT = 160, 1e-8, 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,8 +155,7 @@ def _with_other_rates(twist: Twist, usual: NDArray[np.bool_], increments: list[I
     while lengths and len(proposals) < _MOST_PROPOSALS:
         probability = _normalized(edges, np.where(usual, edges.probability, factor * twisted))
         taken, flow = _stationary(replace(edges, probability=probability))
-        # The walk must drift upward well, or a run might never end.
-        needed = flow * np.where(slow[taken.increment], 0.7, 1)
+        needed = flow * np.where(slow[taken.increment], _DRIFT_MARGIN, 1)
         lengths = [each for each in lengths if needed @ each[1][taken.increment] >= 0]
         proposals += [Proposal(probability, thetas) for thetas, _ in lengths]
         factor /= 3
@@ -263,14 +270,16 @@ def _root(edges: Edges, weights: Callable[[float], Floats], scale: float) -> tup
 
     low, high, factors = 0.0, np.inf, None
     theta = 1 / scale if scale else 1.0
-    for _ in range(160):
+    for _ in range(_ROOT_STEPS):
         if found := below(theta):
             low, factors = theta, found
         else:
             high = theta
         # The rarer a slow class, the nearer the root is to the pole of its mgf.
-        closed_in = high - low < 1e-8 * low and weights(high).max() < 2 * weights(low).max()
-        if closed_in or high - low < 1e-15 * low:
+        closed_in = (
+            high - low < _ROOT_ACCURACY * low and weights(high).max() < 2 * weights(low).max()
+        )
+        if closed_in or high - low < _LAST_BIT * low:
             break
         theta = 2 * low if high == np.inf else (low + high) / 2
     # The search may have closed in on the end of an mgf, or on an overflow, and not on a root.

@@ -21,8 +21,6 @@ from lindley.sim.experiments.steady_state.rare_events.input_chain import input_c
 from lindley.sim.sampling.seeds import Purpose, Seeds
 from lindley.sim.streams.inputs import inputs_of
 
-__all__ = ["TailEstimate", "estimate_tail", "level_for"]
-
 _SUPPORTED = features.ARRIVAL_PROCESSES | {
     *(features.BATCH_SIZE, features.DISCRETE, features.LINGER),
     *(features.SERVICE_CLASSES, features.SERVICE_STATES, features.SERVICE_KERNEL),
@@ -30,6 +28,8 @@ _SUPPORTED = features.ARRIVAL_PROCESSES | {
 
 MOST_STEPS = 1_000_000_000
 _PILOT_RUNS, _LEAST_RUNS, _LEAST_STEPS = 16, 100, 500_000
+_ROUGH, _MOST_TRIES = 0.2, 40
+"""The precision of each try in the search for a level, and their number."""
 _Z95 = 1.96
 _UNDERFLOW = 745
 """exp(-x) is 0 beyond here."""
@@ -75,9 +75,9 @@ def level_for(
     twisted, head_start = _twists_for(model, measure), _head_start(model, measure)
     theta = twisted[-1].theta
     x, low, high = -math.log(probability) / theta, -1.0, math.inf
-    for tries in range(40):
+    for tries in range(_MOST_TRIES):
         x = float(round(x)) if model.discrete else x
-        found = _estimate(twisted, np.array([x]), head_start, seed, 0.2).p[0]
+        found = _estimate(twisted, np.array([x]), head_start, seed, _ROUGH).p[0]
         miss = math.log(max(found, 1e-320) / probability)
         low, high = (x, high) if miss > 0 else (low, x)
         following = max(x + miss / theta, 0.0)
