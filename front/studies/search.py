@@ -89,9 +89,21 @@ def _climb(margin: Margin, candidates: Candidates, start: int) -> float | None:
                 break
     if margin(values[best]) > 0:
         return values[best]
-    around = values[max(best - 1, 0)], values[best], values[min(best + 1, len(values) - 1)]
-    is_peak = all(margin(each) < margin(values[best]) - _FLAT for each in {*around} - {around[1]})
-    return _at_peak(margin, *around, candidates.whole) if is_peak else None
+
+    def is_lower(index: int) -> bool:
+        return margin(values[index]) < margin(values[best]) - _FLAT
+
+    ends = []
+    for step in (-1, 1):
+        # A peak midway between two values leaves them level, so one neighbour may be passed over.
+        beyond = [index for index in (best + step, best + 2 * step) if 0 <= index < len(values)]
+        end = next(filter(is_lower, beyond), None)
+        if end is None and len(beyond) == 2:
+            return None
+        ends.append(values[[best, *beyond][-1] if end is None else end])
+    if not any(margin(end) < margin(values[best]) - _FLAT for end in ends):
+        return None
+    return _at_peak(margin, ends[0], values[best], ends[1], candidates.whole)
 
 
 def _at_peak(margin: Margin, a: float, best: float, b: float, whole: bool) -> float | None:

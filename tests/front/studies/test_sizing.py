@@ -7,7 +7,7 @@ import shlex
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import lindley
@@ -198,6 +198,8 @@ def test_a_statistic_is_written_as_it_is_read(text):
 
 @settings(derandomize=True, deadline=None)
 @given(st.integers(1, 5000), st.integers(0, 3000), st.integers(0, 12))
+@example(first=3, width=0, start=0)
+@example(first=6144, width=0, start=0)
 def test_the_search_finds_the_first_of_any_window(first, width, start):
     candidates = Candidates([2**n for n in range(14)], start, whole=True)
     assert (
