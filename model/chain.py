@@ -191,12 +191,12 @@ class Chain:
             "name": self.name,
             "time": self.time,
             "transitions": getattr(self.transitions, "__name__", type(self.transitions).__name__),
-            "start": [{"state": _plain(state), "probability": p} for state, p in starts],
-            "parameters": _plain(self.parameters),
+            "start": [{"state": plain_value(state), "probability": p} for state, p in starts],
+            "parameters": plain_value(self.parameters),
             "measures": list(self.measures),
             "time_to": list(self.time_to),
         }
-        return description | ({"schedule": _plain(self.schedule)} if self.schedule else {})
+        return description | ({"schedule": plain_value(self.schedule)} if self.schedule else {})
 
     def __repr__(self) -> str:
         values = "".join(f", {name}={shown(value)}" for name, value in self.parameters.items())
@@ -322,14 +322,14 @@ def _check_arguments(function: Any, parameters: Mapping[str, Any], place: str) -
             raise InputError(f"cannot be called with ({call}): {error}", place) from None
 
 
-def _plain(value: Any) -> Any:
+def plain_value(value: Any) -> Any:
     """A value as strict JSON can hold it."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): _plain(each) for key, each in value.items()}
+        return {str(key): plain_value(each) for key, each in value.items()}
     if _is_list(value):
-        return [_plain(each) for each in value]
+        return [plain_value(each) for each in value]
     if isinstance(value, float):
         return value if math.isfinite(value) else str(value)
     if value is None or isinstance(value, int | str):
