@@ -217,6 +217,10 @@ class BasePlan(ABC):
         entries = {check.measure: {"mean": check.to_dict()["exact"]} for check in means}
         return self._solver_facts | {"measures": entries}
 
+    def _claims_document(self) -> Document:
+        assert self._claims
+        return self._claims.to_dict()
+
     def _result_without_a_run(self, judgement: Judgement, judge: ExactJudge) -> Validation:
         request, claims = self._request, judgement.claims
         assert claims
@@ -227,7 +231,7 @@ class BasePlan(ABC):
                 curves = solver_curves(claims, judge.answers)
             return (
                 facts
-                | {"analytic": claims.to_dict(), "simulated": None, "warnings": self._notes}
+                | {"analytic": self._claims_document(), "simulated": None, "warnings": self._notes}
                 | {"checks": [check.to_dict() for check in judgement.checks], "curves": curves}
                 | provenance("validate", request.model, request.source, self._options)
             )

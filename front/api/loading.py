@@ -16,6 +16,7 @@ from lindley.files import limits
 from lindley.files.documents import parse_document
 from lindley.files.places import logs_read_once, reading
 from lindley.files.text import read_text
+from lindley.model.chain import Chain
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
 from lindley.model.schema.spec import plain, table
@@ -121,6 +122,8 @@ def model_of(given: ModelLike, *, stable: bool = True) -> Model:
     """With `stable=False` any load is let through, as the starting point of a sweep."""
     if isinstance(given, Model | Mapping):
         return changed(given if isinstance(given, Model) else table(given), {}, stable=stable)
+    if isinstance(given, Chain):
+        raise InputError("this takes a queue, and not a chain, which has no keys or customers")
     if hasattr(given, "iloc") or hasattr(given, "to_pandas"):
         raise InputError('a DataFrame is no model; make one by lindley.load(frame, service="...")')
     argument = given if isinstance(given, ModelArgument) else ModelArgument(fspath(given))

@@ -31,6 +31,10 @@ _DESCRIPTIONS = {
     "model": """
         model : Model, mapping, path or str
             The queue: a `Model`, a table of a model file's keys, a file, or an example's name.""",
+    "model_or_chain": """
+        model : Model, Chain, mapping, path or str
+            A queue: a `Model`, a table of a model file's keys, a file, or an example's name. Or a
+            `Chain`, for which the options that count customers count jumps.""",
     "measures": """
         measures : sequence of str, optional
             Only these measures, such as ``"waiting"`` or ``"in_system[voice]"``.""",

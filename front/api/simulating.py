@@ -2,15 +2,18 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from os import PathLike
 from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
+from lindley.api.chain_request import ChainRequest
 from lindley.api.loading import ModelLike
 from lindley.api.parameters import RunOptions, documented
 from lindley.api.request import Request, points_of
 from lindley.api.running import about_to_write, repeatable, running
+from lindley.model.chain import Chain
 from lindley.model.errors import AccuracyWarning
 from lindley.model.measures import Measure, MeasureError, find_measure, measures_of
 from lindley.results.documents import Document, provenance, run_facts, simulate_document
@@ -31,7 +34,7 @@ Far = tuple[list[float], list[float]]
 
 @documented
 def simulate(
-    model: ModelLike,
+    model: ModelLike | Chain,
     *,
     measures: Sequence[str] | None = None,
     at: ArrayLike | None = None,
@@ -40,11 +43,11 @@ def simulate(
     report: str | PathLike[str] | None = None,
     **options: Unpack[RunOptions],
 ) -> Simulation:
-    """The simulated distributions of any queue, with confidence intervals.
+    """The simulated distributions of any queue or chain, with confidence intervals.
 
     Parameters
     ----------
-    {model}
+    {model_or_chain}
     {measures}
     {at}
     {tail}
@@ -74,9 +77,18 @@ def simulate(
     True
     """
     with about_to_write(report):
-        request, far = Request.of(model, measures, at), tail_request(tail, tail_at)
+        if isinstance(model, Chain):
+            from lindley.api.chain_simulating import run_chain
+
+            run = partial(
+                run_chain, ChainRequest.of(model, measures, at, tail=tail, tail_at=tail_at)
+            )
+        else:
+            run = partial(
+                run_simulation, Request.of(model, measures, at), tail_request(tail, tail_at)
+            )
     with running(options, "Simulating") as settings:
-        result = run_simulation(request, far, settings)
+        result = run(settings)
     if report:
         result.report(report)
     return result

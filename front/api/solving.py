@@ -10,6 +10,7 @@ from lindley.analytic.exact import Exact
 from lindley.api.loading import ModelLike
 from lindley.api.parameters import documented
 from lindley.api.request import Request
+from lindley.model.chain import Chain
 from lindley.model.measures import Measure, find_measure
 from lindley.results.documents import Document, noting, provenance, solve_document
 from lindley.results.types import Answers, Solution
@@ -17,15 +18,15 @@ from lindley.results.types import Answers, Solution
 
 @documented
 def solve(
-    model: ModelLike, *, measures: Sequence[str] | None = None, at: ArrayLike | None = None
+    model: ModelLike | Chain, *, measures: Sequence[str] | None = None, at: ArrayLike | None = None
 ) -> Solution:
-    """The exact stationary distributions of a queue.
+    """The exact distributions of a queue, or of a Markov chain.
 
     The method is chosen from the model, and each measure is computed when it is first read.
 
     Parameters
     ----------
-    {model}
+    {model_or_chain}
     {measures}
     {at}
 
@@ -55,6 +56,11 @@ def solve(
     >>> round(lindley.solve("mm1")["sojourn"].cdf(5.0), 6)
     0.632121
     """
+    if isinstance(model, Chain):
+        from lindley.api.chain_request import ChainRequest
+        from lindley.api.chain_solving import solve_chain
+
+        return solve_chain(ChainRequest.of(model, measures, at))
     request = Request.of(model, measures, at)
     return solution_of(request, Exact(request.model))
 

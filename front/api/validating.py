@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 from numpy.typing import ArrayLike
 
-from lindley.api.base_plan import Terms
+from lindley.api.base_plan import BasePlan, Terms
+from lindley.api.chain_request import ChainRequest
 from lindley.api.loading import ModelLike
 from lindley.api.parameters import RunOptions, documented
 from lindley.api.records_plan import RecordsPlan
@@ -14,6 +15,7 @@ from lindley.api.request import Request
 from lindley.api.running import about_to_write, running
 from lindley.api.simulating import tail_request
 from lindley.api.validation_plan import Plan
+from lindley.model.chain import Chain
 from lindley.model.errors import InputError
 from lindley.results.types import Validation
 
@@ -26,7 +28,7 @@ Judge = Literal["exact", "simulation", "both"]
 
 @documented
 def validate(
-    model: ModelLike,
+    model: ModelLike | Chain,
     *,
     claims: Path | Mapping[str, Any] | None = None,
     records: "Path | pd.DataFrame | None" = None,
@@ -44,9 +46,11 @@ def validate(
 
     Parameters
     ----------
-    {model}
+    {model_or_chain}
     claims : mapping or path, optional
-        Numbers to judge in place of the solver's, by measure, as in ``{"waiting": 4.0}``.
+        Numbers to judge in place of the solver's, by measure, as in ``{"waiting": 4.0}``. With
+        a schedule, a list has a value for each period. A chain's `Solution` claims the measures
+        whose names a queue shares.
     records : path or pandas.DataFrame, optional
         Another simulator's records, a row for each customer. Their mechanics, inputs and outputs
         are judged, and the result's `findings` say what is wrong.
@@ -82,14 +86,20 @@ def validate(
     'agree'
     """
     with about_to_write(report):
-        request, rare_events = Request.of(model, measures, at), tail_request(tail, tail_at)
         terms = Terms.of(against, tolerance, claimed=claims is not None)
-        if records is not None:
-            plan: Plan = RecordsPlan(request, claims, rare_events, records, columns, terms)
+        rare_events = tail_request(tail, tail_at)
+        if isinstance(model, Chain):
+            from lindley.api.chain_plan import ChainPlan
+
+            unfit = {"records": records, "columns": columns, "tail": tail, "tail_at": tail_at}
+            plan: BasePlan = ChainPlan(ChainRequest.of(model, measures, at, **unfit), claims, terms)
+        elif records is not None:
+            request = Request.of(model, measures, at)
+            plan = RecordsPlan(request, claims, rare_events, records, columns, terms)
         elif columns:
             raise InputError("names the columns of records, but none are given", "columns")
         else:
-            plan = Plan(request, claims, rare_events, terms)
+            plan = Plan(Request.of(model, measures, at), claims, rare_events, terms)
     with running(options, "Validating") as settings:
         result = plan.carry_out(settings)
     if report:
@@ -99,7 +109,7 @@ def validate(
 
 @documented
 def assert_agrees(
-    model: ModelLike,
+    model: ModelLike | Chain,
     claims: Path | Mapping[str, Any] | None = None,
     *,
     records: "Path | pd.DataFrame | None" = None,
@@ -115,7 +125,7 @@ def assert_agrees(
 
     Parameters
     ----------
-    {model}
+    {model_or_chain}
     claims, records, columns, against, tolerance : optional
         What to judge, and how, as in `validate`.
     {at}

@@ -19,7 +19,7 @@ from lindley.model.distribution import (
     MeanOnly,
 )
 from lindley.model.errors import AccuracyWarning, InputError, suggest
-from lindley.model.measures import FRACTIONS, SERVICE_LEVEL, MeasureError
+from lindley.model.measures import FRACTIONS, SERVICE_LEVEL, MeasureError, without_period
 from lindley.model.schema.numbers import Floats
 from lindley.model.service_level import ServiceLevel
 from lindley.results.documents import FORMAT, Document
@@ -27,7 +27,7 @@ from lindley.results.fit_result import Fit
 from lindley.results.sizing_result import Sizing
 from lindley.results.sweep_result import Sweep
 from lindley.results.types import Answers, Simulation, Solution, Validation
-from lindley.validation.report.summaries import without_a_run
+from lindley.validation.report.summaries import is_chain, without_a_run
 
 Path = str | PathLike[str]
 
@@ -69,7 +69,7 @@ class _Intervals:
             raise InputError(f"say where, as in ci({statistic!r}, 2)", "at")
         tables = {
             "moment": enumerate(saved.get("moments", ()), start=1),
-            "pmf": enumerate(saved.get("pmf", ())),
+            "pmf": enumerate(saved.get("pmf", ()), start=self.entry.get("first", 0)),
             "cdf": zip(self.entry.get("cdf", {}).get("x", ()), saved.get("cdf", ()), strict=False),
             "quantile": ((float(q), ends) for q, ends in saved.get("quantiles", {}).items()),
         }
@@ -95,8 +95,10 @@ class SavedDistribution(Distribution, _Intervals):
         value = super().var()
         if not value < _LEAST_VARIATION * self.mean() ** 2:
             return value
-        if self.integer and not self.sf(len(table := self._table()) - 1):
-            return float(table @ (np.arange(len(table)) - self.mean()) ** 2)
+        if self.integer and not self._sf(np.array([len(table := self._table()) - 1.0]))[0]:
+            return float(
+                table @ (self.entry.get("first", 0) + np.arange(len(table)) - self.mean()) ** 2
+            )
         if len(set(self.entry.get("quantiles", {}).values())) > 1 or value:
             message = "the variance is so small beside the mean that the saved moments may lose it"
             warnings.warn(message, AccuracyWarning, stacklevel=2)
@@ -137,6 +139,37 @@ class SavedDistribution(Distribution, _Intervals):
         return list(self.entry.get("cdf", {}).get("x", ()))
 
 
+class _SavedValues(SavedDistribution):
+    """A chain's measure. It may be negative, and its table then starts at `first`."""
+
+    def __init__(self, entry: Document) -> None:
+        super().__init__(entry)
+        self._first: int = entry.get("first", 0)
+        self.never: float = entry.get("never", 0.0)
+        self.censored: float = entry.get("censored", {}).get("share", 0.0)
+
+    def sf(self, x: ArrayLike) -> Any:
+        """P(X > x)."""
+        points = np.asarray(x, dtype=float)
+        if self.integer:
+            return super().sf(points - self._first)
+        listed = np.isin(points, self.default_points())
+        tail = np.array(super().sf(np.where(listed, -1, points)))
+        tail[listed] = self._sf(points[listed])
+        return tail if tail.ndim else float(tail)
+
+    def pmf(self, x: ArrayLike) -> Any:
+        """P(X = x), for an integer measure."""
+        return super().pmf(np.asarray(x, dtype=float) - self._first)
+
+    def _pmf(self, x: Floats) -> Floats:
+        return super()._pmf(x + self._first)
+
+    def _quantile(self, q: Floats) -> Floats:
+        saved = {float(level) for level in self.entry["quantiles"]}
+        return super()._quantile(q) + self._first * (not set(q.tolist()) <= saved)
+
+
 class _SavedFraction(Fraction, _Intervals):
     def __init__(self, entry: Document) -> None:
         super().__init__(math.nan if entry["mean"] is None else entry["mean"])
@@ -158,12 +191,17 @@ class _SavedServiceLevel(ServiceLevel, _Intervals):
 
 
 def _answers(document: Document, top: Document) -> Answers:
-    entries = document["measures"]
+    periods = document.get("periods", ())
 
-    def answer(name: str) -> Any:
+    def answer(given: str) -> Any:
+        name, period = without_period(given)
+        in_period = periods[period] if period is not None and period < len(periods) else {}
+        entries = (document if period is None else in_period).get("measures", {})
         if name not in entries:
-            raise MeasureError(f"is not in the saved result; {suggest(name, entries)}", name)
+            raise MeasureError(f"is not in the saved result; {suggest(name, entries)}", given)
         entry = entries[name]
+        if is_chain(top):
+            return _SavedValues(entry) if "quantiles" in entry else _SavedFraction(entry)
         if "classes" in entry:
             table = np.array(entry.get("pmf", math.nan), dtype=float)
             return JointDistribution(tuple(entry["classes"]), table, entry.get("truncated_mass", 0))
@@ -175,7 +213,12 @@ def _answers(document: Document, top: Document) -> Answers:
 
     facts = document | {"name": top["model"].get("name", ""), "notes": top.get("notes", [])}
     return Answers(
-        list(entries), answer, facts, top["options"].get("at"), chosen="measures" in top["options"]
+        list(document["measures"]),
+        answer,
+        facts,
+        top["options"].get("at"),
+        chosen="measures" in top["options"],
+        periods=[(each["start"], each["end"], list(each["measures"])) for each in periods],
     )
 
 

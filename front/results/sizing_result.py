@@ -9,7 +9,7 @@ from lindley.model.measures import MeasureError
 from lindley.model.statistic import Statistic, Target
 from lindley.results.documents import Document
 from lindley.results.types import Result
-from lindley.validation.report.summaries import Table, interval_text, number_text
+from lindley.validation.report.summaries import Table, interval_text, is_chain, number_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,7 +88,7 @@ class Sizing(Result):
         import pandas as pd
 
         frame = pd.DataFrame({self.key: [row["value"] for row in self.rows]})
-        for name in ("load", "status", "by")[self.key == "load" :]:
+        for name in ("load", "status", "by")[self.key == "load" or is_chain(self._document) :]:
             frame[name] = [row.get(name) for row in self.rows]
         for name in self._names:
             frame[[name, f"{name} low", f"{name} high"]] = [
@@ -104,7 +104,7 @@ class Sizing(Result):
             cells = [f"{row['value']:.8g}", number_text(row.get("load")) * (self.key != "load")]
             for name in self._names:
                 value, *ends = self._numbers(row, name)
-                cells += [number_text(value), interval_text(ends)]
+                cells += [number_text(value), interval_text(ends, is_chain(self._document))]
             body.append([*cells, row.get("by", ""), row["status"]])
         titles = [title for name in self._names for title in (name, "99% interval")]
         seed = self._document["seed"]

@@ -15,7 +15,7 @@ from lindley.model.schema.names import folded
 from lindley.model.statistic import Statistic
 from lindley.results.documents import Document
 from lindley.results.types import Result
-from lindley.validation.report.summaries import Table, interval_text, number_text
+from lindley.validation.report.summaries import Table, interval_text, is_chain, number_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,7 +42,7 @@ class Sweep(Result):
         The seed that all rows share.
     rows : list of dict
         Each has ``value``, ``load`` and ``status``: "solved", "no formula", "unstable" or
-        "impossible".
+        "impossible". A chain's load is None.
 
     Examples
     --------
@@ -79,7 +79,8 @@ class Sweep(Result):
         rows = self.rows
         values = [row["value"] for row in rows]
         columns = {self.key: [json.dumps(v) if isinstance(v, list | dict) else v for v in values]}
-        columns.setdefault("load", [float(row["load"]) for row in rows])
+        if not is_chain(self._document):
+            columns.setdefault("load", [float(row["load"]) for row in rows])
         columns["status"] = [row["status"] for row in rows]
         for measure in self._measures:
             parts = zip(*(self._numbers(row, measure) for row in rows), strict=True)
@@ -108,12 +109,12 @@ class Sweep(Result):
             solved = not all(math.isnan(self._numbers(row, measure)[0]) for row in self.rows)
             title = "simulated" if solved else f"{measure}: simulated"
             header += [f"{measure}: exact", title, "95% interval"]
-        body = []
+        body, signed = [], is_chain(self._document)
         for row, value in zip(self.rows, self._columns()[self.key], strict=True):
             cells = [str(value), *([number_text(row["load"])] if self.key != "load" else [])]
             for measure in measures:
                 exact, simulated, *ends = self._numbers(row, measure)
-                cells += [number_text(exact), number_text(simulated), interval_text(ends)]
+                cells += [number_text(exact), number_text(simulated), interval_text(ends, signed)]
             short = not row.get("simulated", {}).get("settled", True)
             body.append([*cells, row["status"] + ", run too short" * short])
         reasons = {row["reason"]: None for row in self.rows if row["status"] == "no formula"}

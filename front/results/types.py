@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from lindley.files.places import notify
 from lindley.files.writing import write_atomically
@@ -35,7 +35,6 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from lindley.analytic.solver import Solver
     from lindley.validation.verdict import Check
 
 _HEADLINES, _MOST_PANELS = 24, 6
@@ -212,6 +211,19 @@ def _plot_periods(
     return plot_panels({name: period_chart(name, said, seen, sides) for name in measures})
 
 
+class Solved(Protocol):
+    """What a solver tells of itself, once it has answered."""
+
+    @property
+    def method(self) -> str: ...
+    @property
+    def residual(self) -> float: ...
+    @property
+    def truncated_mass(self) -> float: ...
+    @property
+    def matrices(self) -> Mapping[str, Floats]: ...
+
+
 class Solution(_Measures):
     """What `solve` returns: exact distributions by measure name, each computed when first read.
 
@@ -237,7 +249,7 @@ class Solution(_Measures):
     """
 
     def __init__(
-        self, answers: Answers, document: Callable[[], Document], solver: "Solver | None" = None
+        self, answers: Answers, document: Callable[[], Document], solver: Solved | None = None
     ) -> None:
         super().__init__(answers, document)
         self._solver = solver

@@ -1,15 +1,16 @@
 """The values of a key among which `size` begins its search."""
 
 import math
+from numbers import Integral
 
 import numpy as np
 
-from lindley.api.changes import varied
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, UnstableError
 from lindley.model.features import CAPACITY, SERVERS, VACATION, Trait
 from lindley.model.schema import limits
 from lindley.studies.search import Candidates
+from lindley.studies.subjects import ChainSubject, QueueSubject, Subject
 from lindley.studies.tried_points import TriedPoints
 
 LOAD = "load"
@@ -22,8 +23,21 @@ _IDLE_SERVERS, _IDLE_LOAD = 64, 0.01
 
 
 def candidates_for(
-    base: Model, key: str, ends: list[float] | None, points: TriedPoints
+    subject: Subject, key: str, ends: list[float] | None, points: TriedPoints
 ) -> Candidates:
+    if isinstance(subject, QueueSubject) and key in (SERVERS, CAPACITY, LOAD):
+        return _of_queue(subject.model, key, ends)
+    if ends:
+        return _across(subject, key, ends[0], ends[1], points)
+    if isinstance(subject, ChainSubject):
+        subject.changed({key: 1})  # A misspelt name is the first thing to mend.
+        raise InputError("needs a range, as in range=(1, 10)", key)
+    raise InputError(
+        f"needs a range, as in --range 1,10; only {SERVERS}, {CAPACITY} and load do not", key
+    )
+
+
+def _of_queue(base: Model, key: str, ends: list[float] | None) -> Candidates:
     queue, costly_idling = base.queue, VACATION in base.features
     if key in (SERVERS, CAPACITY):
         least, most = 1, most_servers(base)
@@ -34,18 +48,11 @@ def candidates_for(
         if ends and (least := math.ceil(ends[0])) > (most := math.floor(ends[1])):
             raise InputError("holds no whole number; widen it", "range")
         return _doubling(least, min(max(start, least), most), most)
-    if key == LOAD:
-        loads = [*(_OVERLOADS if Trait.BOUNDED in base.traits else ()), *_LOADS]
-        loads = [each for each in loads if each >= _IDLE_LOAD or not costly_idling]
-        if ends:
-            loads = [ends[1], *(each for each in loads if ends[0] < each < ends[1]), ends[0]]
-        return Candidates(loads, int(np.argmin(np.abs(np.array(loads) - _FIRST_LOAD))), whole=False)
-    if not ends:
-        raise InputError(
-            f"needs a range, as in --range 1,10; only {SERVERS}, {CAPACITY} and load do not",
-            key,
-        )
-    return _across(base, key, ends[0], ends[1], points)
+    loads = [*(_OVERLOADS if Trait.BOUNDED in base.traits else ()), *_LOADS]
+    loads = [each for each in loads if each >= _IDLE_LOAD or not costly_idling]
+    if ends:
+        loads = [ends[1], *(each for each in loads if ends[0] < each < ends[1]), ends[0]]
+    return Candidates(loads, int(np.argmin(np.abs(np.array(loads) - _FIRST_LOAD))), whole=False)
 
 
 def most_servers(base: Model) -> int:
@@ -66,9 +73,11 @@ def _doubling(least: int, start: int, most: int) -> Candidates:
     return Candidates(values, values.index(start), whole=True)
 
 
-def _across(base: Model, key: str, low: float, high: float, points: TriedPoints) -> Candidates:
+def _across(base: Subject, key: str, low: float, high: float, points: TriedPoints) -> Candidates:
     """The cheap end of a user's range is the one that serves worse."""
-    whole = low % 1 == high % 1 == 0 and _refuses(base, key, low + 0.5, high - 0.5)
+    whole = low % 1 == high % 1 == 0 and (
+        has_whole_parameter(base, key) or _refuses(base, key, low + 0.5, high - 0.5)
+    )
     if not whole:
         low, high = _possible_part(base, key, low, high)
     spaced = np.geomspace if 0 < 100 * low <= high else np.linspace
@@ -83,7 +92,13 @@ def _across(base: Model, key: str, low: float, high: float, points: TriedPoints)
     return Candidates(values, len(values) // 2, whole)
 
 
-def _possible_part(base: Model, key: str, low: float, high: float) -> tuple[float, float]:
+def has_whole_parameter(base: Subject, key: str) -> bool:
+    """A chain's function would take 2.5 servers without complaint, so the value's type decides."""
+    parameters = base.model.first_parameters if isinstance(base, ChainSubject) else {}
+    return isinstance(parameters.get(key.rpartition(".")[2]), Integral)
+
+
+def _possible_part(base: Subject, key: str, low: float, high: float) -> tuple[float, float]:
     """Without the ends that the key cannot take, as a rate of 0: the answer may lie near one."""
     if not (_refuses(base, key, low) or _refuses(base, key, high)):
         return low, high
@@ -102,10 +117,10 @@ def _possible_part(base: Model, key: str, low: float, high: float) -> tuple[floa
     return edge(low, inside), edge(high, inside)
 
 
-def _refuses(base: Model, key: str, *values: float) -> bool:
+def _refuses(base: Subject, key: str, *values: float) -> bool:
     for value in values:
         try:
-            varied(base, key, value)
+            base.changed({key: value})
         except UnstableError:
             return False
         except InputError:

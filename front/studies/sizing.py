@@ -7,12 +7,12 @@ from typing import Unpack
 
 import numpy as np
 
-from lindley.api.loading import ModelLike, model_of, words_for
+from lindley.api.loading import ModelLike
 from lindley.api.parameters import RunOptions, documented
 from lindley.api.running import repeatable, running
 from lindley.files import places
 from lindley.files.places import logs_read_once
-from lindley.model.definition import Model
+from lindley.model.chain import Chain
 from lindley.model.errors import AccuracyWarning, InputError
 from lindley.model.features import CAPACITY, SERVERS
 from lindley.model.schema.names import folded
@@ -20,15 +20,19 @@ from lindley.model.schema.numbers import number
 from lindley.model.statistic import Target
 from lindley.results.documents import FORMAT, Document, provenance
 from lindley.results.sizing_result import Sizing
-from lindley.sim.engines import why_not_compiled
 from lindley.sim.settings import Settings
-from lindley.studies.candidates import LOAD, candidates_for, most_servers
+from lindley.studies.candidates import LOAD, candidates_for, has_whole_parameter, most_servers
 from lindley.studies.search import Candidates, cheapest
+from lindley.studies.subjects import QueueSubject, Subject, subject_of
 from lindley.studies.tried_points import TriedPoints
 
 # By whether the compiled engine applies: each value's first run, and its longest.
 _CUSTOMERS = {True: (1_000_000, 64_000_000), False: (100_000, 1_600_000)}
 _GROWTH, _MOST_REPLAYS = 4, 2048
+_SPELLINGS = {key: key for key in (SERVERS, CAPACITY, LOAD)} | {
+    "servers": SERVERS,
+    "capacity": CAPACITY,
+}
 _NEIGHBOUR = 0.01
 """How far apart the neighbouring values of a key are, if it takes any real value."""
 _TOLERANCE = {"exact": 1e-7, "replay": 1e-4, "simulation": _NEIGHBOUR / 10}
@@ -37,7 +41,7 @@ _TOLERANCE = {"exact": 1e-7, "replay": 1e-4, "simulation": _NEIGHBOUR / 10}
 
 @documented
 def size(
-    model: ModelLike,
+    model: ModelLike | Chain,
     vary: str,
     targets: str | Sequence[str],
     *,
@@ -51,9 +55,10 @@ def size(
 
     Parameters
     ----------
-    {model}
+    {model_or_chain}
     vary : str
-        ``"queue.servers"``, ``"queue.capacity"``, ``"load"``, or with `range` any numeric key.
+        ``"queue.servers"``, ``"queue.capacity"``, ``"load"``, or with `range` any numeric key or
+        a chain's parameter. A parameter that is an `int` takes whole values only.
     targets : str or sequence of str
         Such as ``"waiting.p99 <= 1"``, ``"loss.mean <= 1e-6"`` or ``"service_level(20) >= 0.8"``.
     range : pair of float, optional
@@ -75,14 +80,13 @@ def size(
     >>> lindley.size("mm1", "queue.capacity", "loss.mean <= 1e-9").value
     86
     """
-    key = {"servers": SERVERS, "capacity": CAPACITY}.get(folded(vary), vary.strip())
-    key = folded(key) if folded(key) in (SERVERS, CAPACITY, LOAD) else key
+    key = vary.strip() if isinstance(model, Chain) else _SPELLINGS.get(folded(vary), vary.strip())
     wanted = [Target.parse(each) for each in ([targets] if isinstance(targets, str) else targets)]
     if not wanted:
         raise InputError('give at least one, such as "waiting.p99 <= 1"', "target")
     ends = None if range is None else _ends(range)
     with logs_read_once():
-        base = model_of(model, stable=False)
+        base, source = subject_of(model)
         with running(options, "Sizing") as settings:
             body = _sized(base, key, wanted, ends, settings)
     for doubt in body["warnings"]:
@@ -92,7 +96,7 @@ def size(
     named |= repeatable(settings) if seeded else {}
     head = {"format": FORMAT, "key": key, "targets": named["targets"]}
     head["seed"] = settings.seed if seeded else None
-    return Sizing(head | body | provenance("size", base, words_for(model), named))
+    return Sizing(head | body | provenance("size", base.model, source, named))
 
 
 def _ends(given: Sequence[float]) -> list[float]:
@@ -104,23 +108,24 @@ def _ends(given: Sequence[float]) -> list[float]:
 
 
 def _sized(
-    base: Model, key: str, targets: list[Target], ends: list[float] | None, settings: Settings
+    base: Subject, key: str, targets: list[Target], ends: list[float] | None, settings: Settings
 ) -> Document:
-    customers, most = _CUSTOMERS[not why_not_compiled(base)]
+    customers, most = _CUSTOMERS[base.compiled]
     most = 0 if settings.customers or settings.precision else settings.max_customers or most
-    if base.trace:
-        customers = settings.replays * len(base.trace.times)
-        most = min(most, _MOST_REPLAYS * len(base.trace.times))
+    if base.rows:
+        customers = settings.replays * base.rows
+        most = min(most, _MOST_REPLAYS * base.rows)
     elif most:
         customers = min(customers, most)
         settings = replace(settings, customers=customers, max_customers=None)
     # Erlang's loss system has as many places as servers, however many that is.
-    no_room = key == SERVERS and base.queue.capacity == base.queue.servers
+    staffed = base.model if isinstance(base, QueueSubject) and key == SERVERS else None
+    no_room = staffed is not None and staffed.queue.capacity == staffed.queue.servers
     points = TriedPoints(base, (key, CAPACITY) if no_room else (key,), targets, settings)
     candidates = candidates_for(base, key, ends, points)
     while True:
         estimated = "ci" in points.evaluate(candidates.first).row
-        tolerance = _TOLERANCE["simulation" if estimated else "replay" if base.trace else "exact"]
+        tolerance = _TOLERANCE["simulation" if estimated else "replay" if base.rows else "exact"]
         value = cheapest(points.margin, candidates, tolerance)
         value, deciding, neighbours = _deciding(value, candidates, points)
         undecided = sorted(each for each in deciding if points.evaluate(each).status == "undecided")
@@ -132,12 +137,14 @@ def _sized(
         raise outcomes[candidates.first].error or AssertionError
     if key != CAPACITY and not any("statistics" in each.row for each in outcomes.values()):
         for target in targets:
-            target.statistic.of(base)  # A misspelt target is no answer.
+            target.statistic.of(base.model)  # A misspelt target is no answer.
     notes = {
         "The capacity is kept equal to the servers, so that nobody waits.": no_room,
-        "The capacity allows no more servers.": key == SERVERS
+        "The capacity allows no more servers.": staffed is not None
         and value is None
-        and most_servers(base) == base.queue.capacity in outcomes,
+        and most_servers(staffed) == staffed.queue.capacity in outcomes,
+        f"Only whole values were tried, since {key} is an int.": candidates.whole
+        and has_whole_parameter(base, key),
         "It is found to about 1%, on the safe side.": estimated
         and not candidates.whole
         and value not in (None, candidates.values[0]),

@@ -2,18 +2,15 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, Unpack
 
-from lindley.analytic.exact import Exact
-from lindley.api.changes import varied
-from lindley.api.loading import ModelLike, as_typed, model_of, words_for
+from lindley.api.loading import ModelLike, as_typed
 from lindley.api.parameters import RunOptions, documented
 from lindley.api.running import repeatable, running
 from lindley.files.places import logs_read_once
-from lindley.model.definition import Model
+from lindley.model.chain import Chain, plain_value
 from lindley.model.distribution import QUANTILES, Answer, Distribution, json_number
 from lindley.model.errors import (
     AccuracyWarning,
@@ -24,21 +21,18 @@ from lindley.model.errors import (
 )
 from lindley.model.features import Trait
 from lindley.model.measures import (
-    FRACTIONS,
     Measure,
     MeasureError,
-    measures_of,
 )
 from lindley.model.schema.numbers import positive
 from lindley.model.schema.spec import plain
 from lindley.model.statistic import Statistic
-from lindley.results.documents import FORMAT, Document, noting, provenance, run_facts
+from lindley.results.documents import FORMAT, Document, noting, provenance
 from lindley.results.sweep_result import Sweep
-from lindley.sim.engines import why_not_compiled
-from lindley.sim.experiment import simulate
 from lindley.sim.parallel.checkpoint import Checkpoint, key_of
 from lindley.sim.parallel.workers import Workers
 from lindley.sim.settings import CUSTOMERS_A_SECOND, Settings, no_progress
+from lindley.studies.subjects import ChainSubject, QueueSubject, Subject, subject_of
 
 DEFAULT_CUSTOMERS = {True: 2_000_000, False: 200_000}
 """For each point, by whether the compiled engine can run them all."""
@@ -50,7 +44,7 @@ _BETWEEN = 24
 
 @documented
 def sweep(
-    model: ModelLike,
+    model: ModelLike | Chain,
     vary: Mapping[str, Iterable[Any]],
     *,
     measures: Sequence[str] | None = None,
@@ -60,9 +54,9 @@ def sweep(
 
     Parameters
     ----------
-    {model}
+    {model_or_chain}
     vary : mapping
-        One dotted key, or ``"load"``, with its values.
+        One dotted key, ``"load"``, or a chain's parameter, with its values.
     measures : sequence of str, optional
         Measures, whose means are given, or statistics such as ``"waiting.p99"``,
         ``"waiting.sf(10)"`` and ``"service_level(20)"``.
@@ -86,38 +80,40 @@ def sweep(
     if isinstance(given, str) or not isinstance(given, Iterable) or not (values := list(given)):
         raise InputError("give a list of one or more values", key)
     with logs_read_once():
-        base = model_of(model, stable=False)
+        base, source = subject_of(model)
         points = [_point(base, key, value) for value in values]
-    models = [point for point in points if isinstance(point, Model)]
+    models = [point for point in points if not isinstance(point, dict)]
     chosen = _statistics(models or [base], measures)
     with running(options, "Sweeping") as settings:
         repeat = repeatable(settings)
-        if not (settings.customers or settings.precision or settings.max_customers or base.trace):
-            compiled = not any(map(why_not_compiled, models))
+        if not (settings.customers or settings.precision or settings.max_customers or base.rows):
+            compiled = all(each.compiled for each in models)
             settings = replace(settings, customers=DEFAULT_CUSTOMERS[compiled])
         rows = _rows(points, chosen, settings)
-    rows = [{"value": plain(value)} | row for value, row in zip(values, rows, strict=True)]
+    values = list(map(plain_value if isinstance(model, Chain) else plain, values))
+    rows = [{"value": value} | row for value, row in zip(values, rows, strict=True)]
     doubts = [
         f"{key} = {row['value']}: {doubt}" for row in rows for doubt in row.get("warnings", ())
     ]
     for doubt in doubts:
         warnings.warn(doubt, AccuracyWarning, stacklevel=2)
     listed = f"{key}=" + ",".join(map(as_typed, values))
-    named = {"vary": listed, "measures": list(map(str, chosen)) if measures else None}
+    varied = {key: values} if isinstance(model, Chain) else listed
+    named = {"vary": varied, "measures": list(map(str, chosen)) if measures else None}
     document = {"format": FORMAT, "key": key, "seed": settings.seed, "rows": rows}
     document |= {"measures": list(map(str, chosen)), "warnings": doubts}
-    document |= provenance("sweep", base, words_for(model), named | repeat)
+    document |= provenance("sweep", base.model, source, named | repeat)
     return Sweep(document, lambda measure: _exact_curve(base, key, rows, measure))
 
 
-def _point(base: Model, key: str, value: Any) -> Model | Document:
+def _point(base: Subject, key: str, value: Any) -> Subject | Document:
     """The model at one value, or the row that says why there is none."""
     try:
-        return varied(base, key, value)
+        return base.changed({key: value})
     except UnstableError as error:
         return {"load": json_number(error.load), "status": "unstable", "reason": error.cause}
     except TooFastError as error:
-        bounded = Trait.BOUNDED in base.traits
+        bounded = isinstance(base, QueueSubject) and Trait.BOUNDED in base.model.traits
         status = "unstable" if (load := positive(value)) >= 1 and not bounded else "impossible"
         return {"load": load, "status": status, "reason": error.cause}
     except InputError as error:
@@ -125,18 +121,16 @@ def _point(base: Model, key: str, value: Any) -> Model | Document:
         raise
 
 
-def _statistics(models: Sequence[Model], names: Sequence[str] | None) -> list[Statistic]:
+def _statistics(models: Sequence[Subject], names: Sequence[str] | None) -> list[Statistic]:
     """The numbers to tabulate. A point that lacks one leaves its cells empty."""
     if not names:
-        usual = ("waiting", "sojourn", "in_system", "in_queue", *FRACTIONS)
-        known = dict.fromkeys(measure for model in models for measure in measures_of(model))
-        main = (m for m in known if m.headline and m.base in (("waiting",) if m.group else usual))
-        return [Statistic(str(measure)) for measure in main]
+        usual = (measure for model in models for measure in model.usual_measures())
+        return [Statistic(str(measure)) for measure in dict.fromkeys(usual)]
     chosen = []
     for name in [names] if isinstance(names, str) else names:
         for model in models:
             try:
-                chosen.append(Statistic.parse(name).of(model))
+                chosen.append(Statistic.parse(name).of(model.model))
                 break
             except MeasureError:
                 if model is models[-1]:
@@ -144,12 +138,18 @@ def _statistics(models: Sequence[Model], names: Sequence[str] | None) -> list[St
     return list(dict.fromkeys(chosen))
 
 
-def _side(statistics: Sequence[Statistic], answer: Callable[[Measure], Any]) -> Document:
-    """One side of a row: each measure's summary, and any statistic besides its mean."""
+def _side(
+    statistics: Sequence[Statistic], answer: Callable[[Measure], Any], *, strict: bool = False
+) -> Document:
+    """One side of a row: each measure's summary, and any statistic besides its mean.
+
+    What has no formula is left out. If that is everything, `strict` raises the reason.
+    """
+    refusals = []
     measures: Document = {}
     others: Document = {}
     for each in statistics:
-        with suppress(NoMethodError):
+        try:
             found = answer(each.parsed)
             measures[each.measure] = measures.get(each.measure) or _summary(found)
             if each.kind != "mean":
@@ -158,60 +158,65 @@ def _side(statistics: Sequence[Statistic], answer: Callable[[Measure], Any]) -> 
                     ends = each.interval(found, 0.95)
                     entry["ci"] = ends and list(map(json_number, ends))
                 others[str(each)] = entry
+        except NoMethodError as error:
+            refusals.append(error)
+    if strict and refusals and not measures:
+        raise refusals[0]
     return {"measures": measures} | ({"statistics": others} if others else {})
 
 
 def _summary(answer: Answer) -> Document:
     entry: Document = {"mean": json_number(answer.mean())}  # type: ignore[union-attr]
     if isinstance(answer, Distribution) and entry["mean"] is not None:
-        quantiles = answer.quantile(QUANTILES).tolist()
+        quantiles = map(json_number, answer.quantile(QUANTILES).tolist())
         entry["quantiles"] = dict(zip(map(str, QUANTILES), quantiles, strict=True))
     if ci := getattr(answer, "ci", None):
         ends = ci()
-        entry["ci"] = {"mean": ends and list(ends)}
+        entry["ci"] = {"mean": ends and list(map(json_number, ends))}
     return entry
 
 
 @dataclass(frozen=True)
 class _Point:
-    model: Model
+    subject: Subject
     statistics: tuple[Statistic, ...]
     settings: Settings
 
     def __call__(self) -> Document:
-        model, doubts = self.model, list[str]()
-        known = measures_of(model, optional=True)
-        statistics = [each for each in self.statistics if each.parsed in known]
-        row: Document = {"load": json_number(model.load), "status": "solved", "analytic": None}
+        subject, doubts = self.subject, list[str]()
+        statistics = [each for each in self.statistics if subject.has(each.parsed)]
+        row: Document = {"load": subject.load, "status": "solved", "analytic": None}
         with noting(doubts, again=False):
             try:
-                exact = Exact(model)
-                row["analytic"] = {"method": exact.solver.method} | _side(statistics, exact.answer)
+                exact = subject.solver()
+                side = _side(statistics, exact.answer, strict=isinstance(subject, ChainSubject))
+                row["analytic"] = {"method": exact.solver.method} | side
             except NoMethodError as error:
                 row |= {"status": "no formula", "reason": str(error)}
-        measures = list(dict.fromkeys(each.parsed for each in statistics))
-        run = simulate(model, measures, [x for s in statistics for x in s.points], self.settings)
-        row["simulated"] = run_facts(run) | _side(statistics, run.estimate)
+            except UnstableError as error:
+                return {"load": subject.load, "status": "unstable", "reason": error.cause}
+        run, facts = subject.simulate(statistics, self.settings)
+        row["simulated"] = facts | _side(statistics, run.estimate)
         doubts += run.doubts
         return row | {"warnings": doubts + list(run.notes if self.settings.precision else ())}
 
 
 def _rows(
-    points: list[Model | Document], statistics: list[Statistic], settings: Settings
+    points: list[Subject | Document], statistics: list[Statistic], settings: Settings
 ) -> list[Document]:
     """Points run side by side; a lone or long one spreads its replications instead."""
     checkpoint, workers = settings.checkpoint, settings.workers
     rows: dict[int, Document] = {}
-    models: dict[int, Model] = {}
+    models: dict[int, Subject] = {}
     keys: dict[int, str] = {}
     for index, point in enumerate(points):
-        if isinstance(point, Model):
-            keys[index] = key_of(point, "point", statistics, repeatable(settings))
+        if not isinstance(point, dict):
+            keys[index] = key_of(point.model, "point", statistics, repeatable(settings))
             models[index] = point
         if row := checkpoint.document(keys[index]) if index in keys else point:
             rows[index] = row  # type: ignore[assignment]
     waiting = [index for index in models if index not in rows]
-    compiled = all(settings.engine_for(model) == "compiled" for model in models.values())
+    compiled = settings.engine != "simpy" and all(each.compiled for each in models.values())
     each = (settings.customers or 1e8) / CUSTOMERS_A_SECOND["compiled" if compiled else "simpy"]
     if each > _LONG_POINT_SECONDS or len(waiting) == 1:
 
@@ -234,7 +239,7 @@ def _rows(
 
 
 def _exact_curve(
-    base: Model, key: str, rows: list[Document], name: str
+    base: Subject, key: str, rows: list[Document], name: str
 ) -> list[tuple[float, float]]:
     """Exact means between neighbouring solved points of a key that takes any real value."""
     values = [row["value"] for row in rows]
@@ -247,8 +252,8 @@ def _exact_curve(
         for step in range(1, steps) if left["status"] == right["status"] == "solved" else ():
             value = left["value"] + (right["value"] - left["value"]) * step / steps
             try:
-                model = varied(base, key, value)
-                answer = Exact(model).answer(statistic.of(model).parsed)
+                point = base.changed({key: value})
+                answer = point.solver().answer(statistic.of(point.model).parsed)
                 curve.append((value, statistic.value(answer)))
             except (InputError, NoMethodError):
                 continue  # Only the rows' own values need be possible.

@@ -4,16 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from lindley.analytic.exact import Exact
-from lindley.api.changes import changed
-from lindley.model.definition import Model
 from lindley.model.distribution import json_number
 from lindley.model.errors import InputError, NoMethodError, UnstableError
 from lindley.model.statistic import Target
 from lindley.results.documents import Document, noting
 from lindley.results.progress import ProgressMeter
-from lindley.sim.experiment import simulate
 from lindley.sim.settings import Settings
+from lindley.studies.subjects import Subject
 
 LEVEL = 0.99
 """The confidence at which a simulated statistic must be on one side of its bound."""
@@ -30,11 +27,15 @@ class Outcome:
     error: InputError | None = None
 
 
+def _unstable(error: UnstableError) -> Outcome:
+    return Outcome("unstable", row={"load": json_number(error.load), "reason": error.cause})
+
+
 class TriedPoints:
     """Each value is tried once, and again only if a longer run is allowed and may decide it."""
 
     def __init__(
-        self, base: Model, keys: Sequence[str], targets: Sequence[Target], settings: Settings
+        self, base: Subject, keys: Sequence[str], targets: Sequence[Target], settings: Settings
     ) -> None:
         self._base, self._keys, self._targets, self._settings = base, keys, targets, settings
         self.outcomes: dict[float, Outcome] = {}
@@ -54,23 +55,25 @@ class TriedPoints:
 
     def lengthen(self, customers: int) -> None:
         """Make later runs so long, and let them try the undecided values again."""
-        rows = self._base.trace
-        longer = {"replays": customers // len(rows.times)} if rows else {"customers": customers}
+        rows = self._base.rows
+        longer = {"replays": customers // rows} if rows else {"customers": customers}
         self._settings = replace(self._settings, **longer)  # type: ignore[arg-type]
         self._stale = {value for value, each in self.outcomes.items() if each.status == "undecided"}
 
     def _try(self, value: float) -> Outcome:
         try:
-            model = changed(self._base, dict.fromkeys(self._keys, value))
+            model = self._base.changed(dict.fromkeys(self._keys, value))
         except UnstableError as error:
-            return Outcome("unstable", row={"load": json_number(error.load), "reason": error.cause})
+            return _unstable(error)
         except InputError as error:
             return Outcome("impossible", row={"reason": str(error)}, error=error)
-        targets = [replace(each, statistic=each.statistic.of(model)) for each in self._targets]
+        targets = [
+            replace(each, statistic=each.statistic.of(model.model)) for each in self._targets
+        ]
         doubts: list[str] = []
         try:
             with noting(doubts, again=False):
-                exact = Exact(model)
+                exact = model.solver()
                 values = [t.statistic.value(exact.answer(t.statistic.parsed)) for t in targets]
             doubts += [
                 f"{target} may hold only by rounding; give a bound short of {target.bound:g}"
@@ -79,15 +82,16 @@ class TriedPoints:
             ]
             about = {"by": "exact", "method": exact.solver.method, "warnings": doubts}
             return self._judged(model, values, [(each, each) for each in values], about)
+        except UnstableError as error:
+            return _unstable(error)
         except NoMethodError:
             return self._simulated(model, targets)
 
-    def _simulated(self, model: Model, targets: Sequence[Target]) -> Outcome:
+    def _simulated(self, model: Subject, targets: Sequence[Target]) -> Outcome:
         statistics = [each.statistic for each in targets]
-        measures = list(dict.fromkeys(each.parsed for each in statistics))
-        run = simulate(model, measures, [x for s in statistics for x in s.points], self._settings)
+        run, _ = model.simulate(statistics, self._settings)
         values = [each.value(run.estimate(each.parsed)) for each in statistics]
-        about: Document = {"by": "replay" if model.trace else "simulation"}
+        about: Document = {"by": "replay" if model.rows else "simulation"}
         about["warnings"] = list(run.doubts)
         if run.evidence.exact:
             about["warnings"] += [
@@ -113,7 +117,7 @@ class TriedPoints:
 
     def _judged(
         self,
-        model: Model,
+        model: Subject,
         values: Sequence[float],
         intervals: Sequence[tuple[float, float]],
         about: Document,
@@ -125,5 +129,5 @@ class TriedPoints:
         return Outcome(
             "fails" if {False} in sides else "undecided" if {False, True} in sides else "meets",
             min(target.margin(value) for target, value in pairs),
-            {"load": json_number(model.load), "statistics": found} | about,
+            {"load": model.load, "statistics": found} | about,
         )

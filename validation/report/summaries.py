@@ -159,7 +159,8 @@ def reasons(by_name: Mapping[str, str]) -> list[str]:
     """A line for each reason, after the measures that it holds for."""
     grouped: dict[str, dict[str, None]] = {}
     for name, reason in by_name.items():
-        grouped.setdefault(reason, {})[name.partition("[")[0]] = None
+        base = name if name.startswith("time_to[") else name.partition("[")[0]
+        grouped.setdefault(reason, {})[base] = None
     return [f"{', '.join(names)}: {reason}" for reason, names in grouped.items()]
 
 
