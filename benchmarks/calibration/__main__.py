@@ -10,7 +10,7 @@ from pathlib import Path
 
 import joblib
 
-from benchmarks.calibration import regrouped, simulator_faults, trials
+from benchmarks.calibration import chains, regrouped, simulator_faults, trials
 from benchmarks.calibration.models import (
     COVERAGE,
     DEFAULTS,
@@ -74,6 +74,7 @@ STUDIES = {
     "samplers": ("Laws known by their draws", sampler_rows),
     "faults": ("Planted faults", fault_rows),
     "random": ("Random models", random_rows),
+    "chains": ("Chains of your own", chains.chain_rows),
 }
 
 
@@ -99,7 +100,7 @@ def _table(study: str, options: argparse.Namespace) -> Iterator[str]:
             yield "| --- |" + " ---: |" * (len(outcomes[0]) + 1)
             headed = True
         columns = ([outcome[name] for outcome in outcomes] for name in outcomes[0])
-        cells = (_cell(column, as_count=study != "coverage") for column in columns)
+        cells = (_cell(column, as_count=study not in ("coverage", "chains")) for column in columns)
         yield f"| {label} | {len(seeds)} | {' | '.join(cells)} |"
 
 
