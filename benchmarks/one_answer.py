@@ -13,8 +13,14 @@ import numpy as np
 import lindley
 from benchmarks.rows import Row, best_time
 
-_REPEATS = 50
+_ROUNDS = 40
 _SMALL_SOLVES = "100 numpy.linalg.solve of size 8"
+
+
+def _best_times(*works: Callable[[], object]) -> list[float]:
+    """Each is timed in turn, so that a busy moment of the machine falls on all alike."""
+    rounds = [[best_time(work) for work in works] for _ in range(_ROUNDS)]
+    return list(np.min(rounds, axis=0))
 
 
 def _small_solves() -> None:
@@ -34,8 +40,8 @@ def mean_row(
 
     if not (apart := max(abs(ours() / peer() - 1) for peer in peers.values())) < 1e-9:
         raise AssertionError(f"{work}: a peer differs by {apart:.0e}")
-    fastest, name = min((best_time(peer, _REPEATS), name) for name, peer in peers.items())
-    solves, seconds = best_time(_small_solves, _REPEATS), best_time(ours, _REPEATS)
+    seconds, solves, *theirs = _best_times(ours, _small_solves, *peers.values())
+    fastest, name = min(zip(theirs, peers, strict=True))
     if 2 * fastest > solves:
         return Row(work, name, seconds, fastest, 0.5, f"within {apart:.0e}")
     agreement = f"within {apart:.0e} of {name}, which takes {fastest:.1g} s"
@@ -44,9 +50,9 @@ def mean_row(
 
 def default_measures() -> list[Row]:
     model = lindley.load("mas-ph")
-    default = best_time(lambda: lindley.solve(model)["waiting"].mean(), _REPEATS)
-    named = best_time(
-        lambda: lindley.solve(model, measures=["waiting"])["waiting"].mean(), _REPEATS
+    default, named = _best_times(
+        lambda: lindley.solve(model)["waiting"].mean(),
+        lambda: lindley.solve(model, measures=["waiting"])["waiting"].mean(),
     )
     work = "`mas-ph`, one mean with the default measures"
     return [Row(work, 'our `measures=["waiting"]`', default, named, 1 / 1.3, "the same solver")]
