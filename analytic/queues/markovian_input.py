@@ -23,7 +23,7 @@ Service = tuple[Floats, Floats, Floats]
 
 FEW_LEVELS = 4096
 """Up to so many levels, a chain is built without first asking how many of them matter."""
-_LEAST_FALL = 20
+_LEAST_FALL = 30
 """The levels that matter span at least so many natural logarithms; NEGLIGIBLE is 50 below 1."""
 _SLOWEST_FALL = 1e-7
 """Below this rate the growth, which is about its square, is lost in rounding."""
@@ -97,9 +97,10 @@ def levels_needed(growth: Callable[[float], float], blocks: Floats) -> float:
     theta = min(_LEAST_FALL / FEW_LEVELS, 100 / len(blocks))
     if growth(theta) < _NO_GROWTH:
         return 0.0
-    while theta > _SLOWEST_FALL and growth(theta / 2) >= 0:
-        theta /= 2
-    return 2 * _LEAST_FALL / theta
+    for step in (2, 1.1):
+        while theta > _SLOWEST_FALL and growth(theta / step) >= 0:
+            theta /= step
+    return _LEAST_FALL / theta
 
 
 def service_phases(model: Model, unit: float) -> Service:
