@@ -20,7 +20,7 @@ _SMALL_SOLVES = "100 numpy.linalg.solve of size 8"
 def _best_times(*works: Callable[[], object]) -> list[float]:
     """Each is timed in turn, so that a busy moment of the machine falls on all alike."""
     rounds = [[best_time(work) for work in works] for _ in range(_ROUNDS)]
-    return list(np.min(rounds, axis=0))
+    return [min(times) for times in zip(*rounds, strict=True)]
 
 
 def _small_solves() -> None:

@@ -33,9 +33,13 @@ class SeriesDistribution(ExactDistribution):
 
     integer = True
 
-    def __init__(self, weights: Series, infinite_from: float = math.inf) -> None:
+    def __init__(
+        self, weights: Series, infinite_from: float = math.inf, *, exact: bool = False
+    ) -> None:
         weights = weights.summed()
-        self._mass = weights.with_head(weights.head / weights.total()).settled()
+        self._mass = weights.with_head(weights.head / weights.total())
+        if not exact:  # Only a closed form's terms mean something however small they are.
+            self._mass = self._mass.settled()
         self._infinite_from = infinite_from
         self.left_out = 0.0
         """What its table leaves out, once that has been made."""

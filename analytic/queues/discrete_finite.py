@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from lindley.analytic.chains.gth import gth
-from lindley.analytic.chains.level_dependent import LevelChain, check_size
+from lindley.analytic.chains.level_dependent import MAX_LEVELS, LevelChain, check_size
 from lindley.analytic.chains.transient import occupation_times
 from lindley.analytic.distributions.continuous import Tabulated
 from lindley.analytic.numerics.series import polynomials as poly
@@ -24,9 +24,9 @@ from lindley.analytic.queues.markovian_input import (
     levels_needed,
     tilted_root,
 )
-from lindley.analytic.solver import CUSTOMER_TIMES, NUMBERS, Solver, gives
+from lindley.analytic.solver import COUNTS, CUSTOMER_TIMES, NUMBERS, Solver, gives
 from lindley.model.definition import Model
-from lindley.model.distribution import Distribution
+from lindley.model.distribution import Answer, Distribution, MeanOnly
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 
@@ -55,8 +55,10 @@ class DiscreteFiniteSolver(Solver):
             self._solve()
             if self._y[0].sum() < _NEVER_EMPTY:
                 break
-        self._below = capacity - self._capacity
-        """So many customers are always present, beside those in the tables."""
+        # So many customers are always present beside those in the tables. If they would make the
+        # tables too long, they are added to the means alone.
+        always = capacity - self._capacity
+        self._below, self._untabulated = (always, 0) if always <= MAX_LEVELS else (0, always)
         admitted = self._input.found(self._found, Measure("waiting"))[: self._capacity].sum()
         work = admitted * poly.mean(self._service)
         self._check("the work let in and the work done", work, self._y[1:].sum())
@@ -93,7 +95,7 @@ class DiscreteFiniteSolver(Solver):
 
     @property
     def matrices(self) -> Mapping[str, Floats]:
-        below = ((self._below, 0), (0, 0))
+        below = ((self._below + self._untabulated, 0), (0, 0))
         return {"x": np.pad(self._x, below), "y": np.pad(self._y, below)}
 
     def _joined(self, levels: Floats, arrivals: Floats) -> Floats:
@@ -102,6 +104,16 @@ class DiscreteFiniteSolver(Solver):
     def offers(self, measure: Measure) -> bool:
         of_one_class = measure.base == "workload" and self._plain(measure).group
         return not of_one_class and super().offers(measure)
+
+    def has_service_level(self) -> bool:
+        return not self._untabulated
+
+    def answer(self, measure: Measure) -> Answer:
+        found = super().answer(measure)
+        if not (self._untabulated and isinstance(found, Tabulated)) or measure.base == "in_service":
+            return found
+        each = 1.0 if measure.base in COUNTS else poly.mean(self._service)
+        return MeanOnly(str(measure), found.mean() + self._untabulated * each)
 
     def _is_served(self, measure: Measure) -> bool:
         return self._input.fits(self._found, measure)
@@ -146,7 +158,7 @@ class DiscreteFiniteSolver(Solver):
             rests[0, 0] = self._y[0].sum()
             return Tabulated(self._after_services(rests))
         if measure.base == "sojourn":
-            waiting = self.answer(Measure("waiting", None, measure.group, measure.behind))
+            waiting = super().answer(Measure("waiting", None, measure.group, measure.behind))
             assert isinstance(waiting, _Table)
             return Tabulated(convolve(poly.scalar(waiting.weights), poly.scalar(service))[:, 0, 0])
         seen = self._input.seen(measure)[:, :, None]

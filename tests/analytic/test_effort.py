@@ -37,7 +37,10 @@ def renewal(interarrival):
 
 
 def test_an_overloaded_buffer_of_ten_million_loses_the_excess():
-    assert lindley.solve(buffer(10**7, 1.2))["loss"].mean() == pytest.approx(1 / 6, rel=1e-12)
+    huge, small = (lindley.solve(buffer(capacity, 1.2)) for capacity in (10**7, 1000))
+    assert huge.to_dict()["measures"]["loss"]["mean"] == pytest.approx(1 / 6, rel=1e-12)
+    for name in ("in_queue@arrival", "sojourn"):  # A service takes one slot.
+        assert huge[name].mean() - small[name].mean() == pytest.approx(10**7 - 1000, abs=1e-6)
 
 
 def test_a_buffer_solved_from_its_top_is_the_whole_buffer(monkeypatch):
@@ -113,6 +116,13 @@ def test_a_command_says_what_it_is_solving_and_is_silent_otherwise(monkeypatch):
         monkeypatch.setattr(Exact, "require", slow)
         exact.answer(Measure("workload"))
     assert "now the equations of MMAP[K]/G[K]/1" in lines[0]
+
+
+def test_erlang_c_keeps_the_digits_of_a_queue_that_is_all_but_never_there():
+    model = {"arrivals": poisson(1), "service": {"time": exponential(1)}, "queue": {"servers": 50}}
+    solution, all_busy = lindley.solve(model), np.exp(-1) / special.factorial(50) / 0.98
+    assert solution["in_queue"].mean() == pytest.approx(all_busy / 49, rel=1e-12, abs=0)
+    assert solution.to_dict()["warnings"] == []
 
 
 def test_one_mean_does_not_list_the_default_measures(monkeypatch):

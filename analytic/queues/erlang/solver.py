@@ -212,4 +212,4 @@ class ErlangSolver(Solver):
             head[0] += free.sum() * (load if departing else 1)
         if not self._unbounded:
             return Tabulated(head)
-        return SeriesDistribution(Series(head[:, None, None], -math.log(load)))
+        return SeriesDistribution(Series(head[:, None, None], -math.log(load)), exact=True)
