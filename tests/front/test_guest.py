@@ -78,7 +78,9 @@ def test_a_notebooks_first_figure_is_shown_once_and_later_ones_are_too(spawn, fo
 
 
 @pytest.mark.parametrize("pool", POOLS)
-def test_a_default_run_inside_a_worker(spawn, pool):
+def test_a_default_run_inside_a_worker(spawn, folder, pool):
     pytest.importorskip("distributed" if pool == "dask" else pool)
-    printed, errors = spawn("-c", TASK + POOLS[pool]).communicate()
+    # From Python 3.14 a pool does not fork, so its workers must be able to import the task.
+    (folder / "tasks.py").write_text(TASK)
+    printed, errors = spawn("-c", "from tasks import task" + POOLS[pool]).communicate()
     assert [float(mean) for mean in set(printed.split())] == pytest.approx([4], rel=0.02), errors
