@@ -67,7 +67,7 @@ class SeriesDistribution(ExactDistribution):
             last, rate = int(places[1]), float(rates[0])
             if not rate or np.abs(rates / rate - 1).max() > _SAME_RATE:
                 return None
-        if rate * last > _LARGEST_EXPONENT:
+        if rate * last > _LARGEST_EXPONENT or not self.sf(last):
             return None
         return ExponentialTail(rate, self.sf(last) * math.exp(rate * last))
 

@@ -39,8 +39,10 @@ def renewal(interarrival):
 def test_an_overloaded_buffer_of_ten_million_loses_the_excess():
     huge, small = (lindley.solve(buffer(capacity, 1.2)) for capacity in (10**7, 1000))
     assert huge.to_dict()["measures"]["loss"]["mean"] == pytest.approx(1 / 6, rel=1e-12)
-    for name in ("in_queue@arrival", "sojourn"):  # A service takes one slot.
-        assert huge[name].mean() - small[name].mean() == pytest.approx(10**7 - 1000, abs=1e-6)
+    service = buffer(1000, 1.2).service.time.mean()
+    for name, each in (("in_queue@arrival", 1), ("sojourn", service)):
+        more = huge[name].mean() - small[name].mean()
+        assert more == pytest.approx(each * (10**7 - 1000), abs=1e-6)
 
 
 def test_a_buffer_solved_from_its_top_is_the_whole_buffer(monkeypatch):
