@@ -123,5 +123,6 @@ class Delayed(Inverted):
 
     def _variance(self) -> Variance:
         if self._residual:  # Its density falls, so it is never narrow.
-            return self._base._variance() + Variance.of_moments(*map(self._delay_moment, (1, 2)))
+            rest = Variance.of_moments(self._delay_moment(1), self._delay_moment(2))
+            return self._base._variance() + rest
         return self._base._variance() + self._law.variance()

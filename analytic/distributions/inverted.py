@@ -254,7 +254,7 @@ class Inverted(ExactDistribution):
         return noise
 
     def _corners(self, low: float, high: float) -> Floats:
-        known = self._singular.positions if self._singular else []
+        known = self._singular.positions if self._singular else np.zeros(0)
         return np.concatenate((known, self.source.corners, self.source.support))
 
     @property
