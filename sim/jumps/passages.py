@@ -33,7 +33,8 @@ _WANTED_PATHS = 150_000
 _PILOT_JUMPS, _LEAST_WORK = 4096, 2**20
 _SOON, _CUT_MARGIN = 256, 16
 """Where paths either end within so many jumps or go on and on, they get so many times that."""
-_FEWEST_PATHS = 10 * TALLIES
+_FEWEST_PATHS = 4 * TALLIES
+"""With fewer, the mean of a skewed time is too far from normal."""
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,6 @@ class Passage(Experiment):
         limits = (each, max(self._most_work, 2 * each), self._most_work, self._most_jumps)
         rounds.add([PassageReplication(self._tables, self._measures[0], s, *limits) for s in seeds])
         paths = sum(float(tally.totals[PATHS]) for tally in rounds.tallies)
-        few = f"it has {paths:.0f} paths, and takes {_FEWEST_PATHS}"
         evidence = JumpEvidence(Replications(TALLIES), paths)
         outcome = Outcome(rounds.tallies, evidence, partial(_estimate, self._chain.discrete))
         name, hint = self._measures[0], "customers" if self._settings.customers else "max_customers"
@@ -134,9 +134,10 @@ class Passage(Experiment):
             more = "; max_customers lets them go on" * (self._most_jumps == NO_LIMIT)
             return replace(outcome, doubts=(f"{name}: {censoring}{more}",))
         if paths < _FEWEST_PATHS:
-            short = f"the run is too short for the intervals of {name} to be trusted: {few}"
-            return replace(outcome, unsettled=f"{short}; raise {hint}")
-        if outcome.total(JUMPS) < (self._settings.customers or 0):
+            few = f"{paths:.0f} paths are too few; raise {hint}"
+            evidence = replace(evidence, unusable=few)
+            return replace(outcome, evidence=evidence, doubts=(f"{name} has no interval: {few}",))
+        if 0 < outcome.total(JUMPS) < (self._settings.customers or 0):
             note = f"{name} has fewer jumps than were asked for, as its paths take memory or time"
             return replace(outcome, notes=(note,))
         return outcome

@@ -54,8 +54,8 @@ class ChainRun:
 
     @property
     def evidence(self) -> JumpEvidence:
-        """That of the smallest experiment."""
-        return min((each.evidence for each in self.outcomes.values()), key=lambda e: e.customers)
+        """That of the largest experiment. Each estimate allows for the size of its own."""
+        return max((each.evidence for each in self.outcomes.values()), key=lambda e: e.customers)
 
     @property
     def unsettled(self) -> str | None:

@@ -147,6 +147,14 @@ def test_an_unstable_chain_is_an_error_but_has_its_passage_times():
     assert (result.verdict, list(result.analytic)) == ("agree", ["time_to[two]"])
 
 
+def test_a_passage_out_of_the_run_s_reach_leaves_the_other_checks_their_power():
+    chain = queue(time_to={"overflow": lambda n: n == 50})
+    with pytest.warns(lindley.AccuracyWarning, match="cut short"):
+        result = lindley.validate(chain, max_customers=2_000_000, seed=1, jobs=1)
+    assert (result.verdict, result["n"][0].detectable < 0.05) == ("agree", True)
+    assert result["time_to[overflow]"][0].verdict == "inconclusive"
+
+
 def test_a_sweep_of_a_parameter(folder):
     rows = lindley.sweep(queue(), {"rate": [0.2, 0.5, 2]}, measures=["n", "n.sf(1)"], **RUN)
     frame = rows.to_frame()
