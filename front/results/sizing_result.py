@@ -73,6 +73,9 @@ class Sizing(Result):
             first, last = (f"{self.rows[end]['value']:.8g}" for end in (0, -1))
             return f"No {self.key} from {first} to {last} meets {targets}{how and ', '}{how}."
         which = _WHICH.get(self.key, "the last value")
+        if is_chain(document) and not document["at_limit"]:
+            met_below = any(r["status"] == "meets" and r["value"] < self.value for r in self.rows)
+            which = "the greatest value" if met_below else "the least value"
         if document["at_limit"]:
             which = "the end of the range, and" if self.key not in _WHICH else f"{which} tried, and"
             return f"{self.key} = {self.value:.8g} is {which} meets {targets}, {how}."

@@ -260,7 +260,8 @@ class PassageEstimate(ValueEstimate):
         return replace(band, high=np.where(high > self.known_until, 1.0, band.high))
 
     def band(self, statistic: str, at: Floats, alpha: float, *, strict: bool = False) -> Band:
-        band = super().band(statistic, at, alpha, strict=strict)
+        with np.errstate(invalid="ignore"):  # Both ends of a quantile's interval may be infinite.
+            band = super().band(statistic, at, alpha, strict=strict)
         if statistic == "quantile":
             high = np.where(band.high <= self.known_until, band.high, np.inf)
             low = np.fmin(band.low, self.known_until)

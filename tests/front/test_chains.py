@@ -170,6 +170,7 @@ def test_a_sweep_of_a_parameter(folder):
 def test_sizing_by_a_real_and_by_a_whole_parameter():
     found = lindley.size(queue(), "rate", "n.mean <= 3", range=(0.1, 2))
     assert (found.value, found.by) == (pytest.approx(0.75, rel=1e-6), "exact")
+    assert "is the greatest value that meets" in found.summary
     # M/M/1/N at load 1/2 loses 1 / (2 ** (N + 1) - 1) of its arrivals.
     assert lindley.size(queue(room=1), "room", "flow[lost] <= 5e-7", range=(1, 50)).value == 19
 
