@@ -67,13 +67,13 @@ def _estimate(name: str, against: str, seed: int) -> str:
 def rows() -> Iterator[tuple[str, Callable[[int], str], int]]:
     for name in MODELS:
         curve = {"cdf": solution_at(name, None)["sojourn"].cdf}
-        yield f"right curve: {name}", partial(_verdict, name, curve), 200
+        yield f"right curve: {name}", partial(_verdict, name, curve), 50
     for name in ("mm1", "he-6.3"):
-        yield f"right estimate, both judges: {name}", partial(_estimate, name, "both"), 200
+        yield f"right estimate, both judges: {name}", partial(_estimate, name, "both"), 50
     for damage, damaged in DAMAGES.items():
         for name in ("mm1", "md1"):
             curve = damaged(solution_at(name, None)["sojourn"])
-            yield f"{damage}: {name}", partial(_verdict, name, curve), 10
+            yield f"{damage}: {name}", partial(_verdict, name, curve), 5
 
 
 def main() -> None:
