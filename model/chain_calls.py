@@ -3,7 +3,9 @@
 import math
 from collections.abc import Callable, Hashable, Mapping
 from decimal import Decimal
+from itertools import islice
 from numbers import Real
+from types import GeneratorType
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ Move = tuple[Hashable, float, str | None]
 STEP_TOLERANCE = 1e-12
 # A function that yields for ever must not take all the memory.
 MAX_MOVES = 1_000_000
+_LARGEST = 1e308
 _FORM = "a transition is (next_state, rate) or (next_state, rate, label)"
 
 
@@ -33,13 +36,13 @@ def real_number(value: Any) -> float | None:
 
 def checked_moves(transitions: Callable[[Any], Any], state: Hashable, discrete: bool) -> list[Move]:
     """The transitions of a state whose rates are not 0."""
-    moves = []
+    moves, total = [], 0.0
     for number, item in enumerate(_yielded(transitions, state), 1):
-        if fault := _fault(item, "probability" if discrete else "rate"):
+        if not _is_usual(item) and (fault := _fault(item, "probability" if discrete else "rate")):
             raise _error(state, f"transition {number}, {shown(item)}: {fault}")
         if rate := float(item[1]):
             moves.append((item[0], rate, item[2] if len(item) == 3 else None))
-    total = sum(move[1] for move in moves)
+            total += rate
     if discrete and total > 1 + STEP_TOLERANCE:
         raise _error(state, f"the probabilities add up to {total:.15g}, which is more than 1")
     if total == math.inf:
@@ -66,12 +69,10 @@ def _yielded(transitions: Callable[[Any], Any], state: Hashable) -> list[Any]:
     items: list[Any] = []
     try:
         given = transitions(state)
-        source = given.items() if isinstance(given, Mapping) else given
-        iterable = hasattr(source, "__iter__")
-        for item in source if iterable else ():
-            items.append(item)
-            if len(items) > MAX_MOVES:
-                break
+        if type(given) is not GeneratorType and isinstance(given, Mapping):
+            given = given.items()
+        if iterable := hasattr(given, "__iter__"):
+            items.extend(islice(given, MAX_MOVES + 1))
     except Exception as error:
         after = f", after {shown(items[-1])}" if items else ""
         cause = f"transition {len(items) + 1}{after}: the function raised {_described(error)}"
@@ -81,6 +82,21 @@ def _yielded(transitions: Callable[[Any], Any], state: Hashable) -> list[Any]:
     if len(items) > MAX_MOVES:
         raise _error(state, f"the function yields more than {MAX_MOVES:,} transitions")
     return items
+
+
+def _is_usual(item: Any) -> bool:
+    """A quick test that nearly every good transition passes, and no bad one."""
+    try:
+        hash(item)
+        unlabelled = len(item) == 2
+        return (
+            type(item) is tuple
+            and (unlabelled or (len(item) == 3 and type(item[2]) is str and item[2] != ""))
+            and type(item[1]) in (float, int)
+            and 0 <= item[1] < _LARGEST
+        )
+    except TypeError:
+        return False
 
 
 def _fault(item: Any, word: str) -> str | None:
@@ -107,4 +123,7 @@ def _described(error: Exception) -> str:
 
 
 def _error(state: Hashable, cause: str, place: str = "transitions") -> InputError:
-    return InputError(f"in state {shown(state)}, {cause}", place)
+    error = InputError(f"in state {shown(state)}, {cause}", place)
+    # A caller may be here because its own unchecked call failed, which would only confuse.
+    error.__suppress_context__ = True
+    return error

@@ -65,7 +65,7 @@ class CodeCache(NullCache):  # type: ignore[misc]
                         return CompileResult._rebuild(target_context, *parts)
         if self.announced:
             then = "later runs reuse them" if writable else _ELSEWHERE
-            _say_once(f"Compiling the simulator's loops, which takes a few seconds; {then}.")
+            _say_once(f"Compiling the inner loops, which takes a few seconds; {then}.")
         return None
 
     def save_overload(self, sig: Any, result: Any) -> None:

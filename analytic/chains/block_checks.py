@@ -1,6 +1,8 @@
 """Users' blocks, checked at the door."""
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +12,14 @@ from lindley.model.errors import InputError
 from lindley.model.schema.numbers import SUM_TOLERANCE, Floats
 
 Blocks = Sequence[ArrayLike] | Floats
+# A sparse block is made dense, and the solvers hold a dozen of its size.
+MAX_SPARSE_ENTRIES = 25_000_000
 
 
 def block(value: ArrayLike, place: str, shape: tuple[int, int] | None = None) -> Floats:
     """A finite matrix of this shape, or else a square one."""
+    if hasattr(value, "toarray"):  # One of SciPy's sparse matrices.
+        value = _dense(value, place)
     try:
         result = np.array(value, dtype=float, ndmin=2)
     except (TypeError, ValueError):
@@ -29,7 +35,17 @@ def block(value: ArrayLike, place: str, shape: tuple[int, int] | None = None) ->
     return result
 
 
+def _dense(matrix: Any, place: str) -> Any:
+    if math.prod(matrix.shape) > MAX_SPARSE_ENTRIES:
+        size = "×".join(f"{each:,}" for each in matrix.shape)
+        cause = f"is {size}, and G and R are dense; the limit is {MAX_SPARSE_ENTRIES:,} entries"
+        raise InputError(cause, place)
+    return matrix.toarray()
+
+
 def listed(values: Blocks, place: str, least: int) -> list[ArrayLike]:
+    if hasattr(values, "toarray"):
+        raise InputError("is one matrix, and not a list of matrices", place)
     try:
         items: list[ArrayLike] = list(values)
     except TypeError:

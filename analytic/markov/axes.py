@@ -3,8 +3,10 @@
 import dataclasses
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from contextlib import suppress
 from dataclasses import dataclass
-from operator import itemgetter
+from functools import cached_property
+from operator import itemgetter, pos
 from typing import Any
 
 import numpy as np
@@ -29,26 +31,27 @@ class Axis:
     def level(self, state: Any) -> Any:
         """How far up a state lies; NaN if it has no such number."""
         try:
-            for step in self.path:
-                if isinstance(step, int):
-                    state = state[step]
-                else:
-                    state = len(state) if step is LENGTH else getattr(state, step)
+            if reader := self._reader:
+                state = reader(state)
+            else:
+                for step in self.path:
+                    state = _part(state, step)
             return state + 0 if self.sign > 0 else 0 - state
         except (TypeError, LookupError, AttributeError):
             return math.nan
 
-    def reader(self) -> Callable[[Any], Any]:
-        """A quicker `level`, which may raise for a state of another shape."""
-        if self.sign > 0 and len(self.path) == 1 and isinstance(self.path[0], int):
-            return itemgetter(self.path[0])
-        return self.level
+    @cached_property
+    def _reader(self) -> Callable[[Any], Any] | None:
+        """A quick way to the number in the usual states, which may raise for another shape."""
+        if not self.path:
+            return pos
+        return itemgetter(*self.path) if [type(step) for step in self.path] == [int] else None
 
     def levels(self, states: Sequence[Any]) -> Floats:
-        try:
-            return np.fromiter(map(Axis(self.path).reader(), states), float) * self.sign
-        except (TypeError, ValueError, LookupError, OverflowError):
-            return np.array([_as_float(self.level(state)) for state in states])
+        if reader := len if self.path == (LENGTH,) else self._reader:
+            with suppress(TypeError, ValueError, LookupError, OverflowError):
+                return np.fromiter(map(reader, states), float) * self.sign
+        return np.array([_as_float(self.level(state)) for state in states])
 
     def placed(self, state: Any, level: Any) -> Any:
         """The state at another level. Only tuples and dataclasses can be rebuilt."""
@@ -74,6 +77,12 @@ def _paths(value: Any, path: Path) -> Iterator[Path]:
                 yield from _paths(getattr(value, field.name), (*path, field.name))
 
 
+def _part(value: Any, step: int | str | None) -> Any:
+    if isinstance(step, int):
+        return value[step]
+    return len(value) if step is None else getattr(value, step)
+
+
 def _replaced(value: Any, path: Path, number: Any) -> Any:
     if not path:
         return number
@@ -82,7 +91,7 @@ def _replaced(value: Any, path: Path, number: Any) -> Any:
         return dataclasses.replace(
             value, **{step: _replaced(getattr(value, step), path[1:], number)}
         )
-    if step is LENGTH or not isinstance(value, tuple):
+    if step is None or not isinstance(value, tuple):
         raise TypeError("this part of a state cannot be replaced")
     entries = (*value[:step], _replaced(value[step], path[1:], number), *value[step + 1 :])
     return entries if type(value) is tuple else type(value)(*entries)

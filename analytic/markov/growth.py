@@ -27,6 +27,8 @@ _LEAST_GROWTH, _MOST_GROWTH = 1.2, 5.0
 _FREE_STATES = 600
 # While a round has too few states, it takes in those with this much less flow.
 _RELAXATION = 30.0
+# A plane of n states has a frontier of at least √(2n).
+_NARROW = 2
 _TINY = 1e-300
 
 
@@ -52,6 +54,11 @@ def grow(
     least, most = size * _LEAST_GROWTH + 1, size * _MOST_GROWTH + free_states
     if size < limits.MAX_STATES:
         most = min(most, limits.MAX_STATES)
+    if _NARROW * len(frontier) ** 2 < size:
+        # A narrow chain has only one way to go.
+        count = min(max(layers * len(frontier), least - size), most - size)
+        space.expand_around(frontier.tolist(), count)
+        return
     guesses = dict(zip(frontier.tolist(), np.c_[flow, boosts].tolist(), strict=True))
     _flood(space, guesses, threshold, layers, most)
     while len(space) < min(least, most) and guesses:

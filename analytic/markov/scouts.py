@@ -88,7 +88,7 @@ class Scouts:
         for path in paths_in([states[centre], *states[-3:]]):
             values = Axis(path).levels(states)
             for sign in (1, -1):
-                levels = np.nan_to_num(sign * values, nan=-math.inf)
+                levels = np.where(np.isnan(values), -math.inf, sign * values)
                 top = levels[safe].max()
                 if levels.max() > top > -math.inf:
                     outer = np.flatnonzero(safe & (levels >= (top + levels[centre]) / 2))
@@ -135,7 +135,7 @@ class Scouts:
             for target, _, _ in moves:
                 if target not in seen:
                     seen.add(target)
-                    if not math.isnan(level := min(axis.level(target), _HUGE)):
+                    if (level := axis.level(target)) > -math.inf:
                         heapq.heappush(heap, (-level, len(seen), target))
 
     def _leap(self, axis: Axis, state: Any, references: "_References", doubted: bool) -> float:
@@ -188,9 +188,9 @@ class Scouts:
         for target, rate, _ in moves:
             rise = axis.level(target) - own
             if rise > 0:
-                up += rate * min(rise, _HUGE)
+                up += rate * (rise if rise < _HUGE else _HUGE)
             elif rise < 0:
-                down += rate * min(-rise, _HUGE)
+                down += rate * (-rise if rise > -_HUGE else _HUGE)
             elif target != state:
                 across, count = across + rate, count + 1
         return Pull(up, down, across, count)

@@ -5,7 +5,7 @@ import math
 import time
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from itertools import islice
 from types import GeneratorType
 from typing import Any
@@ -21,7 +21,7 @@ Transitions = Callable[[Any], Iterable[Any]]
 
 # Limits are checked, and progress is told, after this many states.
 _BATCH = 512
-_QUIET_SECONDS = 10.0
+_QUIET_SECONDS, _FEW_STATES = 10.0, 200_000
 
 
 class StateSpace:
@@ -82,28 +82,30 @@ class StateSpace:
     def expand(self, numbers: Sequence[int]) -> None:
         """Find the transitions of those of these states that are on the frontier."""
         for first in range(0, len(numbers), _BATCH):
-            before = len(self.rows)
             self._expand(numbers[first : first + _BATCH])
-            if len(self.targets) > limits.MAX_TRANSITIONS or len(self.rows) > limits.MAX_STATES:
-                raise limits.LimitError(
-                    f"{len(self):,} states with {len(self.targets):,} transitions were reached, "
-                    f"and the limits are {limits.MAX_STATES:,} and {limits.MAX_TRANSITIONS:,}"
-                )
-            if before // _BATCH != len(self.rows) // _BATCH:
-                self._tell_progress()
+            self._check_size()
 
     def expand_around(
         self, numbers: Sequence[int], most: float, allowed: Callable[[Any], bool] | None = None
     ) -> None:
         """Expand these states, and then about `most` in all, breadth first."""
-        goal, layer = len(self) + most, list(numbers)
-        while layer:
-            first = len(self.targets)
-            self.expand(layer)
-            layer = [j for j in dict.fromkeys(self.targets[first:]) if not self.expanded[j]]
-            if allowed:
-                layer = [j for j in layer if allowed(self.states[j])]
-            del layer[int(min(max(goal - len(self), 0), len(layer))) :]
+        goal, first = len(self) + most, len(self.targets)
+        self.expand(numbers)
+        waiting = self._waiting(first, allowed)
+        while (before := len(self)) < goal:
+            self._expand(islice(waiting, math.ceil(min(goal - before, _BATCH))))
+            if len(self) == before:
+                break
+            self._check_size()
+
+    def _waiting(self, place: int, allowed: Callable[[Any], bool] | None) -> Iterator[int]:
+        """The frontier's states among the targets from a place on, which grow as they are read."""
+        targets, expanded = self.targets, self.expanded
+        while place < len(targets):
+            found, place = targets[place:], len(targets)
+            for number in found:
+                if not expanded[number] and (not allowed or allowed(self.states[number])):
+                    yield number
 
     def graph(self) -> Graph:
         """What is known now."""
@@ -128,61 +130,73 @@ class StateSpace:
     def _sources(self) -> Any:
         return np.repeat(np.array(self.rows), np.diff(self.ends))
 
-    def _expand(self, numbers: Sequence[int]) -> None:
+    def _expand(self, numbers: Iterable[int]) -> None:
         # The checks would double the cost, so they run only where something looks wrong.
-        states, expanded, transitions = self.states, self.expanded, self.transitions
+        states, expanded, rows, stop = self.states, self.expanded, self.rows, self.stop
+        transitions, record = self.transitions, self._recorder()
         for number in numbers:
             if expanded[number]:
                 continue
             state = states[number]
-            if self.stop and self.stop(state):
+            if stop and stop(state):
                 self.stopped.append(number)
-            elif not self.rows or not self._record_unchecked(transitions, state):
-                self._record(self.moves(state))
+            else:
+                try:
+                    given = transitions(state) if rows else None
+                    if type(given) is GeneratorType:
+                        record(islice(given, MAX_MOVES))
+                    else:
+                        record(given if type(given) is list else self.moves(state))
+                except Exception:
+                    self._forget_last_row()
+                    record(self.moves(state))
             expanded[number] = True
-            self.rows.append(number)
+            rows.append(number)
             self.ends.append(len(self.targets))
 
-    def _record_unchecked(self, transitions: Transitions, state: Hashable) -> bool:
-        try:
-            given = transitions(state)
-            if type(given) is GeneratorType or type(given) is list:
-                self._record(islice(given, MAX_MOVES))
-                return True
-        except Exception:
-            first = self.ends[-1]
-            del self.targets[first:], self.rates[first:]
-            for places in self._labelled.values():
-                while places and places[-1] >= first:
-                    places.pop()
-        return False
+    def _forget_last_row(self) -> None:
+        first = self.ends[-1]
+        del self.targets[first:], self.rates[first:]
+        for places in self._labelled.values():
+            while places and places[-1] >= first:
+                places.pop()
 
-    def _record(self, moves: Iterable[Any]) -> None:
-        states, targets, rates, number_of = self.states, self.targets, self.rates, self._numbers
-        for move in moves:
-            if len(move) == 2:
-                target, rate = move
-                label = None
-            else:
-                target, rate, label = move
-            if not 0 < rate < math.inf:
-                if rate == 0:
-                    continue
-                raise ValueError
-            if label is not None:
-                if not (isinstance(label, str) and label):
-                    raise TypeError
-                self._labelled[label].append(len(rates))
-            rates.append(rate)
-            number = number_of.get(target)
-            if number is None:
-                number = number_of[target] = len(states)
-                states.append(target)
-                self.expanded.append(False)
-            targets.append(number)
+    def _recorder(self) -> Callable[[Iterable[Any]], None]:
+        """The innermost loop, with all that it needs at hand. It raises on a bad transition."""
+        states, targets, rates, numbers = self.states, self.targets, self.rates, self._numbers
+        expanded, labelled, infinity = self.expanded, self._labelled, math.inf
 
-    def _tell_progress(self) -> None:
-        if time.monotonic() - self._last_word > _QUIET_SECONDS and len(self) > 100 * _BATCH:
+        def record(moves: Iterable[Any]) -> None:
+            for move in moves:
+                if len(move) == 2:
+                    target, rate = move
+                else:
+                    target, rate, label = move
+                    if label is not None and not (isinstance(label, str) and label):
+                        raise TypeError
+                    if label and rate:
+                        labelled[label].append(len(rates))
+                if 0 < rate < infinity:
+                    rates.append(rate)
+                    number = numbers.get(target)
+                    if number is None:
+                        number = numbers[target] = len(states)
+                        states.append(target)
+                        expanded.append(False)
+                    targets.append(number)
+                elif rate != 0:
+                    raise ValueError
+
+        return record
+
+    def _check_size(self) -> None:
+        states, transitions = len(self.rows), len(self.targets)
+        if transitions > limits.MAX_TRANSITIONS or states > limits.MAX_STATES:
+            raise limits.LimitError(
+                f"{states:,} states with {transitions:,} transitions were reached, and the limits "
+                f"are {limits.MAX_STATES:,} and {limits.MAX_TRANSITIONS:,}"
+            )
+        if states > _FEW_STATES and time.monotonic() - self._last_word > _QUIET_SECONDS:
             self._last_word = time.monotonic()
             logging.getLogger("lindley").warning(
                 f"Exploring the chain: {len(self):,} states so far, "

@@ -89,12 +89,12 @@ def _judged(misses: Callable[[], Iterable[str | None]], models: object) -> Outco
         return Outcome("warned", f"{warning()}, in {models}") if warning() else Outcome("right")
 
 
-def against(model: Keys, answers: Iterable[tuple[Reading, float]]) -> Outcome:
+def against(model: Keys | lindley.Chain, answers: Iterable[tuple[Reading, float]]) -> Outcome:
     """Solve the model, and compare each reading with its answer from outside."""
     expected = [(reading, float(right)) for reading, right in answers]
 
     def misses() -> Iterator[str | None]:
-        solution = lindley.solve(lindley.Model(**model))
+        solution = lindley.solve(lindley.Model(**model) if isinstance(model, dict) else model)
         return (reading.miss(reading.of(solution), right) for reading, right in expected)
 
     return _judged(misses, model)

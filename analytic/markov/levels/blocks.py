@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from lindley.analytic.chains.logarithmic_reduction import logarithmic_reduction
+from lindley.analytic.chains.cyclic_reduction import cyclic_reduction
 from lindley.analytic.markov.axes import Axis
 from lindley.analytic.markov.levels.regime import MAX_PHASES, Jump, Regime
+from lindley.model.errors import NoMethodError
 from lindley.model.schema.numbers import Floats
 
 # The blocks that are searched for a real path to a phase.
@@ -68,9 +69,21 @@ class Blocks:
         return rates
 
     @cached_property
+    def times(self) -> Floats:
+        """From each place, the time at each place of its block before it falls below that."""
+        if (found := cyclic_reduction(*self.rates)) is None:
+            raise NoMethodError("the chain's levels did not converge: it is nearly unstable")
+        # Rounding must not make a state possible.
+        down, local, up = (self.rates > 0).astype(np.float32)
+        linked = np.maximum(local, np.eye(self.size, dtype=np.float32))
+        while ((wider := linked @ linked + up @ linked @ down > 0) != linked).any():
+            linked = wider.astype(np.float32)
+        return np.asarray(found[0] * linked)
+
+    @cached_property
     def G(self) -> Floats:
         """From each place, the probability that the block below is first entered at each."""
-        return logarithmic_reduction(*self.rates)
+        return np.asarray(self.times @ self.rates[0])
 
     def landings(self) -> list[Any]:
         """The states in which the chain can come back below the cut."""

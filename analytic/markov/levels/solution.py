@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from lindley.analytic.chains.transient import occupation_times
 from lindley.analytic.markov import limits
 from lindley.analytic.markov.graph import Graph
 from lindley.analytic.markov.levels.blocks import Blocks
@@ -51,8 +50,7 @@ class LevelSolution:
         require_one_class(watched, space.states)
         shares, _ = stationary(watched)
         arrivals = np.bincount(places[entries], shares[entries], blocks.size)
-        times = occupation_times(local + up @ G, down.sum(axis=1))
-        tail = GeometricBlocks(arrivals @ times, up @ times)
+        tail = GeometricBlocks(arrivals @ blocks.times, up @ blocks.times)
         total = shares[graph.expanded].sum() + tail.total.sum()
         self.boundary, self.tail = shares * graph.expanded / total, tail.scaled(1 / total)
 

@@ -18,7 +18,7 @@ DISCOUNT = 1e-290
 # With more jumps than this before leaving, the discount shows in the answer.
 MAX_JUMPS = 1e275
 # Up to here the methods that need no compiling are as quick as loading the compiled one.
-_SMALL_STATES, _SMALL_OPERATIONS = 4000, 200_000
+_SMALL_STATES, _SMALL_OPERATIONS = 4000, 50_000
 # Past this many operations for each transition, iteration is usually quicker than elimination.
 _ITERATION_PAYS = 4e5
 
