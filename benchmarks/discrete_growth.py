@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.rows import Point, best_time
-from lindley.analytic.chains import stationary_vector
 from lindley.analytic.choice import solver_for
+from lindley.chains import stationary_vector
 from lindley.model.definition import Model
 from lindley.model.measures import Measure
 

@@ -22,6 +22,7 @@ Periods = Sequence[tuple[StateSpace, float]]
 _SPARE = 1e-6
 # A passage time has no later chance to ask for more, and its small probabilities matter.
 _PASSAGE_TOLERANCE = 1e-30
+_SCOUTED_SPACES = 5
 
 
 class ByPeriod:
@@ -60,8 +61,11 @@ class ByPeriod:
             return function_in(k).of_first(self._periods[k][0].states, count)
 
         def far_values() -> Floats:
-            last = chosen[-1]
-            return function_in(last).where_defined(self._scouts(self._periods[last][0]).states)
+            # Far states may have been reached in an earlier period, under other rules.
+            spaces = dict.fromkeys(space for space, _ in self._periods[: chosen[-1] + 1])
+            largest = sorted(spaces, key=len)[-_SCOUTED_SPACES:]
+            far = [state for own in largest for state in (*own.states, *self._scouts(own).states)]
+            return function_in(chosen[-1]).where_defined(list(dict.fromkeys(far)))
 
         return self._distribution(name, chosen, at_end, values, far_values)
 

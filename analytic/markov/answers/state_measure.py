@@ -40,13 +40,9 @@ class StateMeasure(ExactDistribution):
         try:
             self._deepen(self._tolerance_of_mean, needed=True)
         except LimitError as error:
-            if self._law.truncated_mass * self._law.largest > _MEAN_ACCURACY * max(
-                self._law.size(1), 1
-            ):
-                raise LimitError(
-                    f"the mean of {name} did not settle, and may be infinite: {error}"
-                ) from None
-            self._warn("its mean", error)
+            cause = f"the mean of {name} did not settle, and may be infinite: {error}"
+            raise LimitError(cause) from None
+        self._try_to_deepen("its mean", self._tolerance_of_small_mean)
         self.integer = self._law.integer
 
     @cached_property
@@ -54,10 +50,14 @@ class StateMeasure(ExactDistribution):
         return self._far_values()
 
     def _tolerance_of_mean(self) -> float:
+        law = self._law
+        return _MEAN_ACCURACY * max(law.size(1), 1) / law.largest if law.largest else math.inf
+
+    def _tolerance_of_small_mean(self) -> float:
         law, size = self._law, self._law.size(1)
         if not size:
             return self._blind_tolerance() if law.largest or self._far.any() else math.inf
-        return min(_MEAN_ACCURACY * max(size, 1), _SIX_DIGITS * size) / law.largest
+        return _SIX_DIGITS * size / law.largest
 
     def _blind_tolerance(self) -> float:
         mass = self._law.truncated_mass

@@ -7,13 +7,27 @@ from typing import Any
 import numpy as np
 
 from lindley.analytic.chains.cyclic_reduction import cyclic_reduction
+from lindley.analytic.chains.gth import gth
+from lindley.analytic.chains.transient import occupation_by_balance
 from lindley.analytic.markov.axes import Axis
+from lindley.analytic.markov.graph import Graph
 from lindley.analytic.markov.levels.regime import MAX_PHASES, Jump, Regime
+from lindley.analytic.numerics.arrays import Array
 from lindley.model.errors import NoMethodError
 from lindley.model.schema.numbers import Floats
 
 # The blocks that are searched for a real path to a phase.
 _SEARCHED_BLOCKS = 50
+# `occupation_by_balance` leaves out places with much less weight than this.
+_LEAST_SHARE = 1e-90
+
+
+def _linked(moves: Array) -> Array:
+    """1 where some path leads, and else 0."""
+    linked = (moves + np.eye(len(moves)) > 0).astype(np.float32)
+    while ((wider := linked @ linked > 0) != linked).any():
+        linked = wider.astype(np.float32)
+    return linked
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,15 +89,32 @@ class Blocks:
             raise NoMethodError("the chain's levels did not converge: it is nearly unstable")
         # Rounding must not make a state possible.
         down, local, up = (self.rates > 0).astype(np.float32)
-        linked = np.maximum(local, np.eye(self.size, dtype=np.float32))
-        while ((wider := linked @ linked + up @ linked @ down > 0) != linked).any():
-            linked = wider.astype(np.float32)
+        linked = _linked(local)
+        while ((wider := _linked(linked + up @ linked @ down)) != linked).any():
+            linked = wider
         return np.asarray(found[0] * linked)
 
     @cached_property
     def G(self) -> Floats:
         """From each place, the probability that the block below is first entered at each."""
         return np.asarray(self.times @ self.rates[0])
+
+    def geometric_sum(self) -> Floats | None:
+        """(I - R)^-1 with only the drift found by subtraction; None if the places are reducible.
+
+        With a and g stationary for the phases and for G, a (I - R) = drift × g `times`.
+        """
+        down, _, up = self.rates
+        places, returns = Graph.of(self.rates.sum(axis=0)), Graph.of(self.G)
+        if places.component.any() or len(returns.closed_classes()) > 1:
+            return None
+        a, g = gth(self.rates.sum(axis=0)), gth(self.G.copy())
+        if a.min() < _LEAST_SHARE:
+            return None
+        drift = a @ down.sum(axis=1) - a @ up.sum(axis=1)
+        R = up @ self.times
+        sums = occupation_by_balance(R, a, drift * g @ self.times)
+        return np.asarray(sums * _linked(R > 0))
 
     def landings(self) -> list[Any]:
         """The states in which the chain can come back below the cut."""

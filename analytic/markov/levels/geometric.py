@@ -15,11 +15,11 @@ _MOST_DOUBLINGS, _NEGLIGIBLE = 56, 1e-17
 
 
 class GeometricBlocks:
-    """Block k holds `first` R^k."""
+    """Block k holds `first` R^k. `sums` is (I - R)^-1, where the caller knows it accurately."""
 
-    def __init__(self, first: Floats, R: Floats) -> None:
+    def __init__(self, first: Floats, R: Floats, sums: Floats | None = None) -> None:
         self.first, self._powers = first, [R]
-        self._sums = _geometric_sum(R)
+        self._sums = _geometric_sum(R) if sums is None else sums
 
     def _with(self, first: Floats) -> "GeometricBlocks":
         other = copy.copy(self)

@@ -24,8 +24,8 @@ from lindley.model.errors import AccuracyWarning
 from lindley.model.schema.numbers import Floats
 
 _MOST_PIECES = 100
-# The sum over the levels loses a digit for each tenfold of blocks that it spans.
-_MOST_SPAN = 1e9
+# Powers of R lose a digit for each tenfold of blocks. So does their sum, if it is made of them.
+_MOST_SPAN, _MOST_SUMMED_SPAN = 1e9, 1e7
 
 
 class LevelSolution:
@@ -50,7 +50,8 @@ class LevelSolution:
         require_one_class(watched, space.states)
         shares, _ = stationary(watched)
         arrivals = np.bincount(places[entries], shares[entries], blocks.size)
-        tail = GeometricBlocks(arrivals @ blocks.times, up @ blocks.times)
+        sums = blocks.geometric_sum()
+        tail = GeometricBlocks(arrivals @ blocks.times, up @ blocks.times, sums)
         total = shares[graph.expanded].sum() + tail.total.sum()
         self.boundary, self.tail = shares * graph.expanded / total, tail.scaled(1 / total)
 
@@ -63,9 +64,9 @@ class LevelSolution:
             f"matrix-geometric (Neuts), with {len(space):,} states below the repeating levels "
             f"and blocks of {blocks.size:,}"
         )
-        if tail.span > _MOST_SPAN:
+        if tail.span > (_MOST_SUMMED_SPAN if sums is None else _MOST_SPAN):
             loss = tail.span * np.finfo(float).eps
-            message = f"the chain is so nearly unstable that relative errors may reach {loss:.0e}"
+            message = f"the levels fall off so slowly that relative errors may reach {loss:.0e}"
             warnings.warn(message, AccuracyWarning, stacklevel=2)
 
     @property

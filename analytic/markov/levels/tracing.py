@@ -74,6 +74,9 @@ class Traced:
     def __truediv__(self, other: Any) -> Any:
         return self * (1 / other) if _is_number(other) else NotImplemented
 
+    def __pos__(self) -> "Traced":
+        return self
+
     def __neg__(self) -> Any:
         return self * -1
 

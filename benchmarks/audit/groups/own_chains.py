@@ -1,8 +1,8 @@
 """Users' chains with closed forms: steady states, passage times and periods."""
 
 import math
+from fractions import Fraction
 
-import mpmath
 import numpy as np
 from scipy import stats
 
@@ -127,23 +127,19 @@ def _batches(rng):
 
 
 def _overflow(rng):
-    """The time for M/M/1 to fill, in either kind of time, from the recursion in many digits."""
+    """The time for M/M/1 to fill, in either kind of time, from the recursion in exact fractions."""
     load, discrete = rng.uniform(0.2, 1.5), rng.random() < 0.5
     down = 1 / (1 + load) * rng.uniform(0.1, 1) if discrete else draws.unit(rng)
     up, top = load * down, int(rng.integers(2, 60))
-    with mpmath.workdps(120):
-        Q = mpmath.zeros(top)
-        for n in range(top):
-            Q[n, n] = mpmath.mpf(up) + (down if n else 0)
-            if n:
-                Q[n, n - 1], Q[n - 1, n] = -down, -up
-        factors = mpmath.mp.LU_decomp(Q)
-        times = [mpmath.ones(top, 1)]
-        for _ in range(2):
-            times.append(
-                mpmath.mp.U_solve(factors[0], mpmath.mp.L_solve(factors[0], times[-1], factors[1]))
-            )
-        first, second = float(times[1][0]), float(2 * times[2][0] - discrete * times[1][0])
+    # The climb from n to n + 1 is a stay, and after a fall two climbs: from n - 1, and from n.
+    first = variance = climb = square = Fraction(0)
+    rise = Fraction(up)
+    for n in range(top):
+        fall, lower = Fraction(down if n else 0), climb
+        climb = (1 + fall * lower) / rise
+        square = ((2 * climb - discrete) + fall * (square + 2 * lower * climb)) / rise
+        first, variance = first + climb, variance + square - climb**2
+    first, second = float(first), float(variance + first**2)
     name = "time_to[full]"
     answers = [(mean(name), first), (moment(name, 2), second)]
     if discrete:

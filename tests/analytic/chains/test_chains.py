@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lindley.analytic import chains
+from lindley import chains
 from lindley.model.errors import AccuracyWarning, InputError, UnstableError
 
 SEEDS = st.integers(0, 10**6)
