@@ -83,7 +83,7 @@ class Exact:
         """The measures as a document holds them. Earlier misses warn again, for its record."""
         for miss in self.misses:
             warnings.warn(miss, AccuracyWarning, stacklevel=2)
-        entries = {}
+        entries: dict[str, Any] = {}
         for measure in measures:
             answer = self.answer(measure)
             effort.begin(f"{measure}, measure {len(entries) + 1} of {len(measures)}")

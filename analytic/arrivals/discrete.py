@@ -136,6 +136,8 @@ def recurrent(
     transitions: Floats, what: str, start: NDArray[np.bool_] | int = 0
 ) -> NDArray[np.intp]:
     """The states that recur, from `start`. A unique stationary law needs them in one class."""
+    if len(first := closed_classes(transitions)[0]) == len(transitions):
+        return first
     seen = np.flatnonzero(reachable(transitions, start))
     classes = [seen[each] for each in closed_classes(transitions[np.ix_(seen, seen)])]
     if len(classes) > 1:
