@@ -54,4 +54,4 @@ def _of_period(period: Any, span: tuple[float, float], place: str) -> Mapping[st
         said = period.get(key, own) if is_entry else getattr(period, key, own)
         if not isinstance(said, int | float) or not np.isclose(said, own, rtol=1e-9, atol=0):
             raise InputError(f"is {said!r}, but this schedule has {own:g}", f"{place}.{key}")
-    return period["measures"] if is_entry else period  # type: ignore[no-any-return]
+    return period["measures"] if is_entry else period

@@ -163,11 +163,13 @@ class ChainPlan(BasePlan):
         assert self._claims
         chain, said = self._request.model, self._claims.measures
         whole = Claims({each: claim for each, claim in said.items() if each.period is None})
-        periods = [{"start": p.start, "end": p.end, "measures": {}} for p in chain.periods]
-        timed = [(each, claim) for each, claim in said.items() if each.period is not None]
-        for measure, claim in timed:
-            periods[measure.period]["measures"][str(measure.whole)] = claim.to_dict()  # type: ignore[index,call-overload]
-        return whole.to_dict() | ({"periods": periods} if timed else {})
+        periods: list[Document] = [
+            {"start": each.start, "end": each.end, "measures": {}} for each in chain.periods
+        ]
+        for measure, claim in said.items():
+            if measure.period is not None:
+                periods[measure.period]["measures"][str(measure.whole)] = claim.to_dict()
+        return whole.to_dict() | ({"periods": periods} if len(whole.measures) < len(said) else {})
 
     def _result(
         self, judgement: Judgement, run: ChainRun, measures: Sequence[Measure], settings: Settings

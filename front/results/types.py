@@ -184,8 +184,8 @@ class _Measures(Result, Mapping[str, Any]):
 
         if timed := _against_time(measures, self.periods):
             entries = period_entries(self.periods, lambda name: _mean_entry(self[name]), timed)
-            sides = (None, entries) if isinstance(self, Simulation) else (entries, None)
-            return _plot_periods(timed, *sides, ("exact", "simulated"))
+            said, seen = (None, entries) if isinstance(self, Simulation) else (entries, None)
+            return _plot_periods(timed, said, seen, ("exact", "simulated"))
         names = measures or ["waiting" if "waiting" in self else next(iter(self))]
         return plot_curves({name: curve_of(name, self[name]) for name in names})
 

@@ -35,7 +35,7 @@ class Sums:
     @staticmethod
     def merged(parts: Sequence["Sums"]) -> "Sums":
         """The sum of any number that each have their own edges, with all their weight on them."""
-        every = np.concatenate([part.edges for part in parts])  # type: ignore[misc]
+        every = np.concatenate([part.edges for part in parts])
         edges, places = np.unique(every, return_inverse=True)
         masses = np.concatenate([-np.diff(part.cells, prepend=part.weight) for part in parts])
         beyond = sum(part.cells[-1] if len(part.cells) else part.weight for part in parts)

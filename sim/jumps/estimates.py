@@ -138,7 +138,7 @@ class ValueEstimate(Estimate):
         value = replications.ratio(sums, weight)
         band = replications.band(value, replications.deviations(sums, weight), alpha, strict=strict)
         powers, unit = self._edges**order, self.unit**order
-        centre = powers[min(np.count_nonzero(self._tail > 1 / 2), len(powers) - 1)]
+        centre = powers[min(int(np.count_nonzero(self._tail > 1 / 2)), len(powers) - 1)]
         excess = np.column_stack([powers - centre, centre - powers]).clip(0)
         one_more = max(self.cluster, self._run.held_up[0]) * excess.max(axis=0).clip(min=unit)
         sides = replications.positive(

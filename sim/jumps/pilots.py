@@ -24,6 +24,8 @@ from lindley.sim.jumps.loops import DISCOVERY
 from lindley.sim.jumps.table import MOST_STATES, JumpTable, Numbers
 from lindley.sim.jumps.walks import Walk, generator
 
+_LARGEST_SIZE = 1e300
+"""A whole number may be too large for a float."""
 _FIRST_LENGTH = 16_384
 _GROWING = 0.5
 """A gain in `log_size` since the pilots' first batches. A mere random walk gains 1 or more."""
@@ -35,7 +37,8 @@ _LEAST_PATIENCE, _PATIENT_RELAXATIONS = 4_000_000, 100
 def _size(state: Any) -> float:
     """The sum of a state's numbers and lengths. Only finitely many are of any one size."""
     if isinstance(state, int | Real):
-        return float(min(abs(state), 1e300))  # type: ignore[type-var,arg-type]
+        size: Any = abs(state)
+        return float(min(size, _LARGEST_SIZE))
     if isinstance(state, str | bytes):
         return len(state)
     if isinstance(state, Collection):
@@ -54,8 +57,8 @@ def series_sums(
     table: JumpTable, measures: Sequence[Measure], numbers: Numbers, stays: Floats
 ) -> Floats:
     """The time, and the integrals over it of the state's `log_size` and of each measure."""
-    series = [table.values(what, numbers) for what in (log_size, *measures)]
-    return np.array([stays.sum(), *((stays * values).sum() for values in series)])  # type: ignore[arg-type]
+    series = [table.values(log_size, numbers), *(table.values(each, numbers) for each in measures)]
+    return np.array([stays.sum(), *((stays * values).sum() for values in series)])
 
 
 @dataclass(frozen=True)

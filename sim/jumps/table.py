@@ -75,7 +75,8 @@ class JumpTable:
         return number
 
     def _grow(self) -> None:
-        self.spans, self.rates, self.scales = map(_doubled, (self.spans, self.rates, self.scales))
+        self.spans = _doubled(self.spans)
+        self.rates, self.scales = _doubled(self.rates), _doubled(self.scales)
         self.weights, self.order = _doubled(self.weights), _doubled(self.order)
         self.flows = {label: _doubled(rates) for label, rates in self.flows.items()}
         self._values = {key: _doubled(values, math.nan) for key, values in self._values.items()}

@@ -122,7 +122,7 @@ class Paths:
         """
         self._enter(table)
         clocks, counts = np.zeros(len(self.numbers)), np.zeros(loops.CUT_SHORT + 1, np.int64)
-        limits = (float(until), *map(int, (most_jumps, most_work, *enough, _MOST_SEEN)))
+        limits = (float(until), most_jumps, most_work, *enough, _MOST_SEEN)
         while not loops.run_paths(
             *(table.spans, table.bounds, table.targets, table.scales, table.weights, table.order),
             *(self._uniforms, self._exponentials, self.numbers, clocks, counts, limits),
