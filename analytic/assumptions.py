@@ -104,6 +104,16 @@ def _one_service_law(model: Model) -> bool:
     return len(laws) == 1 or len({law.canonical() for law in laws}) == 1
 
 
+def _semi_markov_or(otherwise: str) -> Callable[[Model], str]:
+    """A finding in the words of `without` where that has one, so that a refusal gives it once."""
+
+    def finding(model: Model) -> str:
+        found = model.features & {features.SERVICE_STATES, features.SERVICE_KERNEL}
+        return features.described(min(found)) if found else otherwise
+
+    return finding
+
+
 def without_phases(model: Model) -> bool:
     """Whether every stream is a Poisson stream of batches as it is written."""
     return all(process and process.phases == 1 for process in model.streams)
@@ -139,7 +149,7 @@ SINGLE_ARRIVALS = Assumption(
 ONE_SERVICE_LAW = Assumption(
     "one service law for everybody",
     _one_service_law,
-    "it depends on the class, the phase transition or the service state",
+    _semi_markov_or("it depends on the class or the phase transition"),
 )
 POISSON_OR_ONE_LAW = Assumption(
     "Poisson arrivals or one service law for everybody",
@@ -156,7 +166,7 @@ PHASE_TYPE_SERVICE = service_law(
 SERVICE_BY_CLASS = Assumption(
     "service times that depend on the class alone",
     lambda m: not (m.service.states or m.service.by_transition),
-    "they depend on the phase transition or the service state",
+    _semi_markov_or("they depend on the phase transition"),
 )
 EXPONENTIAL_PATIENCE = Assumption(
     "exponential patience, if any",
