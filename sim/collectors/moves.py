@@ -107,7 +107,7 @@ def _after_moves(entries: Bits, exits: Bits, late: int, clock: float, moves: int
 
 
 @part
-def _cell(i: Any, j: Any, level: int, lane: int, ups: Any, downs: Any) -> Any:
+def _cell(i: Any, j: Any, level: int, lane: Any, ups: Any, downs: Any) -> Any:
     """The first of the two cells of the state after i entries and j exits."""
     if ups is None:
         return np.uint64(2 * (LANES * (level + np.int64(i - j)) + lane))
@@ -115,7 +115,7 @@ def _cell(i: Any, j: Any, level: int, lane: int, ups: Any, downs: Any) -> Any:
 
 
 @part
-def _move(at: Any, lane: int, walked: Any, ups: Any, downs: Any, found: Any) -> Any:
+def _move(at: Any, lane: Any, walked: Any, ups: Any, downs: Any, found: Any) -> Any:
     (i, j, since), (entries, exits, late, level, table) = at, walked
     enters, now = np.uint64(exits[j] + late > entries[i]), time_of(min(entries[i], exits[j]))
     table[_cell(i, j, level, lane, ups, downs) + enters] += complex(1.0, now - since)
