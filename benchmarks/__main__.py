@@ -19,7 +19,10 @@ GROUPS = {
         "one_answer.default_measures",
         "one_answer.command",
     ],
-    "chains": ["chain_jumps.jump_rows"],
+    "chains": [
+        *(f"chain_speed.{name}_rows" for name in ("exact", "heavy_load", "million")),
+        "chain_jumps.jump_rows",
+    ],
     "long-tables": ["long_tables.commands"],
     "stations": ["station_peers.erlang_rows", "station_peers.multiserver_rows"],
     "priorities": ["priority_peers.small_rows", "priority_peers.mean_rows"],

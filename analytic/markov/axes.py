@@ -53,9 +53,33 @@ class Axis:
                 return np.fromiter(map(reader, states), float) * self.sign
         return np.array([_as_float(self.level(state)) for state in states])
 
+    def height(self, state: Any) -> Any:
+        """What a climb along the axis raises."""
+        return self.level(state)
+
     def placed(self, state: Any, level: Any) -> Any:
         """The state at another level. Only tuples and dataclasses can be rebuilt."""
         return _replaced(state, self.path, level if self.sign > 0 else 0 - level)
+
+
+@dataclass(frozen=True)
+class Diagonal(Axis):
+    """The sum of several axes. It has no path, and a state cannot be placed on it."""
+
+    axes: tuple[Axis, ...] = ()
+
+    def level(self, state: Any) -> Any:
+        return sum([axis.level(state) for axis in self.axes])
+
+    def levels(self, states: Sequence[Any]) -> Floats:
+        return np.asarray(sum(axis.levels(states) for axis in self.axes))
+
+    def height(self, state: Any) -> Any:
+        """Concave in each level, so that a climb keeps them abreast."""
+        return sum([math.asinh(_as_float(axis.level(state))) for axis in self.axes])
+
+    def placed(self, state: Any, level: Any) -> Any:
+        raise TypeError("a sum does not decide its terms")
 
 
 def paths_in(states: Iterable[Any]) -> list[Path]:

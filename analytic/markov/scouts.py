@@ -1,7 +1,7 @@
 """Walks far beyond a truncation, in search of a reason to distrust it.
 
 Little flow into the frontier proves nothing if the chain lingers or drifts away further out. So a
-scout climbs each open axis by real transitions, and compares the pull on each state with that on
+scout climbs each open axis and their diagonal, and compares the pull on each state with that on
 the outer safe states, where the probability is known to fall. A state with no equal or worse among
 those is a suspect, and the solver must show that the chain comes back from it.
 
@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lindley.analytic.markov.axes import Axis, paths_in
+from lindley.analytic.markov.axes import Axis, Diagonal, paths_in
 from lindley.analytic.markov.levels.regime import Regime
 from lindley.analytic.markov.space import StateSpace
 from lindley.analytic.numerics.arrays import Array
@@ -27,6 +27,8 @@ from lindley.model.errors import InputError
 # The states that the scouts visit in all, the share of the explored states that is added to that,
 # and the least for one axis.
 STEPS, _SHARE, _LEAST_STEPS = 500, 0.02, 200
+# At load 0.9, the probability is below 1e-200 this far out.
+FAR_STEPS = 5000
 # A state with more transitions than this counts as several steps.
 _MOVES_IN_STEP = 16
 # A scout that gains no height in so many steps has met a bound.
@@ -73,27 +75,36 @@ class Scouts:
         self.states: list[Any] = []
         self.labels: set[str] = set()
         self.suspects: list[Any] = []
+        safe = safe.copy()
+        safe[centre] = True
         climbs = list(self._open_axes(safe, centre))
         self.axes = [axis for axis, _ in climbs]
         """Empty if the states hold no number that grows towards the frontier."""
+        if len(climbs) > 1:
+            diagonal = Diagonal((), axes=tuple(self.axes))
+            if outer := self._outer(diagonal.levels(space.states), safe, centre):
+                climbs.append((diagonal, outer))
         for axis, outer in climbs:
             budget = max((steps + _SHARE * len(space)) / len(climbs), _LEAST_STEPS)
             self._climb(axis, outer, budget)
 
     def _open_axes(self, safe: Array, centre: int) -> Iterator[tuple[Axis, list[Any]]]:
-        """Each axis that goes on past the safe states, with the outer half of those, top first."""
         states = self._space.states
-        safe = safe.copy()
-        safe[centre] = True
         for path in paths_in([states[centre], *states[-3:]]):
-            values = Axis(path).levels(states)
+            levels = Axis(path).levels(states)
             for sign in (1, -1):
-                levels = np.where(np.isnan(values), -math.inf, sign * values)
-                top = levels[safe].max()
-                if levels.max() > top > -math.inf:
-                    outer = np.flatnonzero(safe & (levels >= (top + levels[centre]) / 2))
-                    outer = outer[np.argsort(-levels[outer], kind="stable")[:_MOST_REFERENCES]]
-                    yield Axis(path, sign), [states[number] for number in outer]
+                if outer := self._outer(sign * levels, safe, centre):
+                    yield Axis(path, sign), outer
+
+    def _outer(self, levels: Array, safe: Array, centre: int) -> list[Any]:
+        """The outer half of the safe states, top first, if the levels go on past them."""
+        levels = np.where(np.isnan(levels), -math.inf, levels)
+        top = levels[safe].max()
+        if not levels.max() > top > -math.inf:
+            return []
+        outer = np.flatnonzero(safe & (levels >= (top + levels[centre]) / 2))
+        outer = outer[np.argsort(-levels[outer], kind="stable")[:_MOST_REFERENCES]]
+        return [self._space.states[number] for number in outer.tolist()]
 
     def _climb(self, axis: Axis, outer: list[Any], budget: float) -> None:
         references = _References(self._pull(axis, state, self._moves(state)) for state in outer)
@@ -124,7 +135,7 @@ class Scouts:
 
     def _upwards(self, axis: Axis, start: Any) -> Iterator[tuple[Any, list[Move]]]:
         """States with their transitions, always going on from the highest that is in sight."""
-        heap, seen = [(-axis.level(start), 0, start)], {start}
+        heap, seen = [(-axis.height(start), 0, start)], {start}
         highest, stalled = math.inf, 0
         while heap and stalled < _STALL:
             depth, _, state = heapq.heappop(heap)
@@ -135,8 +146,8 @@ class Scouts:
             for target, _, _ in moves:
                 if target not in seen:
                     seen.add(target)
-                    if (level := axis.level(target)) > -math.inf:
-                        heapq.heappush(heap, (-level, len(seen), target))
+                    if (height := axis.height(target)) > -math.inf:
+                        heapq.heappush(heap, (-height, len(seen), target))
 
     def _leap(self, axis: Axis, state: Any, references: "_References", doubted: bool) -> float:
         """The first level further up at which the chain may not fall, or else minus infinity."""
@@ -194,6 +205,11 @@ class Scouts:
             elif target != state:
                 across, count = across + rate, count + 1
         return Pull(up, down, across, count)
+
+
+def look_far(space: StateSpace) -> Scouts:
+    """A longer walk, to learn whether what has no probability so far is possible at all."""
+    return Scouts(space, space.graph().expanded, space.rows[0], FAR_STEPS)
 
 
 class _References:

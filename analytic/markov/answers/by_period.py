@@ -12,7 +12,7 @@ from lindley.analytic.markov.answers.state_measure import StateMeasure
 from lindley.analytic.markov.answers.values import ValueLaw
 from lindley.analytic.markov.passage import Passage
 from lindley.analytic.markov.periods import TOLERANCE, follow
-from lindley.analytic.markov.scouts import Scouts
+from lindley.analytic.markov.scouts import look_far
 from lindley.analytic.markov.space import StateSpace
 from lindley.model.schema.numbers import Floats
 
@@ -33,7 +33,7 @@ class ByPeriod:
         self._solutions = list(follow(periods, start))
         self._spaces = list(dict.fromkeys(space for space, _ in periods))
         self._modest = modest_effort(self.states)
-        self._scouts = cache(self._scout)
+        self._scouts = cache(look_far)
 
     @property
     def labels(self) -> set[str]:
@@ -112,10 +112,6 @@ class ByPeriod:
             )
 
         return StateMeasure(name, law_at, far_values)
-
-    @staticmethod
-    def _scout(space: StateSpace) -> Scouts:
-        return Scouts(space, space.graph().expanded, space.rows[0])
 
 
 def passage_time(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from lindley.analytic.markov.answers.state_measure import StateMeasure
 from lindley.analytic.markov.answers.values import LinearTail, ValueLaw
 from lindley.analytic.markov.levels.solution import LevelSolution
 from lindley.analytic.markov.limits import LimitError
+from lindley.analytic.markov.scouts import FAR_STEPS, look_far
 from lindley.analytic.markov.steady_state import TOLERANCE, SteadyState
 from lindley.analytic.markov.weights import Weights
 from lindley.model.schema.numbers import Floats
@@ -34,6 +36,11 @@ class LongRun:
     def truncated_mass(self) -> float:
         return (self._listed or self.steady.weights).truncated_mass
 
+    @cached_property
+    def _far(self) -> list[Any]:
+        levels = self.steady.levels
+        return levels.far_states(FAR_STEPS) if levels else look_far(self.steady.space).states
+
     def likeliest(self, most: int) -> tuple[list[Any], Floats]:
         """Up to so many states with their probabilities, the likeliest first."""
         weights = self.steady.weights
@@ -46,15 +53,13 @@ class LongRun:
         return [weights.states[number] for number in order.tolist()], weights.probabilities[order]
 
     def measure(self, name: str, function: StateFunction) -> StateMeasure:
-        levels, scouts = self.steady.levels, self.steady.probes.scouts
+        levels = self.steady.levels
         if levels and (law := self._linear(levels, function)):
             return StateMeasure(name, lambda *_: law, lambda: np.zeros(0))
 
-        def far_values() -> Floats:
-            far = levels.far_states() if levels else scouts.states if scouts else []
-            return function.where_defined(far)
-
-        return StateMeasure(name, self._law_at(function.of_first), far_values)
+        return StateMeasure(
+            name, self._law_at(function.of_first), lambda: function.where_defined(self._far)
+        )
 
     def flow(self, label: str) -> float:
         if self.steady.levels:

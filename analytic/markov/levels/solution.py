@@ -23,7 +23,7 @@ from lindley.model.chain_calls import real_number
 from lindley.model.errors import AccuracyWarning
 from lindley.model.schema.numbers import Floats
 
-_MOST_PIECES = 100
+_MOST_PIECES, _FAR_DOUBLINGS = 100, 12
 # Powers of R lose a digit for each tenfold of blocks. So does their sum, if it is made of them.
 _MOST_SPAN, _MOST_SUMMED_SPAN = 1e9, 1e7
 
@@ -93,10 +93,12 @@ class LevelSolution:
         left = float(self.tail.from_block(count).total.sum())
         return Weights(states, np.append(self.boundary[below], above[places]), left)
 
-    def far_states(self) -> list[Any]:
-        """Possible states in blocks that lie ever further apart."""
-        places = np.flatnonzero(self.tail.total).tolist()
-        return [self.blocks.state(self.blocks.size * 2**k + p) for k in range(20) for p in places]
+    def far_states(self, count: int) -> list[Any]:
+        """About so many possible states above the cut, and then some ever further apart."""
+        places, size = np.flatnonzero(self.tail.total).tolist(), self.blocks.size
+        near = count // size + 1
+        blocks = [*range(near), *(near * 2**k for k in range(_FAR_DOUBLINGS))]
+        return [self.blocks.state(size * block + place) for block in blocks for place in places]
 
     def linear_tail(self, function: Callable[[Any], Any]) -> tuple[int, Floats, Floats] | None:
         """The block from which a function is linear, its values there, and their rise a block."""

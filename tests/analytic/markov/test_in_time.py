@@ -128,7 +128,7 @@ def test_an_unstable_chain_has_periods():
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
-@given(st.integers(0, 2**32), st.booleans(), st.sampled_from([1, 7, 100_001]))
+@given(st.integers(0, 2**32), st.booleans(), st.sampled_from([1, 7, 5001]))
 def test_periods_of_random_chains(seed, discrete, length):
     rng, size = np.random.default_rng(seed), 5
     rates = rng.random((2, size, size)) * (rng.random((2, size, size)) < 0.5) / size

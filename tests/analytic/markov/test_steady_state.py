@@ -61,13 +61,14 @@ def test_measures_of_any_shape(hidden):
         "square": lambda n: n * n,
         "odd": lambda n: n % 2,
         "rare": lambda n: n >= 300,
+        "listed": lambda n: n in {901},
         "stock": lambda n: 3 - n,
         "tenth": lambda n: n / 10,
         "nothing": lambda n: 0,
     }
     solution = lindley.solve(birth_death(lambda n: 0.5, hidden=hidden, **measures))
     means = [solution[name].mean() for name in measures]
-    assert means == close([3, 1 / 3, 0.5**300, 2, 0.1, 0])
+    assert means == close([3, 1 / 3, 0.5**300, 0.5**902, 2, 0.1, 0])
     stock, tenth = solution["stock"], solution["tenth"]
     assert (stock.pmf(-2), stock.cdf(-60), stock.sf(1)) == close((0.5**6, 0.5**63, 0.75), 1e-6)
     assert stock.quantile(0.01) == -3
@@ -130,7 +131,7 @@ def test_no_number_without_a_steady_state(up, low_limits):
 
 def test_an_infinite_mean_is_refused():
     with pytest.raises(lindley.NoMethodError, match="may be infinite"):
-        lindley.solve(birth_death(lambda n: 0.5, wild=lambda n: 2.0**n))["wild"].mean()
+        lindley.solve(birth_death(lambda n: 0.5, wild=lambda n: 2.0**n), measures=["wild"])
 
 
 def test_slotted_aloha_only_seems_stable(low_limits):
@@ -138,6 +139,7 @@ def test_slotted_aloha_only_seems_stable(low_limits):
         none, one = (1 - retry) ** n, n * retry * (1 - retry) ** (n - 1)
         yield n - 1, (1 - new) * one
         yield n + 1, new * (1 - none)
+        yield n + 2, new**2 / 2
 
     with pytest.raises(lindley.NoMethodError):
         lindley.solve(Chain(0, transitions, time="discrete", measures={"n": int}))
@@ -255,6 +257,23 @@ def test_a_plane_with_a_far_capacity():
     assert solution.truncated_mass < 1e-10
 
 
+def test_a_peak_away_from_both_axes():
+    """The rates make the chain reversible, with these logarithms of its weights."""
+
+    def log_weight(a, b):
+        return -0.7 * (a + b) + 4.5 * np.clip(np.minimum(a, b) - 35, 0, 16)
+
+    def transitions(state):
+        a, b = state
+        for target in ((a + 1, b), (a, b + 1)):
+            yield target, math.exp(log_weight(*target) - log_weight(a, b))
+        yield from [((a - 1, b), a > 0), ((a, b - 1), b > 0)]
+
+    a, b = np.mgrid[:150, :150]
+    found = lindley.solve(Chain((0, 0), transitions, measures={"n": sum}))["n"].mean()
+    assert found == close(np.average(a + b, weights=np.exp(log_weight(a, b))))
+
+
 @pytest.mark.parametrize("time", ["continuous", "discrete"])
 @pytest.mark.parametrize(
     ("move", "words"),
@@ -298,4 +317,4 @@ def test_a_bad_transition_is_named(move, words, time):
 def test_other_bad_input_is_named(keys, words):
     usual = {"start": 0, "transitions": lambda n: [((n + 1) % 5, 1)], "measures": {"n": int}}
     with pytest.raises(lindley.InputError, match=words):
-        lindley.solve(Chain(**usual | keys))
+        lindley.solve(Chain(**usual | keys)).to_dict()
