@@ -12,6 +12,7 @@ import lindley
 from lindley.model import queue as model_queue
 from lindley.sim.engines import why_not_compiled
 from lindley.sim.engines.simpy import disciplines
+from lindley.sim.laws import tail_index
 
 ROOT = Path(__file__).parents[3]
 
@@ -23,6 +24,7 @@ def shortest_first(monkeypatch):
 
     monkeypatch.setitem(disciplines._NAMED, "sjf", shortest)
     monkeypatch.setattr(model_queue, "DISCIPLINES", (*model_queue.DISCIPLINES, "sjf"))
+    monkeypatch.setattr(tail_index, "SUPPORTED", tail_index.SUPPORTED | {"queue.discipline=sjf"})
     service, queue = {"time": exponential(1)}, {"discipline": "sjf"}
     return lindley.Model(arrivals=poisson(0.6), service=service, queue=queue)
 
