@@ -45,9 +45,10 @@ def test_the_new_discipline_waits_as_phipps_formula_says(shortest_first):
     assert_mean(run(shortest_first, 60_000).wait, integrate.quad(wait_of, 0, np.inf)[0])
 
 
-def test_no_engine_or_solver_takes_it_for_another(shortest_first):
+def test_no_engine_solver_or_identity_takes_it_for_another(shortest_first):
     assert why_not_compiled(shortest_first) == "sjf discipline"
     with pytest.raises(lindley.NoMethodError, match="discipline"):
         lindley.solve(shortest_first)["waiting"]
     result = lindley.validate(shortest_first, seed=1, customers=20_000, jobs=1)
-    assert (result.verdict, result.failures) == ("laws-only", [])
+    assert (result.verdict, list(result.checks)) == ("inconclusive", [])
+    assert "not checked (queue.discipline is sjf): Little's law" in str(result)
