@@ -36,6 +36,7 @@ _FAR = 10
 _IN_PLACE_OF: dict[str, tuple[str, float]] = {
     features.TRACE: ("arrivals from a stochastic process", math.inf),
     features.PROCESSES: ("an undisturbed server", math.inf),
+    **dict.fromkeys(features.ANY_SCHEDULE, ("that nothing changes with time", math.inf)),
     features.DISCRETE: ("continuous time", _FAR),
     features.SERVICE_STATES: ("independent service times", 1),
     features.SERVICE_KERNEL: ("a service time for each customer", 1),
@@ -49,6 +50,7 @@ _IN_PLACE_OF: dict[str, tuple[str, float]] = {
 }
 _FINDINGS: dict[str, str | Callable[[Model], str]] = {
     features.TRACE: "these replay a trace",
+    **dict.fromkeys(features.ANY_SCHEDULE, "there is a schedule"),
     features.SERVERS: lambda model: f"queue.servers is {model.queue.servers}",
 }
 

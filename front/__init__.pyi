@@ -42,6 +42,7 @@ from .model.laws import TruncatedNormal as TruncatedNormal
 from .model.laws import Uniform as Uniform
 from .model.laws import Weibull as Weibull
 from .model.queue import Queue as Queue
+from .model.schedule import Schedule as Schedule
 from .model.service import Service as Service
 from .results.fit_result import Fit as Fit
 from .results.saved import load_result as load_result

@@ -14,10 +14,10 @@ import numpy as np
 from lindley.model.chain_calls import Move, checked_moves, checked_value, real_number
 from lindley.model.errors import InputError, shown, suggest
 from lindley.model.measures import Measure, MeasureError, without_period
+from lindley.model.schema import limits
 
 FLOW, TIME_TO, END = "flow", "time_to", "end"
-# A year of quarter hours has 35,136 periods.
-MAX_PERIODS = 100_000
+MAX_PERIODS = limits.PERIODS.most
 # Probabilities that were written with ten digits still add up to 1.
 START_TOLERANCE = 1e-9
 _SCHEDULE_KEYS = ("period", "periods")

@@ -100,7 +100,33 @@ class Column(Spec):
     def __init__(self, *, column: str | int, scale: float = 1.0) -> None: ...
 
 
-class Empirical(Spec):
+class TableColumn(Spec):
+    """A list of numbers that is kept in a table, a row for each."""
+
+    file: File
+    column: ColumnName | None = None
+    scale: Positive = 1.0
+    decimal: DecimalMark | None = None
+    encoding: Text | None = None
+
+    def numbers(self) -> Floats:
+        """The column's values, which cannot be negative, times `scale`."""
+        from lindley.files.tables.layout import Wanted
+        from lindley.files.tables.opening import Dialect, read_table
+
+        dialect = Dialect(self.decimal, self.encoding)
+        with at("file"), reading_table(self.file) as source:
+            (cells,) = read_table(source, [Wanted.given(self.column)], dialect)
+            assert cells is not None
+            values = cells.durations() * self.scale
+            count_entries(len(values))
+        if self.scale == 1:
+            return values
+        whole = np.round(values)  # 30 × 0.1 is a whole number of slots.
+        return np.where(abs(values - whole) <= 4e-16 * whole, whole, values)
+
+
+class Empirical(TableColumn):
     """The values in a column, times `scale`, each row as likely. It is read into a `Pmf`.
 
     Parameters
@@ -123,12 +149,6 @@ class Empirical(Spec):
     2.0
     """
 
-    file: File
-    column: ColumnName | None = None
-    scale: Positive = 1.0
-    decimal: DecimalMark | None = None
-    encoding: Text | None = None
-
     @takes_keys
     def __init__(
         self,
@@ -142,17 +162,6 @@ class Empirical(Spec):
 
     def frequencies(self) -> tuple[Floats, Floats]:
         """The distinct values, and the share of each."""
-        from lindley.files.tables.layout import Wanted
-        from lindley.files.tables.opening import Dialect, read_table
-
-        dialect = Dialect(self.decimal, self.encoding)
-        with at("file"), reading_table(self.file) as source:
-            (cells,) = read_table(source, [Wanted.given(self.column)], dialect)
-            assert cells is not None
-            samples = cells.durations() * self.scale
-            count_entries(len(samples))
-        if self.scale != 1:  # 30 × 0.1 is a whole number of slots.
-            whole = np.round(samples)
-            samples = np.where(abs(samples - whole) <= 4e-16 * whole, whole, samples)
+        samples = self.numbers()
         values, counts = np.unique(samples, return_counts=True)
         return values, counts / len(samples)

@@ -8,13 +8,14 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import PlainValidator, ValidationInfo
 
-from lindley.files.places import at
+from lindley.files.places import at, notify
 from lindley.model.arrivals import Renewal, Stream, Trace, TraceRows, stream
 from lindley.model.checks import matching
 from lindley.model.checks.coarse_stamps import notice_coarse_stamps
 from lindley.model.checks.combinations import check_combinations
 from lindley.model.checks.kernel_load import work_per_slot
 from lindley.model.checks.roles import check_bulk, check_service_time, check_time
+from lindley.model.checks.schedules import check_own_rates, check_schedule, check_schedule_stable
 from lindley.model.columns import Column
 from lindley.model.errors import InputError, UnstableError, shown
 from lindley.model.features import Features, Trait, features_of, keys_set, traits_of
@@ -22,11 +23,13 @@ from lindley.model.laws import Law
 from lindley.model.laws.phase_type import constant_value
 from lindley.model.marked import ONE, Mark, MarkedProcess, Run, superpose
 from lindley.model.queue import Queue
+from lindley.model.schedule import Period, Schedule
 from lindley.model.schema import limits
-from lindley.model.schema.names import keyword, title
+from lindley.model.schema.names import folded, keyword, title
 from lindley.model.schema.phase_chain import stationary_phases
 from lindley.model.schema.spec import Spec, listed, table, take, takes_keys
 from lindley.model.service import Service
+from lindley.model.units import in_unit, unit_name
 
 Flow = tuple[float, tuple[Run, ...]]
 Time = Literal["continuous", "discrete"]
@@ -52,8 +55,22 @@ def _time(value: Any) -> str:
     return keyword(value, ("continuous", "discrete"))
 
 
+def _schedule(value: Any, info: ValidationInfo) -> Schedule:
+    """In a table of keys, the periods' lengths may be written as `30min`."""
+    if not isinstance(value, Mapping):
+        return Schedule.given(value)
+    keys, unit = table(value), info.data.get("unit", "")
+    for key in [key for key in keys if folded(key) == "period"]:
+        with at(key):
+            if isinstance(lengths := keys[key], list | tuple):
+                keys[key] = listed(lambda each: in_unit(each, unit), limits.PERIODS)(lengths)
+            else:
+                keys[key] = in_unit(lengths, unit)
+    return Schedule.given(keys)
+
+
 class Model(Spec):
-    """One queue: its arrivals, its service and its servers. Each run of it starts empty.
+    """One queue: its arrivals, its service and its servers, and how they change with time.
 
     Parameters
     ----------
@@ -63,8 +80,13 @@ class Model(Spec):
         The service times.
     queue : Queue or mapping, optional
         By default one server, first in first out, without a bound.
+    schedule : Schedule or mapping, optional
+        Periods with their own rates, servers and speeds. Without it, answers are of the long run.
     time : {"continuous", "discrete"}, optional
         In discrete time, matrices hold probabilities and times are whole numbers of slots.
+    unit : str, optional
+        The unit of time, such as "s" or "min". It labels the output, and lets a target have a
+        time such as ``20s``.
     name : str, optional
         A title for reports.
     format : int, optional
@@ -86,9 +108,11 @@ class Model(Spec):
     format: Literal[1] = 1
     name: Annotated[str, PlainValidator(title)] = ""
     time: Annotated[Time, PlainValidator(_time)] = "continuous"
+    unit: Annotated[str, PlainValidator(unit_name)] = ""
     arrivals: Annotated[tuple[Stream, ...], PlainValidator(_streams)]
     service: Annotated[Service, PlainValidator(Service.given)]
     queue: Annotated[Queue, PlainValidator(Queue.given)] = Queue()
+    schedule: Annotated[Schedule, PlainValidator(_schedule)] | None = None
 
     _pickled = ("trace",)
 
@@ -99,7 +123,9 @@ class Model(Spec):
         arrivals: "Stream | Mapping[str, Any] | Sequence[Stream | Mapping[str, Any]]",
         service: "Service | Mapping[str, Any]",
         queue: "Queue | Mapping[str, Any] | None" = None,
+        schedule: "Schedule | Mapping[str, Any] | None" = None,
         time: Time = "continuous",
+        unit: str = "",
         name: str = "",
         format: Literal[1] = 1,
     ) -> None: ...
@@ -133,9 +159,11 @@ class Model(Spec):
         Nothing else holds the load against a model, so a feature that gives it a finite horizon
         lets it be overloaded everywhere.
         """
-        if self.traits & (Trait.FINITE_HORIZON | Trait.BOUNDED) or self.load < 1 - _NEAR_ONE:
+        if self.schedule:
+            check_schedule_stable(self, self.schedule)
+        if self.traits & (Trait.FINITE_HORIZON | Trait.BOUNDED):
             return
-        if not (self.load <= 1 + _ROUNDINGS and self.deterministic):
+        if self.overloaded_at(self.load):
             error = UnstableError(
                 f"the load is {self.load:.6g}, so the queue is unstable and grows without bound; "
                 "lower the load below 1, or set queue.capacity or queue.patience"
@@ -143,20 +171,30 @@ class Model(Spec):
             error.load = self.load
             raise error
 
+    def overloaded_at(self, load: float) -> bool:
+        """Whether a queue without a bound would grow for ever at this load."""
+        return not (load < 1 - _NEAR_ONE or (load <= 1 + _ROUNDINGS and self.deterministic))
+
     def _check_parts(self) -> None:
+        check_own_rates(self)
+        if self.schedule and self.schedule.servers is not None and self.queue.servers > 1:
+            notify(f"schedule.servers takes the place of queue.servers = {self.queue.servers}")
+            self._repair("queue", self.queue._with(servers=1))
         check_combinations(dict(keys_set(self)), self.arrivals, self.service, self.queue)
         self._check_laws()
         self._repair("arrivals", matching.named_by_service(self.arrivals, self.service))
         self._check_names()
-        if not self.load < math.inf or not self.arrival_rate >= limits.SMALLEST:
+        if not self._offered < math.inf or not self.arrival_rate >= limits.SMALLEST:
             raise InputError("the rates are too far apart to compute with; change the unit of time")
         self._check_stamps()
+        if self.schedule:
+            check_schedule(self, self.schedule)
 
     def _check_stamps(self) -> None:
         log, rows = self.arrivals[0], self.trace
         if isinstance(log, Trace) and rows and log.spread is None and not self.discrete:
             with at("arrivals"):
-                mean_service = self.load * self.queue.servers / self.arrival_rate
+                mean_service = self._offered / self.arrival_rate
                 scale = log.scale or 1
                 stamps = rows.times if rows.ends is None else rows.ends * scale
                 notice_coarse_stamps(stamps, scale, mean_service)
@@ -322,7 +360,7 @@ class Model(Spec):
 
     @cached_property
     def arrival_rate(self) -> float:
-        """Customers per unit of time, lost ones included."""
+        """Customers per unit of time, lost ones included, before any schedule speeds them."""
         return sum(rate * run.size.mean() for rate, runs in self.flows for run in runs)
 
     @cached_property
@@ -333,9 +371,55 @@ class Model(Spec):
 
     @cached_property
     def load(self) -> float:
-        """Arrival rate × mean service time ÷ (servers × mean bulk)."""
-        bulk = self.service.bulk.mean() if self.service.bulk else 1
-        return self._work_rate() / (self.queue.servers * bulk)
+        """Arrival rate × mean service time ÷ (servers × mean bulk).
+
+        With a schedule, the work of all periods over what the servers can do in them.
+        """
+        if not self.schedule:
+            return self._offered / self.queue.servers
+        return self.load_in(*self.periods)
+
+    def load_in(self, *periods: Period) -> float:
+        """The load of these periods together; infinite if work comes and none can be done."""
+        work = sum(self._offered * self._time_of_streams(each) for each in periods)
+        most = sum(each.servers * each.speed * each.length for each in periods)
+        return work / most if most else math.inf if work else 0.0
+
+    def _time_of_streams(self, period: Period) -> float:
+        if not self.trace:
+            return self.clock_in(period) * period.length
+        first, last = np.searchsorted(self.trace.times, (period.start, period.end))
+        if self.trace.service is None:
+            return float(last - first) / self.arrival_rate
+        return float(self.trace.service[first:last].sum()) / (self._offered or 1)
+
+    def clock_in(self, period: Period) -> float:
+        """The factor by which every stream's clock is sped in a period."""
+        return 1.0 if period.rate is None else period.rate / self.arrival_rate
+
+    @cached_property
+    def periods(self) -> tuple[Period, ...]:
+        """The schedule's periods; none if the question is about the long run."""
+        if not (schedule := self.schedule):
+            return ()
+        if (count := schedule.count) is None:
+            assert self.trace is not None
+            assert isinstance(schedule.period, float)
+            count = math.floor(float(self.trace.times[-1]) / schedule.period * (1 + _ROUNDINGS)) + 1
+            with at("schedule.period"):
+                limits.PERIODS.check(count)
+        return schedule.laid_out(count, self.queue.servers)
+
+    @cached_property
+    def last_change(self) -> int:
+        """The period from whose start `clearing_time` counts: the last to bring other values."""
+        values = [each.values for each in self.periods]
+        return max((i for i in range(1, len(values)) if values[i] != values[i - 1]), default=0)
+
+    @cached_property
+    def _offered(self) -> float:
+        """The servers that the streams, as they are written, would keep busy."""
+        return self._work_rate() / (self.service.bulk.mean() if self.service.bulk else 1)
 
     def _work_rate(self) -> float:
         service = self.service

@@ -64,6 +64,18 @@ PRIORITY = "queue.discipline=priority"
 PREEMPTIVE = "queue.discipline=preemptive"
 SHARING = "queue.discipline=ps"
 OWN_DISCIPLINE = "queue.discipline=function"
+SCHEDULE = "schedule"
+SCHEDULED_RATE = "schedule.rate"
+SCHEDULED_VOLUME = "schedule.volume"
+SCHEDULED_SERVERS = "schedule.servers"
+SCHEDULED_SPEED = "schedule.speed"
+BACKLOG = "schedule.start"
+STEADY_START = "schedule.start=steady"
+PERIODIC_START = "schedule.start=periodic"
+INTERRUPTING = "schedule.shift_end=interrupt"
+ANY_SCHEDULE: Features = frozenset(
+    (SCHEDULE, SCHEDULED_RATE, SCHEDULED_VOLUME, SCHEDULED_SERVERS, SCHEDULED_SPEED)
+) | {BACKLOG, STEADY_START, PERIODIC_START, INTERRUPTING}
 
 # What each feature turns over: it takes away traits of the plain queue, and gives the others.
 _CHANGES: dict[str, Trait] = {
@@ -88,11 +100,17 @@ _CHANGES: dict[str, Trait] = {
     PREEMPTIVE: Trait.KEEPS_ORDER | Trait.UNINTERRUPTED,
     SHARING: Trait.KEEPS_ORDER | Trait.UNINTERRUPTED,
     OWN_DISCIPLINE: Trait.KEEPS_ORDER,
+    SCHEDULE: Trait.FINITE_HORIZON,
+    **dict.fromkeys((SCHEDULED_RATE, SCHEDULED_VOLUME), _NOTHING),
+    SCHEDULED_SERVERS: Trait.ONE_SERVER,
+    SCHEDULED_SPEED: Trait.UNINTERRUPTED,
+    **dict.fromkeys((BACKLOG, STEADY_START, PERIODIC_START), _NOTHING),
+    INTERRUPTING: Trait.UNINTERRUPTED,
 }
 
 # Keys that only label the model, or give the numbers of another feature.
 _PARAMETERS = {
-    "": {"format", "name"},
+    "": {"format", "name", "unit"},
     "arrivals.": {
         *("class_", "rate", "p", "Q", "rates", "D0", "D1", "D", "interarrival"),
         *("file", "timestamp", "class_column", "scale", "stamped", "duration", "spread"),
@@ -100,6 +118,7 @@ _PARAMETERS = {
     },
     "service.": {"time", "switch"},
     "queue.": {"priority"},
+    "schedule.": {"period", "periods"},
 }
 
 
@@ -121,6 +140,8 @@ def keys_set(table: Spec, place: str = "") -> Iterator[tuple[str, Any]]:
         if value is None or name in _PARAMETERS[place]:
             continue
         if f"{key}." in _PARAMETERS:
+            if field.default is None:  # A table that may be absent is a feature itself.
+                yield key, value
             for part in value if isinstance(value, tuple) else (value,):
                 yield from keys_set(part, f"{key}.")
         elif not has_default(field, value):

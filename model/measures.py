@@ -1,6 +1,7 @@
 """Measure names, and which measures a model has. `docs/measures.md` gives their meanings."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from lindley.model import features
@@ -8,14 +9,18 @@ from lindley.model.arrivals import UNNAMED
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, suggest
 from lindley.model.features import Trait
+from lindley.model.schedule import Period
 from lindley.model.schema.names import folded, text
 
 EPOCHS = ("arrival", "batch_arrival", "departure")
 TIMES = frozenset(("workload", "waiting", "sojourn", "batch_waiting", "batch_sojourn")) | frozenset(
-    ("age", "idle_age", "busy_period")
+    ("age", "idle_age", "busy_period", "clearing_time")
 )
 FRACTIONS = frozenset(("loss", "abandonment"))
 SERVICE_LEVEL = "service_level"
+CLEARING_TIME, END = "clearing_time", "end"
+OF_CUSTOMERS = frozenset(("waiting", "sojourn", SERVICE_LEVEL, *FRACTIONS))
+"""In a period, these are of the customers who arrive in it."""
 JOINT = frozenset(("joint_in_system", "joint_in_queue"))
 DEFAULT_POSITIONS = 3
 MAX_POSITIONS = 64
@@ -25,7 +30,7 @@ _WORK_IS_KNOWN = features.ARRIVAL_PROCESSES | {
     *(features.SERVICE_STATES, features.SERVICE_KERNEL, features.BULK, features.MIN_BULK),
     *(features.LINGER, features.SERVERS, features.CAPACITY, features.PATIENCE, features.VACATION),
     *(features.LIFO, features.RANDOM_ORDER, features.PRIORITY, features.PREEMPTIVE),
-    *(features.SHARING, features.OWN_DISCIPLINE),
+    *(features.SHARING, features.OWN_DISCIPLINE, *features.ANY_SCHEDULE),
 }
 """Of these `measures_of` knows whether they leave a workload and an age. Others leave neither."""
 
@@ -131,6 +136,8 @@ def measures_of(model: Model, *, optional: bool = False) -> list[Measure]:
             add(base, named)
     if Trait.SERVES_ALL not in traits or optional:
         add(SERVICE_LEVEL, named)
+    if model.schedule:
+        return _of_schedule(model, found, optional)
     for base in ("batch_waiting", "batch_sojourn"):
         add(base, model.batches)
     found += [Measure(base, epoch) for base in ("in_system", "in_queue") for epoch in EPOCHS]
@@ -149,8 +156,42 @@ def measures_of(model: Model, *, optional: bool = False) -> list[Measure]:
     return found
 
 
+def _of_schedule(model: Model, common: list[Measure], optional: bool) -> list[Measure]:
+    """The measures of the whole schedule, from those that it shares with the long run."""
+    anybody = any(can_arrive(model, period) for period in model.periods)
+    found = [m for m in common if anybody or m.base not in OF_CUSTOMERS]
+    found = [m for m in found if not (m.base == "workload" and m.group)]
+    states = [m for m in found if m.base in ("workload", "in_system", "in_queue") and not m.group]
+    return found + [Measure(m.base, END) for m in states] + [Measure(CLEARING_TIME)] * optional
+
+
+def can_arrive(model: Model, period: Period) -> bool:
+    """False for a period with rate 0, or with no row of the trace."""
+    if not model.trace:
+        return period.rate != 0
+    first, last = model.trace.times.searchsorted((period.start, period.end))
+    return bool(last > first)
+
+
+def measures_in(model: Model, index: int, whole: Iterable[Measure]) -> list[Measure]:
+    """Those of these measures of the whole schedule that a period has too."""
+    absent = {CLEARING_TIME, *(() if can_arrive(model, model.periods[index]) else OF_CUSTOMERS)}
+    return [measure for measure in whole if measure.base not in absent]
+
+
 def find_measure(model: Model, name: str) -> Measure:
     """The model's measure of that name, or an error that suggests one."""
+    whole, period = without_period(text(name))
+    if period is not None:
+        measure = find_measure(model, whole)
+        if period >= len(model.periods):
+            has = f"the periods are 0 to {len(model.periods) - 1}"
+            raise MeasureError(has if model.periods else "this model has no schedule", name)
+        if not measures_in(model, period, [measure]):
+            is_whole = measure.base == CLEARING_TIME
+            why = "is of the whole schedule" if is_whole else "nobody can arrive in that period"
+            raise MeasureError(why, name)
+        return replace(measure, period=period)
     known = {str(measure): measure for measure in measures_of(model, optional=True)}
     base, bracket, group = text(name).partition("[")
     spelt = folded(base) + bracket + re.sub(r"\s*([+=])\s*", r"\1", group)

@@ -1,9 +1,12 @@
 """A model with some of its keys, or its load, changed."""
 
 import copy
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from lindley.files.places import at, logs_read_once
 from lindley.model.arrivals import Trace
@@ -17,7 +20,8 @@ Table = dict[str, Any]
 
 # Each of these keys gives way to the other.
 _EITHER = {"mean": "rate", "rate": "mean"}
-_MADE_IF_ABSENT = ("queue", "service", "classes")
+_EITHER_IN_SCHEDULE = {"schedule.rate": "volume", "schedule.volume": "rate"}
+_MADE_IF_ABSENT = ("queue", "service", "classes", "schedule")
 
 
 def varied(model: Model, key: str, value: Any) -> Model:
@@ -53,6 +57,16 @@ def _with_keys(given: Model | Table, keys: Mapping[str, Any]) -> Table:
 
 
 def _at_load(model: Model, load: Any) -> Model:
+    if model.schedule and not 0 < model.load < math.inf:
+        raise InputError(
+            "cannot be varied in a schedule that has no arrivals or no servers", "load"
+        )
+    if model.schedule and (key := model.schedule.rate_key):
+        with at("load"):
+            values = np.multiply(getattr(model.schedule, key), positive(load) / model.load)
+        return Model.at_any_load(_with_keys(model, {f"schedule.{key}": values}))
+    if model.schedule and model.trace:
+        raise InputError("cannot be varied in a trace with a schedule; vary arrivals.scale", "load")
     if not model.load or (model.trace and not model.trace.times[-1]):
         raise InputError("cannot be varied in a trace that has no work or takes no time", "load")
     streams, log = [each.as_written for each in model.arrivals], model.arrivals[0]
@@ -84,6 +98,8 @@ def _put(here: Any, steps: list[str], value: Any, key: str) -> Any:
     else:
         if isinstance(here, dict) and "dist" in map(folded, here) and folded(step) in _EITHER:
             here.pop(_place(here, _EITHER[folded(step)], key), None)
+        if isinstance(here, dict) and (other := _EITHER_IN_SCHEDULE.get(folded(key))):
+            here.pop(_place(here, other, key), None)
         here[place] = value
     return here
 

@@ -84,7 +84,7 @@ class Poisson(Batched):
     Parameters
     ----------
     rate : float
-        Batches per unit of time.
+        Batches per unit of time. A lone stream may leave it to the model's `Schedule`.
     batch_size : law, optional
         How many customers come together, in whole numbers from 0. By default one.
     class_ : str or int, optional
@@ -98,13 +98,22 @@ class Poisson(Batched):
     """
 
     kind = "poisson"
-    rate: Positive
+    rate: Positive = 1.0
     batch_size: AnyLaw | None = None
 
     @takes_keys
     def __init__(
-        self, *, rate: float, batch_size: "LawLike | None" = None, class_: str | int = UNNAMED
+        self, *, rate: float = ..., batch_size: "LawLike | None" = None, class_: str | int = UNNAMED
     ) -> None: ...
+
+    @property
+    def has_rate(self) -> bool:
+        """Whether `rate` was given. If not it is 1, and a schedule speeds the stream."""
+        return "rate" in self.as_written.model_fields_set
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = super().to_dict()
+        return keys | {"rate": self.as_written.rate} if self.has_rate else keys
 
     def checked(self, discrete: bool) -> Self:
         if discrete:

@@ -12,6 +12,8 @@ from lindley.model.service import Service
 _CONTINUOUS, _COLUMN, _KERNEL = "time=continuous", "service.time.column", has.SERVICE_KERNEL
 
 _WHOLE = "a kernel serves each arriving batch as a whole, one after another"
+_OWN_TIMES = "a log has its own times (arrivals.scale speeds it)"
+_FROM_EMPTY = "a log is replayed once, from an empty system"
 _CLASHES = (
     (has.SHARING, has.DISCRETE, "shared service does not end on whole slots"),
     (has.SHARING, has.BULK, "everybody present is in service already"),
@@ -28,6 +30,11 @@ _CLASHES = (
     (_KERNEL, has.PRIORITY, _WHOLE),
     (_KERNEL, has.PREEMPTIVE, _WHOLE),
     (_KERNEL, has.TRACE, "a trace has rows, not kinds of batch (switch and states work with one)"),
+    (has.SCHEDULED_RATE, has.TRACE, _OWN_TIMES),
+    (has.SCHEDULED_VOLUME, has.TRACE, _OWN_TIMES),
+    (has.BACKLOG, has.TRACE, _FROM_EMPTY),
+    (has.STEADY_START, has.TRACE, _FROM_EMPTY),
+    (has.PERIODIC_START, has.TRACE, _FROM_EMPTY),
 )
 
 

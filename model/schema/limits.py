@@ -12,4 +12,6 @@ CLASSES = Limit(1_000, "classes", "merge the rare ones")
 STREAMS = Limit(1_000, "streams", "merge those of one class")
 SERVERS = Limit(1_000_000, "servers", "give fewer; beyond the busiest moment they change nothing")
 CAPACITY = Limit(10_000_000, "places", "leave capacity out for a queue without bound")
+# A year of quarter hours has 35,136 periods.
+PERIODS = Limit(100_000, "periods", "use longer periods, or split the schedule")
 NAME = Limit(200, "characters in a name", "shorten it")

@@ -28,7 +28,8 @@ _HOMES = {
     **dict.fromkeys(("servers", "capacity", "discipline", "priority"), "under [queue]"),
     **dict.fromkeys(("patience", "vacation"), "under [queue]"),
     **dict.fromkeys(("bulk", "min_bulk", "linger", "switch", "states"), "under [service]"),
-    **dict.fromkeys(("time", "name", "format"), "at the top, above the first [table]"),
+    **dict.fromkeys(("time", "name", "unit", "format"), "at the top, above the first [table]"),
+    **dict.fromkeys(("period", "periods", "volume", "speed", "shift_end"), "under [schedule]"),
     "kind": "under [arrivals]",
     "dist": "in a law, as in time = { dist = ... }",
 }
