@@ -91,7 +91,7 @@ class Absorption:
 
     def _after(self, steps: Array) -> Floats:
         last = len(self._seen) - 1
-        found = self._seen[np.minimum(steps, last).astype(int)]
+        found: Floats = self._seen[np.minimum(steps, last).astype(int)]
         if self._log_stay is not None:
             found[steps > last] = self._decayed((steps[steps > last] - last) * self._log_stay)
         return found

@@ -50,7 +50,7 @@ class Axis:
     def levels(self, states: Sequence[Any]) -> Floats:
         if reader := len if self.path == (LENGTH,) else self._reader:
             with suppress(TypeError, ValueError, LookupError, OverflowError):
-                return np.fromiter(map(reader, states), float) * self.sign
+                return np.asarray(np.fromiter(map(reader, states), float) * self.sign)
         return np.array([_as_float(self.level(state)) for state in states])
 
     def height(self, state: Any) -> Any:

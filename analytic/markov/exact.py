@@ -19,6 +19,8 @@ from lindley.model.errors import AccuracyWarning, InputError, NoMethodError, Uns
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 
+_EARLY_STATES = 500
+
 
 class ExactChain:
     """A `period` is an index from 0. `method` and its like describe the answers given so far."""
@@ -39,12 +41,21 @@ class ExactChain:
 
     def default_measures(self) -> list[Measure]:
         """Those of the whole. Without a steady state, the flows cannot be listed."""
+        chain = self.chain
+        if chain.time_to and not (chain.measures or chain.periods or self._has_early_labels()):
+            return chain.measure_names()
         try:
             return self.chain.measure_names(self.labels)
         except (NoMethodError, UnstableError):
             if not self.chain.time_to:
                 raise
             return self.chain.measure_names()
+
+    def _has_early_labels(self) -> bool:
+        """A chain that asks only for passage times should not wait for a steady state."""
+        space = self._periods()[0][0]
+        space.expand_around(space.add(self.chain.start_probabilities), _EARLY_STATES)
+        return bool(space.labels)
 
     def period_measures(self) -> list[Measure]:
         return self.chain.measure_names(self.labels, in_period=True) if self.chain.periods else []
@@ -198,7 +209,7 @@ class ExactChain:
         return StateFunction(function, f"measures.{measure.base}")
 
 
-def _key(value: Any) -> Hashable:
+def _key(value: Any) -> object:
     return (type(value), value) if isinstance(value, int | float | str) else id(value)
 
 

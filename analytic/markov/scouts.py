@@ -40,7 +40,8 @@ _SPACING, _AROUND = 2.0, 16
 _LEAP, _LONGEST_LEAP, _LONGEST_BLIND_LEAP = 1.4, 1_000_000, 20_000
 _AROUND_LEAP = 4
 _MOST_REFERENCES = 2000
-_ROUNDING = 1e-12
+# Rates that differ by no more than this share are the same, but for the user's rounding.
+_ROUNDING = 1e-8
 # Python's whole numbers may be too large for a float.
 _HUGE = 1e100
 
@@ -59,7 +60,7 @@ class Pull(NamedTuple):
         no_more_up = self.up <= other.up * (1 + _ROUNDING)
         if self.down > self.up and self.moves_across <= other.moves_across:
             # This state falls by itself, so it does no harm by keeping the chain longer.
-            if no_more_up and self.across <= other.across:
+            if no_more_up and self.across <= other.across * (1 + _ROUNDING):
                 return True
             if self.down > other.down and self.up * other.down <= other.up * self.down:
                 return True

@@ -87,7 +87,7 @@ class SteadyState:
             gain = visits.max() / visits[self._anchor]
             if gain > _BETTER_ANCHOR and self._move_anchor(visits) and gain > _POOR_ANCHOR:
                 return
-            allowed = shares @ excursion.escape_rate / error * tolerance
+            allowed = float(shares @ excursion.escape_rate) / error * tolerance
             del excursion  # Its factors are large.
             grow(self.space, graph, visits, graph.inflow(shares), allowed)
         elif self._start_leads_home(excursion) and self.probes.cleared(

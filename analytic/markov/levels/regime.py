@@ -84,10 +84,8 @@ class Regime:
 
     def loads(self) -> dict[int, float]:
         """By the first phase of each closed class: its mean rise over its mean fall."""
-        sources, targets, rises, rates = (
-            np.array([jump[k] for jump in self.jumps or ()], dtype=kind)
-            for k, kind in enumerate((int, int, float, float))
-        )
+        table = np.array([jump[:4] for jump in self.jumps or ()], dtype=float).reshape(-1, 4)
+        (sources, targets), (rises, rates) = table.T[:2].astype(int), table.T[2:]
         size, moved = len(self.phases), sources != targets
         graph = Graph(sources[moved], targets[moved], rates[moved], np.ones(size, bool))
         up, down = (np.bincount(sources, rates * np.maximum(s * rises, 0), size) for s in (1, -1))

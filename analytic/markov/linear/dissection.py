@@ -15,6 +15,8 @@ _LEAF = 12
 _HUB = 10
 _PLACED = -1
 
+Place = np.int64
+
 
 def dissect(indptr: Array, indices: Array) -> tuple[Array, Array]:
     """For a symmetric pattern, the states in order, and a mask of where each block opens."""
@@ -38,7 +40,7 @@ def _search(
     root: int,
     mark: int,
     queue: Array,
-    first: int,
+    first: Place,
     level_ends: Array,
 ) -> int:
     """Queue from `first` the root's part, and give it a new mark. Returns the number of levels."""
@@ -58,7 +60,7 @@ def _search(
 
 
 @part
-def _best_level(level_ends: Array, levels: int, low: int, high: int) -> int:
+def _best_level(level_ends: Array, levels: int, low: Place, high: Place) -> int:
     """The inner level that is smallest for the sizes of the halves that it leaves."""
     best, least = 1, np.inf
     for level in range(1, levels - 1):

@@ -108,6 +108,13 @@ def test_a_chain_that_runs_away(monkeypatch):
         time_to(lambda n: n == 0, 3, walk, up=1, down=1)
 
 
+def test_a_passage_time_alone_does_not_wait_for_a_steady_state():
+    calls = []
+    chain = Chain(1, lambda n: calls.append(n) or [(n + 1, n)], time_to={"t": lambda n: n >= 3})
+    assert lindley.solve(chain).to_dict()["measures"]["time_to[t]"]["mean"] == close(1.5)
+    assert len(calls) < 1000
+
+
 def test_a_passage_follows_the_schedule():
     schedule = {"period": [1, 2, 1], "up": [0.5, 0, 2]}
     found = time_to(lambda n: n >= 1, 0, walk, schedule=schedule, down=0)
