@@ -21,7 +21,7 @@ from lindley.sim.experiments.relaxation import PILOTS, Pilot, relaxation_from_pi
 from lindley.sim.experiments.seeds import SeedUse, seed_for
 from lindley.sim.jumps.excursions import Excursions, UsualStates, slow_excursions
 from lindley.sim.jumps.loops import DISCOVERY
-from lindley.sim.jumps.table import MOST_STATES, JumpTable, Numbers
+from lindley.sim.jumps.table import JumpTable, Numbers
 from lindley.sim.jumps.walks import Walk, generator
 
 _LARGEST_SIZE = 1e300
@@ -90,6 +90,7 @@ class Pilots:
         self._means: list[list[Floats]] = [[] for _ in self._walks]
         self._stays = [np.zeros(0) for _ in self._walks]
         """Each walk's time in each state, in its latest stretch."""
+        self._first_states = table.states
         self._jumps, self._latest, self._first_size = 0, (0, 0), math.nan
 
     def findings(self) -> PilotFindings:
@@ -104,13 +105,10 @@ class Pilots:
         except _TooManyStatesError:
             found = False
         jumps, rows = self._latest
-        cost = 1 + DISCOVERY * (self._rows() - rows) / (self._jumps - jumps)
+        cost = 1 + DISCOVERY * (self._table.rows_made - rows) / (self._jumps - jumps)
         if not found:
             return PilotFindings(max(relaxation, self._jumps / PILOTS / 32), cost, self._trouble())
         return self._with_excursions(relaxation, cost)
-
-    def _rows(self) -> int:
-        return int(np.count_nonzero(self._table.spans[:, 0]))
 
     def _pilot(self, index: int, series: int) -> Pilot:
         kept, stretches = self._means[index], count()
@@ -125,15 +123,17 @@ class Pilots:
     def _run(self, index: int, batches: int, width: int) -> Floats:
         table, sums = self._table, np.zeros((batches, 2 + len(self._measures)))
         if not index:
-            self._latest = self._jumps, self._rows()
-        # An infinite chain may also name many states that it never visits.
-        most_states = min(4 * self._budget / DISCOVERY, MOST_STATES) / 2
+            self._latest = self._jumps, self._table.rows_made
+        # New states may be the way of a large chain, but beside a growing state they are a drift.
+        kept = self._means[index]
+        growing = len(kept) > 1 and kept[-1][:, 0].mean() - kept[-2][:, 0].mean() > _GROWING
+        most_rows = self._budget / DISCOVERY * (1 / 2 if growing else 2)
         total = np.zeros(0)
         for batch in sums:
             self._jumps += width
             for numbers, stays in self._walks[index].take(width):
                 batch += series_sums(table, self._measures, numbers, stays)
-                if len(table.states) > most_states:
+                if table.rows_made > most_rows:
                     raise _TooManyStatesError
                 if len(total) < len(table.rates):
                     total = np.pad(total, (0, len(table.rates) - len(total)))
@@ -163,6 +163,8 @@ class Pilots:
 
     def _with_excursions(self, relaxation: float, cost: float) -> PilotFindings:
         table = self._table
+        if table.states is not self._first_states:  # It has forgotten them, and so their numbers.
+            return PilotFindings(relaxation, cost)
         stays = np.array([np.pad(each, (0, len(table.rates) - len(each))) for each in self._stays])
         numbers = np.flatnonzero(np.count_nonzero(stays, axis=0) >= PILOTS / 2).astype(np.uint32)
         shares = stays[:, numbers].sum(axis=0)

@@ -43,6 +43,8 @@ class JumpTable:
         ends: Callable[[Hashable], bool] | None = None,
     ) -> None:
         self.chain, self._parameters, self._ends = chain, parameters, ends
+        self.rows_made = 0
+        """Those that have been forgotten too."""
         self.forget()
 
     def forget(self) -> None:
@@ -84,6 +86,7 @@ class JumpTable:
     def expand(self, number: int) -> None:
         """Ask the user's function for a state's row."""
         state = self.states[number]
+        self.rows_made += 1
         ended = self._ends is not None and self._ends(state)
         targets, rates = [], []
         for following, rate, label in () if ended else self.chain.moves(state, self._parameters):

@@ -227,6 +227,16 @@ def test_forgetting_states_changes_no_path(monkeypatch):
         assert forgotten[name].mean() == pytest.approx(remembered[name].mean(), rel=1e-12)
 
 
+def test_a_chain_that_never_meets_a_state_twice_has_intervals(monkeypatch):
+    def shifts(bits):
+        yield from (((2 * bits + bit) % 2**60, 1) for bit in (0, 1))
+
+    monkeypatch.setattr("lindley.sim.jumps.walks.MOST_STATES", 5000)
+    monkeypatch.setattr("lindley.sim.jumps.pilots._FIRST_LENGTH", 1024)
+    chain = lindley.Chain(2**59, shifts, measures={"odd": lambda n: n % 2})
+    assert holds(run(chain, 10_000)["odd"], 0.5)
+
+
 def test_an_interrupted_run_resumes_with_the_same_result(folder, monkeypatch):
     honest, calls = LongReplication.__call__, []
 
