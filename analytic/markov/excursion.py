@@ -11,8 +11,9 @@ import numpy as np
 
 from lindley.analytic.markov.graph import Graph
 from lindley.analytic.markov.limits import LimitError
-from lindley.analytic.markov.linear.choice import MAX_JUMPS, LinearSolver, solver_for
+from lindley.analytic.markov.linear.choice import MAX_JUMPS, solver_for
 from lindley.analytic.markov.linear.plain import PlainElimination
+from lindley.analytic.markov.linear.solver import LinearSolver
 from lindley.analytic.numerics.arrays import Array
 from lindley.model.schema.numbers import Floats
 

@@ -26,6 +26,8 @@ _LEVEL_ACCURACY = 1e-4
 _TABLE_TAIL = 4e-13
 # The deepest step of a search for a probability that is still 0, as a factor.
 _BLIND_STEP = 1e-30
+# Stands for an infinite point, and can still be divided by a small rise.
+_HUGE = 1e250
 
 LawAt = Callable[[float, bool], ValueLaw]
 """The law with at most so much truncated. If not `needed`, it gives up after a modest effort."""
@@ -106,7 +108,7 @@ class StateMeasure(ExactDistribution):
     def _probability(self, x: ArrayLike, rows: list[int]) -> Any:
         """The sum of some of P(X < x), P(X = x) and P(X > x)."""
         points = np.asarray(x, dtype=float)
-        flat = np.nan_to_num(points.ravel())
+        flat = np.clip(np.nan_to_num(points.ravel()), -_HUGE, _HUGE)
 
         def tolerance() -> float:
             found = self._law.split(flat)[rows].sum(axis=0)

@@ -1,15 +1,11 @@
-"""Which method solves a chain's linear systems.
-
-A system is given by the moves between states and the rate at which each state leaves them all.
-With N the matrix of mean times in each state before leaving, a solver gives N b and a N.
-"""
+"""Which method solves a chain's linear systems."""
 
 from contextlib import suppress
-from typing import Protocol
 
 from lindley.analytic.markov import limits
 from lindley.analytic.markov.graph import Graph
 from lindley.analytic.markov.linear.plain import PlainElimination
+from lindley.analytic.markov.linear.solver import LinearSolver
 from lindley.analytic.markov.linear.superlu import SuperLU
 from lindley.model.schema.numbers import Floats
 
@@ -21,16 +17,6 @@ MAX_JUMPS = 1e275
 _SMALL_STATES, _SMALL_OPERATIONS = 4000, 50_000
 # Past this many operations for each transition, iteration is usually quicker than elimination.
 _ITERATION_PAYS = 4e5
-
-
-class LinearSolver(Protocol):
-    method: str
-
-    def expected(self, reward: Floats) -> Floats:
-        """From each state, the mean total of a reward that accrues at these rates."""
-
-    def occupation(self, start: Floats) -> Floats:
-        """The mean time in each state, from a start with these weights."""
 
 
 def solver_for(graph: Graph, leave: Floats) -> LinearSolver:

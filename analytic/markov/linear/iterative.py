@@ -6,18 +6,16 @@ accepted only when every state's equation balances to nearly all its digits.
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, bicgstab
 
 from lindley.analytic.markov.graph import Graph
+from lindley.analytic.markov.linear.solver import LinearSolver
 from lindley.analytic.numerics.arrays import Array
 from lindley.model.compiling import compiled_sum
 from lindley.model.schema.numbers import Floats
-
-if TYPE_CHECKING:
-    from lindley.analytic.markov.linear.choice import LinearSolver
 
 # An answer's relative error is about its equations' imbalance times the jumps before leaving.
 _ACCURACY = 1e-9
@@ -31,9 +29,7 @@ _TINY = 1e-280
 class Iteration:
     """`otherwise` gives the solver that takes over if the iteration fails."""
 
-    def __init__(
-        self, graph: Graph, leave: Floats, otherwise: "Callable[[], LinearSolver]"
-    ) -> None:
+    def __init__(self, graph: Graph, leave: Floats, otherwise: Callable[[], LinearSolver]) -> None:
         self.method = "BiCGSTAB with Gauss-Seidel sweeps"
         self._forward, self._backward = graph.moves, graph.moves.T.tocsr()
         self._total, self._otherwise = graph.total + leave, otherwise
@@ -53,7 +49,7 @@ class Iteration:
         found = None if self._successor else self._solve(self._backward, start)
         return self._give_up().occupation(start) if found is None else found
 
-    def _give_up(self) -> "LinearSolver":
+    def _give_up(self) -> LinearSolver:
         self._successor = self._successor or self._otherwise()
         self.method = self._successor.method
         return self._successor
