@@ -24,7 +24,7 @@ _SCHEDULE_KEYS = ("period", "periods")
 
 
 @dataclass(frozen=True)
-class Period:
+class ChainPeriod:
     """A stretch of time in which a chain's parameters stand still."""
 
     start: float
@@ -84,7 +84,7 @@ class Chain:
     name: str = ""
     start_probabilities: Mapping[Hashable, float] = field(init=False)
     """The states that are possible at time 0."""
-    periods: tuple[Period, ...] = field(init=False)
+    periods: tuple[ChainPeriod, ...] = field(init=False)
     """The schedule's periods; none if the question is about the long run."""
 
     def __post_init__(self) -> None:
@@ -203,7 +203,7 @@ class Chain:
         title = f" {self.name!r}" if self.name else ""
         return f"<chain{title} in {self.time} time from {shown(self.start)}{values}>"
 
-    def _periods(self) -> tuple[Period, ...]:
+    def _periods(self) -> tuple[ChainPeriod, ...]:
         if self.schedule is None:
             return ()
         if "period" not in self.schedule:
@@ -215,7 +215,7 @@ class Chain:
             values = given | {key: each[index] for key, each in lists.items()}
             length = self._length(values.pop("period"))
             end = start + length if "period" in lists else (index + 1) * length
-            periods.append(Period(start, end, length, {**self.parameters, **values}))
+            periods.append(ChainPeriod(start, end, length, {**self.parameters, **values}))
             start = end
         return tuple(periods)
 
