@@ -153,7 +153,7 @@ class Estimate(Distribution):
         with np.errstate(divide="ignore", invalid="ignore"):
             odds = np.sqrt(q / (1 - q))
             low, high = mean - spread / odds - self._run.blur, mean + spread * odds + self._run.blur
-        return np.fmin(np.fmax(found, low), high)
+        return np.asarray(np.fmin(np.fmax(found, low), high))
 
     def isf(self, p: ArrayLike) -> Any:
         """The least x with P(X > x) <= p in the run. It warns if the run is too short for p."""

@@ -116,11 +116,11 @@ class Evidence:
         band = self.replications.probability(sums, weight, alpha, cluster, strict=strict)
         if not self.exact:
             # Control variates can leave no spread at all, but not rule out what was never seen.
-            floor = -math.log(alpha) * one_more * band.common
+            floor = np.where(band.common, -math.log(alpha) * one_more, 0.0)
             band = self.missed_share(
                 measure, weight, band.allowing(floor, floor, strict=False), alpha
             )
-        cut_period = self.end_effect * band.common
+        cut_period = np.where(band.common, self.end_effect, 0.0)
         band = band.allowing(cut_period, cut_period, strict=True)
         share = self.spared(measure, weight, alpha)
         band = band.allowing(share * band.value, share * (1 - band.value), strict=strict)
