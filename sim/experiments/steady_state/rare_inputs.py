@@ -129,10 +129,8 @@ class RareInputs:
         """
         events = [(each.rate, self._share(each, measure, weight)) for each in self._outsized]
         # An event takes from the other side as much as it adds to this one.
-        below, above = (
-            self._shortfall(events, band.error, alpha, side)
-            for side in (band.value, 1 - band.value)
-        )
+        below = self._shortfall(events, band.error, band.value - band.low, alpha, band.value)
+        above = self._shortfall(events, band.error, band.high - band.value, alpha, 1 - band.value)
         return band.allowing(below, above, strict=False)
 
     def missed_moments(
@@ -140,12 +138,12 @@ class RareInputs:
     ) -> Band:
         """Widen moments for the few overlaps of outsized inputs that may be behind them."""
         held = [] if self._model.trace else overlaps(self._model)
-        above = np.zeros(len(orders))
+        above = band.high - band.value
         for k, order in enumerate(orders.astype(int).tolist()):
             events = [(each.rate, self._effect(each, measure, order, weight)) for each in held]
             events += self._meetings(measure, order, weight, float(band.value[k]))
-            above[k] = self._shortfall(events, band.error[[k]], alpha, np.ones(1))[0]
-        return band.allowing(0 * above, above, strict=False)
+            above[k] = self._shortfall(events, band.error[[k]], above[[k]], alpha, np.ones(1))[0]
+        return band.allowing(0 * orders, above, strict=False)
 
     def _meetings(
         self, measure: Measure, order: int, weight: float, moment: float
@@ -168,23 +166,28 @@ class RareInputs:
             yield np.minimum(each.rate, weight / one) * disturbed, met * added / weight
 
     def _shortfall(
-        self, events: list[tuple[Floats, Floats]], error: Floats, alpha: float, scale: Floats
+        self,
+        events: list[tuple[Floats, Floats]],
+        error: Floats,
+        reach: Floats,
+        alpha: float,
+        scale: Floats,
     ) -> Floats:
-        """How far estimates with these standard errors can be short of events of any one size.
+        """How far intervals of this `reach` must go, to allow for missing events of any one size.
 
-        `events` has rates and effects. An error shows that at most k = (error / effect)² were
-        seen. Their expected number may be higher by z √(k + 1) + (z² + 2) / 3, which is close to
-        the exact Poisson limit; but no more can be missing than the model expects in all.
+        `events` has rates and effects. A standard error shows that at most k = (error / effect)²
+        were seen. Their expected number may be higher by z √(k + 1) + (z² + 2) / 3, which is close
+        to the exact Poisson limit; but no more can be missing than the model expects in all.
         """
         if not any(len(rate) for rate, _ in events):
-            return np.zeros(len(error))
+            return reach
         rates, effects = (np.concatenate(part) for part in zip(*events, strict=True))
         falling = np.argsort(-effects)
-        expected = self._customers * np.cumsum(rates[falling])
+        all_missing = np.outer(scale, np.cumsum((rates * effects)[falling]))
         one = np.outer(scale, effects[falling] / self._customers)
         z = -special.ndtri(alpha / 2)
         poisson = z * np.hypot(error[:, None], one) + (z * z + 2) / 3 * one
-        return np.asarray(np.minimum(poisson, expected * one).max(axis=1))
+        return np.asarray(np.minimum(poisson, reach[:, None] + all_missing).max(axis=1))
 
     @cached_property
     def squares(self) -> float:
