@@ -18,6 +18,8 @@ from lindley.sim.collectors.histogram import CLOCK_BLUR
 from lindley.sim.estimators.intervals import Band, Replications
 
 EXACT = "no interval: the replay is exact"
+_FAR_CELL = 1e-3
+"""At usual levels, a likelier event's interval covers without an allowance for missed events."""
 _STRETCHES, _PER_POWER = 50, 8
 """A mean takes so many relaxation times. Each further power rests on fewer excursions."""
 
@@ -117,9 +119,11 @@ class Evidence:
         if not self.exact:
             # Control variates can leave no spread at all, but not rule out what was never seen.
             floor = np.where(band.common, -math.log(alpha) * one_more, 0.0)
-            band = self.missed_share(
-                measure, weight, band.allowing(floor, floor, strict=False), alpha
-            )
+            band = band.allowing(floor, floor, strict=False)
+            wide = self.missed_share(measure, weight, band, alpha)
+            far = strict | (np.minimum(band.value, 1 - band.value) < _FAR_CELL)
+            low, high = np.where(far, wide.low, band.low), np.where(far, wide.high, band.high)
+            band = replace(band, low=low, high=high)
         cut_period = np.where(band.common, self.end_effect, 0.0)
         band = band.allowing(cut_period, cut_period, strict=True)
         share = self.spared(measure, weight, alpha)
