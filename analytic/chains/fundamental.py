@@ -15,13 +15,15 @@ from lindley.analytic.chains.cyclic_reduction import cyclic_reduction
 from lindley.analytic.chains.gth import gth
 from lindley.analytic.chains.newton import correction, horner, newton
 from lindley.analytic.chains.results import Fundamental
-from lindley.analytic.numerics.precision import RESIDUAL_LIMIT
+from lindley.analytic.numerics.precision import EPSILON, RESIDUAL_LIMIT
 from lindley.model.errors import AccuracyWarning, InputError
 from lindley.model.schema.numbers import Floats
 from lindley.model.schema.phase_chain import closed_classes
 
 _UNIT_RADIUS = 1 + 1e-10
 """A spectral radius that is 1 but for rounding."""
+_NO_DRIFT = 1 + 4 * EPSILON
+"""A ratio of rises to falls that is 1 but for rounding."""
 _RARE = 1e-4
 """A chain with a change of phase less likely than this has its G refined."""
 
@@ -118,8 +120,13 @@ def solve_r(A: Floats) -> Fundamental:
 
 def _of_three_blocks(A: Floats, *, dual: bool) -> Fundamental | None:
     """A QBD's G, or if `dual` the transpose of its R."""
+    if len(A) != 3:
+        return None
+    down, local, up = A[::-1] if dual else A
+    phases = _phase_vector(A)
+    recurrent = phases is not None and (phases @ up).sum() <= (phases @ down).sum() * _NO_DRIFT
     with np.errstate(all="ignore"):
-        if len(A) != 3 or not (reduced := cyclic_reduction(*(A[::-1] if dual else A))):
+        if not (reduced := cyclic_reduction(down, local, up, recurrent=recurrent)):
             return None
         times, _, steps = reduced
         if dual:

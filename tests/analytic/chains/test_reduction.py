@@ -32,3 +32,21 @@ def test_a_birth_and_death_chain_at_any_load(load):
 def test_one_phase_that_drifts_down_and_one_that_drifts_up():
     G = g_matrix([np.diag([0.6, 0.2]), 0.2 * np.eye(2), np.diag([0.2, 0.6])]).matrix
     assert pytest.approx(np.diag([1, 1 / 3])) == G
+
+
+@pytest.mark.parametrize("load", [0.9, 0.999999, 1])
+@pytest.mark.parametrize("switch", [1, 1e-9])
+def test_the_steps_do_not_grow_with_the_load(load, switch):
+    """MMPP/M/1, against logarithmic reduction (Latouche and Ramaswami) in 80 digits."""
+    rates, moves = load * np.array([0.5, 1.5]), switch * np.array([[0, 1], [1, 0]])
+    found = g_matrix([np.eye(2), moves - np.diag(1 + switch + rates), np.diag(rates)])
+    with mp.workdps(80):
+        stay = (mp.diag([1 + mp.mpf(switch) + rate for rate in rates]) - mp.matrix(moves)) ** -1
+        G = down = stay
+        path = up = stay * mp.diag(rates.tolist())
+        for _ in range(100):
+            stay = (mp.eye(2) - down * up - up * down) ** -1
+            down, up = stay * down**2, stay * up**2
+            G, path = G + path * down, path * up
+    assert found.matrix == pytest.approx(np.array(G.tolist(), float), rel=1e-12, abs=0)
+    assert switch < 1 or found.iterations <= 7
