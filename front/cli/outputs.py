@@ -3,7 +3,7 @@
 import io
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
@@ -69,10 +69,12 @@ class Outputs:
             figure = result._figure(plotted, Figure)
             figure.savefig(image, format=Path(self.plot).suffix[1:].lower(), dpi=150)
             write_atomically(self.plot, image.getvalue())
-        # A file that is sent to standard output has it to itself.
         if self.as_json and not (self.output and descriptor_of(self.output) == _STDOUT):
             sys.stdout.write(as_json(result.to_dict()))
-        elif _STDOUT not in map(descriptor_of, self._names):
-            show(result._table(everything=self.everything))
+        elif not self.as_json:
+            # A file that is sent to standard output has it to itself.
+            taken = _STDOUT in map(descriptor_of, self._names)
+            with redirect_stdout(sys.stderr if taken else sys.stdout):
+                show(result._table(everything=self.everything))
         for name in (*self._names, *matrices):
             say(f"Wrote {name}")

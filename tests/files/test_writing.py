@@ -26,7 +26,9 @@ def test_standard_output_is_appended_to_and_holds_only_the_json(folder):
     log.write_text('{"earlier": 1}\n')
     solve = [sys.executable, "-m", "lindley", "solve", "mm1", "--measure", "waiting"]
     with log.open("a") as file:
-        subprocess.run([*solve, "--output", "/dev/stdout"], stdout=file, check=True)
+        command = [*solve, "--output", "/dev/stdout"]
+        said = subprocess.run(command, stdout=file, stderr=subprocess.PIPE, check=True).stderr
+    assert b"waiting" in said
     earlier, solved = map(json.loads, log.read_text().splitlines())
     assert (earlier, solved["measures"]["waiting"]["mean"]) == ({"earlier": 1}, pytest.approx(4))
 
