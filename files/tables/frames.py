@@ -26,6 +26,8 @@ def as_frame(table: Any) -> Any:
     """A DataFrame, from one, a Series, or a table of Arrow or Polars. None for anything else."""
     if hasattr(table, "iloc"):
         return table.to_frame() if table.ndim == 1 else table
+    if hasattr(table, "read_next_batch"):  # A stream of Arrow's, as DuckDB gives.
+        table = table.read_all()
     if not hasattr(table, "to_pandas"):
         return None
     if not type(table).__module__.startswith("pyarrow") or not hasattr(table, "schema"):
@@ -46,7 +48,7 @@ def native(series: Any) -> Any:
     values = series.array.__arrow_array__()
     try:
         plain = values.to_pandas()
-    except (ValueError, OverflowError, NotImplementedError):
+    except (ValueError, OverflowError, NotImplementedError, KeyError):  # The last is a zone's.
         import pandas as pd
 
         plain = pd.Series(f"<{values.type} out of range>", range(len(values)))

@@ -113,7 +113,8 @@ def _model_to_fit(given: ModelLike | ArrayLike) -> tuple[Model, list[str]]:
     """The model, and how a command line would name it."""
     if isinstance(given, ModelArgument) and (table := service_column_table(given.name, given.log)):
         return _at_half_load(law(table)), given.words()
-    if isinstance(given, list | tuple) or getattr(given, "ndim", 0) == 1:
+    is_column = hasattr(given, "__array__") and len(getattr(given, "shape", (0,))) == 1
+    if is_column or isinstance(given, list | tuple):
         with at("service.time"):
             values, counts = np.unique(vector(np.asarray(given)), return_counts=True)
             return _at_half_load(Pmf(values=values, p=counts / counts.sum())), ["model.json"]

@@ -136,6 +136,8 @@ def _array(value: Any, side: limits.Limit) -> Floats:
         value = read_array(value)
     elif isinstance(value, str):
         value = parse_rows(value)
+    elif hasattr(value, "__array__") and not hasattr(value, "shape"):  # A column of Arrow's.
+        value = np.asarray(value)
     if hasattr(value, "shape"):
         side.check(max(value.shape, default=1))
         limits.ENTRIES.check(math.prod(value.shape))

@@ -118,3 +118,13 @@ def test_records(holding, kind):
     step = 86400 if kind in DATES else 1
     departures = lindley.read_records(source)["departure"]
     assert departures.tolist() == [step * each for each in SECONDS[1:]]
+
+
+def test_streams_bare_columns_and_an_unknown_zone():
+    unknown = pa.array(SECONDS, pa.timestamp("s", "Mars/Olympus"))
+    table = pa.table({"t": INSTANTS, "work": WORK, "other": unknown})
+    with pytest.warns(lindley.Notice, match="stamps are taken from 't'"):
+        assert lindley.load(table.to_reader(), service="work").trace.times.tolist() == SECONDS
+    assert lindley.Pmf(values=table["work"], p=pa.array([0.25] * 4)).mean() == 1.75
+    with pytest.warns(lindley.Notice, match="only service times"):
+        assert lindley.fit(table["work"], phases=1).model.service.time.mean() == pytest.approx(1.75)
