@@ -9,12 +9,14 @@ import logging
 import os
 import queue
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
+from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
 from joblib.externals.loky import ProcessPoolExecutor
@@ -36,13 +38,26 @@ def helpers(count: int) -> Any:
     """A pool of our own: loky's reusable one belongs to the user's `joblib.Parallel`."""
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     pool = ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, initializer=_prepare, env=one_thread)
-    pool.submit(os.getpid)
+    _start(pool)
     return pool
+
+
+def _start(pool: Any) -> None:
+    """A helper inherits the blocked signal, so Ctrl-C cannot reach it before `_prepare` has run."""
+    if sys.platform == "win32":
+        pool.submit(os.getpid)
+        return
+    resource_tracker.ensure_running()  # Its own start would unblock the signal.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        pool.submit(os.getpid)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def is_broken(pool: Any) -> bool:
     try:
-        pool.submit(os.getpid)
+        _start(pool)
     except RuntimeError:
         return True
     return False

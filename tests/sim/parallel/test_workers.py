@@ -4,6 +4,7 @@ import json
 import os
 import re
 import signal
+import threading
 import time
 import warnings
 from functools import partial
@@ -12,6 +13,7 @@ import pytest
 
 import lindley
 from lindley.sim.experiments.steady_state.replication import Replication
+from lindley.sim.parallel import local_cores
 from lindley.sim.parallel.workers import Workers
 
 psutil = pytest.importorskip("psutil", reason="the cluster extra brings psutil")
@@ -167,3 +169,14 @@ def test_a_command_keeps_its_work_in_the_cache_until_it_ends_well(command, folde
     resumed = command(line, *re.search(r"--seed \d+", stopped.stderr)[0].split())
     assert "Resumed from 9 finished pieces" in resumed.stderr
     assert (len(calls), list(folder.glob("cache/lindley/*"))) == (33, [])
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows blocks no signals")
+def test_ctrl_c_does_not_reach_a_helper_that_is_starting():
+    others, pool = threading.enumerate(), local_cores.helpers(1)
+    try:
+        (helper,) = pool._processes
+        os.kill(helper, signal.SIGINT)
+        assert pool.submit(os.getpid).result(60) == helper
+    finally:
+        local_cores.end(pool, others)
