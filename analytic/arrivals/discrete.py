@@ -158,6 +158,6 @@ def _marked(model: Model, stream: Stream, tables: Pmfs) -> MarkedProcess:
             f"and the limit is {limits.PHASES.most:,}"
         )
     interarrival = laws.Pmf(values=np.flatnonzero(table), p=table[table > 0])
-    process = stream.model_copy(update={"interarrival": interarrival}).marked(discrete=True)
+    process = stream._with(interarrival=interarrival).marked(discrete=True)
     assert process
     return model.service.attach(process)

@@ -73,6 +73,9 @@ class Pmfs:
     def _lumped(self, law: laws.Law, table: Floats) -> Floats:
         """What lies beyond the table becomes one value, placed so that the mean stays."""
         beyond = max(1 - math.fsum(table), 0.0)
+        if beyond < 1 - WHOLE_MASS:
+            # A tail with a finite mean holds less than the table's last half. More is rounding.
+            beyond = min(beyond, float(table[len(table) // 2 :].sum()))
         self.truncated_mass = max(self.truncated_mass, beyond)
         warnings.warn(
             f"a law's tail beyond {len(table):,} (probability {beyond:.1e}) was moved to its mean; "

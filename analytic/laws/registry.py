@@ -169,6 +169,14 @@ def _sampler(law: laws.Sampler) -> Form:
     raise NoMethodError("the formulas need a law's transform, but a sampler only draws")
 
 
+@FORMS.register(laws.GeometricSum)
+def _geometric_sum(law: laws.GeometricSum) -> Form:
+    raise NoMethodError(
+        "where a batch may be empty, the formulas need an interarrival law of phase type or a "
+        "short table"
+    )
+
+
 def _from_density(law: laws.Law, density: Density, name: str) -> Transform:
     def checked(order: int) -> float:
         value, error = density.moment(order)

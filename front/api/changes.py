@@ -69,7 +69,7 @@ def _at_load(model: Model, load: Any) -> Model:
         raise InputError("cannot be varied in a trace with a schedule; vary arrivals.scale", "load")
     if not model.load or (model.trace and not model.trace.times[-1]):
         raise InputError("cannot be varied in a trace that has no work or takes no time", "load")
-    streams, log = [each.as_written for each in model.arrivals], model.arrivals[0]
+    streams, log = list(model.arrivals), model.arrivals[0]
     if isinstance(log, Trace) and log.stamped == "end" and not log.duration:
         # The logged durations place the arrivals, so they shrink with the stamps; the work stays.
         streams = [log._with(duration=model.service.time)]

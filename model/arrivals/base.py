@@ -1,7 +1,7 @@
 """What every kind of arrival stream must say about itself."""
 
 from abc import abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -35,11 +35,6 @@ class Stream(Spec):
     @abstractmethod
     def faster(self, factor: float, discrete: bool) -> "Stream":
         """The stream with `factor` times the arrivals: its whole clock runs faster, phases too."""
-
-    @property
-    def as_written(self) -> Self:
-        """The stream with the keys that the user gave, where `checked` has put it another way."""
-        return self
 
     def checked(self, discrete: bool) -> Self:
         """The stream with its rounding repaired, if it is valid in this kind of time."""
@@ -112,6 +107,8 @@ class Batched(OneClass):
 
     def checked(self, discrete: bool) -> Self:
         """The same stream without empty batches. It is still compared and saved as written."""
+        if "_written" in self.__dict__:  # It comes from another model, perhaps in the other time.
+            return self.as_written.checked(discrete)
         if not self.batch_size:
             return self
         with at("batch_size"):
@@ -125,8 +122,12 @@ class Batched(OneClass):
 
     @property
     def as_written(self) -> Self:
+        """The stream with the keys that the user gave, where `checked` has thinned it."""
         written = self.__dict__.get("_written")
         return written._with(class_=self.class_) if written else self
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        return Stream.model_copy(self.as_written if update else self, update=update, deep=deep)
 
     def to_dict(self) -> dict[str, Any]:
         return Stream.to_dict(self.as_written)

@@ -129,7 +129,7 @@ class Poisson(Batched):
         return self._process(-D1, D1, discrete, self.batch_size)
 
     def faster(self, factor: float, discrete: bool) -> Stream:
-        return self.model_copy(update={"rate": self.rate * factor})
+        return self.model_copy(update={"rate": self.as_written.rate * factor})
 
     def _thinned(self, share: float, discrete: bool) -> dict[str, Any]:
         return {"rate": self.rate * share}
@@ -177,7 +177,7 @@ class Bernoulli(Batched):
         return self._process(1 - D1, D1, discrete, self.batch_size)
 
     def faster(self, factor: float, discrete: bool) -> Stream:
-        if (p := self.p * factor) > 1 + 1e-12:
+        if (p := self.as_written.p * factor) > 1 + 1e-12:
             raise TooFastError(TOO_FAST)
         return self.model_copy(update={"p": min(p, 1.0)})
 

@@ -50,7 +50,7 @@ class Renewal(Batched):
 
     def checked(self, discrete: bool) -> Self:
         with at("interarrival"):
-            check_interarrival(self.interarrival, discrete)
+            check_interarrival(self.as_written.interarrival, discrete)
         return super().checked(discrete)
 
     def _thinned(self, share: float, discrete: bool) -> dict[str, Any]:
@@ -64,7 +64,7 @@ class Renewal(Batched):
         return self._process(form.T[np.ix_(kept, kept)], restart, discrete, self.batch_size)
 
     def faster(self, factor: float, discrete: bool) -> Stream:
-        law = self.interarrival
+        law = self.as_written.interarrival
         if not discrete:
             return self.model_copy(update={"interarrival": law.scaled(1 / factor)})
         if (mean := law.mean() / factor) < 1:

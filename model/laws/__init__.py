@@ -11,5 +11,6 @@ from lindley.model.laws.continuous import (
 )
 from lindley.model.laws.external import Sampler, ScipyLaw
 from lindley.model.laws.finite import Deterministic, Pmf
+from lindley.model.laws.geometric_sum import GeometricSum
 from lindley.model.laws.markovian import Erlang, Exponential, Geometric, Hyperexponential, PhaseType
 from lindley.model.laws.reading import AnyLaw, LawLike, Mixture, law

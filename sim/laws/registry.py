@@ -13,6 +13,7 @@ from lindley.sim.laws import samplers, twists
 from lindley.sim.laws.chains import PhaseChain
 from lindley.sim.laws.drawn import SamplerEntry
 from lindley.sim.laws.entries import InvertedLaw, SimulatedLaw, log_moment_of
+from lindley.sim.laws.geometric_sums import GeometricSumEntry
 from lindley.sim.laws.interleaved import InterleavedSampler
 from lindley.sim.laws.samplers import Draw
 from lindley.sim.laws.scipy_laws import ScipyEntry
@@ -75,6 +76,8 @@ def samplers_in(law: laws.Law) -> list[SamplerEntry]:
     """The parts of the law that are a user's `Sampler`, of which only draws are known."""
     if isinstance(law, laws.Mixture):
         return [found for part in law.laws for found in samplers_in(part)]
+    if isinstance(law, laws.GeometricSum):
+        return samplers_in(law.term)
     return [entry] if isinstance(entry := entry_of(law), SamplerEntry) else []
 
 
@@ -464,3 +467,4 @@ class _MixtureEntry(SimulatedLaw[laws.Mixture]):
 
 ENTRIES.register(laws.ScipyLaw)(ScipyEntry)
 ENTRIES.register(laws.Sampler)(SamplerEntry)
+ENTRIES.register(laws.GeometricSum)(lambda law: GeometricSumEntry(law, entry_of(law.term)))

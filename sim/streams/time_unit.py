@@ -104,6 +104,8 @@ def _atoms(law: laws.Law | None) -> Groups:
             values = law.values[law.p > 0]
         case _ if law.integer:
             values = np.ones(1)
+        case laws.GeometricSum():
+            return _atoms(law.term)
         case laws.Sampler() | laws.ScipyLaw():
             # Others' code does not say where its atoms are, but they show as repeated draws.
             drawn = sampler(law, Seeds(np.random.SeedSequence(0)))(_TRIAL_DRAWS)

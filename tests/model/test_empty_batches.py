@@ -30,6 +30,7 @@ def slots(size, gap=1, service=1, time="discrete"):
         (stats.geom(0.6, loc=-1), stats.geom(0.6, loc=-1)),
         (stats.nbinom(0.5, 0.5), stats.nbinom(0.5, 0.5)),
         (stats.zipf(6, loc=-1), stats.zipf(6, loc=-1)),
+        (stats.zipf(9, loc=-1), stats.zipf(9, loc=-1)),
         (
             {"dist": "mixture", "p": [0.5, 0.3, 0.2], "laws": [0, COIN, 3]},
             stats.rv_discrete(values=([0, 2, 3], [0.725, 0.075, 0.2])),
@@ -69,6 +70,8 @@ def test_poisson_and_bernoulli_streams_are_thinned():
             0.4176,
         ),
         ("continuous", {"dist": "erlang", "k": 2, "mean": 2}, 2, 2),
+        ("continuous", {"dist": "uniform", "low": 1, "high": 4}, 2.5, 0.75),
+        ("discrete", stats.poisson(2, loc=1), 3, 2),
     ],
 )
 def test_the_gap_between_batches_is_a_geometric_sum(time, gap, mean, variance):
@@ -96,14 +99,37 @@ def test_it_is_saved_and_changed_as_written():
         ({"size": 0}, "arrivals.batch_size", "always zero"),
         ({"size": 1, "gap": COIN}, "arrivals.interarrival", "in one slot are a batch"),
         ({"size": COIN, "service": COIN}, "service.time", "continuous"),
-        (
-            {"size": COIN, "gap": stats.lognorm(1), "time": "continuous"},
-            "arrivals.batch_size",
-            "replay it as a trace",
-        ),
     ],
 )
 def test_advice_keeps_the_model(keys, place, advice):
     with pytest.raises(InputError, match=advice) as caught:
         slots(**keys)
     assert caught.value.place == place
+
+
+def test_any_interarrival_law_is_simulated():
+    """GI/M/1 by its root, with the transform h / (2 - h) of the gaps between customers."""
+    half = {"dist": "pmf", "values": [0, 1], "p": [0.5, 0.5]}
+    model = slots(half, {"dist": "gamma", "shape": 2.5, "scale": 0.4}, EXPONENTIAL, "continuous")
+    root = 0.0
+    for _ in range(200):
+        h = (1 + 0.4 * (1 - root)) ** -2.5
+        root = h / (2 - h)
+    run = lindley.simulate(model, measures=["waiting"], customers=200_000, seed=1, jobs=1)
+    low, high = run["waiting"].ci(level=0.999)
+    assert low < root / (1 - root) < high < 1.1 * low
+    with pytest.raises(lindley.NoMethodError, match="may be empty"):
+        lindley.solve(model)["waiting"].mean()
+
+
+def test_a_rare_batch_on_a_fine_clock():
+    model = slots(stats.poisson(1e-6), 0.001, 100, "continuous")
+    gaps = np.diff(lindley.records(model, customers=2000, seed=1, engine="simpy")["arrival"])
+    assert (model.load, gaps.mean()) == pytest.approx((0.1, 1000), rel=0.1)
+
+
+def test_a_models_stream_is_reused_as_written():
+    (stream,) = slots(POISSON).arrivals
+    assert Model(arrivals=stream, service={"time": 1}).load == pytest.approx(0.8)
+    slower = stream.model_copy(update={"interarrival": 2})
+    assert Model(time="discrete", arrivals=slower, service={"time": 1}).load == pytest.approx(0.4)

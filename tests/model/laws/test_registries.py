@@ -49,7 +49,7 @@ each_law = pytest.mark.parametrize(("law", "parts"), CASES, ids=[law.dist for la
 
 
 def test_every_law_is_in_each_registry():
-    assert set(laws.LAWS) == set(FORMS.makers) == set(simulator.ENTRIES.makers)
+    assert {*laws.LAWS, "geometric sum"} == set(FORMS.makers) == set(simulator.ENTRIES.makers)
     assert set(laws.LAWS) == {*SAMPLES, "sampler"}
 
 
