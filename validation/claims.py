@@ -31,6 +31,8 @@ _FEWER_KEYS: dict[str, tuple[str, ...]] = {
 }
 # What a `solve` or `simulate` document holds beside its claims.
 _REMARKS = ("classes", "ci", "tail", "truncated_mass", "note", "max", "source")
+_ROUGH, _ROUGHER = 0.3, 10
+"""An estimate without an interval may be off by this share, or so many times that of the mean."""
 
 
 @dataclass(frozen=True)
@@ -236,9 +238,13 @@ def _claim(entry: Any, about: Claimable, at: list[float] | None) -> Claim:
 def _add_intervals(claim: Claim, given: Any, about: Claimable, order: Any) -> None:
     """From a `simulate` document's `ci`, or from a bare [low, high] of the mean."""
     numbers = claim.numbers()
+    if isinstance(given, Mapping) and set(given) == {"low", "high"}:
+        given = [given["low"], given["high"]]
     if not isinstance(given, Mapping):
-        if "mean" not in numbers:
-            raise InputError('a bare [low, high] is the mean\'s; give a table, as in {"cdf": ...}')
+        if "mean" not in numbers or not isinstance(given, list | tuple | np.ndarray):
+            # Release 0.2.0 took any `ci` for a remark, and its claims must still be read.
+            places.notify('is ignored; give the mean\'s [low, high], or a table as in {"cdf": ...}')
+            return
         given = {"mean": given}
     table = {str(key).strip().casefold(): value for key, value in given.items()}
     for key in table.keys() - set(_KEYS):
@@ -263,6 +269,17 @@ def _add_intervals(claim: Claim, given: Any, about: Claimable, order: Any) -> No
             pairs = dict(zip(map(str, claim.quantiles), pairs, strict=True))
         written[key] = pairs[0] if key == "mean" else pairs
     claim.ci = written
+    if claim.mean and "mean" in table:
+        share = np.maximum(_ROUGH, _ROUGHER * claim.spreads["mean"].max() / abs(claim.mean))
+        for key in numbers.keys() - table.keys():
+            claim.spreads[key] = _rough_spread(key, numbers[key].ravel(), share)
+
+
+def _rough_spread(key: str, values: Floats, share: float) -> Floats:
+    """For numbers beside a mean that alone has an interval, which must not excuse any error."""
+    factors = (1 + share) ** (np.arange(len(values)) + 1 if key == "moments" else 1)
+    least = 0 if key in ("moments", "quantiles") else share / 10
+    return np.abs([values * (1 - 1 / factors), values * (factors - 1)]) + least
 
 
 def _ends(given: Any, key: str, claim: Claim, depth: int) -> Floats:

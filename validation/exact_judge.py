@@ -16,7 +16,13 @@ from lindley.model.schema.numbers import Floats
 from lindley.model.service_level import ServiceLevel
 from lindley.validation import exact_curves
 from lindley.validation.claims import Claim, ClaimedPoints, Claims, Function
-from lindley.validation.comparing import TRANSFORM_RANGE, evaluate, joint_table, labels_of
+from lindley.validation.comparing import (
+    MOST_CELLS,
+    TRANSFORM_RANGE,
+    evaluate,
+    joint_table,
+    labels_of,
+)
 from lindley.validation.rounding import FUNCTION_ACCURACY, rounding_of, third_digit
 from lindley.validation.verdict import NO_OWN_INTERVAL, PRECISE, SPENT, Check, stretched
 from lindley.validation.well_formed import Extent
@@ -31,6 +37,10 @@ _LIGHT_TAIL, _LEAST_TAIL = 1e-3, 1e-12
 _QUANTILE = 2e-6
 _SAME_POINT = 1e-9
 """Two sides that reach a jump by different sums may place it so far apart, relatively."""
+_SMALL_CURVE = 0.01
+"""However small an `sf` or a pmf is throughout, a function is held to this share of its peak."""
+_TELLING = 1e-4
+"""A curve is confirmed only where the solver knows it so well."""
 _FIRST_SHOWN, _CLEAREST_SHOWN = 128, 32
 """Of a long table, the rows that become checks."""
 
@@ -125,24 +135,28 @@ class ExactJudge:
         claimed, exact, size = rows.claimed, rows.exact, np.nan_to_num(np.abs(rows.exact), posinf=0)
         with np.errstate(invalid="ignore"):
             gap = np.where(claimed == exact, 0, np.abs(claimed - exact))
+        printed = rows.digits + (self._tolerance + _RELATIVE) * size
         own = np.zeros(len(gap))
         vague = np.zeros(len(gap), bool)
         if rows.spread is not None:
             below, above = stretched(rows.spread, self._alpha)
-            own = np.where(gap == 0, 0, np.where(claimed > exact, below, above))
+            own = np.where(gap <= printed, 0, np.where(claimed > exact, below, above))
             order = rows.at[0] if rows.statistic == "moment" else 1
-            vague = ~((below + above) / 2 <= ((1 + PRECISE) ** order - 1) * size) & (gap > 0)
-        close = rows.digits + own + (self._tolerance + _RELATIVE) * size
+            vague = ~((below + above) / 2 <= ((1 + PRECISE) ** order - 1) * size) & (own != 0)
+        close = printed + own
         allowed = close + rows.accuracy
         # A value below the solver's own error confirms only a claim that repeats it.
         tells = (gap <= close) | (rows.accuracy <= size / 100) | (rows.statistic in ("pmf", "cdf"))
+        tells |= rows.scanned & np.less_equal(rows.accuracy, _TELLING)
         words = np.where(gap <= allowed, "agree", "disagree").astype(object)
-        words[(gap <= allowed) & (vague | ~(tells | rows.scanned))] = "inconclusive"
+        words[(gap <= allowed) & (vague | ~tells)] = "inconclusive"
         words[np.isnan(allowed + gap) | ((gap > allowed) & rows.open)] = "inconclusive"
         if self._doubt:
             words[:] = "inconclusive"
             self._leave(measure, f"the solver warns that {self._doubt}")
         severity = np.nan_to_num(gap / np.maximum(allowed, 1e-300)) * (words != "inconclusive")
+        if rows.scanned:  # An open point stands for the curve, unless another refutes it.
+            severity[words == "inconclusive"] = 1
         clearest = np.argsort(-severity, kind="stable")[: 1 if rows.scanned else _CLEAREST_SHOWN]
         first = range(0 if rows.scanned else min(len(gap), _FIRST_SHOWN))
         for k in sorted({*first, *clearest.tolist()}):
@@ -197,7 +211,7 @@ class ExactJudge:
             # Where the curve is flat, its last digits decide the quantile.
             reach = digits + (_QUANTILE + self._tolerance) * exact
             before = claimed - reach - (0.5 if answer.integer else 0)
-            accuracy = _CELL if answer.integer else _CURVE
+            accuracy = _tail_accuracy(answer, 1 - levels).clip(max=_CELL if answer.integer else 1)
             possible = (answer.cdf(before) <= levels + accuracy) & (
                 answer.cdf(claimed + reach) >= levels - accuracy
             )
@@ -216,11 +230,10 @@ class ExactJudge:
         return float(self.extents[measure])  # type: ignore[arg-type]
 
     def _claimed(self, function: Function, points: Sequence[Any], place: str) -> Floats:
+        evaluate(function, points[:1], place)  # One that fails from the start is bad input.
         try:
             return evaluate(function, points, place)
-        except InputError:
-            raise
-        except (ArithmeticError, LookupError, ValueError) as error:
+        except Exception as error:
             # A formula may hold as far as a run goes, and overflow within the solver's range.
             raise NoMethodError(f"{place} raises {error!r} within its range") from error
 
@@ -228,20 +241,29 @@ class ExactJudge:
         if (table := claim.pmf) is None:
             return
         if isinstance(answer, JointDistribution):
-            yield self._joint(measure, claim, answer)
-            return
-        digits: Floats | float = FUNCTION_ACCURACY
-        if callable(table):
-            cells = range(int(self._extent(measure, answer)) + 1)
-            table = self._claimed(table, cells, f"{measure}.pmf")
+            yield from self._joint(measure, claim, answer)
+        elif callable(table):
+            yield from self._cells_of_function(measure, table, answer)
         else:
-            digits = rounding_of(table, relative=False)
-        at = list(range(len(table)))
-        with self._reading():
-            exact = answer.pmf(at)
-        yield _Rows("pmf", at, table, exact, digits, _CELL, claim.spread("pmf"))
+            at, digits = range(len(table)), rounding_of(table, relative=False)
+            with self._reading():
+                exact = answer.pmf(at)
+            yield _Rows("pmf", at, table, exact, digits, _CELL, claim.spread("pmf"))
 
-    def _joint(self, measure: Measure, claim: Claim, answer: JointDistribution) -> _Rows:
+    def _cells_of_function(self, measure: Measure, pmf: Function, answer: Any) -> Iterator[_Rows]:
+        extent = self._extent(measure, answer)
+        with self._reading():
+            x = exact_curves.points_across(answer, extent)
+            exact = answer.pmf(x)
+        at = labels_of(x, whole=True)
+        claimed, error = self._claimed(pmf, at, f"{measure}.pmf"), _function_error(exact)
+        yield _Rows("pmf", at, claimed, exact, error, _CELL)
+        # Errors too small to show in one cell add up. A numerical method's do so as a random walk.
+        sums, right = (each[: MOST_CELLS + 1].cumsum() for each in (claimed, exact))
+        errors = error * np.sqrt(1 + x[: len(sums)])
+        yield _Rows("cdf", at, sums, right, errors, _CURVE, scanned=True)
+
+    def _joint(self, measure: Measure, claim: Claim, answer: JointDistribution) -> Iterator[_Rows]:
         assert claim.pmf is not None
         self.extents[measure] = answer.table.shape
         table = joint_table(claim.pmf, answer.table.shape, measure)
@@ -254,7 +276,10 @@ class ExactJudge:
         accuracy = _CELL + answer.truncated * np.isnan(exact).ravel()
         at = [list(cell) for cell in np.ndindex(table.shape)]
         known = np.nan_to_num(exact).ravel()
-        return _Rows("pmf", at, table.ravel(), known, digits, accuracy, claim.spread("pmf"))
+        yield _Rows("pmf", at, table.ravel(), known, digits, accuracy, claim.spread("pmf"))
+        if callable(claim.pmf):
+            sums, error = np.array([[table.sum()], [known.sum()]]), digits * math.sqrt(table.size)
+            yield _Rows("pmf", ["any value"], sums[0], sums[1], error, _CURVE)
 
     def _curves(self, measure: Measure, claim: Claim, answer: Any) -> Iterator[_Rows]:
         for statistic, curve in claim.curves.items():
@@ -302,8 +327,16 @@ class ExactJudge:
                 beside = exact_at(x[off] * shift)
                 nearer = np.abs(claimed[off] - beside) < np.abs(claimed - exact)[off] - _CURVE
                 exact[off[nearer]] = beside[nearer]
-            accuracy = np.full(len(x), _CURVE)
-            if statistic == "sf" and hasattr(getattr(answer, "tail", None), "rate"):
-                accuracy = np.minimum(accuracy, _LIGHT_TAIL * exact + _LEAST_TAIL)
+            accuracy = _tail_accuracy(answer, exact) if statistic == "sf" else _CURVE
         at = labels_of(x, whole=values.integer)
-        return _Rows(statistic, at, claimed, exact, FUNCTION_ACCURACY, accuracy, scanned=True)
+        return _Rows(statistic, at, claimed, exact, _function_error(exact), accuracy, scanned=True)
+
+
+def _tail_accuracy(answer: Any, tail: Floats) -> Floats:
+    """The solver's, where P(X > x) has these values."""
+    light = hasattr(getattr(answer, "tail", None), "rate")
+    return np.minimum(_CURVE, _LIGHT_TAIL * tail + _LEAST_TAIL if light else np.ones(len(tail)))
+
+
+def _function_error(exact: Floats) -> float:
+    return min(FUNCTION_ACCURACY, _SMALL_CURVE * float(exact.max()))

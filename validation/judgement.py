@@ -12,12 +12,20 @@ from lindley.sim.estimators.service_level import ServiceLevelEstimate
 from lindley.sim.estimators.shares import JointEstimate
 from lindley.validation import wording
 from lindley.validation.claims import Claim, Claims
-from lindley.validation.comparing import Comparer
+from lindley.validation.comparing import PROBABILITIES, Comparer
 from lindley.validation.comparison import Comparison
 from lindley.validation.exact_judge import ExactJudge
 from lindley.validation.observation import Observation
 from lindley.validation.rounding import MOST_CUT_OFF, rounding_of
-from lindley.validation.verdict import Check, Verdict, detectable_error, judge, untested, verdict_on
+from lindley.validation.verdict import (
+    SPENT,
+    Check,
+    Verdict,
+    detectable_error,
+    judge,
+    untested,
+    verdict_on,
+)
 from lindley.validation.well_formed import Extent, FormCheck
 
 _DETECTABLE_WAIT = 0.00095
@@ -128,7 +136,8 @@ class Judgement:
                 checks.append(check.joined(partner))
             elif check.law or check.verdict != "inconclusive" or check.measure not in confirmed:
                 checks.append(check)
-        return checks + [check for check in unmatched.values() if check.verdict != "inconclusive"]
+        alone = [check for check in unmatched.values() if check.verdict != "inconclusive"]
+        return checks + [_beside_the_run(check, self.observed, len(alone)) for check in alone]
 
     def _comparisons(self, observed: Observation, whole_range: bool) -> Iterator[Comparison]:
         run, printed = observed.run, not self.from_solver
@@ -199,3 +208,21 @@ class Judgement:
         who = "run" if observed else "exact answer"
         rest = f"{reach}{wording.left_out(checks)} {hint}."
         return f"No check fails, but the {who} cannot confirm the numbers.{rest}"
+
+
+def _beside_the_run(check: Check, observed: Observation, count: int) -> Check:
+    """One of `count` checks by the exact answer alone, with what the run saw there."""
+    estimate, alpha = observed.run.estimate(Measure.parse(check.measure)), SPENT / count
+    if isinstance(estimate, ServiceLevelEstimate):
+        estimate = estimate.starts
+    if isinstance(estimate, Estimate) and check.statistic in PROBABILITIES:
+        why = estimate.no_interval(check.statistic)
+        band = estimate.band(check.statistic, np.array([float(check.at)]), alpha, strict=True)
+    elif isinstance(estimate, JointEstimate) and isinstance(check.at, list):
+        shares, box = estimate.shares, tuple(n + 1 for n in check.at)
+        why = shares.no_interval
+        band = shares.band(shares.cells(box)[:, -1:], alpha, strict=True)
+    else:
+        return check
+    ci = None if why else (float(band.low[0]), float(band.high[0]))
+    return replace(check, simulated=float(band.value[0]), ci=ci)

@@ -27,7 +27,10 @@ def rounding_of(values: Floats, *, relative: bool) -> Floats:
         rounded = units / 2 * (digits >= _LEAST_DIGITS)
         return np.asarray(np.maximum(np.minimum(units, MOST_CUT_OFF * sizes), rounded))
     if digits.max(initial=0) < _LEAST_DIGITS:
-        return np.asarray(np.minimum(0.05 * np.minimum(sizes, np.abs(1 - sizes)), MOST_CUT_OFF))
+        # Small probabilities that end at the same decimal were printed to that decimal.
+        shared = units.min() / 2 if np.count_nonzero(units == units.min(initial=1)) > 1 else 0.0
+        own = 0.05 * np.minimum(sizes, np.abs(1 - sizes))
+        return np.asarray(np.minimum(np.maximum(own, shared * (units.min() < 0.01)), MOST_CUT_OFF))
     # Beside a number of several digits, a 0.0000 or a 1.0000 is as rounded as that one.
     rounded = units / 2 * 10.0 ** (digits - digits.max()) * (sizes > 0)
     rounded = np.where(sizes == 1, 5 * 10.0 ** (-1 - digits.max()), rounded)

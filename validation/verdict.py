@@ -61,7 +61,7 @@ class Check:
         Why there is no interval, if there is none; or why the claim is no distribution.
     exact, allowed : float or None
         Where the solver judged a claim: its value, and how far from that the claim may lie.
-        `simulated` is NaN for a number that the run did not judge.
+        `simulated` is NaN where there was no run.
     scanned : bool
         Whether this point stands for a whole curve, which the run judged at hundreds.
 
@@ -383,6 +383,7 @@ def verdict_on(checks: Sequence[Check], measures: Sequence[str], *, claimed: boo
 def detectable_error(checks: Sequence[Check]) -> dict[str, Any] | None:
     """How small an error the run could have seen, in the measure that matters most."""
     judged = [check for check in checks if check.ci and not check.law and check.simulated > 0]
+    judged = [check for check in judged if check.exact is None or check.detectable < math.inf]
     names = [check.measure for check in judged if check.measure != "load"]
     if not names:
         return None

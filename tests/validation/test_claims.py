@@ -165,6 +165,7 @@ def test_the_exact_answer_alone_runs_nothing_and_is_saved_and_reported(command):
     [
         (4.1, [3.9, 4.3], "agree"),
         (4.22, {"mean": [4.02, 4.42]}, "agree"),  # One 95% interval in twenty misses.
+        (4.1, {"low": 3.9, "high": 4.3}, "agree"),
         (4.5, [4.4, 4.6], "disagree"),
         (6, [1, 11], "inconclusive"),
         (6, {"mean": None}, "inconclusive"),
@@ -211,7 +212,7 @@ def test_the_assertion_takes_both_options():
         ({"tolerance": -0.1}, "tolerance"),
         ({"tail": [1e-6]}, "need the simulation"),
         ({"claims": {"waiting": {"mean": 4, "ci": [5, 6]}}}, "waiting.ci.mean: .*between"),
-        ({"claims": {"waiting": {"mean": 4, "ci": 0.1}}}, r"\[low, high\]"),
+        ({"claims": {"waiting": {"mean": 4, "ci": [0.1]}}}, r"\[low, high\]"),
         ({"claims": {"waiting": {"mean": 4, "ci": {"meen": [3, 5]}}}}, "did you mean 'mean'"),
     ],
 )
@@ -280,3 +281,86 @@ def test_an_error_of_the_stated_size_is_seen_wherever_it_lies():
     assert size < 1 - mm1_wait(13.3)  # So that each step below reaches that size.
     for start in (0, 0.37, 1.9, 4.4, 8.1, 13.3):
         assert judged({"waiting": with_a_step(start, size)}, against="simulation").failures
+
+
+def geometric(ratio, share=1):
+    return lambda n: share * (1 - ratio) * ratio**n
+
+
+def md1_sojourn_transform(service):
+    return {"laplace": lambda s: s / (2 * s - 1 + math.exp(-s)) * math.exp(-service * s)}
+
+
+ALL_BUSY = 1 / (1 + 0.9 * sum(math.factorial(10) / math.factorial(n) for n in range(10)))
+"""Erlang's formula for 10 servers and an offered load of 1: about 1e-7."""
+FAINT_ERRORS = {
+    "cells that lack 0.5%": (queue(0.9999), "in_system", lambda e: geometric(0.9999, 1 - e / 200)),
+    "cells of 0": (queue(1 - 5e-7), "in_system", lambda e: geometric(1 - 5e-7, 1 - e)),
+    "a long count": (
+        queue(0.99999),
+        "in_system",
+        lambda e: {"cdf": lambda n: 1 - 0.99999 ** (n + 1) * (n < 150_000 or not e)},
+    ),
+    "a rare wait": (
+        queue(1, servers=10),
+        "waiting",
+        lambda e: {"sf": lambda x: (1 + e) * ALL_BUSY * math.exp(-9 * x)},
+    ),
+    "a transform with a jump": (
+        queue(0.5, 1),
+        "sojourn",
+        lambda e: md1_sojourn_transform(1 + 1e-4 * e),
+    ),
+    "a far quantile": (
+        "mm1",
+        "sojourn",
+        lambda e: {"quantiles": {1 - 1e-9: round(5 * math.log(1e9) + e, 1)}},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", FAINT_ERRORS)
+def test_an_error_cannot_hide_in_small_probabilities(name):
+    model, measure, claim = FAINT_ERRORS[name]
+    verdicts = [judged({measure: claim(error)}, model).verdict for error in (0, 1)]
+    assert verdicts == ["agree", "disagree"]
+
+
+@JUDGES
+@pytest.mark.parametrize(("load", "decimals"), [(0.95, 3), (0.995, 3), (0.995, 4)])
+def test_a_printed_table_of_small_probabilities_is_not_refuted(load, decimals, against):
+    table = [round(geometric(load)(n), decimals) for n in range(1000)]
+    with warnings.catch_warnings(action="ignore", category=lindley.AccuracyWarning):
+        assert not judged({"in_system": table}, queue(load), against).failures
+
+
+@pytest.mark.parametrize(
+    ("empty", "verdict"), [(0.2, "agree"), (0.21, "inconclusive"), (0.6, "disagree")]
+)
+def test_the_interval_of_a_mean_does_not_excuse_every_other_number(empty, verdict):
+    claim = {"mean": 4.05, "ci": [3.9, 4.2], "pmf": [empty]}
+    assert judged({"in_system": claim}, against=None).verdict == verdict
+
+
+def test_claims_that_release_0_2_took_are_still_taken():
+    def cdf(x):
+        assert x < 60
+        return 1 - math.exp(-x / 5)
+
+    assert judged({"sojourn": cdf}, against=None, customers=20_000).verdict == "agree"
+    with pytest.warns(lindley.Notice, match="waiting.ci: is ignored"):
+        assert judged({"waiting": {"mean": 4, "ci": "95%"}}).verdict == "agree"
+
+
+@pytest.mark.parametrize(
+    ("model", "claims"),
+    [
+        ("mm1", {"waiting": mm1_wait, "in_system": geometric(0.81)}),
+        ("mm1", {"sojourn": {"laplace": lambda s: 1 / (1 + 5 * s)}}),
+        ("mas-ph", {"joint_in_system": [[0.5, 1e-9], [0.1, 0.1]]}),
+    ],
+)
+def test_every_check_beside_a_run_has_its_estimate_and_interval(model, claims):
+    checks = judged(claims, model, against=None).to_dict()["checks"]
+    assert any("exact" in check for check in checks)
+    assert all(check["ci"][0] <= check["simulated"] <= check["ci"][1] for check in checks)
