@@ -3,7 +3,7 @@
 import math
 from pkgutil import resolve_name
 
-from lindley.analytic import effort
+from lindley.analytic import heartbeat
 from lindley.analytic.assumptions import Assumption
 from lindley.analytic.solver import Solver
 from lindley.analytic.table import FORMULAS, Formula
@@ -18,7 +18,7 @@ def solver_for(model: Model) -> Solver:
     refusals = []
     for formula in FORMULAS:
         if formula.applies(model):
-            effort.begin(f"the equations of {formula.kendall}")
+            heartbeat.watch(f"the equations of {formula.kendall}")
             try:
                 solver: Solver = resolve_name(formula.solver)(model)
             except NoMethodError as refusal:

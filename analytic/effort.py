@@ -17,14 +17,6 @@ REFINING = 1.0
 _POINTS = 800
 """A distribution with its quantiles takes its transform at about so many points."""
 
-latest = ""
-"""What was last begun, for a command to show while it waits."""
-
-
-def begin(what: str) -> None:
-    global latest
-    latest = what
-
 
 def inverting(microseconds: float) -> float:
     """The seconds for a distribution whose transform costs so much a point."""

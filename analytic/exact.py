@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lindley.analytic import effort
+from lindley.analytic import heartbeat
 from lindley.analytic.choice import solver_for
 from lindley.analytic.distributions.continuous import ExactDistribution
 from lindley.analytic.numerics.variances import Variance
@@ -32,6 +32,7 @@ class Exact:
         """The self-checks that have failed so far."""
 
     def default_measures(self) -> list[Measure]:
+        heartbeat.watch()
         offered = filter(self.offers, measures_of(self.model))
         return [m for m in offered if not any(map(self.solver.on_request, self._parts(m)))]
 
@@ -68,7 +69,7 @@ class Exact:
     def answer(self, measure: Measure) -> Answer:
         if measure not in self._answers:
             self.require(measure)
-            effort.begin(str(measure))
+            heartbeat.watch(str(measure))
             compute = self._service_level if measure.base == SERVICE_LEVEL else self.solver.answer
             self._answers[measure] = answer = compute(measure)
             if measure.base == "sojourn" and isinstance(answer, ExactDistribution):
@@ -86,7 +87,7 @@ class Exact:
         entries: dict[str, Any] = {}
         for measure in measures:
             answer = self.answer(measure)
-            effort.begin(f"{measure}, measure {len(entries) + 1} of {len(measures)}")
+            heartbeat.watch(f"{measure}, measure {len(entries) + 1} of {len(measures)}")
             entries[str(measure)] = entry = answer.to_dict(at)
             if isinstance(answer, Distribution) and answer.integer:
                 self._require_identity(of_table(measure, answer, np.array(entry["pmf"])))

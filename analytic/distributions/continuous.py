@@ -6,7 +6,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from lindley.analytic import heartbeat
 from lindley.analytic.distributions.asymptotes import Tail
 from lindley.analytic.distributions.quantiles import Level, QuantileSearch
 from lindley.analytic.numerics.laplace_inversion import SMALLEST
@@ -28,7 +30,24 @@ class ExactDistribution(QuantileSearch):
     def tail(self) -> Tail | None:
         return None
 
+    def sf(self, x: ArrayLike) -> Any:
+        heartbeat.watch()
+        return super().sf(x)
+
+    def pmf(self, x: ArrayLike) -> Any:
+        heartbeat.watch()
+        return super().pmf(x)
+
+    def _quantile(self, q: Floats) -> Floats:
+        heartbeat.watch()
+        return super()._quantile(q)
+
+    def isf(self, p: ArrayLike) -> Any:
+        heartbeat.watch()
+        return super().isf(p)
+
     def moment(self, order: int) -> float:
+        heartbeat.watch()
         if order < 0 or order != int(order):
             raise InputError("a moment's order is a whole number from 0")
         return self._moment(int(order)) if order else 1.0
@@ -42,6 +61,7 @@ class ExactDistribution(QuantileSearch):
 
     def var(self) -> float:
         """The variance. It warns if it is too small beside the mean to have kept its digits."""
+        heartbeat.watch()
         found = self._variance()
         if found.error > MOMENT_ACCURACY * found.value and self._variance_of_parts:
             found = min(found, self._variance_of_parts() or found, key=lambda each: each.error)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lindley.analytic import effort
+from lindley.analytic import effort, heartbeat
 from lindley.analytic.distributions.asymptotes import Tail
 from lindley.analytic.distributions.continuous import ExactDistribution
 from lindley.analytic.distributions.quantiles import Level
@@ -186,7 +186,7 @@ class Inverted(ExactDistribution):
     def _inverted(self, contour: BromwichContour, bottom: float) -> InversionInterval:
         source = self.source
         effort.require(effort.inverting(source.microseconds), f"the distribution of {source.name}")
-        effort.begin(f"the distribution of {source.name} beyond {bottom:.3g}")
+        heartbeat.watch(f"the distribution of {source.name} beyond {bottom:.3g}")
         corners = Corners(self._singular, contour) if self._singular else None
         return InversionInterval(
             source.laplace,

@@ -5,6 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
+from lindley.analytic import heartbeat
 from lindley.analytic.arrivals.continuous import Traffic
 from lindley.analytic.queues import epoch_relations as epochs
 from lindley.model.schema.numbers import Floats
@@ -17,6 +18,7 @@ class LazyMatrices(Mapping[str, Floats]):
         self._makers = {name: cache(maker) for name, maker in makers.items()}
 
     def __getitem__(self, name: str) -> Floats:
+        heartbeat.watch(f"the matrix {name}")
         return self._makers[name]().copy()
 
     def __contains__(self, name: object) -> bool:

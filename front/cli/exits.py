@@ -12,7 +12,6 @@ from typing import Any
 
 import typer
 
-from lindley.cli.heartbeat import heartbeat
 from lindley.model.errors import AccuracyWarning, InputError, NoMethodError, Notice
 
 BAD_INPUT, NO_METHOD, FAULT, INTERRUPTED, BROKEN_PIPE = 2, 4, 70, 130, 141
@@ -74,7 +73,7 @@ def exiting(source: str) -> Iterator[None]:
         for category in (Notice, AccuracyWarning):
             warnings.simplefilter("once", category)
         try:
-            with _interruptible(), heartbeat(say):
+            with _interruptible():
                 yield
                 sys.stdout.flush()
             return

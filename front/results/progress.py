@@ -7,6 +7,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from lindley.analytic.heartbeat import hushed
+
 _FIRST_LINE_SECONDS = 20.0
 """Work that ends sooner is not worth a line in a log or a notebook."""
 _LONGEST_SILENCE_SECONDS = 60.0
@@ -38,9 +40,10 @@ def showing_progress(doing: str, shown: bool | None) -> Iterator[ProgressMeter]:
     """A bar if it is asked for and can be drawn; else a line now and then, unless it is refused."""
     meter = ProgressMeter(doing)
     if shown is not None and not shown:
-        yield meter
+        with hushed():
+            yield meter
         return
-    with (_bar if shown and _can_draw() else _lines)(meter):
+    with hushed(), (_bar if shown and _can_draw() else _lines)(meter):
         yield meter
 
 

@@ -1,5 +1,6 @@
 """Long work is made short, refused at once, or announced; and nothing unread is computed."""
 
+import re
 import subprocess
 import sys
 import time
@@ -10,14 +11,14 @@ from continuous_models import MAP, exponential, law, poisson
 from scipy import special
 
 import lindley
-from lindley.analytic import effort
+from lindley.analytic import effort, heartbeat
 from lindley.analytic.chains.level_dependent import LevelChain
 from lindley.analytic.distributions.deferred import Deferred
 from lindley.analytic.distributions.exponential_wait import ExponentialWait
 from lindley.analytic.exact import Exact
 from lindley.analytic.queues import discrete_finite
 from lindley.analytic.queues.gi_g_1 import solver as gi_g_1
-from lindley.cli import heartbeat
+from lindley.analytic.queues.mas.solver import MasSolver
 from lindley.model.measures import Measure
 
 pytestmark = pytest.mark.filterwarnings("error::lindley.AccuracyWarning")
@@ -100,24 +101,46 @@ def test_a_distribution_over_the_limit_is_refused_with_it(name, monkeypatch):
         solution[name].sf(2)
 
 
-def test_a_command_says_what_it_is_solving_and_is_silent_otherwise(monkeypatch):
+@pytest.fixture
+def eager(monkeypatch, caplog):
+    """Make a call into the solvers last until it is told of, or for so many seconds."""
     monkeypatch.setattr(heartbeat, "_LOOK_EVERY", 0.005)
     monkeypatch.setattr(heartbeat, "_FIRST_LINE", 0.0)
-    lines, right = [], Exact.require
 
-    def slow(self, measure):
-        deadline = time.monotonic() + 20
-        while not lines and time.monotonic() < deadline:
-            time.sleep(0.005)
-        right(self, measure)
+    def prolong(owner, name, seconds=20):
+        right = getattr(owner, name)
 
-    exact = Exact(lindley.load("mm1"))
-    with heartbeat.heartbeat(lines.append):
-        time.sleep(0.05)
-        assert not lines
-        monkeypatch.setattr(Exact, "require", slow)
-        exact.answer(Measure("workload"))
-    assert "now the equations of MMAP[K]/G[K]/1" in lines[0]
+        def slow(*arguments, **options):
+            deadline = time.monotonic() + seconds
+            while not caplog.messages and time.monotonic() < deadline:
+                time.sleep(0.005)
+            return right(*arguments, **options)
+
+        with heartbeat.hushed():  # It dismisses any watcher of earlier calls.
+            monkeypatch.setattr(owner, name, slow)
+
+    return prolong
+
+
+def test_a_long_solve_says_what_it_is_solving(eager, caplog):
+    solution = lindley.solve("mm1")
+    eager(MasSolver, "answer")
+    solution["workload"]
+    assert re.fullmatch(r"Solving for \d+ s so far, now workload\.", caplog.messages[0])
+
+
+@pytest.mark.parametrize("method", ["sf", "cdf", "pmf", "quantile", "isf"])
+def test_a_long_reading_of_an_answer_is_told_of(method, eager, caplog):
+    answer = lindley.solve("mm1")["in_system"]
+    eager(type(answer), "_sf")
+    getattr(answer, method)(1 if method == "pmf" else 0.5)
+    assert caplog.messages[0].startswith("Solving for")
+
+
+def test_a_run_that_is_to_show_no_progress_shows_none_of_its_solver(eager, caplog):
+    eager(MasSolver, "answer", seconds=0.05)
+    lindley.validate("mm1", claims={"waiting": 4}, against="exact", progress=False)
+    assert not caplog.messages
 
 
 def test_erlang_c_keeps_the_digits_of_a_queue_that_is_all_but_never_there():
