@@ -62,7 +62,10 @@ class MarkedProcess:
 
 
 def kron(first: Floats, second: Floats) -> Floats:
-    return np.asarray(np.kron(first, second), np.float64)
+    """`first` may be a stack of matrices. NumPy's takes many times as long on small blocks."""
+    *stack, rows, columns = first.shape
+    blocks = first[..., None, :, None] * second[:, None]
+    return blocks.reshape(*stack, rows * len(second), columns * second.shape[1])
 
 
 def superpose(first: MarkedProcess, second: MarkedProcess) -> MarkedProcess:

@@ -22,7 +22,7 @@ from lindley.model import laws
 from lindley.model.definition import Model
 from lindley.model.errors import NoMethodError
 from lindley.model.schema.numbers import Floats
-from lindley.model.schema.phase_chain import closed_classes, reachable
+from lindley.model.schema.phase_chain import closed_classes
 
 MAX_JOINT_PHASES = 500
 STIFFNESS = 1e4
@@ -211,11 +211,10 @@ def traffic_of(model: Model) -> Traffic:
     whole = Traffic(process.D0, matrices, tuple(batches), transforms, switch, np.arange(phases))
     if (whole.generator != 0).all():
         return whole
-    reached = reachable(whole.generator)
-    closed = [each for each in closed_classes(whole.generator) if reached[each[0]]]
+    closed = closed_classes(whole.generator, start=0)
     if len(closed) > 1:
         raise NoMethodError(
             "the formulas assume that the phases settle in one closed class, "
             f"but {len(closed)} can be reached from the start"
         )
-    return replace(whole, kept=np.sort(closed[0]))
+    return replace(whole, kept=closed[0])

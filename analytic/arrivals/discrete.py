@@ -22,7 +22,7 @@ from lindley.model.marked import ONE, Mark, MarkedProcess, Run
 from lindley.model.measures import Measure
 from lindley.model.schema import limits
 from lindley.model.schema.numbers import Floats
-from lindley.model.schema.phase_chain import closed_classes, reachable
+from lindley.model.schema.phase_chain import closed_classes
 
 FEW_PHASES = 24
 """Beyond this, a renewal stream is cheaper as a table of interarrival times than as phases."""
@@ -136,10 +136,7 @@ def recurrent(
     transitions: Floats, what: str, start: NDArray[np.bool_] | int = 0
 ) -> NDArray[np.intp]:
     """The states that recur, from `start`. A unique stationary law needs them in one class."""
-    if len(first := closed_classes(transitions)[0]) == len(transitions):
-        return first
-    seen = np.flatnonzero(reachable(transitions, start))
-    classes = [seen[each] for each in closed_classes(transitions[np.ix_(seen, seen)])]
+    classes = closed_classes(transitions, start)
     if len(classes) > 1:
         named = " and ".join(str(each[:8].tolist()) for each in classes[:4])
         raise NoMethodError(

@@ -20,6 +20,7 @@ from lindley.analytic.numerics.arrays import Array, Complexes, in_chunks
 from lindley.analytic.numerics.elimination import RowSumLU
 from lindley.analytic.numerics.precision import SUM_ROUNDING
 from lindley.analytic.numerics.singularities import Singular, total
+from lindley.model.marked import kron
 from lindley.model.schema.numbers import Floats
 
 _BESIDE_ZERO = 1e-100
@@ -235,7 +236,7 @@ class Expansions(Domain):
 
     def mix(self, elements: Sequence[Element], matrices: Floats) -> Element:
         parts = zip(map(self.blank.like, elements), matrices, strict=True)
-        return total([replace(part, weights=_kron(part.weights, m)) for part, m in parts])
+        return total([replace(part, weights=kron(part.weights, m)) for part, m in parts])
 
     def select(self, element: Element, index: Callable[[Array], Array]) -> Element:
         return replace(element, weights=index(element.weights))
@@ -270,9 +271,3 @@ class Expansions(Domain):
                 break
             times, power = times + power @ times, power @ power
         return times
-
-
-def _kron(stack: Array, matrix: Floats) -> Array:
-    count, rows, columns = stack.shape
-    joint = stack[:, :, None, :, None] * matrix[:, None, :]
-    return np.asarray(joint.reshape(count, rows * matrix.shape[0], columns * matrix.shape[1]))

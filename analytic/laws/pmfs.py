@@ -5,8 +5,7 @@ import warnings
 
 import numpy as np
 
-from lindley.analytic.laws.forms import Absorbed, ByFormula, Listed, Mixed
-from lindley.analytic.laws.registry import form_of
+from lindley.analytic.laws.registry import Formula, form_of
 from lindley.analytic.laws.transforms import Transform
 from lindley.analytic.numerics.precision import SUM_ROUNDING, WHOLE_MASS
 from lindley.analytic.numerics.series import polynomials as poly
@@ -39,30 +38,28 @@ class Pmfs:
 
     def _tabulate(self, law: laws.Law) -> Floats:
         match form := form_of(law):
-            case Listed():
+            case (values, p):
                 _check_support(law.support()[1])
-                taken = form.p > 0
-                return np.bincount(form.values[taken].astype(int), form.p[taken]).astype(float)
-            case Mixed():
-                return poly.added(*(p * self[part] for p, part in form.parts))
+                return np.bincount(values[p > 0].astype(int), p[p > 0]).astype(float)
+            case laws.Mixture():
+                return poly.added(*(share * self[part] for share, part in form.parts()))
             case Transform():
                 raise NoMethodError(f"the formulas need whole values, but a {law.dist} has others")
         self.truncated_mass = max(self.truncated_mass, NEGLIGIBLE)
         _check_support(law.mean())
-        if isinstance(form, ByFormula):
+        if not isinstance(form, laws.PhaseType):
             return self._from_formula(law, form)
-        chain = form.chain
-        running = divided(chain.alpha[None, None], np.array([0 * chain.T, chain.T]))
-        ended = running.times(chain.exit[None, :, None]).shifted(1)
+        running = divided(form.alpha[None, None], np.array([0 * form.T, form.T]))
+        ended = running.times(form.exit[None, :, None]).shifted(1)
         _check_support(ended.span())
         return ended.polynomial()[:, 0, 0]
 
-    def _from_formula(self, law: laws.Law, form: ByFormula) -> Floats:
+    def _from_formula(self, law: laws.Law, pmf: Formula) -> Floats:
         top = law.support()[1]
         length = int(top) + 1 if top < HEAVY_SUPPORT else 64 + 2 * math.ceil(law.mean())
         most = max(HEAVY_SUPPORT, 16 * length) if math.isfinite(law.tail_index) else MAX_SUPPORT
         while True:
-            table = form.pmf(np.arange(float(length)))
+            table = pmf(np.arange(float(length)))
             complete = table.sum() > WHOLE_MASS
             if length > top or (complete and table[length // 2 :].sum() < NEGLIGIBLE):
                 return poly.trimmed(table)
@@ -94,7 +91,7 @@ class Pmfs:
 
 def phase_type(law: laws.Law) -> laws.PhaseType | None:
     """The law's chain, if it is written with one: a table is quicker as it is."""
-    return form.chain if law.integer and isinstance(form := form_of(law), Absorbed) else None
+    return form if law.integer and isinstance(form := form_of(law), laws.PhaseType) else None
 
 
 def _check_support(largest: float) -> None:

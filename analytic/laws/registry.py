@@ -1,12 +1,12 @@
-"""The solver's entry for each law: a transform if it is continuous, and otherwise a form."""
+"""The solver's entry for each law: a transform if it is continuous, and otherwise a `Form`."""
 
 import warnings
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 from scipy import special
 
-from lindley.analytic.laws.forms import Absorbed, ByFormula, Listed, Mixed
 from lindley.analytic.laws.quadrature_transform import Panels
 from lindley.analytic.laws.transforms import (
     Atoms,
@@ -25,7 +25,10 @@ from lindley.model.schema.numbers import Floats
 
 _ENDED, _DROPPED = 1e-40, 1e-45
 """A table ends where its terms are under the first, and drops those under the second."""
-Form = Transform | Listed | ByFormula | Absorbed | Mixed
+Formula = Callable[[Floats], Floats]
+"""The probabilities of the least value plus 0, 1, 2, ..."""
+Form = Transform | tuple[Floats, Floats] | Formula | laws.PhaseType | laws.Mixture
+"""A discrete law is its values with their probabilities, a formula, a chain, or other laws."""
 
 FORMS = laws.Registry[Form]("analytic/laws/registry.py")
 MAX_ATOMS = 4**10
@@ -40,9 +43,9 @@ def transform_of(law: laws.Law) -> Transform:
     match form := form_of(law):
         case Transform():
             return form
-        case Mixed():
-            return MixedTransform([(p, transform_of(part)) for p, part in form.parts])
-        case Absorbed() if len(form.chain.T) == 1:
+        case laws.Mixture():
+            return MixedTransform([(p, transform_of(part)) for p, part in form.parts()])
+        case laws.PhaseType() if len(form.T) == 1:
             return GeometricTransform(1 / law.mean(), *tabulate(law))
     if law.tail_index < np.inf:
         return PowerAtoms(law.tail_index, *tabulate(law))
@@ -54,16 +57,16 @@ def tabulate(law: laws.Law) -> tuple[Floats, Floats]:
     match form := form_of(law):
         case Transform():
             raise NoMethodError(f"the formulas assume a discrete law, but one is a {law.dist}")
-        case Listed():
-            return form.values, form.p
-        case Mixed():
-            tables = [np.array(tabulate(part)) * [[1], [p]] for p, part in form.parts]
+        case tuple():
+            return form
+        case laws.Mixture():
+            tables = [np.array(tabulate(part)) * [[1], [p]] for p, part in form.parts()]
             values, p = np.hstack(tables)
             return values, p
     low, high = law.canonical().support()
     for count in (4**k for k in range(3, 11)):
         values = low + np.arange(min(count, high - low + 1))
-        p = form.pmf(values)
+        p = _absorbed(form, len(values)) if isinstance(form, laws.PhaseType) else form(values)
         if values[-1] >= high or (p.sum() > WHOLE_MASS and p[-count // 8 :].max() < _ENDED):
             return values[p > _DROPPED], p[p > _DROPPED] / p.sum()
     raise NoMethodError(
@@ -72,14 +75,22 @@ def tabulate(law: laws.Law) -> tuple[Floats, Floats]:
     )
 
 
+def _absorbed(chain: laws.PhaseType, count: int) -> Floats:
+    """The chances that it takes 1, 2, ... `count` steps."""
+    rows, power = chain.alpha[None], chain.T
+    while len(rows) < count:
+        rows, power = np.vstack((rows, rows @ power)), power @ power
+    return rows[:count] @ chain.exit
+
+
 @FORMS.register(laws.Deterministic)
 def _deterministic(law: laws.Deterministic) -> Form:
-    return Listed(np.array([law.value]), np.ones(1))
+    return np.array([law.value]), np.ones(1)
 
 
 @FORMS.register(laws.Pmf)
 def _pmf(law: laws.Pmf) -> Form:
-    return Listed(law.values, law.p)
+    return law.values, law.p
 
 
 @FORMS.register(laws.Exponential)
@@ -104,12 +115,12 @@ def _hyperexponential(law: laws.Hyperexponential) -> Form:
 
 @FORMS.register(laws.PhaseType)
 def _phase_type(law: laws.PhaseType) -> Form:
-    return Absorbed(law) if law.integer else PhaseTypeTransform(law.alpha, law.T)
+    return law if law.integer else PhaseTypeTransform(law.alpha, law.T)
 
 
 @FORMS.register(laws.Geometric)
 def _geometric(law: laws.Geometric) -> Form:
-    return Absorbed(laws.PhaseType(alpha=[1], T=[[1 - law.p]]))
+    return laws.PhaseType(alpha=[1], T=[[1 - law.p]])
 
 
 @FORMS.register(laws.Uniform)
@@ -153,14 +164,14 @@ def _truncated_normal(law: laws.TruncatedNormal) -> Form:
 
 @FORMS.register(laws.Mixture)
 def _mixture(law: laws.Mixture) -> Form:
-    return Mixed(list(law.parts()))
+    return law
 
 
 @FORMS.register(laws.ScipyLaw)
 def _scipy(law: laws.ScipyLaw) -> Form:
     given = law.variable
     if given.discrete:
-        return ByFormula(given.pmf)
+        return given.pmf
     return _from_density(law, law.density, f"SciPy's {given.name}")
 
 

@@ -83,23 +83,12 @@ def _roots_of_unity(count: int) -> tuple[Complexes, Complexes]:
     return np.exp(steps[1::2]), np.exp(-steps) / count
 
 
-def tier(order: int) -> int:
-    """Orders share a contour up to 4, then up to 8, 16 and so on."""
-    return max(4, 1 << (order - 1).bit_length())
-
-
 def within(singularity: float, highest: int) -> float:
     """A radius that balances noise against aliasing, given the distance to a singularity."""
     return singularity * highest / (highest + 4)
 
 
 def cauchy_contours(make: Callable[[int], CauchyContour]) -> Callable[[int], CauchyContour]:
-    """Contours that are made once for each tier of orders."""
-    made: dict[int, CauchyContour] = {}
-
-    def contour(order: int) -> CauchyContour:
-        if tier(order) not in made:
-            made[tier(order)] = make(tier(order))
-        return made[tier(order)]
-
-    return contour
+    """Each order's contour. Orders share one up to 4, then up to 8, 16 and so on."""
+    made = cache(make)
+    return lambda order: made(max(4, 1 << (order - 1).bit_length()))

@@ -67,12 +67,6 @@ class MarkovianInput:
         return bool(found[: self.capacity].sum() > 1e-150 * found.sum())
 
 
-def kron(first: Floats, second: Floats) -> Floats:
-    """NumPy's takes ten times as long on small blocks."""
-    blocks = first[:, None, :, None] * second[:, None]
-    return blocks.reshape(len(first) * len(second), first.shape[1] * second.shape[1])
-
-
 def capped(levels: Floats, top: int) -> Floats:
     """With the levels above `top` joined to it."""
     if len(levels) <= top + 1:

@@ -44,13 +44,13 @@ class Stream(Spec):
         """The stream as a marked process, without service laws; None if it is not Markovian."""
         return None
 
-    def poisson_rate(self, discrete: bool = False) -> float | None:
+    def poisson_rate(self) -> float | None:
         """The rate of all its customers, if each class is an independent Poisson stream.
 
         Phases do not show if each kind of arrival is as likely from all of them, or if none says
         anything about the phase that follows.
         """
-        process = None if discrete else self.marked(discrete)
+        process = self.marked(discrete=False)
         if process is None or any(
             len(mark.runs) > 1 or constant_value(mark.runs[0].size) != 1 for mark in process.marks
         ):

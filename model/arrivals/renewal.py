@@ -71,7 +71,7 @@ class Renewal(Batched):
             raise TooFastError(TOO_FAST)
         return self.model_copy(update={"interarrival": law.with_mean_slots(mean)})
 
-    def poisson_rate(self, discrete: bool = False) -> float | None:
+    def poisson_rate(self) -> float | None:
         single = constant_value(self.batch_size or ONE) == 1
         return exponential_rate(self.interarrival) if single else None
 

@@ -7,7 +7,7 @@ import numpy as np
 from lindley.model.errors import InputError
 from lindley.model.marked import MarkedProcess, kron
 from lindley.model.schema.numbers import Floats
-from lindley.model.schema.phase_chain import closed_classes, describe, reachable, stationary_phases
+from lindley.model.schema.phase_chain import closed_classes, describe, stationary_within
 
 
 def work_per_slot(process: MarkedProcess, kernel: Mapping[str, Sequence[Floats]]) -> float:
@@ -22,9 +22,8 @@ def work_per_slot(process: MarkedProcess, kernel: Mapping[str, Sequence[Floats]]
     for mark in process.marks:
         C = steps[mark.batch or ""]
         joint += kron(mark.matrix, C.sum(axis=0))
-        work += kron(mark.matrix.sum(axis=1), np.arange(1, len(C) + 1) @ C.sum(axis=2))
-    reached = reachable(joint)
-    ends = [phases for phases in closed_classes(joint) if reached[phases[0]]]
+        work += np.kron(mark.matrix.sum(axis=1), np.arange(1, len(C) + 1) @ C.sum(axis=2))
+    ends = closed_classes(joint, start=0)
     if len(ends) > 1:
         named = describe([[f"({i // states + 1}, {i % states + 1})" for i in end] for end in ends])
         raise InputError(
@@ -32,4 +31,4 @@ def work_per_slot(process: MarkedProcess, kernel: Mapping[str, Sequence[Floats]]
             f"{named} (arrival phase and service state, counted from 1); add the missing "
             "transitions, or keep only one closed class"
         )
-    return float(stationary_phases(joint) @ work)
+    return float(stationary_within(joint, ends[0]) @ work)

@@ -6,8 +6,7 @@ from numpy.typing import NDArray
 from lindley.model.errors import InputError
 from lindley.model.schema.numbers import Floats
 
-# Above this, elimination in Python is too slow, and LAPACK solves the equations.
-_MOST_ELIMINATED = 400
+_FAR_FROM_OVERFLOW = 1e100
 _MOST_SQUARED = 32
 """Up to so many phases, counting paths by squaring is quicker than a search, and stays finite."""
 
@@ -32,16 +31,19 @@ def _is_irreducible(transitions: Floats) -> bool:
     return bool(paths.all())
 
 
-def closed_classes(transitions: Floats) -> list[NDArray[np.intp]]:
-    """The sets of phases that are never left, in order of their first phase."""
+def closed_classes(
+    transitions: Floats, start: NDArray[np.bool_] | int | None = None
+) -> list[NDArray[np.intp]]:
+    """The sets of phases that are never left, in order; only those that `start` leads to."""
     if _is_irreducible(transitions):
         return [np.arange(len(transitions))]
     from scipy.sparse.csgraph import connected_components
 
     _, labels = connected_components(transitions > 0, connection="strong")
     leaves = ((transitions > 0) & (labels[:, None] != labels)).any(axis=1)
+    reached = labels if start is None else labels[reachable(transitions, start)]
     left = set(labels[leaves])
-    return [np.flatnonzero(labels == each) for each in dict.fromkeys(labels) if each not in left]
+    return [np.flatnonzero(labels == each) for each in dict.fromkeys(reached) if each not in left]
 
 
 def describe(classes: list[list[str]]) -> str:
@@ -68,32 +70,27 @@ def stationary_phases(transitions: Floats) -> Floats:
     """
     if len(transitions) == 1:
         return np.ones(1)
-    kept = np.flatnonzero(reachable(transitions))
-    (closed,) = closed_classes(transitions[np.ix_(kept, kept)])
-    kept = kept[closed]
+    (closed,) = closed_classes(transitions, start=0)
+    return stationary_within(transitions, closed)
+
+
+def stationary_within(transitions: Floats, closed: NDArray[np.intp]) -> Floats:
+    """The stationary vector on a closed class, and 0 elsewhere. The diagonal is not read.
+
+    Grassmann, Taksar and Heyman (1985), "Regenerative analysis and steady state distributions for
+    Markov chains". Nothing subtracts, so rare switches keep their digits.
+    """
+    P = transitions[np.ix_(closed, closed)]
+    # States are censored from the last. Crout's order updates one row and column at a time.
+    for k in range(len(P) - 1, 0, -1):
+        P[k, :k] += P[k, k + 1 :] @ P[k + 1 :, :k]
+        P[:k, k] += P[:k, k + 1 :] @ P[k + 1 :, k]
+        P[:k, k] /= P[k, :k].sum()
+    weights = np.ones(len(P))
+    for k in range(1, len(P)):
+        weights[k] = weights[:k] @ P[:k, k]
+        if weights[k] > _FAR_FROM_OVERFLOW:
+            weights[: k + 1] /= weights[k]
     shares = np.zeros(len(transitions))
-    moves = transitions[np.ix_(kept, kept)]
-    shares[kept] = _eliminated(moves) if len(kept) <= _MOST_ELIMINATED else _solved(moves)
+    shares[closed] = weights / weights.sum()
     return shares
-
-
-def _eliminated(moves: Floats) -> Floats:
-    """Grassmann, Taksar and Heyman: no subtraction, so rare switches keep their digits."""
-    size = len(moves)
-    for last in range(size - 1, 0, -1):
-        moves[:last, last] /= moves[last, :last].sum()
-        moves[:last, :last] += moves[:last, last, None] * moves[last, :last]
-    weights = np.ones(size)
-    for phase in range(1, size):
-        weights[phase] = weights[:phase] @ moves[:phase, phase]
-        if weights[phase] > 1e100:
-            weights[: phase + 1] /= weights[phase]
-    weights /= weights.sum()
-    return weights
-
-
-def _solved(moves: Floats) -> Floats:
-    np.fill_diagonal(moves, 0)
-    np.fill_diagonal(moves, -moves.sum(axis=1))
-    moves[:, 0] = 1
-    return np.maximum(np.linalg.solve(moves.T, np.eye(1, len(moves))[0]), 0)

@@ -49,7 +49,7 @@ class _ByPhase(ArrivalsInService):
 
     def __init__(self, law: PhaseType, D: Floats, longest: int) -> None:
         self._law, self._longest, m = law, longest, D.shape[1]
-        start = kron(law.alpha, np.eye(m))[None]
+        start = kron(law.alpha[None], np.eye(m))[None]
         step = np.array([np.kron(law.T, each) for each in D])
         self._fundamental = divided(start, step).polynomial().reshape(-1, m, len(law.T), m)
 

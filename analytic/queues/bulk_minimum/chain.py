@@ -13,8 +13,9 @@ from lindley.analytic.chains.gth import gth
 from lindley.analytic.chains.level_dependent import RepeatingLevels, check_size, repeating_levels
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.truncation import check_entries
-from lindley.analytic.queues.markovian_input import Service, kron
+from lindley.analytic.queues.markovian_input import Service
 from lindley.model.errors import NoMethodError
+from lindley.model.marked import kron
 from lindley.model.schema.numbers import Floats
 from lindley.model.schema.phase_chain import closed_classes
 

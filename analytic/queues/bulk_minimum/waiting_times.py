@@ -17,7 +17,7 @@ from lindley.analytic.numerics.arrays import Array
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.truncation import check_entries
 from lindley.analytic.queues.bulk_minimum.chain import BulkChain
-from lindley.analytic.queues.markovian_input import kron
+from lindley.model.marked import kron
 from lindley.model.schema.numbers import Floats
 
 

@@ -20,11 +20,11 @@ from lindley.analytic.chains.level_dependent import (
 from lindley.analytic.queues.markovian_input import (
     FEW_LEVELS,
     Service,
-    kron,
     levels_needed,
     tilted_root,
 )
 from lindley.analytic.queues.multiserver.servers import busy_servers, state_counts
+from lindley.model.marked import kron
 from lindley.model.schema.numbers import Floats
 
 

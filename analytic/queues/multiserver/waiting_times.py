@@ -14,8 +14,8 @@ from lindley.analytic.chains.absorbing import AbsorbingChain
 from lindley.analytic.chains.transient import SparseTransient, occupation_by_balance
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.convolution import convolve
-from lindley.analytic.queues.markovian_input import kron
 from lindley.analytic.queues.multiserver.chain import MultiserverChain
+from lindley.model.marked import kron
 from lindley.model.schema.numbers import Floats
 
 
