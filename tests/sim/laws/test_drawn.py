@@ -1,5 +1,6 @@
 """A law known only by its draws is treated with the care that its tail calls for."""
 
+import itertools
 import math
 
 import numpy as np
@@ -8,7 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lindley
+from lindley.sim.laws import drawn
 from lindley.sim.laws.drawn import DRAWS, estimated_tail_index
+from lindley.sim.laws.registry import log_moment, tail_index
 
 pytestmark = pytest.mark.filterwarnings("error::lindley.AccuracyWarning")
 
@@ -51,6 +54,50 @@ def test_a_light_tail_keeps_its_interval_without_a_warning(name):
     model = queue(lindley.Sampler(draw=draw, expected=mean))
     low, high = lindley.simulate(model, measures=["waiting"], **RUN)["waiting"].ci(level=0.999)
     assert low < 0.4 * square / (2 * (1 - 0.4 * mean)) < high < 1.6 * low
+
+
+@pytest.mark.parametrize(("sigma", "shift"), [(1.2, 0), (1.5, 0), (2.2, 0), (1.4, 3)])
+def test_a_wide_lognormal_law_is_not_taken_for_a_power(sigma, shift):
+    def moment(n):
+        return sum(
+            math.comb(n, k) * shift ** (n - k) * math.exp((k * sigma) ** 2 / 2)
+            for k in range(n + 1)
+        )
+
+    law = lindley.Sampler(
+        draw=lambda rng, n: shift + rng.lognormal(0, sigma, n), expected=moment(1)
+    )
+    assert tail_index(law) == math.inf
+    # The fourth moment lies at 4 σ, mostly beyond the largest draw.
+    assert log_moment(law, 4) == pytest.approx(math.log(moment(4)), rel=0.01)
+
+
+def test_a_wide_lognormal_law_keeps_the_interval_of_its_mean_wait():
+    law = lindley.Sampler(draw=lambda rng, n: rng.lognormal(-0.72, 1.2, n), expected=1)
+    low, high = lindley.simulate(queue(law), measures=["waiting"], **RUN)["waiting"].ci()
+    assert low < 0.4 * math.exp(1.44) / (2 * 0.6) < high < 3 * low
+
+
+# The draws, and the index of their tail.
+POWERS = {
+    "doubling backoff": (lambda rng, n: 2.0 ** rng.geometric(0.8, n), math.log2(5)),
+    "tripling backoff": (lambda rng, n: 3.0 ** rng.geometric(0.9, n), math.log(10, 3)),
+    "capped backoff": (lambda rng, n: 2.0 ** rng.geometric(0.8, n).clip(max=8), math.inf),
+    "Burr, with a lognormal's look": (lambda rng, n: rng.pareto(5, n) ** (1 / 0.7), 3.5),
+    "mostly 0": (lambda rng, n: (rng.random(n) < 0.01) * rng.pareto(2.5, n), 2.5),
+}
+
+
+@pytest.mark.parametrize("name", POWERS)
+def test_a_power_tail_is_found_in_few_values_and_behind_any_body(name):
+    draw, index = POWERS[name]
+    assert tail_index(lindley.Sampler(draw=draw, expected=1)) == pytest.approx(index, rel=0.2)
+
+
+def test_a_slow_sampler_is_not_drawn_in_silence(monkeypatch):
+    monkeypatch.setattr(drawn.time, "process_time", itertools.count().__next__)
+    with pytest.warns(lindley.Notice, match="will take about 256 s"):
+        tail_index(lindley.Sampler(draw=LIGHT["constant"][0], expected=0.7))
 
 
 ZIPF = lindley.Sampler(draw=lambda rng, n: rng.zipf(3.5, n), expected=1.1906, whole=True)
