@@ -242,6 +242,9 @@ class Estimate(Distribution):
         if strict and not run.exact:
             # In a nearly regular queue even an input of ordinary size, never seen, can show.
             above += -_HELD_UP * math.log(alpha) * units / run.customers
+            # A higher power rests on the few largest excursions, and a run that is short of them
+            # shows too little spread as well. So it is allowed one more, as large as any it saw.
+            above += np.minimum(one_more, band.error) * (orders > 1)
             band = band.allowing(0 * orders, self._delayed(band.value, orders, alpha), strict=False)
         elif not run.sees_all(Measure("sojourn")):
             # No spread at all does not rule out what was never seen.
