@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import lindley
+from lindley.sim.experiments.steady_state.disturbances import overlaps
 
 EXPONENTIAL = {"dist": "exponential", "mean": 1}
 
@@ -97,6 +98,13 @@ def test_an_interval_allows_for_the_few_overlaps_behind_it(name):
         run = lindley.simulate(model, measures=[measure], customers=7_000_000, seed=seed, jobs=1)
         low, high = run[measure].ci(statistic, at, level=0.99)
         assert low < exact < high < 50 * exact
+
+
+def test_a_long_service_overlaps_with_a_long_vacation_too():
+    # Both come at the rate 1e-5, and either finds one of the two under way with chance 2e-5 × 500.
+    model = lindley.Model(**poisson(1, rare(500, 1e-5), servers=3, vacation=rare(500, 5e-6)))
+    pairs = overlaps(model)[0].rate.sum()
+    assert pairs == pytest.approx(2e-5 * 2e-5 * 500, rel=0.2)  # Lengths are rounded up to a cell.
 
 
 def renewal(gap, law, **model):

@@ -36,6 +36,7 @@ _MOST_PERSISTENT = 1e6
 _CELL = 2**0.25
 _SIZES = _CELL ** np.arange(-32, 200)
 """Over the mean: the edges of the cells in which a law's draws are counted."""
+_COLUMNS = ("rate", "size", "duration", "work", "crowd", "idle")
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +76,8 @@ class Disturbances:
             OFTEN / _UNUSUAL / (1 if self.name == "phase" else self.rate.sum())
         )
 
-    def only(self, chosen: NDArray[np.bool_]) -> "Disturbances":
-        arrays = {
-            key: each[chosen] for key, each in vars(self).items() if isinstance(each, np.ndarray)
-        }
-        return replace(self, **arrays)  # type: ignore[arg-type]
+    def only(self, chosen: NDArray[Any]) -> "Disturbances":
+        return replace(self, **{key: getattr(self, key)[chosen] for key in _COLUMNS})
 
 
 def _by_size(given: Input) -> tuple[Floats, Floats, float] | None:
@@ -185,21 +183,28 @@ def overlaps(model: Model) -> list[Disturbances]:
     run has long draws. Their number under way is Poisson, as at infinitely many servers.
     """
     servers, inputs = model.queue.servers, inputs_of(model)
+    holding = [
+        each.outsized()
+        for each in disturbances(model)
+        if each.name in ("service time", "vacation") and not each.group
+    ]
+    if servers == 1 or not holding:
+        return []
+    # A long service and a long vacation hold two servers just as two of a kind do.
+    columns = (np.concatenate([getattr(each, key) for each in holding]) for key in _COLUMNS)
+    draws = Disturbances("overlap", **dict(zip(_COLUMNS, columns, strict=True)), group=None)
+    draws = draws.only(np.argsort(draws.work))
+    length, started = draws.work, np.cumsum(draws.rate[::-1])[::-1]
+    under_way = inputs.arrival_rate * np.cumsum((draws.rate * length)[::-1])[::-1]
+    idle_servers = servers * max(1 - inputs.load, 0) + under_way
     usual, found = InputTails(model).long_service(), []
-    for given in disturbances(model) if servers > 1 else ():
-        if given.group or given.name not in ("service time", "vacation"):
-            continue
-        draws = given.outsized()
-        length, started = draws.work, np.cumsum(draws.rate[::-1])[::-1]
-        under_way = inputs.arrival_rate * np.cumsum((draws.rate * length)[::-1])[::-1]
-        idle_servers = servers * max(1 - inputs.load, 0) + under_way
-        for held in range(2, min(servers, math.ceil(idle_servers.max(initial=0)) + 1) + 1):
-            others = special.xlogy(held - 1, under_way) - under_way - math.lgamma(held)
-            rate = -np.diff(started * np.exp(others), append=0).clip(max=0)
-            if rate.sum() < _NEVER:
-                break
-            # With servers to spare the queue settles higher; with none it grows while they last.
-            wait = np.minimum(length, usual / (idle_servers - held).clip(_NEVER))
-            duration = length + persistence(model) * wait
-            found.append(replace(draws, name="overlap", rate=rate, duration=duration, work=wait))
+    for held in range(2, min(servers, math.ceil(idle_servers.max(initial=0)) + 1) + 1):
+        others = special.xlogy(held - 1, under_way) - under_way - math.lgamma(held)
+        rate = -np.diff(started * np.exp(others), append=0).clip(max=0)
+        if rate.sum() < _NEVER:
+            break
+        # With servers to spare the queue settles higher; with none it grows while they last.
+        wait = np.minimum(length, usual / (idle_servers - held).clip(_NEVER))
+        duration = length + persistence(model) * wait
+        found.append(replace(draws, rate=rate, duration=duration, work=wait))
     return found
