@@ -12,13 +12,12 @@ import numpy as np
 
 from lindley.analytic.chains import block_checks as checks
 from lindley.analytic.chains.cyclic_reduction import cyclic_reduction
-from lindley.analytic.chains.gth import gth
 from lindley.analytic.chains.newton import correction, horner, newton
 from lindley.analytic.chains.results import Fundamental
 from lindley.analytic.numerics.precision import EPSILON, RESIDUAL_LIMIT
 from lindley.model.errors import AccuracyWarning, InputError
-from lindley.model.schema.numbers import Floats
-from lindley.model.schema.phase_chain import closed_classes
+from lindley.model.schema.numbers import SUM_TOLERANCE, Floats
+from lindley.model.schema.phase_chain import closed_classes, stationary_within
 
 _UNIT_RADIUS = 1 + 1e-10
 """A spectral radius that is 1 but for rounding."""
@@ -135,8 +134,23 @@ def _of_three_blocks(A: Floats, *, dual: bool) -> Fundamental | None:
 
 
 def _phase_vector(A: Floats) -> Floats | None:
-    total = A.sum(axis=0)
-    return gth(total) if len(closed_classes(total)) == 1 else None
+    """The phase's stationary vector, if it is unique and its drift says where the level goes."""
+    closed, *others = closed_classes(total := A.sum(axis=0))
+    if others:
+        return None
+    phases = stationary_within(total, closed)
+    drifts = abs(phases @ (np.arange(len(A)) @ A.sum(axis=2)) - 1) > SUM_TOLERANCE
+    return phases if drifts or not _is_bounded(A[:, closed][:, :, closed]) else None
+
+
+def _is_bounded(A: Floats) -> bool:
+    """Whether each phase of a closed class has its own level, so that none is far from another."""
+    block, source, target = A.nonzero()
+    level = np.full(A.shape[1], np.nan)
+    level[0] = 0
+    while (new := np.isnan(level[target]) & ~np.isnan(level[source])).any():
+        level[target[new]] = level[source[new]] + block[new] - 1
+    return bool((level[target] == level[source] + block - 1).all())
 
 
 def _least_solution(A: Floats, left: Floats | None, right: Floats | None) -> Fundamental:

@@ -50,3 +50,12 @@ def test_the_steps_do_not_grow_with_the_load(load, switch):
             G, path = G + path * down, path * up
     assert found.matrix == pytest.approx(np.array(G.tolist(), float), rel=1e-12, abs=0)
     assert switch < 1 or found.iterations <= 7
+
+
+@pytest.mark.parametrize("rise", [1, 2])
+def test_a_level_that_stays_within_bounds(rise):
+    """The last phase rises and the others fall back to it, so it never reaches the level below."""
+    A = np.zeros((rise + 2, rise + 1, rise + 1))
+    A[0], A[1, 0, 0], A[-1, -1, 0] = np.eye(rise + 1, k=1), 0.25, 1
+    A[0, 0, 1] = 0.75
+    assert g_matrix(A).matrix == pytest.approx(np.eye(rise + 1, k=1), abs=1e-14)
