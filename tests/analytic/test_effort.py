@@ -8,7 +8,7 @@ import time
 import numpy as np
 import pytest
 from continuous_models import MAP, exponential, law, poisson
-from scipy import special
+from scipy import optimize, special
 
 import lindley
 from lindley.analytic import effort, heartbeat
@@ -82,6 +82,16 @@ def test_the_mean_of_gamma_d_1_needs_low_frequencies_only(monkeypatch):
     monkeypatch.setattr(gi_g_1, "waits", never)
     wait = lindley.solve(renewal(law("gamma", shape=0.5, scale=2 / 0.9)))["waiting"]
     assert wait.mean() == pytest.approx(9.273292987533548, rel=1e-12)  # Spitzer's sum.
+
+
+def test_its_quantiles_need_no_more_and_a_point_at_its_corner_gets_the_rest(monkeypatch):
+    monkeypatch.setattr(gi_g_1.GiG1Solver, "_thorough", never)
+    wait = lindley.solve(renewal(law("gamma", shape=0.5, scale=2 / 0.9)))["waiting"]
+    # Far out the tail falls at the root of a(theta) exp(theta) = 1.
+    theta = optimize.brentq(lambda x: x - np.log1p(2 * x / 0.9) / 2, 0.01, 1)
+    assert np.diff(wait.quantile([0.9, 0.99])) == pytest.approx(np.log(10) / theta, rel=1e-9)
+    with pytest.raises(AssertionError, match="need not be computed"):
+        wait.sf(1.0001)
 
 
 def test_what_arrivals_find_in_erlang_120_d_1_needs_no_phases(monkeypatch):

@@ -54,11 +54,12 @@ class Integrand:
 
     `converged` is False if the cost set that limit, and not the accuracy. `residual` is what the
     last octave below it changed. `for_moments` asks only for the transform near 0, which a window
-    gives to full accuracy long before an oscillation has died away.
+    gives to full accuracy long before an oscillation has died away. A `brief` one has few panels.
     """
 
-    def __init__(self, step: WalkStep, *, for_moments: bool = False) -> None:
+    def __init__(self, step: WalkStep, *, for_moments: bool = False, brief: bool = False) -> None:
         self.step, self.shift, self._for_moments = step, 0.985 * step.decay, for_moments
+        self._brief = brief or for_moments
         corners, mean = step.corners, step.service.moment(1)
         # Atoms up to 0 belong to the other factor, but the window would smear them across.
         below = (corners.positions <= 0) & (corners.orders == 0)
@@ -104,9 +105,7 @@ class Integrand:
     def _sample(self) -> tuple[Samples, bool]:
         step, rate = self.step, 1 / self.step.arrival.moment(1)
         each = 0.3 + step.microseconds + 0.05 * np.count_nonzero(self._weights)
-        most = (
-            _FEW_PANELS if self._for_moments else max(effort.affordable(SIZE * each), _FEW_PANELS)
-        )
+        most = _FEW_PANELS if self._brief else max(effort.affordable(SIZE * each), _FEW_PANELS)
         noise = 1e-11 + 1e-13 / (1 - step.load)
         lowest = min(self.shift / 50 or 1e-14 * self.origin, rate / 2)
         edges = np.r_[0, rate * 2.0 ** np.arange(-math.ceil(math.log2(rate / lowest)), 1)]
@@ -133,12 +132,12 @@ class Integrand:
             if not small and len(octave.values) > 8:
                 small = self._gain(whole) < tolerance
             quiet = (quiet + 1) * small
-            if quiet > 1 and top > self._least_frequency:
+            if quiet > 1 and top > self.least_frequency:
                 return whole, True
         return whole, False
 
     @cached_property
-    def _least_frequency(self) -> float:
+    def least_frequency(self) -> float:
         """Past the first returns of a lattice's transform, which may be small between them."""
         spacings = [1 / self.step.service.moment(1)]
         for law in (self.step.arrival, self.step.service):

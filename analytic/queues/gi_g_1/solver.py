@@ -20,6 +20,7 @@ from lindley.analytic.queues.gi_g_1.erlang_counts import arrivals_during
 from lindley.analytic.queues.gi_g_1.lattice import InSlots, common_span
 from lindley.analytic.queues.gi_g_1.renewal import RenewalSolver
 from lindley.analytic.queues.gi_g_1.waiting_time import (
+    BriefFirst,
     CrossChecked,
     nobody_waits,
     quick_mean,
@@ -41,6 +42,7 @@ class GiG1Solver(RenewalSolver):
         self._service = service = transform_of(model.service_laws[0])
         self._step = WalkStep(self.arrival, service)
         self._load, self._slots = min(self._step.load, 1.0), None
+        self._misses: list[str] = []
         self.method = "GI/G/1 by Wiener-Hopf factorization (Pollaczek)"
         if nobody_waits(self._step):
             self.method = "GI/G/1 in which every service ends by the next arrival"
@@ -51,7 +53,16 @@ class GiG1Solver(RenewalSolver):
                 self.method = f"GI/G/1 on a lattice, as a discrete queue in slots of {span:g}"
 
     @cached_property
+    def _brief_waits(self) -> list[Inverted]:
+        """Only corners make the integral long."""
+        with suppress(NoMethodError):
+            return waits(self._step, self.budget, brief=True) if self._step.kinked else []
+        return []
+
+    @cached_property
     def _waits(self) -> list[Inverted]:
+        if len(self._brief_waits) == 1:
+            return self._brief_waits
         return waits(self._step, self.budget)
 
     @cached_property
@@ -86,6 +97,12 @@ class GiG1Solver(RenewalSolver):
         return Deferred(measure, mean, service, partial(self._factorized, measure))
 
     def _factorized(self, measure: Measure) -> ExactDistribution:
+        if len(self._brief_waits) < 2:
+            return self._thorough(measure)
+        brief = [self._after(wait, measure.base) for wait in self._brief_waits]
+        return BriefFirst(brief, partial(self._thorough, measure), self._misses, self.budget)
+
+    def _thorough(self, measure: Measure) -> ExactDistribution:
         fine, *coarse = (self._after(wait, measure.base) for wait in self._waits)
         tolerance = self._waits[0].source.tolerance
         return CrossChecked(str(measure), fine, coarse[0], tolerance) if coarse else fine

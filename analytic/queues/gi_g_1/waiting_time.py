@@ -6,9 +6,11 @@ cumulants from Pollaczek's formulas".
 
 import math
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -28,10 +30,17 @@ from lindley.model.schema.numbers import Floats
 
 _QUICK_ERROR = 1e-11
 """A mean with more relative noise, as a rare wait's has, is left to the whole distribution."""
+_BRIEF_ERROR = 1e-9
+"""The share of a tail by which two brief integrals may differ."""
+
+_Value = TypeVar("_Value")
 
 
-def waits(step: WalkStep, budget: ErrorBudget) -> list[Inverted]:
-    """The wait; and from half as many frequencies too, if the factor may not have converged."""
+def waits(step: WalkStep, budget: ErrorBudget, *, brief: bool = False) -> list[Inverted]:
+    """The wait; and from half as many frequencies too, if the factor may not have converged.
+
+    A `brief` integral gives none if it ends before the frequencies at which a lattice shows.
+    """
     mean = step.service.moment(1)
     source = Source(
         name="waiting",
@@ -49,8 +58,11 @@ def waits(step: WalkStep, budget: ErrorBudget) -> list[Inverted]:
     if nobody_waits(step):
         # The service is bounded, and a steep tilt would only sharpen its corners.
         return [Inverted(replace(source, decay=min(step.decay, 5 / mean), scale=mean))]
-    integrand = Integrand(step)
-    budget.note_residual(integrand.residual)
+    integrand = Integrand(step, brief=brief)
+    if brief and not (integrand.converged or integrand.top > 4 * integrand.least_frequency):
+        return []
+    if integrand.converged or not brief:  # Otherwise each number is checked as it is read.
+        budget.note_residual(integrand.residual)
     if integrand.origin_error > 1e-9:
         message = f"waiting: tails this heavy leave an error of about {integrand.origin_error:.0e}"
         warnings.warn(message, AccuracyWarning, stacklevel=2)
@@ -130,10 +142,13 @@ class CrossChecked(ExactDistribution):
         tail = np.asarray(self._fine.sf(x))
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
             errors = 3 * np.abs(tail - self._coarse.sf(x))
+        self._check(tail, errors)
+        return tail
+
+    def _check(self, tail: Floats, errors: Floats) -> None:
         if errors.max() > self._tolerance:
             worst = errors.argmax()
             self._warn(f"where the tail is {tail[worst]:.2g}, it may be off by {errors[worst]:.0e}")
-        return tail
 
     def _variance(self) -> Variance:
         fine = self._fine._variance()
@@ -150,3 +165,55 @@ class CrossChecked(ExactDistribution):
     def _warn(self, what: str) -> None:
         message = f"{self._name}: Pollaczek's integral did not converge; {what}"
         warnings.warn(message, AccuracyWarning, stacklevel=3)
+
+
+class _CloselyChecked(CrossChecked):
+    """To a share of each tail. The differences that pass count as its residual."""
+
+    def __init__(self, brief: list[ExactDistribution], budget: ErrorBudget) -> None:
+        super().__init__("", brief[0], brief[1], _BRIEF_ERROR)
+        self._budget = budget
+
+    def _check(self, tail: Floats, errors: Floats) -> None:
+        if (errors > self._tolerance * tail).any():
+            self._warn("the brief integrals differ")
+        self._budget.note_residual(float(errors.max()))
+
+
+class BriefFirst(ExactDistribution):
+    """A measure from two brief integrals, until a reading finds them apart; then the `thorough`.
+
+    High frequencies cost seconds, and matter only next to a corner. The measures of one queue
+    share their brief integrals, which warn only once, so they share the list of `misses` too.
+    """
+
+    def __init__(
+        self,
+        brief: list[ExactDistribution],
+        thorough: Callable[[], ExactDistribution],
+        misses: list[str],
+        budget: ErrorBudget,
+    ) -> None:
+        self._brief = _CloselyChecked(brief, budget)
+        self._thorough, self._misses = cache(thorough), misses
+
+    def _read(self, reading: Callable[[ExactDistribution], _Value]) -> _Value:
+        if not self._misses:
+            try:
+                with warnings.catch_warnings(action="error", category=AccuracyWarning):
+                    return reading(self._brief)
+            except AccuracyWarning as miss:
+                self._misses.append(str(miss))
+        return reading(self._thorough())
+
+    def _moment(self, order: int) -> float:
+        return self._read(lambda each: each._moment(order))
+
+    def _sf(self, x: Floats) -> Floats:
+        return self._read(lambda each: each._sf(x))
+
+    def _variance(self) -> Variance:
+        return self._read(lambda each: each._variance())
+
+    def _crossing(self, level: Level) -> float:
+        return self._read(lambda each: each._crossing(level))
