@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 
 from lindley.analytic.numerics.arrays import Array
 from lindley.analytic.numerics.precision import SQUARE_UNDERFLOWS
@@ -21,6 +22,8 @@ from lindley.model.schema.numbers import Floats
 
 _FEW_MOVES = 1e3
 """LAPACK loses about as many digits as this count of moves before leaving has."""
+_SMALL_SYSTEM = 64
+"""Up to this size, LAPACK's own inversion takes half the time of NumPy's."""
 _LEAST_WEIGHT = 1e-100
 """Ratios of weights further apart than this would overflow in products."""
 _DENSE_STATES = 800
@@ -41,13 +44,13 @@ def occupation_times(moves: Floats, leave: Floats) -> Floats:
     system = -moves
     system.flat[:: size + 1] = 0
     system.flat[:: size + 1] = total = leave - system.sum(axis=1)
-    with suppress(np.linalg.LinAlgError):
-        # Dominant columns need no pivoting, which would mix the signs.
-        times = np.abs(np.linalg.inv(system.T).T)
+    # A chain that is all but closed is hopeless as a whole, but seldom without its last state.
+    closed = size <= _SMALL_SYSTEM and leave[0] < _LEAST_WEIGHT and leave.max() < _LEAST_WEIGHT
+    if not closed and (times := _inverse(system)) is not None:
         with np.errstate(over="ignore", invalid="ignore"):
             if (times @ np.abs(total)).max() < _FEW_MOVES:
-                return np.asarray(times)
-    half = size // 2
+                return times
+    half = size - 1 if closed else size // 2
     onward, back = moves[:half, half:], moves[half:, :half]
     first = occupation_times(moves[:half, :half], leave[:half] + onward.sum(axis=1))
     entered, visited = first @ onward, back @ first
@@ -59,6 +62,16 @@ def occupation_times(moves: Floats, leave: Floats) -> Floats:
     times[:half] = entered @ times[half:]
     times[:half, :half] += first
     return times
+
+
+def _inverse(system: Floats) -> Floats | None:
+    """By way of the transpose, whose dominant columns need no pivoting, which would mix signs."""
+    if len(system) <= _SMALL_SYSTEM:
+        factors, pivots, singular = lapack.dgetrf(system.T, overwrite_a=True)
+        return None if singular else np.abs(lapack.dgetri(factors, pivots, overwrite_lu=True)[0].T)
+    with suppress(np.linalg.LinAlgError):
+        return np.abs(np.linalg.inv(system.T).T)
+    return None
 
 
 def fundamental_matrix(P: Floats, leave: Floats | None = None) -> Floats:
