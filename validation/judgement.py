@@ -8,6 +8,7 @@ import numpy as np
 
 from lindley.model.measures import Measure
 from lindley.sim.estimators.estimates import Estimate
+from lindley.sim.estimators.kinds import AnyEstimate
 from lindley.sim.estimators.service_level import ServiceLevelEstimate
 from lindley.sim.estimators.shares import JointEstimate
 from lindley.validation import wording
@@ -137,7 +138,8 @@ class Judgement:
             elif check.law or check.verdict != "inconclusive" or check.measure not in confirmed:
                 checks.append(check)
         alone = [check for check in unmatched.values() if check.verdict != "inconclusive"]
-        return checks + [_beside_the_run(check, self.observed, len(alone)) for check in alone]
+        estimates = {str(measure): self.observed.run.estimate(measure) for measure in self._said}
+        return checks + [_beside(check, estimates[check.measure], len(alone)) for check in alone]
 
     def _comparisons(self, observed: Observation, whole_range: bool) -> Iterator[Comparison]:
         run, printed = observed.run, not self.from_solver
@@ -210,9 +212,9 @@ class Judgement:
         return f"No check fails, but the {who} cannot confirm the numbers.{rest}"
 
 
-def _beside_the_run(check: Check, observed: Observation, count: int) -> Check:
+def _beside(check: Check, estimate: AnyEstimate, count: int) -> Check:
     """One of `count` checks by the exact answer alone, with what the run saw there."""
-    estimate, alpha = observed.run.estimate(Measure.parse(check.measure)), SPENT / count
+    alpha = SPENT / count
     if isinstance(estimate, ServiceLevelEstimate):
         estimate = estimate.starts
     if isinstance(estimate, Estimate) and check.statistic in PROBABILITIES:

@@ -1,7 +1,9 @@
 """What the charts show, read back from the SVG and from Matplotlib, against closed forms."""
 
 import base64
+import gzip
 import re
+import warnings
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -10,8 +12,8 @@ import numpy as np
 import pytest
 
 import lindley
-from lindley.validation.report import measure_charts, svg
-from lindley.validation.report.charts import EXACT, SIMULATED
+from lindley.validation.report import measure_charts, svg, time_lines
+from lindley.validation.report.charts import EXACT, MUTED, SIMULATED
 
 SVG = "{http://www.w3.org/2000/svg}"
 TAILS = {"waiting": lambda x: 0.8 * np.exp(-0.2 * x), "in_system": lambda n: 0.8 ** (n + 1)}
@@ -220,3 +222,78 @@ def test_so_do_empty_paths_in_the_svg(solved, charts, monkeypatch):
     drawn = charts(solved, "waiting")
     with pytest.raises(AssertionError):
         assert_shows_the_wait(drawn)
+
+
+def test_the_autocorrelation_of_a_periodic_trace_is_drawn_with_its_sign(folder):
+    """Arrivals come in the first half of every 400 s, so the counts follow a square wave."""
+    stamps = np.arange(0, 20_000, 0.5)
+    Path("log.csv").write_text("t\n" + "\n".join(map(str, stamps[stamps % 400 < 200])))
+    arrivals = {"kind": "trace", "file": "log.csv", "timestamp": "t"}
+    model = {"arrivals": arrivals, "service": {"time": 0.1}}
+    lindley.simulate(model, measures=["waiting"], seed=1, jobs=1, report="report.html")
+    page = Path("report.html").read_text(encoding="utf-8")
+    lags, heights = Picture(page, "Autocorrelation", "the trace").points(stroke=SIMULATED)
+    assert heights[::2] == pytest.approx(0, abs=0.01)  # Each stem rises from the axis.
+    triangle = np.abs(lags[1::2] % 400 - 200) / 100 - 1
+    assert len(triangle) >= 15
+    assert triangle.min() < -0.5
+    assert heights[1::2] == pytest.approx(triangle, abs=0.12)
+
+
+def test_sizing_draws_each_value_tried_and_the_bound():
+    (axes,) = lindley.size("mm1", "load", "in_system.mean <= 3").plot().axes
+    x, y = Panel(axes).points(EXACT)
+    assert x.min() < 0.75 < x.max()
+    assert y == pytest.approx(x / (1 - x))
+    (bound,) = (line for line in axes.lines if line.get_linestyle() == ":")
+    assert list(bound.get_ydata()) == [3, 3]
+
+
+def test_a_fit_draws_the_log_the_fit_and_poissons_closed_forms(folder):
+    saved = Path(__file__).parents[1] / "front" / "saved" / "fit-0.2.0.json.gz"
+    Path("fit.json").write_bytes(gzip.decompress(saved.read_bytes()))
+    fit = lindley.load_result("fit.json")
+    document, panels = fit.to_dict(), {axes.get_title(): Panel(axes) for axes in fit.plot().axes}
+    waits = next(entry for entry in document["waits"] if entry["service"] == "exponential")
+    gaps, bursts, rate = document["interarrival"], document["burstiness"], document["arrival_rate"]
+    charts = {
+        "Mean wait, with exponential service": (
+            *(waits["replay"]["mean"], waits["fit"]["mean"]),
+            lambda load: load / (1 - load),
+        ),
+        "The interarrival law": (gaps["log"], gaps["fit"], lambda x: np.exp(-rate * 10**x)),
+        "Burstiness over time scales": (bursts["log"], bursts["fit"], np.ones_like),
+    }
+    for title, (of_log, of_fit, poisson) in charts.items():
+        x, y = panels[title].points(MUTED)
+        assert len(x) >= 4
+        assert y == pytest.approx(poisson(x), rel=1e-3)
+        for colour, values in ((SIMULATED, of_log), (EXACT, of_fit)):
+            assert panels[title].points(colour)[1][:4] == pytest.approx(values[:4])
+
+
+def test_a_time_line_draws_each_wait_and_service_at_its_times(folder):
+    """Row 2 starts at 2, while row 1 holds the only server until 3."""
+    rows = [(0, 0, 3), (1, 2, 4), *((10 * k, 10 * k, 10 * k + 1) for k in range(1, 30))]
+    Path("r.csv").write_text("arrival,start,departure\n" + "\n".join(str(r)[1:-1] for r in rows))
+    with warnings.catch_warnings(action="ignore"):
+        lindley.validate("mm1", records="r.csv", seed=1, jobs=1, report="report.html")
+    page = Path("report.html").read_text(encoding="utf-8")
+    source = re.search(r'base64,([^"]+)" alt="Time line', page)[1]
+    root = ElementTree.fromstring(base64.b64decode(source))
+    texts = {t.text: (float(t.get("x")), float(t.get("y"))) for t in root.iter(f"{SVG}text")}
+    foot = max(y for _, y in texts.values())
+    ticks = [(x, float(label.replace("−", "-"))) for label, (x, y) in texts.items() if y == foot]
+    scale = np.polyfit(*np.transpose(ticks), 1)
+
+    def bars(lane, colour):
+        drawn = (box for box in root.iter(f"{SVG}rect") if box.get("fill") == colour)
+        boxes = [[float(box.get(key)) for key in ("x", "width", "y")] for box in drawn]
+        ends = [(x, x + width) for x, width, y in boxes if 0 < texts[lane][1] - y < 17]
+        return np.polyval(scale, np.array(ends)).round(1).tolist()
+
+    assert bars("row 1", SIMULATED) == [[0, 3]]
+    assert (bars("row 2", time_lines._WAITING), bars("row 2", SIMULATED)) == ([[1, 2]], [[2, 4]])
+    assert bars("server 1", SIMULATED)[:2] == [[0, 3], [10, 11]]
+    assert bars("no such server", time_lines._WRONG) == [[2, 4]]
+    assert np.polyval(scale, texts["time 2"][0]) == pytest.approx(2, abs=0.05)
