@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
 from numba.core.dispatcher import Dispatcher
 from numba.extending import intrinsic, overload, register_jitable
 
@@ -99,6 +100,42 @@ def _unpredictable_select(_: Any, condition: Any, chosen: Any, otherwise: Any) -
 @overload(select, jit_options={"_nrt": False, "forceinline": True}, strict=False)  # type: ignore[untyped-decorator]
 def _compiled_select(condition: Any, chosen: Any, otherwise: Any) -> Any:
     return lambda condition, chosen, otherwise: _unpredictable_select(condition, chosen, otherwise)
+
+
+def add_to(cells: Any, index: Any, real: float, imag: float) -> None:
+    """`cells[index] += complex(real, imag)` in a contiguous array, with one store and not two."""
+    cells[index] += complex(real, imag)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _vector_add(_: Any, cells: Any, index: Any, real: Any, imag: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        array, place, *halves = arguments
+        pair = ir.VectorType(ir.DoubleType(), 2)(ir.Undefined)
+        for half, value in enumerate(halves):
+            pair = builder.insert_element(pair, value, ir.IntType(32)(half))
+        first = context.make_array(cells)(context, builder, array).data
+        cell = builder.bitcast(builder.gep(first, [place]), pair.type.as_pointer())
+        builder.store(builder.fadd(builder.load(cell, align=8), pair), cell, align=8)
+
+    return numba.void(numba.complex128[::1], numba.uint64, numba.float64, numba.float64), generate
+
+
+@overload(add_to, jit_options={"_nrt": False, "forceinline": True}, strict=False)  # type: ignore[untyped-decorator]
+def _compiled_add_to(cells: Any, index: Any, real: Any, imag: Any) -> Any:
+    return lambda cells, index, real, imag: _vector_add(cells, index, real, imag)
+
+
+@part
+def larger(x: float, y: float) -> float:
+    """`max` in one instruction, for numbers that cannot be NaN."""
+    return x if x > y else y
+
+
+@part
+def smaller(x: float, y: float) -> float:
+    """`min` in one instruction, for numbers that cannot be NaN."""
+    return x if x < y else y
 
 
 def inlined(function: Function) -> Function:

@@ -22,29 +22,37 @@ def sums_of(weights: Floats, layout: MeasurePlan, observations: float | None = N
     values = np.arange(len(weights), dtype=float)
     above = np.cumsum(weights[:0:-1])[::-1]
     weight = float(weights.sum())
-    powers = np.array([(weights * values**order).sum() for order in (1, 2, 3)])
+    first = weights * values
+    second = first * values
+    powers = np.array([first.sum(), second.sum(), (second * values).sum()])
     seen = weight if observations is None else observations
     if layout.raw_sample:
         return Sums(weight, seen, powers, trimmed(above), values, steps=True)
-    edges = layout.counts.edges
+    edges = layout.counts.edges[: len(above)]
     return Sums(weight, seen, powers, trimmed(above[edges[edges < len(above)].astype(int)]))
 
 
-def _counted(values: Ints, behind: Ints) -> Floats:
-    """How often each value occurs; with `behind`, among the first of each batch alone."""
-    table = np.zeros((values.max(initial=0) + 1, 2), np.int32)
-    _count_values(values, behind, table.reshape(-1))
-    return np.add(table[:, 0], table[:, 1], dtype=float)
+_LANES = 4
+"""Successive values are counted apart, so that a repeated one need not wait for its own count."""
 
 
 @in_place
-def _count_values(values: Ints, behind: Ints, table: Ints) -> None:
-    """Two counts of each, so that a repeated value need not wait for its own count."""
-    first = True
+def _count_values(values: Ints, behind: Ints, table: Any) -> int:
+    """How often each value occurs; with `behind`, among the first of each batch alone.
+
+    `table` is by value and lane. If it is too short, returns the length that it needs.
+    """
+    most = np.int32(0)
     for i in range(len(values)):
-        table[np.uint32(2 * values[i] + (i & 1))] += first
+        most = max(most, values[i])
+    if most >= len(table):
+        return most + 1
+    counts, first = table.flat, True
+    for i in range(len(values)):
+        counts[np.uint32(_LANES * values[i] + (i & _LANES - 1))] += first
         if len(behind):
             first = behind[i] == 0
+    return 0
 
 
 @in_place
@@ -65,7 +73,7 @@ def _still_ahead(
     for i in range(len(found)):
         first = np.uint64(level + i - found[i])
         starting = np.int64(along[first]) if len(along) else 1
-        still = found[i] - starting * (starts[first] <= arrival[i])
+        still = found[i] - select(starts[first] <= arrival[i], starting, 0)
         ahead[i] = select(still > 0, still, 0)
 
 
@@ -109,7 +117,7 @@ class _Place(Part):
         # The lost never enter, so of all who go unserved only they leave the exits in order.
         all_stay = Trait.SERVES_ALL in traits_of(layout.model.features - {CAPACITY})
         self._ordered = layout.in_order and all_stay and not layout.external
-        self._tables: dict[str, Floats] = defaultdict(lambda: np.zeros(1))
+        self._tables: dict[str, Any] = defaultdict(lambda: np.zeros((1, _LANES), np.int64))
         self._irregular = layout.irregular
         self._has_quiet_exits = "departure" in self._epochs and self._irregular
         batches = "batch_arrival" in self._epochs and layout.model.largest_batch > 1
@@ -165,7 +173,11 @@ class _Place(Part):
             self._count("queue_ahead", ahead)
 
     def _count(self, epoch: str, values: Ints, behind: Ints = NO_INTS) -> None:
-        self._tables[epoch] = added(self._tables[epoch], _counted(values, behind))
+        while needed := _count_values(values, behind, self._tables[epoch]):
+            self._tables[epoch] = added(np.zeros((needed, _LANES), np.int64), self._tables[epoch])
+
+    def _counted(self, epoch: str) -> Floats:
+        return np.asarray(self._tables[epoch].sum(axis=1, dtype=float))
 
     def weights(self, measure: Measure) -> Floats:
         """The time spent at each number, or how often each was seen at the measure's epoch."""
@@ -174,11 +186,11 @@ class _Place(Part):
         if epoch == "batch_arrival" and layout.model.largest_batch == 1:
             epoch = "arrival"
         if epoch == "departure":
-            return added(-self._tables["quiet"], occupancy.left())
+            return added(-self._counted("quiet"), occupancy.left())
         if epoch == "arrival" and not self._irregular:
             return occupancy.found()
         if epoch:
-            return self._tables[epoch]
+            return self._counted(epoch)
         joint = measure.base in JOINT
         times = (
             occupancy.joint_time_at() if joint else occupancy.time_at(layout.class_index(measure))

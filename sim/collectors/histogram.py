@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lindley.files.times.ticks import Tick
-from lindley.model.compiling import in_place, part, summing_part
+from lindley.model.compiling import add_to, in_place, part, summing_part
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.grid import UNIT_CELLS, Grid
 from lindley.sim.collectors.tally import Sums, trimmed
@@ -26,13 +26,14 @@ _HALVES = np.eye(3, 4) / 2
 _CORRECTIONS = np.array([[0, 0, 0, 0], [1 / 6, 0, 0, 0], [0, 1 / 4, 0, 0]])
 
 
+_INFINITE_BITS = np.float64(np.inf).view(np.uint64)
 _CHUNK = 512
 """Values are taken so many at a time, so that each simple loop over them stays in the cache."""
 _LINE = 8
 """Floats in a line of the cache."""
 _FEW_GROUPS = 6
 """Up to so many are summed faster by one vectorized pass each."""
-_LANES = 2
+_LANES = 4
 """Successive values are counted apart, so that a repeated one need not wait for its own count."""
 
 
@@ -78,6 +79,17 @@ def _cell(bits: int, guide: Any, shift: int, base: int) -> Any:
     return np.uint64((guide[np.uint64((bits >> shift) - base)] + bits) >> shift)
 
 
+@part
+def _count_whole(x: Floats, groups: Ints, whole: Any, places: Any) -> None:
+    """Whole numbers below UNIT_CELLS need no sums. `whole` is by value, group and lane."""
+    counts, row = whole.flat, np.uint32(whole.shape[1] * _LANES)
+    for i in range(len(x)):
+        place = np.uint32(np.int32(x[i])) * row + np.uint32(i & _LANES - 1)
+        places[i] = place + np.uint32(groups[i] * _LANES) if len(groups) else place
+    for i in range(len(x)):
+        counts[places[i]] += 1
+
+
 @in_place
 def _count(
     ends: Floats,
@@ -86,24 +98,32 @@ def _count(
     weights: Floats,
     blur: float,
     lookup: tuple[Floats, Any, int, int, bool],
-    cells: Any,
-    powers: Floats,
+    sums: tuple[Any, Floats, Any],
     buffers: tuple[Any, ...],
-) -> None:
-    """`cells` holds, group after group, each cell's count and sum as one complex number."""
-    edges, guide, shift, base, crowded = lookup
+) -> float:
+    """Returns the largest value, or infinity if any is negative.
+
+    `cells` holds, group after group, each cell's count and sum as one complex number.
+    """
+    (edges, guide, shift, base, crowded), (cells, powers, whole) = lookup, sums
     x, bits, offsets = buffers
-    lowest, highest = base << shift, (base + len(guide) - 1) << shift
+    lowest, highest, largest = base << shift, (base + len(guide) - 1) << shift, 0.0
     for first in range(0, len(ends), _CHUNK):
         rows = slice(first, first + _CHUNK)
         end, origin, group, weight = ends[rows], origins[rows], groups[rows], weights[rows]
-        n = len(end)
+        n, most = len(end), np.uint64(0)
         for i in range(n):
             x[i] = value = end[i] - origin[i] if len(origins) else end[i]
-            own = np.float64(value - blur).view(np.int64)
+            most = max(most, np.float64(value).view(np.uint64))
+        bound = np.uint64(min(most, _INFINITE_BITS)).view(np.float64)
+        largest = max(largest, bound)
+        if bound < len(whole) and not len(weights):
+            _count_whole(x[:n], group, whole, offsets)
+            continue
+        for i in range(n):
+            own = np.float64(x[i] - blur).view(np.int64)
             bits[i] = min(max(own, lowest + (own > 0)), highest)
-        for i in range(len(group)):
-            offsets[i] = group[i] * len(edges)
+            offsets[i] = group[i] * len(edges) if len(groups) else 0
         if len(groups) and len(powers) > _FEW_GROUPS:
             _add_powers_singly(x[:n], group, powers)
         else:
@@ -111,35 +131,15 @@ def _count(
                 _add_powers(x[:n], weight, group, k, powers[k])
         if not (crowded or len(weights)):
             for i in range(n):
-                cells[_cell(bits[i], guide, shift, base) + offsets[i]] += complex(1.0, x[i])
+                add_to(cells, _cell(bits[i], guide, shift, base) + offsets[i], 1.0, x[i])
             continue
         for i in range(n):
             cell = _cell(bits[i], guide, shift, base)
             while x[i] - blur > edges[cell]:
                 cell += np.uint64(1)
             share = weight[i] if len(weights) else 1.0
-            cells[cell + offsets[i]] += complex(share, share * x[i])
-
-
-@in_place
-def _count_whole(ends: Floats, origins: Floats, groups: Ints, counts: Any, places: Any) -> bool:
-    """Count whole numbers by their value alone, if all are below UNIT_CELLS.
-
-    `counts` holds, group after group, _LANES counts of each value.
-    """
-    most = np.uint32(0)
-    for i in range(len(ends)):
-        x = ends[i] - origins[i] if len(origins) else ends[i]
-        value = np.uint32(np.int32(min(x, UNIT_CELLS)))
-        most = max(most, value)
-        places[i] = value * _LANES + (i & _LANES - 1)
-    if most >= UNIT_CELLS:
-        return False
-    for i in range(len(groups)):
-        places[i] += groups[i] * (UNIT_CELLS * _LANES)
-    for place in places:
-        counts[place] += 1
-    return True
+            add_to(cells, cell + offsets[i], share, share * x[i])
+    return largest
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,10 +161,10 @@ class Histogram:
         self.reset()
 
     def reset(self) -> None:
-        self._used: int | None = None
+        self._largest = 0.0
         self._cells = np.zeros(self.groups * len(self.grid.edges), complex)
         self._powers = np.zeros((self.groups, 4))
-        self._whole = np.zeros(self.groups * UNIT_CELLS * _LANES * self.grid.integer, np.int64)
+        self._whole = np.zeros((UNIT_CELLS * self.grid.integer, self.groups, _LANES), np.int64)
 
     def add(
         self,
@@ -176,41 +176,27 @@ class Histogram:
         weights: Floats = NO_FLOATS,
     ) -> None:
         """Count `ends - origins`, read off a clock at about `clock`. Weights exclude groups."""
-        grid, self._used = self.grid, None
+        grid, sums = self.grid, (self._cells, self._powers, self._whole)
         lookup = (grid.edges, grid.guide, grid.shift, grid.base, grid.crowded)
         blur = 0.0 if grid.integer else clock * CLOCK_BLUR
-        groups = or_empty(groups)
-        if grid.integer and not len(weights):
-            places = np.empty(len(ends), np.uint32)
-            if _count_whole(ends, origins, groups, self._whole, places):
-                return
-        _count(
-            ends, origins, groups, weights, blur, lookup, self._cells, self._powers, self._buffers
-        )
-
-    def _cells_used(self) -> int:
-        if self._used is None:
-            counted = (self._cells.real != 0).reshape(self.groups, -1).any(axis=0)
-            whole = (self._whole != 0).reshape(self.groups, -1).any(axis=0)
-            last = np.flatnonzero(counted).max(initial=0), np.flatnonzero(whole).max(initial=0)
-            self._used = int(max(last[0], last[1] // _LANES)) + 1
-        return self._used
+        most = _count(ends, origins, or_empty(groups), weights, blur, lookup, sums, self._buffers)
+        self._largest = max(self._largest, most)
 
     def _edges(self, group: int | None, other: "Histogram | None" = None, to: float = 0) -> Floats:
         """Those of the cells that hold anything here or in `other`, and on up to `to`."""
         edges = self.grid.edges
-        used = max(self._cells_used(), other._cells_used() if other else 0)
-        return edges[: max(used, int(edges.searchsorted(to)) + 1) + 1]
+        largest = max(self._largest, other._largest if other else 0, to)
+        return edges[: int(edges.searchsorted(largest)) + 2]
 
     def _binned(self, group: int | None, edges: Floats) -> _Binned:
         chosen = slice(None) if group is None else slice(group, group + 1)
         cells = self._cells.reshape(self.groups, -1)[chosen, : len(edges)].sum(axis=0)
         powers = self._powers[chosen].sum(axis=0)
-        lanes = self._whole.reshape(self.groups, -1)[chosen, : _LANES * len(edges)].sum(axis=0)
-        whole = lanes[::_LANES] + lanes[1::_LANES]
-        values = np.flatnonzero(whole)
-        cells[values] += whole[values] * (1 + 1j * values)
-        powers += (whole[values] * values ** np.arange(1.0, 5.0)[:, None]).sum(axis=1)
+        if self.grid.integer:
+            whole = self._whole[: len(edges), chosen].sum(axis=(1, 2))
+            values = edges[: len(whole)]
+            cells[: len(whole)] += whole * (1 + 1j * values)
+            powers += whole @ np.vander(values, 5, increasing=True)[:, 1:]
         return _Binned(cells.real, cells.imag, powers)
 
     def samples(self, group: int | None = None) -> Sums:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lindley.model.compiling import announced, in_place, part
+from lindley.model.compiling import add_to, announced, in_place, part
 from lindley.model.schema.numbers import Floats
 from lindley.sim.records import NO_FLOATS, Ints
 
@@ -118,7 +118,7 @@ def _cell(i: Any, j: Any, level: int, lane: Any, ups: Any, downs: Any) -> Any:
 def _move(at: Any, lane: Any, walked: Any, ups: Any, downs: Any, found: Any) -> Any:
     (i, j, since), (entries, exits, late, level, table) = at, walked
     enters, now = np.uint64(exits[j] + late > entries[i]), time_of(min(entries[i], exits[j]))
-    table[_cell(i, j, level, lane, ups, downs) + enters] += complex(1.0, now - since)
+    add_to(table, _cell(i, j, level, lane, ups, downs) + enters, 1.0, now - since)
     if found is not None:
         # An exit writes in the spare place at 0, since a branch would be mispredicted.
         found[(i + np.uint64(1)) * enters] = level + np.int64(i - j)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lindley.model.compiling import in_place
+from lindley.model.compiling import in_place, larger
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.block import Block, MeasurePlan, Part
@@ -21,7 +21,7 @@ def _periods(
     for i in range(len(arrival)):
         ends[done], starts[done + np.uint64(1)] = empty_at, arrival[i]
         done += np.uint64(arrival[i] > empty_at)
-        empty_at = max(empty_at, departure[i])
+        empty_at = larger(empty_at, departure[i])
     return done, empty_at
 
 

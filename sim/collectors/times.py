@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lindley.model.compiling import in_place, select
+from lindley.model.compiling import in_place, larger, select, smaller
 from lindley.model.features import Trait
 from lindley.model.measures import SERVICE_LEVEL, Measure
 from lindley.model.schema.numbers import Floats
@@ -44,7 +44,7 @@ def _span_batches(
     done, first, last = np.uint64(0), np.inf, -np.inf
     for i in range(len(arrival)):
         if not len(outcome) or outcome[i] == SERVED:
-            first, last = min(first, start[i]), max(last, departure[i])
+            first, last = smaller(first, start[i]), larger(last, departure[i])
         waits[done], sojourns[done] = first - arrival[i], last - arrival[i]
         if len(kinds):
             groups[done] = kinds[i]
@@ -62,12 +62,13 @@ def _cleared_before(
     if not len(groups):
         latest = cleared_at[0]
         for i in range(len(departure)):
-            found[i], latest = max(latest - arrival[i], 0.0), max(latest, departure[i])
+            found[i], latest = larger(latest - arrival[i], 0.0), larger(latest, departure[i])
         cleared_at[0] = latest
     for i in range(len(groups)):
         group = np.uint32(groups[i])
-        latest = cleared_at[group]
-        found[i], cleared_at[group] = max(latest - arrival[i], 0.0), max(latest, departure[i])
+        found[i] = larger(cleared_at[group] - arrival[i], 0.0)
+        if departure[i] >= cleared_at[group]:  # Nearly always, so the next need not wait for it.
+            cleared_at[group] = departure[i]
 
 
 class _Spans:

@@ -8,7 +8,7 @@ import numpy as np
 from lindley.model.schema.numbers import Floats
 from lindley.model.schema.phase_chain import reachable
 from lindley.model.schema.row_sums import EXACT
-from lindley.sim.sampling.guide_tables import Choices
+from lindley.sim.sampling.guide_tables import FiniteLaw
 from lindley.sim.sampling.walks import PhaseTransitions
 
 _LONGEST_TABLE = 4096
@@ -51,10 +51,10 @@ class PhaseChain:
         return np.array(masses)
 
     @cached_property
-    def table(self) -> tuple[Choices, Floats] | None:
+    def table(self) -> FiniteLaw | None:
         """A discrete law as a table, if a short one leaves out less than a uniform can resolve."""
         most = min(_LONGEST_TABLE, 10**8 // self.T.size)
         masses = self.masses(most + 1, 2.0**-60)
         if len(masses) > most:
             return None
-        return Choices.of([masses]), np.arange(1.0, len(masses) + 1)
+        return FiniteLaw(np.arange(1.0, len(masses) + 1), masses)

@@ -19,7 +19,7 @@ from lindley.sim.laws.samplers import Draw
 from lindley.sim.laws.scipy_laws import ScipyEntry
 from lindley.sim.laws.twists import Tilt
 from lindley.sim.sampling.caching import once_per_object
-from lindley.sim.sampling.guide_tables import Choices
+from lindley.sim.sampling.guide_tables import FiniteLaw
 from lindley.sim.sampling.seeds import Seeds
 from lindley.sim.sampling.variates import Variates
 
@@ -94,7 +94,7 @@ class _TableEntry(SimulatedLaw[laws.Deterministic | laws.Pmf]):
         self._values, self._p = map(np.asarray, listed)
 
     @cached_property
-    def _table(self) -> tuple[Choices, Floats]:
+    def _table(self) -> FiniteLaw:
         return samplers.rising_table(self._values, self._p)
 
     def sampler(self, seeds: Seeds) -> Draw:
@@ -255,8 +255,8 @@ class _ChainEntry(SimulatedLaw[laws.PhaseType]):
 @ENTRIES.register(laws.Hyperexponential)
 class _HyperexponentialEntry(SimulatedLaw[laws.Hyperexponential]):
     @cached_property
-    def _means(self) -> tuple[Choices, Floats]:
-        return Choices.of([self.law.p]), 1 / self.law.rates
+    def _means(self) -> FiniteLaw:
+        return FiniteLaw(1 / self.law.rates, self.law.p)
 
     def sampler(self, seeds: Seeds) -> Draw:
         means, units = (
@@ -266,10 +266,10 @@ class _HyperexponentialEntry(SimulatedLaw[laws.Hyperexponential]):
         return lambda n: means(n) * units(n)
 
     def mean(self) -> float:
-        return float(self._means[1] @ self.law.p)
+        return float(self._means.values @ self.law.p)
 
     def log_moment(self, n: int) -> float:
-        return math.lgamma(n + 1) + log_moment_of(self._means[1], self.law.p, n)
+        return math.lgamma(n + 1) + log_moment_of(self._means.values, self.law.p, n)
 
     def survival(self, x: Floats) -> Floats:
         return np.asarray(np.exp(-x.clip(0)[..., None] * self.law.rates) @ self.law.p)
@@ -424,7 +424,7 @@ class _MixtureEntry(SimulatedLaw[laws.Mixture]):
         super().__init__(law)
         self._p = law.p[law.p > 0]
         self._laws = [each for p, each in zip(law.p, law.laws, strict=True) if p]
-        self._table = Choices.of([self._p]), np.arange(float(len(self._p)))
+        self._table = FiniteLaw(np.arange(float(len(self._p))), self._p)
 
     def sampler(self, seeds: Seeds) -> Draw:
         which = samplers.tabulated(self._table, seeds[0])

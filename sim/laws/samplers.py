@@ -11,7 +11,7 @@ import numpy as np
 from lindley.model.errors import InputError
 from lindley.model.schema.numbers import Floats
 from lindley.sim.laws.chains import PhaseChain
-from lindley.sim.sampling.guide_tables import Choices, look_up
+from lindley.sim.sampling.guide_tables import FiniteLaw
 from lindley.sim.sampling.seeds import Seeds
 from lindley.sim.sampling.variates import Variates
 from lindley.sim.sampling.walks import Walk
@@ -39,15 +39,13 @@ def geometric(p: float, seeds: Seeds) -> Draw:
     return lambda n: np.floor(stays(n)) + 1
 
 
-def rising_table(values: Floats, p: Floats) -> tuple[Choices, Floats]:
+def rising_table(values: Floats, p: Floats) -> FiniteLaw:
     order = np.argsort(values)
-    return Choices.of([p[order]]), values[order]
+    return FiniteLaw(values[order], p[order])
 
 
-def tabulated(table: tuple[Choices, Floats], seeds: Seeds) -> Draw:
-    choices, values = table
-    uniform = Variates(seeds).uniform
-    return lambda n: look_up(*choices, values, uniform(n))
+def tabulated(table: FiniteLaw, seeds: Seeds) -> Draw:
+    return partial(table.draw, Variates(seeds))
 
 
 def absorption_times(given: PhaseChain, seeds: Seeds) -> Draw:

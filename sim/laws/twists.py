@@ -11,7 +11,7 @@ import numpy as np
 from lindley.model.schema.numbers import Floats
 from lindley.sim.laws import samplers
 from lindley.sim.laws.chains import PhaseChain
-from lindley.sim.sampling.guide_tables import Choices, look_up
+from lindley.sim.sampling.guide_tables import FiniteLaw
 from lindley.sim.sampling.seeds import Seeds
 
 TiltedDraw = Callable[[int], tuple[Floats, Floats]]
@@ -129,11 +129,11 @@ class CellTilt(TableTilt):
         return float(weights.sum()) if weights[-1] < 1e-12 * weights.sum() else math.inf
 
     def draws(self, theta: float, seeds: Seeds) -> TiltedDraw:
-        choices, rng = Choices.of([self._weights(theta)]), seeds.generator()
-        numbers = np.arange(float(len(self.p)))
+        cells = FiniteLaw(np.arange(float(len(self.p))), self._weights(theta))
+        rng = seeds.generator()
 
         def draw(n: int) -> tuple[Floats, Floats]:
-            cell = look_up(*choices, numbers, rng.random(n)).astype(int)
+            cell = cells.at(rng.random(n)).astype(int)
             tail = self._tails[cell] - rng.random(n) * self.p[cell]
             return self._value_at_tail(tail), self.values[cell]
 
@@ -152,7 +152,7 @@ class MixtureTilt(Tilt):
 
     def draws(self, theta: float, seeds: Seeds) -> TiltedDraw:
         weights = self.p * [part.mgf(theta) for part in self.parts]
-        which = samplers.tabulated((Choices.of([weights]), np.arange(len(weights) + 0.0)), seeds[0])
+        which = samplers.tabulated(FiniteLaw(np.arange(len(weights) + 0.0), weights), seeds[0])
         parts = [part.draws(theta, seeds[1][n]) for n, part in enumerate(self.parts)]
 
         def draw(n: int) -> tuple[Floats, Floats]:

@@ -8,10 +8,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lindley.model.compiling import in_place, inlined
 from lindley.model.schema.numbers import Floats
 from lindley.sim.records import Ints
+from lindley.sim.sampling.variates import State, Variates, next_bits, uniform_of
 
 _CACHED_GUIDES = 1 << 15
 
@@ -37,6 +39,17 @@ class Choices(NamedTuple):
         guide = np.array([np.searchsorted(row, edges, "right") for row in sums]) + firsts[:, None]
         return cls(guide.astype(np.int32), np.concatenate(sums))
 
+    @property
+    def shift(self) -> np.uint64:
+        """Turns 64 random bits into the column of `guide` that their uniform falls in."""
+        return np.uint64(65 - self.guide.shape[1].bit_length())
+
+    @property
+    def certain(self) -> NDArray[np.bool_]:
+        """Whether the guide's outcome is that of every uniform in its column."""
+        columns = self.guide.shape[1]
+        return self.cumulative[self.guide] >= np.arange(1, columns + 1) / columns
+
     def one(self, row: int, uniform: float) -> int:
         """What `choose` gives, without compiling."""
         outcome = int(self.guide[row, int(uniform * self.guide.shape[1])])
@@ -55,13 +68,39 @@ def choose(guide: Ints, cumulative: Floats, row: int, uniform: float) -> int:
     return outcome  # type: ignore[return-value]
 
 
-def look_up(guide: Ints, cumulative: Floats, values: Floats, uniforms: Floats) -> Floats:
-    """Replace each uniform by the value of its outcome in the first row."""
-    _invert(guide, cumulative, values, uniforms)
-    return uniforms
+class FiniteLaw:
+    """Values with their weights, drawn by inversion in the order given."""
+
+    def __init__(self, values: Floats, weights: Floats) -> None:
+        self._choices, self.values = Choices.of([weights]), values
+        self._by_leading_bits = np.where(self._choices.certain, values[self._choices.guide], np.nan)
+
+    def draw(self, variates: Variates, n: int) -> Floats:
+        drawn, table = np.empty(n), (self._by_leading_bits[0], self._choices.shift)
+        _invert(*self._choices, self.values, *table, variates.state, drawn)
+        return drawn
+
+    def at(self, uniforms: Floats) -> Floats:
+        """The values that these uniforms stand for."""
+        return self.values[self._choices.cumulative.searchsorted(uniforms, "right")]
 
 
 @in_place
-def _invert(guide: Ints, cumulative: Floats, values: Floats, uniforms: Floats) -> None:
-    for n in range(len(uniforms)):
-        uniforms[n] = values[choose(guide, cumulative, 0, uniforms[n])]
+def _invert(
+    guide: Ints,
+    cumulative: Floats,
+    values: Floats,
+    by_leading_bits: Floats,
+    shift: np.uint64,
+    state: State,
+    drawn: Floats,
+) -> None:
+    """`by_leading_bits` has the value where those bits of the uniform decide it, and else NaN."""
+    words = state[0], state[1], state[2], state[3]
+    for n in range(len(drawn)):
+        bits, words = next_bits(words)
+        value = by_leading_bits[bits >> shift]
+        if np.isnan(value):
+            value = values[choose(guide, cumulative, 0, uniform_of(bits))]
+        drawn[n] = value
+    state[0], state[1], state[2], state[3] = words

@@ -8,6 +8,7 @@ generator is stepped in place and the transforms have no branch, so they use vec
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,8 @@ from numpy.typing import NDArray
 from lindley.model.compiling import announced, in_place, part
 from lindley.model.schema.numbers import Floats
 from lindley.sim.sampling.seeds import Seeds
+
+State = NDArray[np.uint64]
 
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _LOG_TWO = math.log(2)
@@ -25,11 +28,12 @@ class Variates:
     """One stream of random numbers. Use it for one of the three laws only."""
 
     def __init__(self, seeds: Seeds) -> None:
-        self._state = np.array(seeds.bits().state["state"]["state"], np.uint64)
+        self.state = np.array(seeds.bits().state["state"]["state"], np.uint64)
+        """For a loop that draws as it goes; see `next_bits`."""
 
     def uniform(self, n: int) -> Floats:
         """The very numbers that `seeds.generator().random(n)` gives."""
-        _sfc64(self._state, uniforms := np.empty(n))
+        _sfc64(self.state, uniforms := np.empty(n))
         return uniforms
 
     def exponential(self, n: int, mean: float = 1.0) -> Floats:
@@ -42,19 +46,32 @@ class Variates:
         return tries[: _gammas(self.uniform(2 * len(tries)), shape, scale, tries)]
 
 
+@part
+def next_bits(state: Any) -> tuple[Any, Any]:
+    """Doty-Humphrey's small fast chaotic generator: 64 bits, and the four words of the next state.
+
+    A loop holds the words as a tuple, so that they stay in registers, and writes them back once.
+    """
+    a, b, c, counter = state
+    bits = a + b + counter
+    rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
+    a, b, c = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), rotated + bits
+    return bits, (a, b, c, counter + np.uint64(1))
+
+
+@part
+def uniform_of(bits: Any) -> Any:
+    return np.int64(bits >> np.uint64(11)) * 2.0**-53
+
+
 @announced
 @in_place
-def _sfc64(state: NDArray[np.uint64], uniforms: Floats) -> None:
-    """Doty-Humphrey's small fast chaotic generator."""
-    a, b, c, counter = state[0], state[1], state[2], state[3]
-    for index in range(len(uniforms)):
-        bits = a + b + counter
-        counter += np.uint64(1)
-        a = b ^ (b >> np.uint64(11))
-        b = c + (c << np.uint64(3))
-        c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + bits
-        uniforms[index] = np.int64(bits >> np.uint64(11)) * 2.0**-53
-    state[0], state[1], state[2], state[3] = a, b, c, counter
+def _sfc64(state: State, uniforms: Floats) -> None:
+    words = state[0], state[1], state[2], state[3]
+    for n in range(len(uniforms)):
+        bits, words = next_bits(words)
+        uniforms[n] = uniform_of(bits)
+    state[0], state[1], state[2], state[3] = words
 
 
 @part

@@ -2,21 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from lindley.model.compiling import in_place, inlined, select
 from lindley.model.schema.numbers import Floats
 from lindley.sim.records import Ints
-from lindley.sim.sampling.guide_tables import Choices
+from lindley.sim.sampling.guide_tables import Choices, choose
 from lindley.sim.sampling.seeds import Seeds
 from lindley.sim.sampling.stationary import stationary_vector
-from lindley.sim.sampling.variates import Variates
+from lindley.sim.sampling.variates import State, Variates, next_bits, uniform_of
 
 SILENT = -1
+_UNDECIDED = -1
 _MOST_MOVES = 1 << 16
 
-Tables = tuple[Ints, Floats, Ints, Ints, Ints]
+Tables = tuple[Ints, Floats, Ints, Ints, Ints, np.uint64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +29,6 @@ class PhaseTransitions:
     choices: Choices
     target: Ints
     mark: Ints
-    ahead: Ints
-    """The target of each move in `choices.guide`; see `next_move`."""
     stay: Floats
     """What turns a unit exponential into the time in a phase; see `_walk`."""
     discrete: bool
@@ -48,12 +49,10 @@ class PhaseTransitions:
             stay = -1 / np.log1p(-np.minimum(leaving, 1)) if discrete else 1 / leaving
         events = sum(marked, np.zeros_like(D0))
         shares = stationary_vector(silent + events)
-        choices, leads_to = Choices.of(rows), np.concatenate(targets).astype(np.int32)
         return cls(
-            choices,
-            leads_to,
+            Choices.of(rows),
+            np.concatenate(targets).astype(np.int32),
             np.concatenate(marks).astype(np.int32),
-            leads_to[choices.guide],
             stay,
             discrete,
             float(shares @ leaving / (shares @ events.sum(axis=1))),
@@ -63,24 +62,28 @@ class PhaseTransitions:
         """The same with every move an event, marked by its own number."""
         return replace(self, mark=np.arange(len(self.mark), dtype=np.int32))
 
-    @property
+    @cached_property
     def tables(self) -> Tables:
-        return *self.choices, self.target, self.mark, self.ahead
+        """For `next_move`. `ahead` has the target and mark, by the guide's column and the phase."""
+        choices, guide = self.choices, self.choices.guide.T
+        targets = np.where(choices.certain.T, self.target[guide], _UNDECIDED)
+        ahead = np.ascontiguousarray(np.stack([targets, self.mark[guide]], axis=1), np.int32)
+        return *choices, self.target, self.mark, ahead, choices.shift
 
 
 @inlined
-def next_move(tables: Tables, phase: int, uniform: float) -> tuple[int, int]:
+def next_move(tables: Tables, phase: int, bits: Any) -> tuple[int, int]:
     """The next phase, and the mark of the move to it.
 
-    Each step waits for the phase before it, so the guide's guess at it is one load away.
+    Each step waits for the phase before it, so the next is nearly always just one load away.
     """
-    guide, cumulative, target, mark, ahead = tables
-    row, column = np.uint32(phase), np.uint32(uniform * guide.shape[1])
-    move, following = np.uint32(guide[row, column]), ahead[row, column]
-    while uniform >= cumulative[move]:
-        move = np.uint32(move + 1)
-        following = target[move]
-    return following, mark[move]
+    guide, cumulative, target, mark, ahead, shift = tables
+    column, row = bits >> shift, np.uint32(phase)
+    following, own_mark = ahead[column, 0, row], ahead[column, 1, row]
+    if following == _UNDECIDED:
+        move = choose(guide, cumulative, phase, uniform_of(bits))
+        following, own_mark = target[move], mark[move]
+    return following, own_mark
 
 
 class Walk:
@@ -101,7 +104,7 @@ class Walk:
             moves.discrete,
             self._phase,
             self._elapsed,
-            self._turns.uniform(steps),
+            self._turns.state,
             times,
             marks,
         )
@@ -115,21 +118,23 @@ def _walk(
     discrete: bool,
     phase: int,
     elapsed: float,
-    uniforms: Floats,
+    state: State,
     times: Floats,
     marks: Ints,
 ) -> tuple[int, int, float]:
     """`times` comes in holding unit exponentials, one per move."""
-    count = 0
-    for step in range(len(uniforms)):
+    count, words = 0, (state[0], state[1], state[2], state[3])
+    for step in range(len(times)):
         held = times[step] * stay[np.uint32(phase)]
         # An exponential, rounded up, is geometric.
         elapsed += np.floor(held) + 1.0 if discrete else held
-        phase, mark = next_move(tables, phase, uniforms[step])
+        bits, words = next_bits(words)
+        phase, mark = next_move(tables, phase, bits)
         # Write always and advance only on an event: a branch here would be mispredicted.
         times[np.uint32(count)] = elapsed
         marks[np.uint32(count)] = mark
         event = mark != SILENT
         count += event
         elapsed = select(event, 0.0, elapsed)
+    state[0], state[1], state[2], state[3] = words
     return count, phase, elapsed

@@ -8,7 +8,7 @@ from lindley.model.schema.numbers import Floats
 from lindley.sim.records import Ints
 from lindley.sim.sampling.guide_tables import Choices, choose
 from lindley.sim.sampling.seeds import Purpose, Seeds
-from lindley.sim.sampling.variates import Variates
+from lindley.sim.sampling.variates import State, Variates, next_bits
 from lindley.sim.sampling.walks import SILENT, Tables, Walk, next_move
 from lindley.sim.streams.inputs import inputs_of
 from lindley.sim.streams.processes import PhaseProcess
@@ -16,7 +16,6 @@ from lindley.sim.streams.services import kernel_of
 from lindley.sim.streams.sources import moves_of
 from lindley.sim.streams.start import Start
 
-_MOVES_AT_ONCE = 1 << 14
 _LAST_BITS = 1e-15
 """An engine that counts in ticks returns an arrival time with another rounding."""
 
@@ -27,33 +26,23 @@ class PhaseAtArrivals:
     def __init__(self, process: PhaseProcess, phase: int, seeds: Seeds) -> None:
         self._moves, self._phase = moves_of(process), phase
         self._turns = Variates(seeds[Purpose.GAPS][0][1])
-        self._unused = np.empty(0)
 
     def take(self, count: int) -> tuple[Ints, Ints]:
-        moves, done = self._moves, 0
         phases, marks = np.empty((2, count), np.int32)
-        while done < count:
-            if not len(self._unused):
-                wanted = round((count - done) * moves.per_event) + 64
-                self._unused = self._turns.uniform(min(wanted, 4 * _MOVES_AT_ONCE))
-            used, done, self._phase = _follow(
-                moves.tables, self._phase, self._unused, phases, marks, done
-            )
-            self._unused = self._unused[used:]
+        _follow(self._moves.tables, self._phase, self._turns.state, phases, marks)
+        self._phase = int(phases[-1])
         return phases, marks
 
 
 @in_place
-def _follow(
-    tables: Tables, phase: int, uniforms: Floats, phases: Ints, marks: Ints, done: int
-) -> tuple[int, int, int]:
-    used = 0
-    while used < len(uniforms) and done < len(phases):
-        phase, mark = next_move(tables, phase, uniforms[np.uint32(used)])
-        phases[np.uint32(done)], marks[np.uint32(done)] = phase, mark
-        done += mark != SILENT
-        used += 1
-    return used, done, phase
+def _follow(tables: Tables, phase: int, state: State, phases: Ints, marks: Ints) -> None:
+    done, words = np.uint64(0), (state[0], state[1], state[2], state[3])
+    while done < np.uint64(len(phases)):
+        bits, words = next_bits(words)
+        phase, mark = next_move(tables, phase, bits)
+        phases[done], marks[done] = phase, mark
+        done += np.uint64(mark != SILENT)
+    state[0], state[1], state[2], state[3] = words
 
 
 class _PhaseInTime:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lindley.model import features
-from lindley.model.compiling import in_place, inlined, select
+from lindley.model.compiling import in_place, inlined, larger, part, select
 from lindley.model.definition import Model
 from lindley.model.schema.numbers import Floats
 from lindley.sim.engines.inputs import STREAM_FEATURES, EngineInputs
@@ -54,11 +54,29 @@ class _OneServer:
         return Records(block.time, start, departure, work, block.cls, block.behind, block.batch)
 
 
+@part
+def _serve_one(n: Any, free: float, columns: tuple[Floats, Floats, Floats, Floats]) -> float:
+    arrival, work, start, departure = columns
+    start[n] = begin = larger(free, arrival[n])
+    departure[n] = free = begin + work[n]
+    return free
+
+
 @in_place
 def _lindley(arrival: Floats, work: Floats, free: float, start: Floats, departure: Floats) -> None:
-    for n in range(len(arrival)):
-        start[n] = begin = free if free > arrival[n] else arrival[n]
-        departure[n] = free = begin + work[n]
+    """Each step waits for the one before, so the two halves of the block are served side by side.
+
+    The second half starts from an empty queue, and is then served again until a start is the same.
+    """
+    columns, half = (arrival, work, start, departure), np.uint64(len(arrival) // 2)
+    second, free_later = np.uint64(len(arrival)) - half, -np.inf
+    for n in range(half):
+        free = _serve_one(n, free, columns)
+        free_later = _serve_one(second + n, free_later, columns)
+    for n in range(half, np.uint64(len(arrival))):
+        if n >= second and start[n] >= free:
+            break
+        free = _serve_one(n, free, columns)
 
 
 class _OneBulkServer:
@@ -98,17 +116,19 @@ def _in_bulk(
     `lengths` go by service if `by_service`, and else by the customer who opens it.
     """
     start, departure, work = records
-    begin, length, room = latest[0], latest[1], np.int64(latest[2])
-    services = np.uint64(0)
+    # Times order as the integers that have their bits, which are compared and selected sooner.
+    begin, length, room = np.float64(latest[0]).view(np.int64), latest[1], np.int64(latest[2])
+    end, services = latest[0] + length, np.uint64(0)
     for n in range(len(arrival)):
-        now = arrival[n]
-        opens = (room < 1) | (now > begin)
-        begin = select(opens, max(now, begin + length), begin)
-        length = select(opens, lengths[services if by_service else np.uint64(n)], length)
+        opens = (room < 1) | (np.float64(arrival[n]).view(np.int64) > begin)
+        own_start = larger(arrival[n], end)
+        own_length = lengths[services if by_service else np.uint64(n)]
+        begin = select(opens, np.float64(own_start).view(np.int64), begin)
+        end, length = select(opens, own_start + own_length, end), select(opens, own_length, length)
         room = select(opens, np.int64(sizes[services]), room) - 1
         services += np.uint64(opens)
-        start[n], departure[n], work[n] = begin, begin + length, length
-    latest[0], latest[1], latest[2] = begin, length, room
+        start[n], departure[n], work[n] = np.int64(begin).view(np.float64), end, length
+    latest[0], latest[1], latest[2] = np.int64(begin).view(np.float64), length, room
     return services
 
 
@@ -198,7 +218,7 @@ def _serve(
             start[n], departure[n], work[n], outcome[n] = now, now, 0.0, LOST
             continue
         if room < 1 or now > begin:
-            begin, length, room = max(now, servers[0]), work[n], 1.0
+            begin, length, room = larger(now, servers[0]), work[n], 1.0
             if len(rows):
                 move = choose(guide, cumulative, rows[n] + state, draws[services])
                 length, state = times[move], target[move]
