@@ -35,7 +35,7 @@ def assert_tail(model, name, points, exact):
 @pytest.mark.parametrize("load", [0.1, 0.9])
 def test_mm1_down_to_one_in_a_billion_and_beyond(load):
     x = np.array([21, 0, 3, 60]) / (1 - load)
-    for name, factor in (("waiting", load), ("workload", load), ("sojourn", 1)):
+    for name, factor in (("waiting", load), ("sojourn", 1)):
         assert_tail(markovian(load), name, x, factor * np.exp(-(1 - load) * x))
 
 
@@ -72,7 +72,7 @@ def test_known_cases(name):
     known = json.loads((CASES / f"{name}.json").read_text())["measures"]
     checked = 0
     for measure, answer in known.items():
-        if Measure.parse(measure).base in ("waiting", "sojourn", "workload"):
+        if Measure.parse(measure).base in ("waiting", "sojourn"):
             if "pmf" in answer:
                 x, below = [0, 2, 11], np.cumsum(answer["pmf"])[[0, 2, 11]]
             elif "cdf" in answer:
@@ -93,12 +93,6 @@ def test_batches_of_semi_markov_services_against_plain_simulation():
     )
     records = run(model, 600_000, "compiled")
     assert_mean(records.sojourn[records.cls == 0] > 4, tail(model, "sojourn[a]", [4], 0.004).p[0])
-    # The workload of a class is the time until its latest arrival leaves.
-    instants = np.linspace(100, records.arrival[-1], 300_000)
-    own = records.cls == 1
-    latest = np.searchsorted(records.arrival[own], instants) - 1
-    left = records.departure[own][latest] - instants
-    assert_mean(left > 4, tail(model, "workload[b]", [4], 0.004).p[0])
 
 
 def test_standard_errors_are_honest(monkeypatch):
@@ -135,8 +129,6 @@ def served_by(time):
         (served_by({"dist": "weibull", "shape": 0.9, "scale": 1}), "waiting", "light-tailed"),
         (served_by(stats.lognorm(0.5)), "waiting", "light-tailed"),
         (markovian(0.5, discipline="lifo"), "waiting", "queue.discipline"),
-        (markovian(0.5), "in_system", "waiting, sojourn and workload"),
-        (markovian(0.5), "waiting[x]", "no such class"),
         (
             Model(time="discrete", arrivals={"kind": "bernoulli", "p": 0.5}, service={"time": 1}),
             "waiting",

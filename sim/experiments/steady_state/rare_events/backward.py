@@ -1,4 +1,4 @@
-"""The input seen backwards from a customer or an instant, and its exponential twist.
+"""The input seen backwards from a customer, and its exponential twist.
 
 By Loynes's construction (The stability of a queue with non-independent inter-arrival and service
 times, 1962) the stationary workload is the highest point of the backward walk. Twisted by the θ at
@@ -208,30 +208,18 @@ def _usual_edges(
 
 
 def _backward(forward: Edges, increments: list[Increment], measure: Measure) -> Edges:
+    """Node 0 picks one of the measure's customers, and the others walk back from there."""
     forward, flow = _stationary(forward)
-    nodes, nothing = forward.source.max() + 1, len(increments) - 1
     source, target = forward.target + 1, forward.source + 1
     back = flow / np.bincount(source, flow)[source]
-    parts = [Edges(source, target, back, forward.increment)]
-
-    def by_edge(values: list[float]) -> Floats:
-        return np.array(values, float)[forward.increment]
-
-    group = measure.group
-    wanted = by_edge([i.customers[group] if group else i.customers.total() for i in increments])
-    first, weight = forward.increment, flow * wanted
-    if measure.base == "waiting":
-        first = np.full_like(first, nothing)
-    elif measure.base == "workload":
-        # The time since a stay began has the stay's own law, because that has no memory.
-        weight = flow * by_edge([0 if i.customers else mean_of(i.law) for i in increments])
-        if group:
-            # On a copy of the chain, look for the class's latest customer, ignoring others' work.
-            passed = (wanted == 0) & (by_edge([i.sign for i in increments]) > 0)
-            counted = np.where(passed, nothing, first)
-            parts.append(Edges(source + nodes, target + nodes * (wanted == 0), back, counted))
-            target = target + nodes
-    parts.append(Edges(np.zeros_like(source), target, weight / weight.sum(), first))
+    group, nothing = measure.group, len(increments) - 1
+    wanted = np.array([i.customers[group] if group else i.customers.total() for i in increments])
+    weight = flow * wanted[forward.increment]
+    own = forward.increment if measure.base == "sojourn" else np.full_like(source, nothing)
+    parts = (
+        Edges(source, target, back, forward.increment),
+        Edges(np.zeros_like(source), target, weight / weight.sum(), own),
+    )
     edges = Edges(*map(np.concatenate, zip(*map(astuple, parts), strict=True)))
     return _by_source(edges)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from lindley.model import features
 from lindley.model.definition import Model
-from lindley.model.errors import InputError, suggest
+from lindley.model.errors import InputError
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.experiments.steady_state.rare_events.backward import Twist, twists
@@ -42,7 +42,6 @@ class TailEstimate:
     x: Floats
     p: Floats
     standard_error: Floats
-    runs: int
     reached: bool
     """Whether every point got the precision that was asked for, within `MOST_STEPS`."""
 
@@ -54,16 +53,14 @@ def estimate_tail(
     seed: np.random.SeedSequence,
     precision: float = 0.02,
 ) -> TailEstimate:
-    """The stationary tail of `waiting`, `sojourn` or `workload`, overall or of one class.
+    """The stationary tail of `waiting` or `sojourn`, overall or of one class.
 
     `precision` is the half-width of the 95% interval, relative to the estimate.
     """
     x = np.array(points, float)
     if x.ndim != 1 or not len(x) or not (np.isfinite(x) & (x >= 0)).all():
         raise InputError("give one or more finite numbers from 0", "points")
-    if not 0 < precision < 1:
-        raise InputError(f"is {precision:g}; give a fraction between 0 and 1", "precision")
-    return _estimate(_twists_for(model, measure), x, _head_start(model, measure), seed, precision)
+    return _estimate(_twists_for(model, measure), x, seed, precision)
 
 
 def level_for(
@@ -72,12 +69,12 @@ def level_for(
     """A rough x at which P(measure > x) is `probability`; whole in discrete time."""
     if not 1e-300 < probability < 1:
         raise InputError(f"is {probability:g}; give one between 0 and 1", "probability")
-    twisted, head_start = _twists_for(model, measure), _head_start(model, measure)
+    twisted = _twists_for(model, measure)
     theta = twisted[-1].theta
     x, low, high = -math.log(probability) / theta, -1.0, math.inf
     for tries in range(_MOST_TRIES):
         x = float(round(x)) if model.discrete else x
-        found = _estimate(twisted, np.array([x]), head_start, seed, _ROUGH).p[0]
+        found = _estimate(twisted, np.array([x]), seed, _ROUGH).p[0]
         miss = math.log(max(found, 1e-320) / probability)
         low, high = (x, high) if miss > 0 else (low, x)
         following = max(x + miss / theta, 0.0)
@@ -97,32 +94,21 @@ def level_for(
 
 
 def _twists_for(model: Model, measure: Measure) -> list[Twist]:
-    # A trace is refused below, in its own words. A bulk of one is no bulk.
-    obstacles = model.features - _SUPPORTED - {features.TRACE}
-    if (bulk := model.service.bulk) and bulk.support()[1] == 1:
-        obstacles -= {features.BULK}
-    if obstacles:
+    # A trace is refused below, in its own words.
+    if obstacles := model.features - _SUPPORTED - {features.TRACE}:
         key = min(obstacles).partition("=")[0]
         raise InputError("rare events need one plain FIFO server; leave this out", key)
     if not (process := inputs_of(model).marked):
         raise InputError("rare events need Markovian arrivals, with few enough phases", "arrivals")
-    if measure.base not in ("waiting", "sojourn", "workload") or measure.behind is not None:
-        raise InputError("rare events are of waiting, sojourn and workload only", str(measure))
-    if measure.group and measure.group not in model.classes:
-        raise InputError(f"no such class; {suggest(measure.group, model.classes)}", str(measure))
+    assert measure.base in ("waiting", "sojourn")
     return twists(*input_chain(model, process), measure)
 
 
-def _head_start(model: Model, measure: Measure) -> int:
-    # A slot's workload is observed before that slot's unit of work is done.
-    return int(model.discrete and measure.base == "workload")
-
-
 def _estimate(
-    twisted: list[Twist], x: Floats, head_start: int, seed: np.random.SeedSequence, precision: float
+    twisted: list[Twist], x: Floats, seed: np.random.SeedSequence, precision: float
 ) -> TailEstimate:
-    levels, places = np.unique(x - head_start, return_inverse=True)
-    p, variance, runs = np.zeros(len(levels)), np.zeros(len(levels)), 0
+    levels, places = np.unique(x, return_inverse=True)
+    p, variance = np.zeros(len(levels)), np.zeros(len(levels))
     for index, twist in enumerate(twisted):
         seeds, own = Seeds(seed)[Purpose.TAILS], np.ones(len(levels), bool)
         if twist is not twisted[-1]:
@@ -135,10 +121,9 @@ def _estimate(
             # In units of the last twist's scale, since the square of a tail can underflow.
             relative = np.exp((twisted[-1].theta - twist.theta) * levels[own])
             variance[own] += sample.variance / sample.runs * relative**2
-            runs += sample.runs
     error = np.sqrt(variance) * np.exp(-twisted[-1].theta * levels)
     reached = p.min() > 0 and (_Z95 * error <= precision * p).all()
-    return TailEstimate(x, p[places], error[places], runs, bool(reached))
+    return TailEstimate(x, p[places], error[places], bool(reached))
 
 
 def _sample(walker: Walker, known: Floats, precision: float, farthest: float) -> Sample:
