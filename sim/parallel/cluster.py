@@ -1,5 +1,7 @@
 """Tasks on a Dask cluster, which may have no workers yet, and may go away."""
 
+import asyncio
+import logging
 import operator
 import queue
 from collections.abc import Callable, Iterator, Sequence
@@ -8,7 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from lindley.files.places import notify
-from lindley.model.errors import InputError
+from lindley.model.errors import InputError, shown
 
 Result = TypeVar("Result")
 
@@ -23,7 +25,16 @@ class ClusterError(InputError):
     """The cluster failed, and not the model."""
 
 
-def connect(address: str) -> Any:
+@contextmanager
+def connected(scheduler: Any) -> Iterator[Any]:
+    """A client of that address or cluster, closed afterwards; or the user's own, left open."""
+    if hasattr(scheduler, "map"):
+        yield scheduler
+        return
+    address = getattr(scheduler, "scheduler_address", scheduler)
+    if not isinstance(address, str):
+        cause = f"is {shown(scheduler)}; give an address such as tcp://HOST:8786, or a Dask client"
+        raise InputError(cause, "scheduler")
     try:
         from distributed import Client
     except ImportError:
@@ -31,9 +42,21 @@ def connect(address: str) -> Any:
             "needs Dask: install Lindley with its `cluster` extra", "scheduler"
         ) from None
     try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}", "scheduler") from None
+    log = logging.getLogger("distributed.client")
+    log.addFilter(_not_a_cancellation)
+    try:
+        with client:
+            yield client
+    finally:
+        log.removeFilter(_not_a_cancellation)
+
+
+def _not_a_cancellation(record: logging.LogRecord) -> bool:
+    """A client that is closed while it looks for a lost scheduler logs that with a traceback."""
+    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
 
 
 def distribute(tasks: Sequence[Callable[[], Result]], client: Any) -> Iterator[tuple[int, Result]]:
@@ -42,7 +65,11 @@ def distribute(tasks: Sequence[Callable[[], Result]], client: Any) -> Iterator[t
     finished = queue.SimpleQueue[Any]()
     with _plain_errors(client, address):
         # The scheduler runs the tasks of a lost worker again, and their seeds travel with them.
-        futures = client.map(operator.call, tasks, pure=False)
+        try:
+            futures = client.map(operator.call, tasks, pure=False)
+        except TypeError as error:
+            cause = f"the model cannot be sent to the workers: {error.__cause__ or error}"
+            raise InputError(cause, "scheduler") from None
     indices = {future.key: index for index, future in enumerate(futures)}
     try:
         for future in futures:

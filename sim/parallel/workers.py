@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from typing import Any, Self, TypeVar
 
 from lindley.model.errors import InputError
-from lindley.sim.parallel.cluster import connect, distribute
+from lindley.sim.parallel.cluster import connected, distribute
 
 Result = TypeVar("Result")
 
@@ -30,9 +30,8 @@ class Workers:
         self._stack = ExitStack()
 
     def __enter__(self) -> Self:
-        self._client = self._scheduler
-        if isinstance(self._scheduler, str):
-            self._client = self._stack.enter_context(connect(self._scheduler))
+        if self._scheduler is not None:
+            self._client = self._stack.enter_context(connected(self._scheduler))
         return self
 
     def __exit__(self, *failure: object) -> None:

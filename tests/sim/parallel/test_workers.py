@@ -1,6 +1,7 @@
 """Runs on a cluster and in several processes, and runs that are cut short."""
 
 import json
+import logging
 import os
 import re
 import signal
@@ -140,17 +141,28 @@ def test_a_scheduler_without_workers_says_so_and_the_run_goes_on_when_one_comes(
 
     with warnings.catch_warnings(action="always", category=lindley.Notice):
         warnings.showwarning = start_a_worker
-        run = lindley.simulate("mm1", scheduler=bare_scheduler.scheduler_address, **options)
+        run = lindley.simulate("mm1", scheduler=bare_scheduler, **options)
     assert sum(f"{bare_scheduler.scheduler_address} has no workers" in each for each in said) == 1
     assert run.to_dict() == lindley.simulate("mm1", jobs=1, **options).to_dict()
 
 
-def test_a_scheduler_that_goes_away_is_a_plain_error(bare_scheduler, command, monkeypatch):
+def test_a_scheduler_that_goes_away_is_a_plain_error(bare_scheduler, command, monkeypatch, caplog):
+    monkeypatch.setattr(logging.getLogger("distributed.client"), "handlers", [caplog.handler])
     address = bare_scheduler.scheduler_address
     monkeypatch.setattr("lindley.sim.parallel.cluster.notify", lambda _: bare_scheduler.close())
     result = command(f"simulate mm1 --customers 100000 --scheduler {address}")
     assert (result.exit_code, "Traceback" in result.stderr) == (2, False), result.stderr
     assert f"error: scheduler: the Dask scheduler at {address} has gone away" in result.stderr
+    assert "CancelledError" not in caplog.text
+
+
+def test_what_is_no_scheduler_or_cannot_be_sent_to_one_is_a_plain_error(bare_scheduler):
+    with pytest.raises(lindley.InputError, match="scheduler: is 8786; give an address"):
+        lindley.simulate("mm1", customers=1000, scheduler=8786)
+    model = lindley.load("mm1").to_dict()
+    model["queue"] = {"discipline": lambda queue, lock=threading.Lock(): queue[0]}  # noqa: B008
+    with pytest.raises(lindley.InputError, match=r"cannot be sent to the workers: .*lock"):
+        lindley.simulate(model, customers=1000, scheduler=bare_scheduler)
 
 
 def test_a_command_keeps_its_work_in_the_cache_until_it_ends_well(command, folder, monkeypatch):
