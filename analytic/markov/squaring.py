@@ -37,6 +37,10 @@ class Squaring:
         matrix[:size, :size] = stride.T
         self._powers = Squarings(matrix)
 
+    def power(self, doublings: int) -> Floats:
+        """The matrix of 2^doublings strides."""
+        return self._powers.power(doublings)[:-1, :-1]
+
     def advance(self, start: Floats, time: float, tolerance: float) -> tuple[Floats, Floats]:
         """The probabilities after a time, and their integral over it."""
         stepper = self._stepper

@@ -4,6 +4,7 @@ A chain in continuous time is uniformized (Jensen, 1953, "Markoff chains as an a
 Markoff processes"): it takes a Poisson number of steps. Nothing is subtracted.
 """
 
+import copy
 import math
 from typing import ClassVar
 
@@ -60,6 +61,16 @@ class Stepper:
         sums, _ = self._run(start.copy(), weights, np.zeros((0, self.size)))
         return sums[0], sums[1]
 
+    def weighted(self, start: Floats, weights: Floats) -> Floats:
+        """Row i is the sum over k of `weights[k, i]` times the vector after k steps."""
+        return self._run(start.copy(), weights, np.zeros((0, self.size)))[0]
+
+    def backward(self) -> "Stepper":
+        """One that takes values back a step, where this one takes probabilities on."""
+        other = copy.copy(self)
+        other.transposed = self.transposed.T.tocsr()
+        return other
+
     def observe(self, vector: Floats, steps: int, columns: Floats) -> Floats:
         """Move the vector on in place. Row k is its product with each column, before step k."""
         return self._run(vector, np.zeros((steps, 0)), columns)[1]
@@ -67,7 +78,7 @@ class Stepper:
     def _run(self, vector: Floats, weights: Floats, columns: Floats) -> tuple[Floats, Floats]:
         matrix = self.transposed
         sums, seen = np.zeros((weights.shape[1], self.size)), np.zeros((len(weights), len(columns)))
-        Stepper._steps_so_far += len(weights) * (1 + self.work // 10_000)
+        Stepper._steps_so_far += len(weights) * (1 + (self.work + sums.size) // 10_000)
         if Stepper._steps_so_far > _UNCOMPILED_STEPS:
             from lindley.analytic.markov.compiled_steps import run_steps
 
