@@ -135,6 +135,7 @@ def _evenly_spaced(model: Model) -> bool:
 
 
 DISCRETE_TIME = having("discrete time", features.DISCRETE, "time is continuous", _FAR)
+SCHEDULED = having("a schedule", features.SCHEDULE, "there is none", math.inf)
 BULK_SERVICE = having("bulk service", features.BULK, "a service takes one customer")
 FINITE_BUFFER = having("a finite buffer", features.CAPACITY, "queue.capacity is not set")
 VACATIONS = having("vacations", features.VACATION, "queue.vacation is not set")

@@ -14,7 +14,7 @@ from lindley.analytic.choice import solver_for
 from lindley.analytic.distributions.continuous import ExactDistribution
 from lindley.analytic.numerics.variances import Variance
 from lindley.analytic.self_checks import Identity, SelfChecks, of_table
-from lindley.analytic.solver import class_rate
+from lindley.analytic.solver import Solver, class_rate
 from lindley.model.definition import Model
 from lindley.model.distribution import Answer, Distribution, Fraction
 from lindley.model.errors import AccuracyWarning, NoMethodError
@@ -24,8 +24,11 @@ from lindley.model.service_level import ServiceLevel
 
 
 class Exact:
-    def __init__(self, model: Model) -> None:
-        self.model, self.solver = model, solver_for(model)
+    """`after` has the answers of a model much like this one, whose work is used where it can be."""
+
+    def __init__(self, model: Model, after: "Exact | None" = None) -> None:
+        self.model = model
+        self.solver: Solver = (after and after.solver.for_changed(model)) or solver_for(model)
         self._answers: dict[Measure, Answer] = {}
         self._checks = SelfChecks(model, self._partner)
         self.misses: list[str] = []
@@ -43,11 +46,11 @@ class Exact:
 
     def _parts(self, measure: Measure) -> list[Measure]:
         """What the solver must give for a measure. The service level is made of others."""
-        if measure.base != SERVICE_LEVEL:
+        if measure.base != SERVICE_LEVEL or self.solver.gives_service_level():
             return [measure]
         queue = self.model.queue
         bases = {"waiting": True, "loss": queue.capacity, "abandonment": queue.patience}
-        return [Measure(base, group=measure.group) for base, needed in bases.items() if needed]
+        return [replace(measure, base=base) for base, needed in bases.items() if needed]
 
     def within_reach(self, measures: Sequence[Measure]) -> list[Measure]:
         """Compute these, and leave out with a warning any that passes a limit of the solver."""
@@ -70,9 +73,12 @@ class Exact:
         if measure not in self._answers:
             self.require(measure)
             heartbeat.watch(str(measure))
-            compute = self._service_level if measure.base == SERVICE_LEVEL else self.solver.answer
+            compute = (
+                self.solver.answer if self._parts(measure) == [measure] else self._service_level
+            )
             self._answers[measure] = answer = compute(measure)
-            if measure.base == "sojourn" and isinstance(answer, ExactDistribution):
+            steady = not self.model.schedule
+            if steady and measure.base == "sojourn" and isinstance(answer, ExactDistribution):
                 answer._variance_of_parts = partial(self._wait_plus_service, measure)
             # A distribution may prove too large only when it is first evaluated.
             with suppress(NoMethodError):

@@ -9,7 +9,7 @@ from lindley.analytic.error_budget import ErrorBudget
 from lindley.model.definition import Model
 from lindley.model.distribution import Answer, Fraction, JointDistribution, MeanOnly
 from lindley.model.errors import AccuracyWarning
-from lindley.model.measures import Measure
+from lindley.model.measures import SERVICE_LEVEL, Measure
 from lindley.model.schema.numbers import Floats
 
 CUSTOMER_TIMES = ("waiting", "sojourn")
@@ -61,6 +61,14 @@ class Solver:
             return False
         return plain.base in self._formulas
 
+    def for_changed(self, model: Model) -> "Solver | None":
+        """The solver of a model much like this one, if it can use what this one has found."""
+        return None
+
+    def gives_service_level(self) -> bool:
+        """Whether it has a formula of its own. Otherwise that is made of the wait."""
+        return SERVICE_LEVEL in self._formulas
+
     def has_service_level(self) -> bool:
         """False where only the mean of the wait is known."""
         return True
@@ -102,7 +110,7 @@ class Solver:
             base, epoch = base.removeprefix("batch_"), epoch and epoch.removeprefix("batch_")
         if len(self.model.classes) == 1 and not base.startswith("batch_"):
             group = None
-        return Measure(base, epoch, group, measure.behind)
+        return Measure(base, epoch, group, measure.behind, measure.period)
 
     def _computed(self, measure: Measure) -> Answer:
         if measure.base in COUNTS and not self._has_counts(measure.group):

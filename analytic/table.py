@@ -12,20 +12,29 @@ from lindley.analytic.assumptions import Assumption
 from lindley.model.definition import Model
 from lindley.model.features import (
     ARRIVAL_PROCESSES,
+    BACKLOG,
     BATCH_SIZE,
     BULK,
     CAPACITY,
     DISCRETE,
+    INTERRUPTING,
     LIFO,
     MIN_BULK,
     PATIENCE,
+    PERIODIC_START,
     PREEMPTIVE,
     PRIORITY,
+    SCHEDULE,
+    SCHEDULED_RATE,
+    SCHEDULED_SERVERS,
+    SCHEDULED_SPEED,
+    SCHEDULED_VOLUME,
     SERVERS,
     SERVICE_CLASSES,
     SERVICE_KERNEL,
     SERVICE_STATES,
     SHARING,
+    STEADY_START,
     VACATION,
     Features,
 )
@@ -202,5 +211,22 @@ FORMULAS = [
         f"{_QUEUES}.dd_c:RegularSolver",
         _PLAIN | {DISCRETE, SERVERS},
         (assume.EVENLY_SPACED, *_ALIKE_AND_ALONE),
+    ),
+    Formula(
+        "BMAP(t)/PH/c(t)/N+M",
+        f"{_QUEUES}.scheduled.solver:ScheduleSolver",
+        _PLAIN
+        | {SERVERS, CAPACITY, PATIENCE}
+        | {SCHEDULE, SCHEDULED_RATE, SCHEDULED_VOLUME, SCHEDULED_SERVERS, SCHEDULED_SPEED}
+        | {BACKLOG, STEADY_START, PERIODIC_START, INTERRUPTING},
+        (
+            assume.SCHEDULED,
+            assume.MARKOVIAN_ARRIVALS,
+            assume.ONE_SERVICE_LAW,
+            assume.PHASE_TYPE_SERVICE,
+            assume.EXPONENTIAL_PATIENCE,
+            assume.LIGHT_BATCHES,
+        ),
+        includes=("M(t)/M/c(t)+M",),
     ),
 ]

@@ -1,7 +1,8 @@
 """From a request to a `Solution`."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property
+from dataclasses import replace
+from functools import cache, cached_property, partial
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -11,8 +12,10 @@ from lindley.api.loading import ModelLike
 from lindley.api.parameters import documented
 from lindley.api.request import Request
 from lindley.model.chain import Chain
+from lindley.model.distribution import json_number
 from lindley.model.measures import Measure, find_measure
 from lindley.results.documents import Document, noting, provenance, solve_document
+from lindley.results.periods import Period, period_entries
 from lindley.results.types import Answers, Solution
 
 
@@ -93,7 +96,8 @@ def solution_of(request: Request, exact: Exact, measures: Sequence[Measure] = ()
         notes: list[str] = []
         with noting(notes):
             given = named if request.measures else exact.within_reach(listed())
-            body = solve_document(exact, given, request.at)
+            by_period = _period_entries(request, exact, given)
+            body = solve_document(exact, given, request.at) | by_period
         return (
             body
             | {"warnings": notes}
@@ -103,8 +107,34 @@ def solution_of(request: Request, exact: Exact, measures: Sequence[Measure] = ()
     answers = Answers(
         _Names(listed),
         lambda name: exact.answer(find_measure(model, name)),
-        {"load": model.load, "method": exact.solver.method, "name": model.name},
+        {"load": json_number(model.load), "method": exact.solver.method, "name": model.name}
+        | ({"unit": model.unit} if model.unit else {}),
         request.at,
         chosen=bool(request.measures),
+        periods=_periods(request, exact, listed()) if model.schedule else (),
     )
     return Solution(answers, document, exact.solver)
+
+
+def _periods(
+    request: Request, exact: Exact, measures: Sequence[Measure]
+) -> list[tuple[float, float, Sequence[str]]]:
+    """Each period with the measures that it has. It has no wait if none of its own is served."""
+
+    def offered(index: int, names: Sequence[str]) -> list[Measure]:
+        parsed = map(Measure.parse, names)
+        return [each for each in parsed if exact.offers(replace(each, period=index))]
+
+    return [
+        (start, end, _Names(partial(offered, index, names)))
+        for index, (start, end, names) in enumerate(request.periods(measures))
+    ]
+
+
+def _period_entries(request: Request, exact: Exact, measures: Sequence[Measure]) -> Document:
+    def entry(name: str) -> Document:
+        found: Document = exact.entries([Measure.parse(name)], request.at)[name]
+        return found
+
+    periods = [Period(k, *each, str) for k, each in enumerate(_periods(request, exact, measures))]
+    return {"periods": period_entries(periods, entry)} if periods else {}

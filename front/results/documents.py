@@ -56,7 +56,7 @@ def solve_document(
     cut = [entry.get("truncated_mass", 0.0) for entry in entries.values()]
     return {
         "format": FORMAT,
-        "load": exact.model.load,
+        "load": json_number(exact.model.load),
         "method": exact.solver.method,
         "residual": json_number(exact.solver.residual),
         "truncated_mass": json_number(max([exact.solver.truncated_mass, *cut])),

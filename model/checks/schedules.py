@@ -1,24 +1,56 @@
 """Whether a schedule suits its model, and gives every customer an outcome."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from lindley.files.places import notify
 from lindley.model import features as has
-from lindley.model.arrivals import Bernoulli, Poisson
+from lindley.model.arrivals import Bernoulli, Poisson, Stream, TraceRows
 from lindley.model.errors import InputError, UnstableError
 from lindley.model.features import Trait
-from lindley.model.schedule import INTERRUPT, PERIODIC, STEADY, Schedule
+from lindley.model.marked import Run
+from lindley.model.queue import Queue
+from lindley.model.schedule import INTERRUPT, PERIODIC, STEADY, Period, Schedule
 from lindley.model.schema import limits
-
-if TYPE_CHECKING:
-    from lindley.model.definition import Model
+from lindley.model.service import Service
 
 _ROUNDING = 1e-12
 """By so much a probability that is written in decimals may pass 1."""
 
 
-def check_own_rates(model: "Model") -> None:
+class _Scheduled(Protocol):
+    """What is read here of a `Model`, which calls these checks."""
+
+    @property
+    def arrivals(self) -> tuple[Stream, ...]: ...
+    @property
+    def service(self) -> Service: ...
+    @property
+    def queue(self) -> Queue: ...
+    @property
+    def schedule(self) -> Schedule | None: ...
+    @property
+    def periods(self) -> tuple[Period, ...]: ...
+    @property
+    def discrete(self) -> bool: ...
+    @property
+    def trace(self) -> TraceRows | None: ...
+    @property
+    def features(self) -> has.Features: ...
+    @property
+    def traits(self) -> Trait: ...
+    @property
+    def classes(self) -> tuple[str, ...]: ...
+    @property
+    def flows(self) -> tuple[tuple[float, tuple[Run, ...]], ...]: ...
+    @property
+    def load(self) -> float: ...
+    def load_in(self, *periods: Period) -> float: ...
+    def clock_in(self, period: Period) -> float: ...
+    def overloaded_at(self, load: float) -> bool: ...
+
+
+def check_own_rates(model: _Scheduled) -> None:
     """Only a lone Poisson stream may leave its rate to the schedule."""
     several = len(model.arrivals) > 1
     scheduled = model.schedule and model.schedule.rate_key
@@ -30,7 +62,7 @@ def check_own_rates(model: "Model") -> None:
             raise InputError(f"missing; add it{hint}{why}", f"{place}.rate")
 
 
-def check_schedule(model: "Model", schedule: Schedule) -> None:
+def check_schedule(model: _Scheduled, schedule: Schedule) -> None:
     """All that does not depend on the load."""
     _check_periods(model, schedule)
     if model.discrete:
@@ -39,7 +71,7 @@ def check_schedule(model: "Model", schedule: Schedule) -> None:
     _check_outcomes(model, schedule)
 
 
-def check_schedule_stable(model: "Model", schedule: Schedule) -> None:
+def check_schedule_stable(model: _Scheduled, schedule: Schedule) -> None:
     """A start in the long run needs one, and nobody may be overtaken for ever."""
     if Trait.BOUNDED in model.traits:
         return
@@ -77,7 +109,7 @@ def _unstable(cause: str, key: str, load: float) -> UnstableError:
     return error
 
 
-def _overtaking_share(model: "Model") -> float:
+def _overtaking_share(model: _Scheduled) -> float:
     """The largest share of the later work that can be served before a customer who waits."""
     if not model.queue.priority:
         return float(has.LIFO in model.features)
@@ -88,7 +120,7 @@ def _overtaking_share(model: "Model") -> float:
     return 1 - work[model.queue.priority[-1]] / sum(work.values())
 
 
-def _check_periods(model: "Model", schedule: Schedule) -> None:
+def _check_periods(model: _Scheduled, schedule: Schedule) -> None:
     if schedule.count is None and not model.trace:
         raise InputError("missing; no list gives the number of periods", "schedule.periods")
     for index, period in enumerate(model.periods):
@@ -110,7 +142,7 @@ def _check_periods(model: "Model", schedule: Schedule) -> None:
         )
 
 
-def _check_slots(model: "Model", schedule: Schedule) -> None:
+def _check_slots(model: _Scheduled, schedule: Schedule) -> None:
     key = schedule.rate_key
     streams = [each for each in model.arrivals if isinstance(each, Bernoulli)]
     if key and len(streams) < len(model.arrivals):
@@ -141,7 +173,7 @@ def _check_slots(model: "Model", schedule: Schedule) -> None:
             )
 
 
-def _check_room(model: "Model", schedule: Schedule) -> None:
+def _check_room(model: _Scheduled, schedule: Schedule) -> None:
     capacity = model.queue.capacity or math.inf
     present = schedule.start if isinstance(schedule.start, int) else 0
     if present > capacity:
@@ -166,7 +198,7 @@ def _check_room(model: "Model", schedule: Schedule) -> None:
                 )
 
 
-def _check_outcomes(model: "Model", schedule: Schedule) -> None:
+def _check_outcomes(model: _Scheduled, schedule: Schedule) -> None:
     """What goes on after the end must serve those who stay."""
     periods, service = model.periods, model.service
     cyclic = schedule.start == PERIODIC
