@@ -294,7 +294,7 @@ def _with_interval(
     conclusive = _conclusive(comparison, band, (high - low) / 2) | law
     if tolerance:
         low, high = low - tolerance * np.abs(low), high + tolerance * np.abs(high)
-    detectable = (high - low) / 2 + _POWER_95 * band.error
+    detectable = _detectable(band, low, high)
     if comparison.statistic in PROBABILITIES:
         low, high = low.clip(-1e-9), high.clip(max=1 + 1e-9 + tolerance)
     inside = (low <= claimed) & (claimed <= high)
@@ -312,6 +312,14 @@ def _with_interval(
         else:
             word: Any = words[k].item() if settled else "inconclusive"
             yield Check(*about, (float(low[k]), float(high[k])), word, float(detectable[k]), law)
+
+
+def _detectable(band: Band, low: Floats, high: Floats) -> Floats:
+    """An error hides best on the long side of a skewed interval, where the noise is wider too."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        longer = np.fmax(high - band.value, band.value - low)
+        skew = np.nan_to_num(2 * longer / (high - low), nan=1.0)
+    return np.asarray(longer + _POWER_95 * skew * band.error)
 
 
 def _conclusive(comparison: Comparison, band: Band, reach: Floats) -> Any:

@@ -29,6 +29,8 @@ _TWIN = 1 + 1e-7
 """Between points so close, no rise of the curve can hide its noise."""
 _SLOW_SECONDS = 0.25
 """A series of x terms would take hours far out, so a call this slow is the last."""
+_LACKING = 1e-4
+"""A pmf whose sum levels off so far below 1 is remarked on."""
 _NEIGHBOURS, _TURNS = 24, 4
 """Values that turn so often among so many neighbours are noise."""
 
@@ -135,6 +137,11 @@ class FormCheck:
                 return
         if reaches_one and course.levelled_off():
             self._flaw(statistic, x, value, f"it must tend to {int(statistic == 'cdf')}")
+        if statistic == "pmf" and course.total < 1 - _LACKING and course.levelled_off():
+            # No proof of a fault: the rest may lie between the far points, or beyond them.
+            self.notes.append(
+                f"the claimed pmf of {self.measure} sums to only {course.total:.6g} as far as read"
+            )
 
     def _stop(self, statistic: str, x: float, why: str) -> None:
         self.notes.append(
@@ -158,7 +165,7 @@ class _Course:
     def __init__(self, statistic: str, tolerance: float, most: float = 1.0) -> None:
         self._statistic, self._tolerance, self._most = statistic, tolerance, most
         self._rises = statistic not in ("sf", "laplace")
-        self._total = 0.0
+        self.total = 0.0
         self._record = (-math.inf, 0.0, 0.0)
         """How far the curve has surely come, and the point and the value that show it."""
         self._tails: list[tuple[float, float]] = []
@@ -171,10 +178,10 @@ class _Course:
         if value < -slack:
             return "it cannot be negative"
         if self._statistic == "pmf":
-            self._total += value
-            self._passed(x, 1 - self._total)
-            over = self._total > 1 + self._tolerance + FUNCTION_ACCURACY
-            return f"that brings the sum to {self._total:.7g}" if over else None
+            self.total += value
+            self._passed(x, 1 - self.total)
+            over = self.total > 1 + self._tolerance + FUNCTION_ACCURACY
+            return f"that brings the sum to {self.total:.7g}" if over else None
         if value > self._most + slack:
             return "no probability is over 1"
         height, (reached, where, earlier) = value if self._rises else -value, self._record

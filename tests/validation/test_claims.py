@@ -364,3 +364,18 @@ def test_every_check_beside_a_run_has_its_estimate_and_interval(model, claims):
     checks = judged(claims, model, against=None).to_dict()["checks"]
     assert any("exact" in check for check in checks)
     assert all(check["ci"][0] <= check["simulated"] <= check["ci"][1] for check in checks)
+
+
+def test_an_error_of_the_stated_size_is_outside_even_the_long_side_of_a_skewed_interval():
+    model, wait = queue(0.3, lindley.Lognormal(mu=0, sigma=1)), 0.3 * math.exp(2) / 2
+    wait /= 1 - 0.3 * math.exp(0.5)
+    (check,) = judged({"waiting": wait}, model, "simulation")["waiting"]
+    above, below = check.ci[1] - check.simulated, check.simulated - check.ci[0]
+    assert above > 1.1 * below
+    # The interval reaches some 3.3 standard errors, and a power of 95% takes 1.645 more.
+    assert check.detectable > 1.3 * above
+
+
+def test_a_pmf_that_lacks_more_than_a_run_can_see_is_remarked_on():
+    result = judged({"in_system": geometric(0.8, 0.999)}, against="simulation")
+    assert "sums to only 0.999" in repr(result)
