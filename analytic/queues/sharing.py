@@ -6,7 +6,6 @@ share of the load, and a mean sojourn is the mean service time over 1 - load. Ke
 """
 
 import math
-import warnings
 
 import numpy as np
 from scipy import special
@@ -18,7 +17,6 @@ from lindley.analytic.numerics.series.geometric import Series
 from lindley.analytic.queues.mas.solver import MasSolver
 from lindley.analytic.solver import NUMBERS, class_rate, gives
 from lindley.model.distribution import Distribution, JointDistribution, MeanOnly
-from lindley.model.errors import AccuracyWarning
 from lindley.model.measures import Measure
 
 _MOST_CELLS = 2**21
@@ -61,8 +59,5 @@ class SharingSolver(MasSolver):
             logs = logs + special.xlogy(n, self.class_load(name)) - special.gammaln(n + 1)
         table = (1 - self.workload.load) * np.exp(logs)
         left = max(1 - float(table.sum()), 0.0)
-        self.budget.note_truncation(left)
-        if left > 1e-10:
-            message = f"{measure}: the table of shape {table.shape} leaves out {left:.1e}"
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        self.budget.check_truncation(f"{measure}: the table of shape {table.shape}", left)
         return JointDistribution(classes, table, left)

@@ -16,6 +16,7 @@ from lindley.analytic.chains.newton import horner
 from lindley.analytic.chains.transient import occupation_times
 from lindley.analytic.laws.transforms import Transform
 from lindley.analytic.numerics.matrix_functions import Spectra
+from lindley.analytic.numerics.poisson import products
 from lindley.analytic.queues.markovian_input import capped
 from lindley.model.errors import NoMethodError
 from lindley.model.schema.numbers import Floats
@@ -185,15 +186,12 @@ def _stationary(A: Floats, B: Floats, count: int) -> tuple[Floats, Floats]:
         if n % 32 == 0 and (np.abs(row - last) <= 1e-15 * row).all():
             down[n:] = down[n]
             break
-    x, log_scales = np.zeros((count, phases)), np.full(count, -math.inf)
-    x[-1], log_scales[-1] = gth(row.reshape(phases, -1, phases).sum(axis=1)), 0
+    x, ratios = np.zeros((count, phases)), np.zeros(count - 1)
+    x[-1] = gth(row.reshape(phases, -1, phases).sum(axis=1))
     for n in reversed(range(count - 1)):
         vector = x[n + 1] @ down[n]
         if not (size := vector.sum()):
             break
-        x[n], log_scales[n] = vector / size, math.log(size)
-    # Summed outwards from the largest level, so that the rounding lands where no mass is.
-    steps, peak = log_scales[:-1], int(np.cumsum(log_scales[::-1])[::-1].argmax())
-    logs = np.r_[np.cumsum(steps[:peak][::-1])[::-1], 0, -np.cumsum(steps[peak:])]
-    weights = np.exp(logs)
+        x[n], ratios[n] = vector / size, size
+    weights = products(ratios[::-1])[::-1]
     return x * (weights / weights.sum())[:, None], x[0]

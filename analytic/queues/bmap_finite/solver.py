@@ -4,7 +4,6 @@ Kim, Chae and Lee (2003), "A note on the relationships among the queue lengths a
 a queue with BMAP arrivals", section 4.
 """
 
-import warnings
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -27,7 +26,7 @@ from lindley.analytic.queues.phase_vectors import (
 from lindley.analytic.solver import COUNTS, Solver, gives
 from lindley.model.definition import Model
 from lindley.model.distribution import Answer, MeanOnly
-from lindley.model.errors import AccuracyWarning, NoMethodError
+from lindley.model.errors import NoMethodError
 from lindley.model.measures import TIMES, Measure
 from lindley.model.schema.numbers import Floats
 
@@ -58,13 +57,10 @@ class FiniteSolver(Solver):
                 raise
             counted = DoubledCounts(D, capacity).in_service(law)
             self._chain = FiniteChain(D, law, capacity, counted)
-        self.budget.note_residual(self._chain.residual)
+        self.budget.check_residual("the chain at departures", self._chain.residual, 1e-10)
         times = None if counted else FiniteTimes(traffic, self._chain, self.budget)
         self._times = times if times and times.feasible else None
         """Without it, the mean wait and sojourn follow from Little's law."""
-        if not self.residual < 1e-10:
-            message = f"the chain at departures keeps a residual of {self.residual:.0e}"
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
 
     def offers(self, measure: Measure) -> bool:
         if not super().offers(measure):

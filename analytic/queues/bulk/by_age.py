@@ -5,7 +5,6 @@ start to the next the age grows by a service time and drops by the interarrival 
 taken. When it would drop below 0, the queue is empty and the next batch is u slots away.
 """
 
-import warnings
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -24,7 +23,6 @@ from lindley.analytic.queues.bulk.measures import BulkSolver
 from lindley.analytic.queues.slotted.queue_length import Counted
 from lindley.analytic.queues.slotted.work import Stage, slots
 from lindley.model.definition import Model
-from lindley.model.errors import AccuracyWarning
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 
@@ -128,9 +126,7 @@ class BulkByAge(BulkSolver):
         # A last pass without signs gives the rare values of u their relative accuracy.
         away = self._next_away(self._first_wait(np.maximum(start + step, 0)))
         residual = float(np.abs(change(away)).sum())
-        if residual > 1e-11:
-            message = f"the law of the time to the next batch kept a residual of {residual:.1e}"
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        self.budget.check_residual("the law of the time to the next batch", residual, 1e-11)
         return away, residual
 
     @cached_property

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import optimize
 
 from lindley.analytic.laws.transforms import Transform
+from lindley.analytic.numerics.poisson import products
 from lindley.model.errors import NoMethodError
 from lindley.model.schema.numbers import Floats
 
@@ -57,18 +58,14 @@ def found_below(arrival: Transform, rate: float, servers: int, sigma: float, cou
     stays = np.maximum(arrival.small_h(own_rates)[0].real, 1e-150)
     width = falls.shape[1]
     # `down[j]` is the flow from above j to j or below, in the unit of the latest level.
-    logs, down = np.zeros(servers), np.zeros(servers + width)
+    ratios, down = [], np.zeros(servers + width)
     for level in range(servers - 1, 0, -1):
         window = down[level : level + width]
         window[1:] += falls[level, :0:-1]
         ratio = max(window[-1], 1e-150 * stays[level - 1]) / stays[level - 1]
-        logs[level - 1] = math.log(ratio)
+        ratios.append(ratio)
         window /= ratio
-    # The sums start at the likeliest level, where their rounding matters most.
-    peak = int(np.cumsum(logs[::-1])[::-1].argmax())
-    return np.asarray(
-        np.exp(np.r_[np.cumsum(logs[:peak][::-1])[::-1], 0, -np.cumsum(logs[peak:-1])])
-    )
+    return products(np.array(ratios))[::-1]
 
 
 def _falls(arrival: Transform, rate: float, servers: int, sigma: float, count: int) -> Floats:

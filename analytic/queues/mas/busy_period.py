@@ -80,10 +80,7 @@ class MasBusyPeriod(ExactDistribution):
         K, residuals = busy_exponents(traffic, s, start, floor)
         worst, budget = float(np.nan_to_num(residuals, nan=math.inf).max()), self._workload.budget
         if traffic.laws is self._traffic.laws:
-            budget.note_residual(worst)
-            if worst > 1e-9:
-                message = f"busy_period: its matrix equation keeps a residual of {worst:.0e}"
-                warnings.warn(message, AccuracyWarning, stacklevel=2)
+            budget.check_residual("busy_period: its matrix equation", worst)
         return K
 
     def _laplace(self, transforms: Transforms) -> ScalarTransform:

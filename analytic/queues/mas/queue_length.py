@@ -7,7 +7,6 @@ and Lee's Theorems 2 and 3, and those left by departures have the same laws, by 
 """
 
 import math
-import warnings
 from collections.abc import Callable
 from functools import cache, cached_property, lru_cache
 
@@ -28,7 +27,6 @@ from lindley.analytic.queues.mas.workload import (
     perron_root,
 )
 from lindley.model.distribution import JointDistribution
-from lindley.model.errors import AccuracyWarning
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 
@@ -188,7 +186,7 @@ class Counts:
     def levels(self) -> Floats:
         """The number in the system at a random instant: [level, arrival phase]."""
         length, left = self._length(None, MAX_LEVELS)
-        self._note_truncation("the list of phase vectors by level", left)
+        self.workload.budget.check_truncation("the list of phase vectors by level", left)
         contour = BromwichContour(float(length), 0.0)
         s = contour.points(0, 2 * length)
         values = self._marginal(self.workload.transforms, None, s.tobytes())[
@@ -201,7 +199,7 @@ class Counts:
     def joint(self, measure: Measure) -> JointDistribution:
         table = self._joint()[_PLACES[measure.base.removeprefix("joint_")]]
         left = max(1 - float(table.sum()), 0.0)
-        self._note_truncation(f"{measure}: the table of shape {table.shape}", left)
+        self.workload.budget.check_truncation(f"{measure}: the table of shape {table.shape}", left)
         return JointDistribution(self.classes, table, left)
 
     def _joint_tables(self) -> Floats:
@@ -234,11 +232,6 @@ class Counts:
         undamped = sum(axis[0] * n for axis, n in zip(axes, np.indices(kept), strict=True))
         tables = 2 * (sums[(slice(None), *map(slice, kept))] * np.exp(undamped)).real
         return np.asarray(np.maximum(tables, 0))
-
-    def _note_truncation(self, what: str, left: float) -> None:
-        self.workload.budget.note_truncation(left)
-        if left > 1e-10:
-            warnings.warn(f"{what} leaves out {left:.1e}", AccuracyWarning, stacklevel=2)
 
 
 class VacationCounts(Counts):

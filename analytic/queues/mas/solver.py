@@ -4,7 +4,6 @@ Takine (2001), "A recent progress in algorithmic analysis of FIFO queues with Ma
 streams", and for semi-Markov service Machihara, "The fundamental period of a G/SM/1 queue".
 """
 
-import warnings
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -26,14 +25,12 @@ from lindley.analytic.queues.phase_vectors import LazyMatrices, Makers, phase_ve
 from lindley.analytic.solver import COUNTS, CUSTOMER_TIMES, Solver, gives
 from lindley.model.definition import Model
 from lindley.model.distribution import Answer
-from lindley.model.errors import AccuracyWarning
 from lindley.model.features import Trait
 from lindley.model.measures import JOINT, Measure
 from lindley.model.schema.numbers import Floats
 
 _OF_ANY_ORDER = ("workload", "busy_period", "idle_age")
 _OF_FIFO_ORDER = ("batch_waiting", "batch_sojourn", "age")
-_WORST_RESIDUAL = 1e-9
 
 
 class MasSolver(Solver):
@@ -72,11 +69,7 @@ class MasSolver(Solver):
     @cached_property
     def workload(self) -> MasWorkload:
         traffic = with_law(self.traffic, self.vacation) if self.vacation else self.traffic
-        workload = MasWorkload(traffic, self.budget)
-        if not (residual := workload.residual) < _WORST_RESIDUAL:
-            message = f"Q did not converge: its equation keeps a residual of {residual:.0e}"
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
-        return workload
+        return MasWorkload(traffic, self.budget)
 
     def resting(self) -> tuple[Floats, dict[Transform, Floats]]:
         """By phase: P(the server is idle and at hand), and the rate at which vacations begin."""

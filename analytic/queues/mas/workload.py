@@ -62,8 +62,8 @@ class MasWorkload:
 
     def __init__(self, traffic: Traffic, budget: ErrorBudget) -> None:
         self.traffic, self.budget = traffic, budget
-        self.Q, self.residual = idle_generator(traffic)
-        budget.note_residual(self.residual)
+        self.Q, residual = idle_generator(traffic)
+        budget.check_residual("Q did not converge: its equation", residual)
         self.kappa = gth(self.Q)
         self.origin = PointValues(traffic, np.zeros(1))
         self.load = self.rate_of(self.origin.customers("age"))

@@ -8,7 +8,6 @@ priority".
 """
 
 import math
-import warnings
 from collections.abc import Collection
 from functools import cached_property
 
@@ -29,7 +28,7 @@ from lindley.analytic.queues.mas.busy_period import busy_microseconds
 from lindley.analytic.queues.mas.first_passage import busy_exponents
 from lindley.analytic.queues.mas.workload import ROUGHLY, MasWorkload, crossing
 from lindley.analytic.queues.priority.eigenpairs import eigenpairs
-from lindley.model.errors import AccuracyWarning, NoMethodError
+from lindley.model.errors import NoMethodError
 from lindley.model.schema.numbers import Floats
 
 MAX_ARRIVAL_PHASES = 128
@@ -54,11 +53,7 @@ class Overtaking:
     @cached_property
     def workload(self) -> MasWorkload | None:
         """Their workload, were they alone."""
-        if not self._names:
-            return None
-        workload = MasWorkload(only(self.whole, self._names), self._budget)
-        self._note(workload.residual)
-        return workload
+        return MasWorkload(only(self.whole, self._names), self._budget) if self._names else None
 
     @cached_property
     def traffic(self) -> Traffic:
@@ -152,7 +147,7 @@ class Overtaking:
             if found := polished(spectra):
                 return found
             residual = max(residual, 1e-15 * whole.theta / whole.slowest_rate)
-        self._note(residual if exact else 0.0)
+        self._budget.check_residual("a busy period's matrix equation", residual if exact else 0.0)
         sigma = s[spectra.owner, None] - spectra.values
         self._refine(spectra, sigma, s, stand_ins, counted)
         return spectra, sigma
@@ -187,9 +182,3 @@ class Overtaking:
             here = excess(guess)
             step = 1e-4 * guess * here / (excess(guess * (1 + 1e-4)) - here)
         sigma[n, j[n]] -= np.where(np.abs(step) < 1e-9 * whole.theta, step, 0)
-
-    def _note(self, residual: float) -> None:
-        self._budget.note_residual(residual)
-        if residual > 1e-9:
-            message = f"a busy period's matrix equation keeps a residual of {residual:.0e}"
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
