@@ -1,6 +1,7 @@
 """Calls of a chain's functions, checked so that an error names the state and the transition."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Hashable, Mapping
 from decimal import Decimal
 from itertools import islice
@@ -48,6 +49,21 @@ def checked_moves(transitions: Callable[[Any], Any], state: Hashable, discrete: 
     if total == math.inf:
         raise _error(state, "the sum of the rates is not finite")
     return moves
+
+
+def check_repeatable(transitions: Callable[[Any], Any], state: Hashable, discrete: bool) -> None:
+    """Refuse a function that draws its transitions, or whose states never equal each other."""
+    try:
+        first, second = (Counter(checked_moves(transitions, state, discrete)) for _ in range(2))
+    except InputError:  # It is raised again if the state's transitions are ever needed.
+        return
+    if first != second:
+        one, other = (shown(next(iter(each), None)) for each in (first - second, second - first))
+        raise _error(
+            state,
+            f"two calls gave different transitions, {one} and {other}. The function must list "
+            "them all and draw none, and states must compare by value, as tuples do",
+        )
 
 
 def checked_value(

@@ -36,6 +36,8 @@ class Axis:
             else:
                 for step in self.path:
                     state = _part(state, step)
+            if type(state) is not int and isinstance(state, np.generic):
+                state = state.item()  # Its own arithmetic may wrap around.
             return state + 0 if self.sign > 0 else 0 - state
         except (TypeError, LookupError, AttributeError):
             return math.nan

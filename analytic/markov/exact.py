@@ -10,6 +10,7 @@ from lindley.analytic.markov.answers.by_period import ByPeriod, Periods, passage
 from lindley.analytic.markov.answers.functions import StateFunction
 from lindley.analytic.markov.answers.long_run import LongRun
 from lindley.analytic.markov.passage import Passage
+from lindley.analytic.markov.scouts import STEPS, look_far
 from lindley.analytic.markov.space import StateSpace
 from lindley.analytic.markov.steady_state import SteadyState
 from lindley.model.chain import END, FLOW, TIME_TO, Chain
@@ -54,15 +55,23 @@ class ExactChain:
     def _has_early_labels(self) -> bool:
         """A chain that asks only for passage times should not wait for a steady state."""
         space = self._periods()[0][0]
-        space.expand_around(space.add(self.chain.start_probabilities), _EARLY_STATES)
-        return bool(space.labels)
+        try:
+            space.expand_around(space.add(self.chain.start_probabilities), _EARLY_STATES)
+            return bool(space.labels or look_far(space, STEPS).labels)
+        except InputError:  # The function need not go on past the goal.
+            return False
 
     def period_measures(self) -> list[Measure]:
         return self.chain.measure_names(self.labels, in_period=True) if self.chain.periods else []
 
     def offers(self, measure: Measure) -> bool:
-        is_flow = measure.base == FLOW and measure.group is not None
-        return measure in self.chain.measure_names(self.labels if is_flow else ())
+        if measure.base != FLOW or measure.group is None:
+            return measure in self.chain.measure_names()
+        solution = self._solution
+        return measure in self.chain.measure_names(self.labels) or (
+            isinstance(solution, ByPeriod)
+            and measure in self.chain.measure_names(solution.far_labels)
+        )
 
     def require(self, measure: Measure) -> None:
         if not self.offers(measure):

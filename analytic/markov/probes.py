@@ -90,6 +90,13 @@ class Probes:
     def _scout(self, excursion: Excursion, centre: int) -> None:
         space = self._space
         self.scouts = Scouts(space, excursion.escape <= SAFE, centre)
+        for state in self.scouts.out_of_reach[:1]:
+            warnings.warn(
+                f"if the chain can reach state {shown(state)}, it does not drift back from there; "
+                "that is too far out to follow, and the answer leaves it out",
+                AccuracyWarning,
+                stacklevel=2,
+            )
         if not self.scouts.axes:
             space.expand_around(space.frontier(), STEPS)
             self._numbers.append(space.rows[-1])

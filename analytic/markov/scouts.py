@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lindley.analytic.markov.axes import Axis, Diagonal, paths_in
+from lindley.analytic.markov.leaps import around, leaps
 from lindley.analytic.markov.levels.regime import Regime
 from lindley.analytic.markov.space import StateSpace
 from lindley.analytic.numerics.arrays import Array
@@ -35,9 +36,8 @@ _MOVES_IN_STEP = 16
 _STALL = 200
 # A climb meets few phases, so it stops to look around, each time this much further on.
 _SPACING, _AROUND = 2.0, 16
-# Each leap is this much longer than the last. Where the levels have few phases, so that their load
-# can be found, the leaps go further.
-_LEAP, _LONGEST_LEAP, _LONGEST_BLIND_LEAP = 1.4, 1_000_000, 20_000
+# Where the levels have few phases, so that their load can be found, the leaps go further.
+_LONGEST_LEAP, _LONGEST_BLIND_LEAP = 1_000_000, 20_000
 _AROUND_LEAP = 4
 _MOST_REFERENCES = 2000
 # Rates that differ by no more than this share are the same, but for the user's rounding.
@@ -76,6 +76,8 @@ class Scouts:
         self.states: list[Any] = []
         self.labels: set[str] = set()
         self.suspects: list[Any] = []
+        self.out_of_reach: list[Any] = []
+        """Made-up states from which the chain does not fall, too far out to walk to."""
         safe = safe.copy()
         safe[centre] = True
         climbs = list(self._open_axes(safe, centre))
@@ -87,7 +89,8 @@ class Scouts:
                 climbs.append((diagonal, outer))
         for axis, outer in climbs:
             budget = max((steps + _SHARE * len(space)) / len(climbs), _LEAST_STEPS)
-            self._climb(axis, outer, budget)
+            with np.errstate(over="raise", under="ignore"):
+                self._climb(axis, outer, budget)
 
     def _open_axes(self, safe: Array, centre: int) -> Iterator[tuple[Axis, list[Any]]]:
         states = self._space.states
@@ -126,7 +129,7 @@ class Scouts:
             done = goal is not None and (axis.level(state) >= goal or steps > 2 * _LONGEST_LEAP)
             if done or steps >= next_look:
                 next_look = _SPACING * (steps + _AROUND)
-                for near, own in self._around(state, _AROUND):
+                for near, own in around(state, _AROUND, self._moves):
                     inspect(near, own)
             if done:
                 break
@@ -152,34 +155,34 @@ class Scouts:
 
     def _leap(self, axis: Axis, state: Any, references: "_References", doubted: bool) -> float:
         """The first level further up at which the chain may not fall, or else minus infinity."""
-        base, distance = axis.level(state), float(_LEAST_STEPS)
+        space, base = self._space, axis.level(state)
         usual = len(self._moves(state) or ()) + _MOVES_IN_STEP
-        # A made-up state may make the function fail.
-        with suppress(Exception):
-            while (distance := distance * _LEAP) < _LONGEST_LEAP * _LEAP:
-                level = base + int(distance) - _LEAST_STEPS
-                near = list(self._around(axis.placed(state, level), _AROUND_LEAP))
+        phases = [near for near, _ in around(state, _AROUND, self._moves)]
+        with suppress(Exception):  # A made-up state may make the function fail.
+            for level in leaps(space, axis, phases, _LONGEST_LEAP):
+                near = list(around(axis.placed(state, level), _AROUND_LEAP, self._made_up_moves))
                 if len(near[0][1] or ()) > usual:
-                    break
+                    return -math.inf
+                self.labels.update(move[2] for _, own in near for move in own or () if move[2])
                 if all(references.vouch_for(self._pull(axis, *each)) for each in near):
                     continue
-                if regime := Regime.frozen(self._space, axis, state, level):
+                if regime := Regime.frozen(space, axis, state, level):
                     if not regime.falls():
-                        return float(level)
-                elif doubted or distance > _LONGEST_BLIND_LEAP:
-                    break
+                        break
+                elif doubted or level - base > _LONGEST_BLIND_LEAP:
+                    return -math.inf
                 else:
-                    return float(level)
+                    break
+            else:
+                return -math.inf
+            if level - base <= _LONGEST_LEAP:
+                return float(level)
+            self.out_of_reach.append(axis.placed(state, level))
         return -math.inf
 
-    def _around(self, state: Any, count: int) -> Iterator[tuple[Any, list[Move] | None]]:
-        """A state and its nearest, with their transitions."""
-        found = [state]
-        for each in found:
-            yield each, (moves := self._moves(each))
-            for target, _, _ in moves or ():
-                if len(found) < count and target not in found:
-                    found.append(target)
+    def _made_up_moves(self, state: Any) -> list[Move] | None:
+        moves = self._space.made_up_moves(state)
+        return None if self._space.stop and not moves else moves
 
     def _moves(self, state: Any) -> list[Move] | None:
         """None where the walk ends: at a goal, or where a rate is beyond floating point."""
@@ -188,7 +191,7 @@ class Scouts:
                 return None
             return self._space.moves(state)
         except InputError as error:
-            if isinstance(error.__cause__, OverflowError):
+            if isinstance(error.__cause__, OverflowError | FloatingPointError):
                 return None
             raise
 
@@ -208,9 +211,9 @@ class Scouts:
         return Pull(up, down, across, count)
 
 
-def look_far(space: StateSpace) -> Scouts:
+def look_far(space: StateSpace, steps: int = FAR_STEPS) -> Scouts:
     """A longer walk, to learn whether what has no probability so far is possible at all."""
-    return Scouts(space, space.graph().expanded, space.rows[0], FAR_STEPS)
+    return Scouts(space, space.graph().expanded, space.rows[0], steps)
 
 
 class _References:

@@ -6,6 +6,7 @@ import time
 from array import array
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 from types import GeneratorType
 from typing import Any
@@ -14,6 +15,7 @@ import numpy as np
 
 from lindley.analytic.markov import limits
 from lindley.analytic.markov.graph import Graph
+from lindley.analytic.markov.trial_calls import trial, trial_moves
 from lindley.model.chain_calls import MAX_MOVES, STEP_TOLERANCE, Move, checked_moves
 from lindley.model.schema.numbers import Floats
 
@@ -78,6 +80,12 @@ class StateSpace:
         if self.stop and self.stop(state):
             return []
         return checked_moves(self.transitions, state, self.discrete)
+
+    def made_up_moves(self, state: Hashable) -> list[Move]:
+        """The same for a state that may not be reachable. Any failure is an `Exception`."""
+        if self.stop and trial(self.stop, state):
+            return []
+        return checked_moves(partial(trial_moves, self.transitions), state, self.discrete)
 
     def expand(self, numbers: Sequence[int]) -> None:
         """Find the transitions of those of these states that are on the frontier."""

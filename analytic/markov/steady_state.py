@@ -18,6 +18,7 @@ from lindley.analytic.markov.levels.search import LevelSearch
 from lindley.analytic.markov.levels.solution import LevelSolution
 from lindley.analytic.markov.limits import LimitError
 from lindley.analytic.markov.probes import Probes
+from lindley.analytic.markov.runaway import LEAST_STATES, running_away
 from lindley.analytic.markov.space import StateSpace
 from lindley.analytic.markov.stationary import imbalance, require_one_class, stationary
 from lindley.analytic.markov.weights import Weights
@@ -29,6 +30,8 @@ TOLERANCE = 5e-11
 _BETTER_ANCHOR = 3.0
 # With an anchor this much rarer than the best, the error is too overstated to grow by.
 _POOR_ANCHOR = 1e3
+# With a larger error, it is worth asking whether the chain runs away.
+_FAR_FROM_SETTLED = 1e-5
 # Decimal arithmetic takes seconds for so many states.
 _MOST_WIDE_STATES = 100_000
 
@@ -46,7 +49,7 @@ class SteadyState:
         self.probes = Probes(space, list(self._start))
         self._search: LevelSearch | None = LevelSearch(space)
         self.levels: LevelSolution | None = None
-        self._error, self._moved_at = math.inf, 0
+        self._error, self._moved_at, self._unsettled = math.inf, 0, True
         try:
             self.refine(TOLERANCE)
         except LimitError as error:
@@ -72,6 +75,7 @@ class SteadyState:
             self._keep(levels.boundary, 0.0, levels.method, levels.residual)
             return
         graph = self.space.graph()
+        self._refuse_a_runaway()
         require_one_class(graph, self.space.states)
         if graph.closed.any():
             self._absorbed(graph)
@@ -82,7 +86,7 @@ class SteadyState:
                 self._between_traps(graph, trap, tolerance)
             return
         shares, error = excursion.cycle()
-        visits = shares * graph.total
+        visits, self._unsettled = shares * graph.total, error > _FAR_FROM_SETTLED
         if error > tolerance:
             gain = visits.max() / visits[self._anchor]
             if gain > _BETTER_ANCHOR and self._move_anchor(visits) and gain > _POOR_ANCHOR:
@@ -94,6 +98,11 @@ class SteadyState:
             excursion, int(visits.argmax())
         ):
             self._keep_truncated(excursion, shares, error)
+
+    def _refuse_a_runaway(self) -> None:
+        doubted = self._unsettled and len(self.space) > LEAST_STATES
+        if doubted and (reason := running_away(self.space)):
+            raise LimitError(reason)
 
     def _between_traps(self, graph: Graph, trap: int, tolerance: float) -> None:
         """No anchor is reached from everywhere in a time that floating point can hold."""

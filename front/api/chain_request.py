@@ -2,12 +2,14 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from lindley.api.request import BaseRequest, points_of
 from lindley.model.chain import FLOW, Chain
+from lindley.model.chain_calls import check_repeatable
 from lindley.model.errors import InputError, shown
 from lindley.model.measures import Measure
 from lindley.results.periods import Period
@@ -33,6 +35,8 @@ class ChainRequest(BaseRequest):
             if not isinstance(name, str):
                 raise InputError(f"a measure's name is text, and not {shown(name)}", "measures")
         found = list(dict.fromkeys(chain.find_measure(name).whole for name in names))
+        transitions = partial(chain.transitions, **chain.first_parameters)
+        check_repeatable(transitions, next(iter(chain.start_probabilities)), chain.discrete)
         return cls(chain, [], found or None, points_of(at, "at"))
 
     def periods(self, measures: Sequence[Measure]) -> list[tuple[float, float, list[str]]]:
@@ -57,7 +61,11 @@ def near_the_start(chain: Chain) -> tuple[list[Hashable], list[str]]:
     states, labels = list(chain.start_probabilities)[:_NEARBY], set[str]()
     known = set(states)
     for state in states:
-        for following, _, label in chain.moves(state):
+        try:
+            moves = chain.moves(state)
+        except InputError:  # It may lie past a goal. If it matters, it is met again.
+            continue
+        for following, _, label in moves:
             labels |= {label} if label else set()
             if following not in known and len(states) < _NEARBY:
                 known.add(following)

@@ -40,6 +40,12 @@ class ByPeriod:
         return set().union(*(space.labels for space in self._spaces))
 
     @property
+    def far_labels(self) -> set[str]:
+        """Those of transitions that are too unlikely to have been explored."""
+        largest = sorted(self._spaces, key=len)[-_SCOUTED_SPACES:]
+        return set().union(*(self._scouts(space).labels for space in largest))
+
+    @property
     def states(self) -> int:
         return max(map(len, self._spaces))
 

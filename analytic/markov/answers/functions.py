@@ -43,9 +43,12 @@ class StateFunction:
     def where_defined(self, states: Sequence[Any]) -> Floats:
         """The values in those of some far states in which the function does not fail."""
         values = []
-        for state in states:
+        with np.errstate(all="ignore"):
             with suppress(InputError):
-                values.append(self._checked(state))
+                return self.of(states)
+            for state in states:
+                with suppress(InputError):
+                    values.append(self._checked(state))
         return np.array(values)
 
     def _checked(self, state: Any) -> float:

@@ -57,17 +57,20 @@ class LongRun:
         if levels and (law := self._linear(levels, function)):
             return StateMeasure(name, lambda *_: law, lambda: np.zeros(0))
 
+        scouts = self.steady.probes.scouts
+        walked = self._far[:FAR_STEPS] if levels else scouts.states if scouts else []
         return StateMeasure(
-            name, self._law_at(function.of_first), lambda: function.where_defined(self._far)
+            name,
+            self._law_at(function.of_first),
+            lambda: function.where_defined(self._far),
+            function.where_defined(walked),
         )
 
     def flow(self, label: str) -> float:
         if self.steady.levels:
             return self.steady.levels.flow(label)
         law_at = self._law_at(lambda _, count: self.steady.space.label_rates(label)[:count])
-        scouts = self.steady.probes.scouts
-        far = np.array([scouts is not None and label in scouts.labels], dtype=float)
-        return StateMeasure(f"flow[{label}]", law_at, lambda: far).mean()
+        return StateMeasure(f"flow[{label}]", law_at, lambda: np.ones(1)).mean()
 
     def _law_at(
         self, values: Callable[[Sequence[Any], int], Floats]

@@ -18,8 +18,12 @@ from lindley.model.distribution import QUANTILES, json_number, tail_levels
 from lindley.model.errors import AccuracyWarning, InputError
 from lindley.model.schema.numbers import Floats
 
-# The error that a mean may have: as a share of its size or of 1, and as a share of a small size.
-_MEAN_ACCURACY, _SIX_DIGITS = 4e-9, 4e-7
+# The error that a mean may have, as a share of its size, unless that is small.
+_MEAN_ACCURACY, _SMALL_MEAN, _SIX_DIGITS = 4e-9, 0.02, 4e-7
+# A measure that grows by this factor from one state to the next has a cliff, such as a penalty.
+_CLIFF = 30.0
+# A measure that grows about as fast as the probabilities fall gets no more room than this.
+_MOST_ROOM = 1e3
 # A quantile needs its level to a few digits only.
 _LEVEL_ACCURACY = 1e-4
 # Below 1e-12 by more than the rounding of a user's sum over the table.
@@ -34,26 +38,40 @@ LawAt = Callable[[float, bool], ValueLaw]
 
 
 class StateMeasure(ExactDistribution):
-    """`far_values` gives the measure in states well beyond the truncation."""
+    """`far_values` gives the measure in states well beyond the truncation.
 
-    def __init__(self, name: str, law_at: LawAt, far_values: Callable[[], Floats]) -> None:
+    `walked` has it along any walks outwards that were already made.
+    """
+
+    def __init__(
+        self, name: str, law_at: LawAt, far_values: Callable[[], Floats], walked: ArrayLike = ()
+    ) -> None:
         self._name, self._law_at, self._far_values = name, law_at, far_values
-        self._law = law_at(math.inf, True)
+        self._law = self._first_law = law_at(math.inf, True)
         try:
             self._deepen(self._tolerance_of_mean, needed=True)
         except LimitError as error:
             cause = f"the mean of {name} did not settle, and may be infinite: {error}"
             raise LimitError(cause) from None
         self._try_to_deepen("its mean", self._tolerance_of_small_mean)
+        heights = np.maximum.accumulate(np.abs(np.append(self._law.largest, walked)))
+        if cliff := heights[1:][heights[1:] / _CLIFF > heights[:-1]].max(initial=0):
+            self._try_to_deepen("its mean", lambda: self._tolerance_of_mean(cliff))
         self.integer = self._law.integer
 
     @cached_property
     def _far(self) -> Floats:
         return self._far_values()
 
-    def _tolerance_of_mean(self) -> float:
-        law = self._law
-        return _MEAN_ACCURACY * max(law.size(1), 1) / law.largest if law.largest else math.inf
+    def _tolerance_of_mean(self, cliff: float = 0.0) -> float:
+        law, first = self._law, self._first_law
+        beyond = max(law.largest, cliff)
+        if law.largest > first.largest > 0 and first.truncated_mass > law.truncated_mass:
+            # If the values grow as mass^-a, those left out average 1 / (1 - a) times the largest.
+            growth = math.log(law.largest / first.largest)
+            power = growth / math.log(first.truncated_mass / law.truncated_mass)
+            beyond /= max(1 - power, 1 / _MOST_ROOM)
+        return _MEAN_ACCURACY * max(law.size(1), _SMALL_MEAN) / beyond if beyond else math.inf
 
     def _tolerance_of_small_mean(self) -> float:
         law, size = self._law, self._law.size(1)

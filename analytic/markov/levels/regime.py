@@ -1,22 +1,21 @@
 """A stretch of levels that all have the same transitions."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lindley.analytic.markov.axes import Axis
 from lindley.analytic.markov.graph import Graph
-from lindley.analytic.markov.levels.tracing import Trace, Traced
 from lindley.analytic.markov.space import StateSpace
 from lindley.analytic.markov.stationary import stationary
+from lindley.analytic.markov.tracing import Trace, Traced
+from lindley.analytic.markov.trial_calls import SlowTrialError, trial_moves
 
 # The order of the dense blocks: phases times the longest jump. It takes a few seconds.
 MAX_PHASES = 800
-_MOST_MOVES = 10_000
 # The most phases of a level that is only looked at in passing.
 _FEW_PHASES = 200
 # A load this close to 1 cannot be told from it.
@@ -48,7 +47,7 @@ class Regime:
             for source, phase in enumerate(phases):
                 moves = _traced_moves(space, axis, phase, trace)
                 # A function may also tell the stand-in from a number, by its type.
-                if space.moves(axis.placed(phase, level)) != [
+                if space.made_up_moves(axis.placed(phase, level)) != [
                     (axis.placed(target, level + rise), rate, label)
                     for target, rise, rate, label in moves
                 ]:
@@ -59,6 +58,8 @@ class Regime:
                     jumps.append(Jump(source, numbers[target], *rest))
                 if len(phases) > MAX_PHASES:
                     return cls(phases, None, math.inf)
+        except SlowTrialError:
+            return cls(phases, None, math.inf)
         except Exception:  # The function did something that the stand-in cannot.
             return cls(phases, None, trace.until)
         return cls(phases, jumps, trace.until)
@@ -69,7 +70,7 @@ class Regime:
         phases, jumps = [axis.placed(seed, 0)], []
         numbers = {phases[0]: 0}
         for source, phase in enumerate(phases):
-            for state, rate, label in space.moves(axis.placed(phase, level)):
+            for state, rate, label in space.made_up_moves(axis.placed(phase, level)):
                 target = axis.placed(state, 0)
                 if numbers.setdefault(target, len(phases)) == len(phases):
                     phases.append(target)
@@ -100,14 +101,15 @@ class Regime:
 
 def _traced_moves(space: StateSpace, axis: Axis, phase: Any, trace: Trace) -> list[tuple[Any, ...]]:
     """Each as (phase, rise, rate, label)."""
-    given = space.transitions(axis.placed(phase, Traced(trace)))
     moves = []
-    for target, rate, *label in islice(
-        given.items() if isinstance(given, Mapping) else given, _MOST_MOVES
+    for target, rate, *label in trial_moves(
+        space.transitions, axis.placed(phase, trace.stand_in())
     ):
         if rate := float(rate):
             level = axis.level(target)
             if not isinstance(level, Traced) or level.slope != 1 or level.offset % 1:
                 raise TypeError("the jump depends on the level")
             moves.append((axis.placed(target, 0), int(level.offset), rate, *(label or [None])))
+    if not trace.complete:
+        raise TypeError("the level was used in a way that cannot be followed")
     return moves

@@ -15,9 +15,10 @@ from lindley.analytic.markov import limits
 from lindley.analytic.markov.graph import Graph
 from lindley.analytic.markov.levels.blocks import Blocks
 from lindley.analytic.markov.levels.geometric import GeometricBlocks
-from lindley.analytic.markov.levels.tracing import Trace, Traced
 from lindley.analytic.markov.space import StateSpace
 from lindley.analytic.markov.stationary import imbalance, require_one_class, stationary
+from lindley.analytic.markov.tracing import Trace, Traced
+from lindley.analytic.markov.trial_calls import trial
 from lindley.analytic.markov.weights import Weights
 from lindley.model.chain_calls import real_number
 from lindley.model.errors import AccuracyWarning
@@ -124,8 +125,9 @@ class LevelSolution:
 
 def _line(function: Callable[[Any], Any], blocks: Blocks, phase: Any, trace: Trace) -> Floats:
     """A function's slope and offset in the level, checked against a call with a number."""
-    value = function(blocks.axis.placed(phase, Traced(trace)))
+    value = trial(function, blocks.axis.placed(phase, trace.stand_in()))
     parts = (value.slope, value.offset) if isinstance(value, Traced) else (0, value)
     line = np.array([real_number(each) for each in parts], dtype=float)
-    actual = function(blocks.axis.placed(phase, trace.level))
-    return line if math.isclose(line @ (trace.level, 1), actual, rel_tol=1e-14) else line * math.nan
+    actual = trial(function, blocks.axis.placed(phase, trace.level))
+    alike = trace.complete and math.isclose(line @ (trace.level, 1), actual, rel_tol=1e-14)
+    return line if alike else line * math.nan

@@ -112,7 +112,7 @@ def test_a_passage_time_alone_does_not_wait_for_a_steady_state():
     calls = []
     chain = Chain(1, lambda n: calls.append(n) or [(n + 1, n)], time_to={"t": lambda n: n >= 3})
     assert lindley.solve(chain).to_dict()["measures"]["time_to[t]"]["mean"] == close(1.5)
-    assert len(calls) < 1000
+    assert len(calls) < 2000
 
 
 def test_a_passage_follows_the_schedule():
