@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from numbers import Integral
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -85,6 +85,7 @@ class Chain:
     start_probabilities: Mapping[Hashable, float] = field(init=False)
     """The states that are possible at time 0."""
     periods: tuple[ChainPeriod, ...] = field(init=False)
+    unit: ClassVar[str] = ""
     """The schedule's periods; none if the question is about the long run."""
 
     def __post_init__(self) -> None:

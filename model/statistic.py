@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
 
@@ -11,8 +11,9 @@ from lindley.files.places import at
 from lindley.model.chain import FLOW, Chain
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, shown
-from lindley.model.measures import FRACTIONS, JOINT, SERVICE_LEVEL, Measure, find_measure
+from lindley.model.measures import FRACTIONS, JOINT, SERVICE_LEVEL, TIMES, Measure, find_measure
 from lindley.model.schema.numbers import number
+from lindley.model.units import has_unit, in_unit
 
 _STATISTIC = re.compile(
     r"(?P<measure>[\w@]+(?:\[.+\])?(?: in periods\[\d+\])?)"
@@ -39,15 +40,22 @@ class Statistic:
     measure: str
     kind: str = "mean"
     at: float | None = None
+    written: str = field(default="", compare=False)
+    """`at` as the user wrote it, if that has a unit."""
 
     @classmethod
-    def parse(cls, text: str) -> "Statistic":
-        """A bare measure stands for its mean."""
+    def parse(cls, text: str, unit: str = "") -> "Statistic":
+        """A bare measure stands for its mean. A time such as `20s` is turned into `unit`."""
         if not isinstance(text, str) or not (parts := _STATISTIC.fullmatch(text.strip())):
             raise InputError(f"{shown(text)} is not a statistic; write it like {_FORMS}")
         measure, kind = parts["measure"], (parts["kind"] or "").lower()
         with at(text):
-            point = number(parts["at"]) if (parts["at"] or "").strip() else None
+            written = (parts["at"] or "").strip()
+            point = (
+                _amount(written, unit, is_time=_is_timed(measure, SERVICE_LEVEL))
+                if written
+                else None
+            )
         if not kind:
             is_level = measure.lower().startswith(SERVICE_LEVEL)
             kind = "cdf" if is_level and point is not None else "mean"
@@ -59,7 +67,13 @@ class Statistic:
             raise InputError(f"is not a statistic; write it like {_FORMS}", text)
         if kind == "quantile" and not 0 < (point or 0) < 1:
             raise InputError("a quantile's level lies strictly between 0 and 1", text)
-        return cls(measure, kind, point)
+        return cls(measure, kind, point, _with_unit(written))
+
+    @staticmethod
+    def is_mean(name: str) -> bool:
+        """Of a name as `str` spells it, whatever the unit of its point."""
+        parts = _STATISTIC.fullmatch(name)
+        return not (parts and (parts["kind"] or parts["at"]))
 
     def __str__(self) -> str:
         if self.kind == "quantile":
@@ -67,7 +81,8 @@ class Statistic:
         if self.at is None:
             return self.measure
         bare = self.kind == "cdf" and self.measure.startswith(SERVICE_LEVEL)
-        return f"{self.measure}{'' if bare else '.' + self.kind}({self.at:.15g})"
+        point = self.written or f"{self.at:.15g}"
+        return f"{self.measure}{'' if bare else '.' + self.kind}({point})"
 
     def of(self, model: Model | Chain) -> "Statistic":
         """With the measure as this model spells it, if the model has such a number."""
@@ -115,6 +130,20 @@ class Statistic:
         return ends and (float(ends[0]), float(ends[1]))
 
 
+def _is_timed(measure: str, *others: str) -> bool:
+    return re.split(r"[@\[ ]", measure.lower())[0] in (*TIMES, *others)
+
+
+def _amount(text: str, unit: str, *, is_time: bool) -> float:
+    if has_unit(text) and not is_time:
+        raise InputError(f"{shown(text)} stands for no time here; give a plain number")
+    return number(in_unit(text, unit))
+
+
+def _with_unit(text: str) -> str:
+    return "".join(text.split()) if has_unit(text) else ""
+
+
 def _level(percent: str, text: str) -> float:
     """p99.9 may be written p999."""
     nines = re.fullmatch(r"99\d+", percent)
@@ -131,28 +160,33 @@ class Target:
     statistic: Statistic
     relation: str
     bound: float
+    written: str = field(default="", compare=False)
+    """`bound` as the user wrote it, if that has a unit."""
 
     @classmethod
-    def parse(cls, text: str) -> "Target":
+    def parse(cls, text: str, unit: str = "") -> "Target":
         if not isinstance(text, str) or not (parts := _TARGET.fullmatch(text.strip())):
             raise InputError(
                 f'{shown(text)} is not a target; write it like "waiting.p99 <= 1", in quotes',
                 "target",
             )
         with at("target"):
-            statistic = Statistic.parse(parts[1])
-            bound = number(parts[3]) / (100 if parts[4] else 1)
+            statistic = Statistic.parse(parts[1], unit)
+            is_time = _is_timed(statistic.measure) and not statistic.is_share
+            bound = _amount(parts[3], unit, is_time=is_time) / (100 if parts[4] else 1)
         if re.fullmatch(rf"{SERVICE_LEVEL}(\[.+\])?", parts[1], re.IGNORECASE):
             raise InputError(f"say within what wait, as in {parts[1]}(20) >= 0.8", "target")
         is_share = statistic.is_share
         if bound < 0 or (is_share and bound > 1):
             hint = "give a share from 0 to 1, such as 0.8 or 80%" if is_share else "give 0 or more"
             raise InputError(f"{shown(text)} has a bound of {bound:g}; {hint}", "target")
-        return cls(statistic, _SYNONYMS.get(parts[2], parts[2]), bound)
+        return cls(statistic, _SYNONYMS.get(parts[2], parts[2]), bound, _with_unit(parts[3]))
 
     def __str__(self) -> str:
         mean = ".mean" if self.statistic.kind == "mean" else ""
-        return f"{self.statistic}{mean} {self.relation} {self.bound:.15g}"
+        return (
+            f"{self.statistic}{mean} {self.relation} {self.written or format(self.bound, '.15g')}"
+        )
 
     @property
     def odds(self) -> float:

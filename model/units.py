@@ -37,6 +37,12 @@ def has_unit(value: Any) -> bool:
     return isinstance(value, str) and bool(_TIME.fullmatch(value))
 
 
+def in_hours(time: float, unit: str) -> float | None:
+    """None unless the unit is one of the clock's."""
+    seconds = _SECONDS.get(unit.lower())
+    return None if seconds is None else time * float(seconds) / float(_SECONDS["h"])
+
+
 def in_unit(value: Any, unit: str) -> Any:
     """A time such as `20s` as a number of the model's `unit`. Anything else stays as it is.
 

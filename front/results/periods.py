@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from lindley.model.measures import in_period
+from lindley.model.measures import SERVICE_LEVEL, in_period
+from lindley.model.statistic import Statistic
+from lindley.validation.report.period_charts import Timetable, level_source
 from lindley.validation.report.summaries import Table, interval_text, number_text
 
 if TYPE_CHECKING:
@@ -13,7 +15,8 @@ if TYPE_CHECKING:
 Summaries = Callable[[Sequence[str]], Mapping[str, Mapping[str, float]]]
 """From names to each one's mean, interval and quantiles."""
 
-_MOST_ROWS = 48
+_MOST_ROWS = 96
+_LEVEL = 0.95
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,48 +92,86 @@ def period_frame(periods: Sequence[Period], summaries: Summaries) -> "pd.DataFra
     return pd.DataFrame(rows).dropna(axis="columns", how="all").rename_axis("period")
 
 
+def statistic_entry(statistic: Statistic, answer: Any) -> dict[str, Any]:
+    """As a document holds a mean, which is what tables and charts by period read."""
+    ends = statistic.interval(answer, _LEVEL) if hasattr(answer, "ci") else None
+    return {"mean": statistic.value(answer), "ci": {"mean": ends}}
+
+
+def shown_statistics(names: Sequence[str], at: Sequence[float] | None) -> dict[str, Statistic]:
+    """By title: the service level at each point asked for, and then each measure's mean.
+
+    The mean of `service_level` is the share who are ever served, which would be misread.
+    """
+    source = level_source(names)
+    levels = {f"{SERVICE_LEVEL}({x:g})": Statistic(source, "cdf", x) for x in at or () if source}
+    means = {name: Statistic(name) for name in names}
+    return levels | {name: each for name, each in means.items() if name != SERVICE_LEVEL} or means
+
+
+def statistics_by_period(
+    periods: Sequence[Period], statistics: Mapping[str, Statistic]
+) -> list[dict[str, Any]]:
+    """Like a document's `periods`, with these statistics in the place of the measures."""
+    return [
+        {"start": each.start, "end": each.end, "measures": _entries(each, statistics)}
+        for each in periods
+    ]
+
+
+def _entries(answers: Mapping[str, Any], statistics: Mapping[str, Statistic]) -> dict[str, Any]:
+    return {
+        title: statistic_entry(statistic, answers[statistic.measure])
+        for title, statistic in statistics.items()
+        if statistic.measure in answers
+    }
+
+
 def period_table(
     title: str,
     periods: Sequence[Period],
-    whole: Mapping[str, Mapping[str, float]],
-    summaries: Summaries,
-    notes: Sequence[str],
+    whole: Mapping[str, Any],
+    statistics: Mapping[str, Statistic],
+    timetable: Timetable,
     *,
     everything: bool,
 ) -> Table:
-    """The means of the measures in `whole`: by period where they have that, and else in a note."""
-    names = [name for name in whole if any(name in period for period in periods)]
-    shown = periods if everything else periods[:_MOST_ROWS]
+    """A row for each period, and one for the whole. What no period has is told in a note."""
+    columns = {t: s for t, s in statistics.items() if any(s.measure in each for each in periods)}
+    shown, given = periods if everything else periods[:_MOST_ROWS], timetable.columns()
+    overall = _entries(whole, statistics)
 
-    def cells(rows: Mapping[str, Mapping[str, float]]) -> list[str]:
-        return [_mean_text(rows[name]) if name in rows else "" for name in names]
+    def cells(entries: Mapping[str, Any]) -> list[str]:
+        return [_mean_text(entries[name]) if name in entries else "" for name in columns]
 
     body = [
         [
             str(each.index),
             *map(number_text, (each.start, each.end)),
-            *cells(_rows(each, names, summaries)),
+            *(number_text(values[each.index], 4) for values in given.values()),
+            *cells(_entries(each, columns)),
         ]
         for each in shown
     ]
-    body.append(["whole", *map(number_text, (periods[0].start, periods[-1].end)), *cells(whole)])
+    span = map(number_text, (periods[0].start, periods[-1].end))
+    body.append(["whole", *span, *[""] * len(given), *cells(overall)])
     others = [
-        f"{name}: mean {number_text(row['mean'])} {interval_text(_ends(row), signed=True)}".strip()
-        for name, row in whole.items()
-        if name not in names and number_text(row["mean"])
+        f"{name}: mean {mean} {interval_text(entry['ci']['mean'], signed=True)}".strip()
+        for name, entry in overall.items()
+        if name not in columns and (mean := number_text(entry["mean"]))
     ]
-    estimated = any("low" in row for row in whole.values())
-    about = ["Means, with the half-widths of their 95% intervals" if estimated else "Means"]
+    estimated = any(entry["ci"]["mean"] for entry in overall.values())
+    about = "Means" + ", with the half-widths of their 95% intervals" * estimated
+    lines = [about + f"; times in {timetable.unit}" * bool(timetable.unit)]
+    if given and level_source(columns) and all(each.kind == "mean" for each in columns.values()):
+        lines.append("The share who are served within a wait X: --at X")
     if hidden := len(periods) - len(shown):
-        about.append(f"{hidden} more periods: --all, --json or to_frame()")
-    return Table(title, ["period", "start", "end", *names], body, [*about, *others, *notes])
+        lines.append(f"{hidden} more periods: --all, --json or to_frame()")
+    header = ["period", "start", "end", *given, *columns]
+    return Table(title, header, body, [*lines, *others])
 
 
-def _ends(row: Mapping[str, float]) -> tuple[float, float] | None:
-    return (row["low"], row["high"]) if "low" in row else None
-
-
-def _mean_text(row: Mapping[str, float]) -> str:
-    if (ends := _ends(row)) and (reach := number_text((ends[1] - ends[0]) / 2, 2)):
-        return f"{number_text(row['mean'], 5)} ± {reach}"
-    return number_text(row["mean"])
+def _mean_text(entry: Mapping[str, Any]) -> str:
+    if (ends := entry["ci"]["mean"]) and (reach := number_text((ends[1] - ends[0]) / 2, 2)):
+        return f"{number_text(entry['mean'], 5)} ± {reach}"
+    return number_text(entry["mean"])

@@ -24,6 +24,7 @@ from lindley.model.schema.numbers import Floats
 from lindley.model.service_level import ServiceLevel
 from lindley.results.documents import FORMAT, Document
 from lindley.results.fit_result import Fit
+from lindley.results.roster_result import Roster
 from lindley.results.sizing_result import Sizing
 from lindley.results.sweep_result import Sweep
 from lindley.results.types import Answers, Simulation, Solution, Validation
@@ -219,6 +220,7 @@ def _answers(document: Document, top: Document) -> Answers:
         top["options"].get("at"),
         chosen="measures" in top["options"],
         periods=[(each["start"], each["end"], list(each["measures"])) for each in periods],
+        model=lambda: top["model"],
     )
 
 
@@ -229,7 +231,7 @@ def _result(document: Document) -> Solution | Simulation | Validation | Sweep | 
     if kind == "fit":
         return Fit(document)
     if kind == "size":
-        return Sizing(document)
+        return Roster(document) if "periods" in document else Sizing(document)
     if kind != "validate":
         made = Solution if kind == "solve" else Simulation
         return made(_answers(document, document), lambda: document)

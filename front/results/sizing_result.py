@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-_HOW = {"exact": "exactly", "replay": "by replaying the log", "simulation": "by simulation"}
+HOW = {"exact": "exactly", "replay": "by replaying the log", "simulation": "by simulation"}
 _WHICH = {"queue.servers": "the fewest", "queue.capacity": "the least", "load": "the greatest"}
 
 
@@ -26,8 +26,10 @@ class Sizing(Result):
     ----------
     key : str
         The key that was varied.
-    value : int, float or None
-        None if no value meets the targets. If the status is "undecided", the best estimate.
+    value : int, float, list of int or None
+        None if no value meets the targets. If the status is "undecided", the best estimate. For
+        `schedule.servers` it is a list, and the result also has `server_time`, `periods` and
+        `steady_state`.
     by : {"exact", "replay", "simulation"}
         How the value and its neighbour were judged.
     status : {"met", "unmet", "undecided"}
@@ -47,19 +49,23 @@ class Sizing(Result):
 
     def __init__(self, document: Document) -> None:
         self.key: str = document["key"]
-        self.value: float | None = document["value"]
+        self.value: Any = document["value"]
         self.by: str = document["by"]
         self.status: str = document["status"]
-        self.rows: list[dict[str, Any]] = document["rows"]
-        self._targets = [Target.parse(each) for each in document["targets"]]
+        self.rows: list[dict[str, Any]] = self._rows(document)
+        self._unit: str = document["model"].get("unit", "")
+        self._targets = [Target.parse(each, self._unit) for each in document["targets"]]
         self._names = list(dict.fromkeys(str(each.statistic) for each in self._targets))
         self.summary: str = document.get("summary") or " ".join(
             [self._sentence(document), *document["notes"]]
         )
         super().__init__(lambda: document | {"summary": self.summary})
 
+    def _rows(self, document: Document) -> list[dict[str, Any]]:
+        return list(document["rows"])
+
     def _sentence(self, document: Document) -> str:
-        targets, how = " and ".join(document["targets"]), _HOW.get(self.by, "")
+        targets, how = " and ".join(document["targets"]), HOW.get(self.by, "")
         if self.status == "undecided":
             values = " and ".join(f"{each:g}" for each in document["undecided"])
             guess = "no value" if self.value is None else f"{self.value:g}"
@@ -123,12 +129,16 @@ class Sizing(Result):
 
         return self._figure(statistics, new_figure)
 
+    def _chosen(self, statistics: Sequence[str]) -> list[str]:
+        names = [str(Statistic.parse(each, self._unit)) for each in statistics] or self._names
+        if unknown := [name for name in names if name not in self._names]:
+            raise MeasureError(f"has no target; {suggest(unknown[0], self._names)}", unknown[0])
+        return names
+
     def _figure(self, statistics: Sequence[str], new_figure: Callable[..., "Figure"]) -> "Figure":
         from lindley.validation.report.sweep_figure import plot_sweep
 
-        names = [str(Statistic.parse(each)) for each in statistics] or self._names
-        if unknown := [name for name in names if name not in self._names]:
-            raise MeasureError(f"has no target; {suggest(unknown[0], self._names)}", unknown[0])
+        names = self._chosen(statistics)
 
         def point(row: Document, name: str) -> list[float]:
             numbers = self._numbers(row, name)

@@ -63,10 +63,11 @@ class Sweep(Result):
         self.seed: int = document["seed"]
         self.rows: list[dict[str, Any]] = document["rows"]
         self._measures: list[str] = document["measures"]
+        self._unit: str = document["model"].get("unit", "")
 
     def _numbers(self, row: Document, name: str) -> list[float]:
         """Exact, simulated, and the ends of its interval."""
-        is_mean = Statistic.parse(name).kind == "mean"
+        is_mean = Statistic.is_mean(name)
         table, key = ("measures", "mean") if is_mean else ("statistics", "value")
         exact, simulated = (
             (row.get(side) or {}).get(table, {}).get(name, {}) for side in ("analytic", "simulated")
@@ -119,7 +120,7 @@ class Sweep(Result):
             body.append([*cells, row["status"] + ", run too short" * short])
         reasons = {row["reason"]: None for row in self.rows if row["status"] == "no formula"}
         notes = [f"No formula: {reason}" for reason in list(reasons)[:1]]
-        means = all(Statistic.parse(name).kind == "mean" for name in measures)
+        means = all(Statistic.is_mean(name) for name in measures)
         title = self._document["model"].get("name") or "Sweep"
         return Table(
             title,
@@ -147,7 +148,7 @@ class Sweep(Result):
         from lindley.validation.report.sweep_figure import plot_sweep
 
         spelt = {folded(name): name for name in self._measures}
-        given = (str(Statistic.parse(name)) for name in measures)
+        given = (str(Statistic.parse(name, self._unit)) for name in measures)
         names = [
             name if name in self._measures else spelt.get(folded(name), name) for name in given
         ]

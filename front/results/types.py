@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -13,13 +13,27 @@ from lindley.files.places import notify
 from lindley.files.writing import write_atomically
 from lindley.model.distribution import QUANTILES, Distribution, JointDistribution, MeanOnly
 from lindley.model.errors import InputError, NoMethodError, suggest
-from lindley.model.measures import Measure, MeasureError
+from lindley.model.measures import SERVICE_LEVEL, Measure, MeasureError
 from lindley.model.schema.numbers import Floats
 from lindley.model.service_level import ServiceLevel
-from lindley.model.statistic import was_observed
+from lindley.model.statistic import Statistic, was_observed
 from lindley.results.documents import Document, as_json
-from lindley.results.periods import Period, period_entries, period_frame, period_table
+from lindley.results.periods import (
+    Period,
+    period_frame,
+    period_table,
+    shown_statistics,
+    statistics_by_period,
+)
 from lindley.validation.records.findings import Finding
+from lindley.validation.report.period_charts import (
+    Timetable,
+    edges_of,
+    level_source,
+    period_chart,
+    schedule_charts,
+    with_service_levels,
+)
 from lindley.validation.report.summaries import (
     Table,
     checks_by_measure,
@@ -93,6 +107,8 @@ class Answers:
     """Whether the user named these measures."""
     periods: Sequence[tuple[float, float, Sequence[str]]] = ()
     """Each one's start, end and measures. `get` takes a name with its period."""
+    model: Callable[[], Document] = dict
+    """The model's keys, from which tables and charts by period take the servers and the unit."""
 
 
 class _Measures(Result, Mapping[str, Any]):
@@ -161,15 +177,26 @@ class _Measures(Result, Mapping[str, Any]):
         return frame.rename_axis("measure")
 
     def _table(self, *, everything: bool = False) -> Table:
-        rows = self._summaries(list(self) if everything else self._headlines())
+        names = list(self) if everything else self._headlines()
+        if self.periods:
+            return self._period_table(names, everything)
+        rows = self._summaries(names)
         means = ", ".join(name for name in rows if isinstance(self[name], MeanOnly))
         notes = [f"{means}: {MeanOnly.NOTE}"] * bool(means) + self._footnotes()
-        if self.periods:
-            title = title_of(self._answers.facts)
-            return period_table(
-                title, self.periods, rows, self._summaries, notes, everything=everything
-            )
         return summary_table(self._answers.facts, rows, notes, len(self) - len(rows))
+
+    def _period_table(self, names: Sequence[str], everything: bool) -> Table:
+        answers, edges = self._answers, [self.periods[0].start, *(p.end for p in self.periods)]
+        table = period_table(
+            title_of(answers.facts),
+            self.periods,
+            self,
+            shown_statistics(names, None if is_chain(answers.facts) else answers.at),
+            Timetable.of(answers.model(), edges),
+            everything=everything,
+        )
+        # They come last, since a solver's residual is that of what has been read.
+        return replace(table, notes=[*table.notes, *self._footnotes()])
 
     @abstractmethod
     def _footnotes(self) -> list[str]: ...
@@ -177,21 +204,33 @@ class _Measures(Result, Mapping[str, Any]):
     def plot(self, *measures: str) -> "Figure":
         """The distribution function and the tail of each measure; by default, of the wait.
 
-        With a schedule, the mean of each measure against time, unless one is not given by period.
+        With a schedule, each measure's mean against time, unless one is not given by period. A
+        statistic such as ``"waiting.p99"`` or ``"service_level(20)"`` may then take its place.
         """
         from lindley.validation.curves import curve_of
         from lindley.validation.report.figures import plot_curves
 
-        if timed := _against_time(measures, self.periods):
-            entries = period_entries(self.periods, lambda name: _mean_entry(self[name]), timed)
+        if timed := self.periods and self._timed(measures):
+            entries = statistics_by_period(self.periods, timed)
             said, seen = (None, entries) if isinstance(self, Simulation) else (entries, None)
-            return _plot_periods(timed, said, seen, ("exact", "simulated"))
+            return _plot_periods(timed, said, seen, ("exact", "simulated"), self._answers.model())
         names = measures or ["waiting" if "waiting" in self else next(iter(self))]
         return plot_curves({name: curve_of(name, self[name]) for name in names})
 
-
-def _mean_entry(answer: Any) -> Document:
-    return {"mean": answer.mean(), "ci": {"mean": answer.ci() if hasattr(answer, "ci") else None}}
+    def _timed(self, asked: Sequence[str]) -> dict[str, Statistic]:
+        """The statistics to draw against time; none if one that was asked for has no periods."""
+        answers = self._answers
+        if not asked:
+            main = _against_time((), self.periods)
+            levels = shown_statistics(list(self), None if is_chain(answers.facts) else answers.at)
+            return {t: s for t, s in levels.items() if s.at is not None or s.measure in main}
+        found, unit = {}, answers.model().get("unit", "")
+        for text in asked:
+            statistic = Statistic(text) if text in self else Statistic.parse(text, unit)
+            if statistic.measure == SERVICE_LEVEL and statistic.at is not None:
+                statistic = replace(statistic, measure=level_source(self) or SERVICE_LEVEL)
+            found[text] = statistic
+        return found if _against_time([s.measure for s in found.values()], self.periods) else {}
 
 
 def _against_time(asked: Sequence[str], periods: Sequence[Mapping[str, Any]]) -> list[str]:
@@ -199,16 +238,20 @@ def _against_time(asked: Sequence[str], periods: Sequence[Mapping[str, Any]]) ->
     known = list(dict.fromkeys(name for period in periods for name in period))
     if asked:
         return list(asked) if set(asked) <= set(known) else []
-    return ([name for name in known if "@" not in name] or known)[:_MOST_PANELS]
+    minor = ("@", "[", "sojourn", "in_service") if "waiting" in known else ("@",)
+    main = [name for name in known if name != SERVICE_LEVEL and not any(m in name for m in minor)]
+    return (main or known)[:_MOST_PANELS]
 
 
 def _plot_periods(
-    measures: Sequence[str], said: Any, seen: Any, sides: tuple[str, str]
+    measures: Sequence[str], said: Any, seen: Any, sides: tuple[str, str], model: Document
 ) -> "Figure":
     from lindley.validation.report.figures import plot_panels
-    from lindley.validation.report.period_charts import period_chart
 
-    return plot_panels({name: period_chart(name, said, seen, sides) for name in measures})
+    periods = said or seen
+    timetable = Timetable.of(model, edges_of(periods))
+    charts = {name: period_chart(name, said, seen, sides, timetable) for name in measures}
+    return plot_panels(charts | schedule_charts(periods, timetable))
 
 
 class Solved(Protocol):
@@ -433,9 +476,12 @@ class Validation(_Reported):
         from lindley.validation.report.figures import plot_curves
 
         document, sides = self._document, side_names(self._facts["against"], self._facts["engine"])
-        said, seen = ((document[side] or {}).get("periods") for side in ("analytic", "simulated"))
+        said, seen = (
+            with_service_levels((document[side] or {}).get("periods"), document["options"])
+            for side in ("analytic", "simulated")
+        )
         if timed := _against_time(measures, [each["measures"] for each in seen or said or ()]):
-            return _plot_periods(timed, said, seen, sides)
+            return _plot_periods(timed, said, seen, sides, document["model"])
         curves = document["curves"]
         names = measures or [name for name in ("waiting", *curves) if name in curves][:1]
         for name in names or ["waiting"]:

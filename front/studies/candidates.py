@@ -7,7 +7,7 @@ import numpy as np
 
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, UnstableError
-from lindley.model.features import CAPACITY, SERVERS, VACATION, Trait
+from lindley.model.features import CAPACITY, SCHEDULED_SERVERS, SERVERS, VACATION, Trait
 from lindley.model.schema import limits
 from lindley.studies.search import Candidates
 from lindley.studies.subjects import ChainSubject, QueueSubject, Subject
@@ -39,6 +39,8 @@ def candidates_for(
 
 def _of_queue(base: Model, key: str, ends: list[float] | None) -> Candidates:
     queue, costly_idling = base.queue, VACATION in base.features
+    if key == SERVERS and SCHEDULED_SERVERS in base.features:
+        raise InputError(f"gives way to {SCHEDULED_SERVERS}; vary that, or remove it", key)
     if key in (SERVERS, CAPACITY):
         least, most = 1, most_servers(base)
         start = math.floor(base.load * queue.servers) + 1
@@ -47,7 +49,7 @@ def _of_queue(base: Model, key: str, ends: list[float] | None) -> Candidates:
             least, most, start = queue.servers, limits.CAPACITY.most, queue.servers
         if ends and (least := math.ceil(ends[0])) > (most := math.floor(ends[1])):
             raise InputError("holds no whole number; widen it", "range")
-        return _doubling(least, min(max(start, least), most), most)
+        return doubling(least, min(max(start, least), most), most)
     loads = [*(_OVERLOADS if Trait.BOUNDED in base.traits else ()), *_LOADS]
     loads = [each for each in loads if each >= _IDLE_LOAD or not costly_idling]
     if ends:
@@ -60,7 +62,8 @@ def most_servers(base: Model) -> int:
     return capacity if capacity > base.queue.servers else limits.SERVERS.most
 
 
-def _doubling(least: int, start: int, most: int) -> Candidates:
+def doubling(least: int, start: int, most: int) -> Candidates:
+    """Whole values, at steps that double on both sides of the start."""
     steps = [2**n for n in range(25)]
     tried = {
         least,

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
@@ -14,22 +13,22 @@ from lindley.files import places
 from lindley.files.places import logs_read_once
 from lindley.model.chain import Chain
 from lindley.model.errors import AccuracyWarning, InputError
-from lindley.model.features import CAPACITY, SERVERS
+from lindley.model.features import CAPACITY, SCHEDULED_SERVERS, SERVERS
 from lindley.model.schema.names import folded
 from lindley.model.schema.numbers import number
 from lindley.model.statistic import Target
 from lindley.results.documents import FORMAT, Document, provenance
+from lindley.results.roster_result import Roster
 from lindley.results.sizing_result import Sizing
 from lindley.sim.settings import Settings
+from lindley.studies.assessment import ever_longer
 from lindley.studies.candidates import LOAD, candidates_for, has_whole_parameter, most_servers
+from lindley.studies.rosters.staffing import staffed_by_period
 from lindley.studies.search import Candidates, cheapest
 from lindley.studies.subjects import QueueSubject, Subject, subject_of
 from lindley.studies.tried_points import TriedPoints
 
-# By whether the compiled engine applies: each value's first run, and its longest.
-_CUSTOMERS = {True: (1_000_000, 64_000_000), False: (100_000, 1_600_000)}
-_GROWTH, _MOST_REPLAYS = 4, 2048
-_SPELLINGS = {key: key for key in (SERVERS, CAPACITY, LOAD)} | {
+_SPELLINGS = {key: key for key in (SERVERS, SCHEDULED_SERVERS, CAPACITY, LOAD)} | {
     "servers": SERVERS,
     "capacity": CAPACITY,
 }
@@ -48,7 +47,7 @@ def size(
     range: Sequence[float] | None = None,
     **options: Unpack[RunOptions],
 ) -> Sizing:
-    """The fewest servers, the smallest buffer or the greatest load that meets every target.
+    """The fewest servers, the smallest buffer, the greatest load or a roster for some targets.
 
     Each value is solved exactly if it can be. A log is replayed, and anything else is simulated
     with common random numbers, for longer while two values cannot be told apart.
@@ -59,10 +58,13 @@ def size(
     vary : str
         ``"queue.servers"``, ``"queue.capacity"``, ``"load"``, or with `range` any numeric key or
         a chain's parameter. A parameter that is an `int` takes whole values only.
+        ``"schedule.servers"`` asks for a roster: the servers of each period, such that every
+        period meets every target and none can lose a server.
     targets : str or sequence of str
         Such as ``"waiting.p99 <= 1"``, ``"loss.mean <= 1e-6"`` or ``"service_level(20) >= 0.8"``.
+        If the model has a `unit`, a time may be written as ``20s``.
     range : pair of float, optional
-        The least and the greatest value to try.
+        The least and the greatest value to try; for a roster, in each period.
     {run_options}
 
     Returns
@@ -81,22 +83,27 @@ def size(
     86
     """
     key = vary.strip() if isinstance(model, Chain) else _SPELLINGS.get(folded(vary), vary.strip())
-    wanted = [Target.parse(each) for each in ([targets] if isinstance(targets, str) else targets)]
-    if not wanted:
+    if not (texts := [targets] if isinstance(targets, str) else list(targets)):
         raise InputError('give at least one, such as "waiting.p99 <= 1"', "target")
     ends = None if range is None else _ends(range)
     with logs_read_once():
         base, source = subject_of(model)
+        wanted = [Target.parse(each, base.model.unit) for each in texts]
         with running(options, "Sizing") as settings:
-            body = _sized(base, key, wanted, ends, settings)
+            if isinstance(base, QueueSubject) and key == SCHEDULED_SERVERS:
+                body = staffed_by_period(base.model, wanted, ends, settings)
+            else:
+                body = _sized(base, key, wanted, ends, settings)
     for doubt in body["warnings"]:
         warnings.warn(doubt, AccuracyWarning, stacklevel=2)
     named = {"vary": key, "targets": list(map(str, wanted)), "range": ends}
-    seeded = any("ci" in row for row in body["rows"])
+    by_period = "periods" in body
+    seeded = body.pop("seeded") if by_period else any("ci" in row for row in body["rows"])
     named |= repeatable(settings) if seeded else {}
     head = {"format": FORMAT, "key": key, "targets": named["targets"]}
     head["seed"] = settings.seed if seeded else None
-    return Sizing(head | body | provenance("size", base.model, source, named))
+    document = head | body | provenance("size", base.model, source, named)
+    return Roster(document) if by_period else Sizing(document)
 
 
 def _ends(given: Sequence[float]) -> list[float]:
@@ -110,18 +117,11 @@ def _ends(given: Sequence[float]) -> list[float]:
 def _sized(
     base: Subject, key: str, targets: list[Target], ends: list[float] | None, settings: Settings
 ) -> Document:
-    customers, most = _CUSTOMERS[base.compiled]
-    most = 0 if settings.customers or settings.precision else settings.max_customers or most
-    if base.rows:
-        customers = settings.replays * base.rows
-        most = min(most, _MOST_REPLAYS * base.rows)
-    elif most:
-        customers = min(customers, most)
-        settings = replace(settings, customers=customers, max_customers=None)
+    first_run, *longer = ever_longer(base, settings)
     # Erlang's loss system has as many places as servers, however many that is.
     staffed = base.model if isinstance(base, QueueSubject) and key == SERVERS else None
     no_room = staffed is not None and staffed.queue.capacity == staffed.queue.servers
-    points = TriedPoints(base, (key, CAPACITY) if no_room else (key,), targets, settings)
+    points = TriedPoints(base, (key, CAPACITY) if no_room else (key,), targets, first_run)
     candidates = candidates_for(base, key, ends, points)
     while True:
         estimated = "ci" in points.evaluate(candidates.first).row
@@ -129,9 +129,9 @@ def _sized(
         value = cheapest(points.margin, candidates, tolerance)
         value, deciding, neighbours = _deciding(value, candidates, points)
         undecided = sorted(each for each in deciding if points.evaluate(each).status == "undecided")
-        if not undecided or customers * _GROWTH > most:
+        if not (undecided and longer):
             break
-        points.lengthen(customers := customers * _GROWTH)
+        points.lengthen(longer.pop(0))
     outcomes = points.outcomes
     if all(each.error for each in outcomes.values()):
         raise outcomes[candidates.first].error or AssertionError

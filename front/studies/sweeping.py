@@ -130,7 +130,7 @@ def _statistics(models: Sequence[Subject], names: Sequence[str] | None) -> list[
     for name in [names] if isinstance(names, str) else names:
         for model in models:
             try:
-                chosen.append(Statistic.parse(name).of(model.model))
+                chosen.append(Statistic.parse(name, model.model.unit).of(model.model))
                 break
             except MeasureError:
                 if model is models[-1]:
@@ -245,7 +245,7 @@ def _exact_curve(
     values = [row["value"] for row in rows]
     if not all(isinstance(v, int | float) for v in values) or all(v % 1 == 0 for v in values):
         return []
-    statistic = Statistic.parse(name)
+    statistic = Statistic.parse(name, base.model.unit)
     ordered = sorted(rows, key=lambda row: row["value"])
     steps, curve = _BETWEEN // len(rows) + 1, []
     for left, right in pairwise(ordered):

@@ -1,19 +1,17 @@
-"""Whether a model meets its targets at one value of a key: exactly, by replay or by simulation."""
+"""The values of a key that a search has tried, and whether each meets the targets."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from lindley.model.distribution import json_number
-from lindley.model.errors import InputError, NoMethodError, UnstableError
+from lindley.model.errors import InputError, UnstableError
 from lindley.model.statistic import Target
-from lindley.results.documents import Document, noting
+from lindley.results.documents import Document
 from lindley.results.progress import ProgressMeter
 from lindley.sim.settings import Settings
+from lindley.studies.assessment import assess, status_of
 from lindley.studies.subjects import Subject
-
-LEVEL = 0.99
-"""The confidence at which a simulated statistic must be on one side of its bound."""
 
 
 @dataclass(frozen=True)
@@ -53,11 +51,9 @@ class TriedPoints:
     def margin(self, value: float) -> float:
         return self.evaluate(value).margin
 
-    def lengthen(self, customers: int) -> None:
-        """Make later runs so long, and let them try the undecided values again."""
-        rows = self._base.rows
-        longer = {"replays": customers // rows} if rows else {"customers": customers}
-        self._settings = replace(self._settings, **longer)  # type: ignore[arg-type]
+    def lengthen(self, settings: Settings) -> None:
+        """Give later runs these settings, and let them try the undecided values again."""
+        self._settings = settings
         self._stale = {value for value, each in self.outcomes.items() if each.status == "undecided"}
 
     def _try(self, value: float) -> Outcome:
@@ -70,64 +66,18 @@ class TriedPoints:
         targets = [
             replace(each, statistic=each.statistic.of(model.model)) for each in self._targets
         ]
-        doubts: list[str] = []
         try:
-            with noting(doubts, again=False):
-                exact = model.solver()
-                values = [t.statistic.value(exact.answer(t.statistic.parsed)) for t in targets]
-            doubts += [
-                f"{target} may hold only by rounding; give a bound short of {target.bound:g}"
-                for target, value in zip(targets, values, strict=True)
-                if not target.odds and target.holds(value)
-            ]
-            about = {"by": "exact", "method": exact.solver.method, "warnings": doubts}
-            return self._judged(model, values, [(each, each) for each in values], about)
+            found = assess(model, targets, self._settings)
         except UnstableError as error:
             return _unstable(error)
-        except NoMethodError:
-            return self._simulated(model, targets)
-
-    def _simulated(self, model: Subject, targets: Sequence[Target]) -> Outcome:
-        statistics = [each.statistic for each in targets]
-        run, _ = model.simulate(statistics, self._settings)
-        values = [each.value(run.estimate(each.parsed)) for each in statistics]
-        about: Document = {"by": "replay" if model.rows else "simulation"}
-        about["warnings"] = list(run.doubts)
-        if run.evidence.exact:
-            about["warnings"] += [
-                f"a log of {run.customers:,.0f} rows cannot show odds of {target.odds:.2g}, so "
-                f"{target} holds only for these rows; fit a model for its far tail"
-                for target, value in zip(targets, values, strict=True)
-                if 0 < target.odds * run.customers < 1 and target.holds(value)
-            ]
-            return self._judged(model, values, [(each, each) for each in values], about)
-        ends = [
-            (value, value) if math.isinf(value) else each.interval(run.estimate(each.parsed), LEVEL)
-            for each, value in zip(statistics, values, strict=True)
-        ]
-        about["customers"] = round(run.customers)
-        about["ci"] = {
-            str(target.statistic): pair and list(map(json_number, pair))
-            for target, pair in zip(self._targets, ends, strict=True)
+        readings = {str(t.statistic): r for t, r in zip(self._targets, found.readings, strict=True)}
+        row = {
+            "load": model.load,
+            "statistics": {name: json_number(each.value) for name, each in readings.items()},
+            "by": found.by,
+            "warnings": found.warnings,
+            **found.facts,
         }
-        outcome = self._judged(model, values, [pair or (0, math.inf) for pair in ends], about)
-        # A run that has not settled has missed the worst, so it can show only a failure.
-        unproven = run.unsettled and outcome.status == "meets"
-        return replace(outcome, status="undecided") if unproven else outcome
-
-    def _judged(
-        self,
-        model: Subject,
-        values: Sequence[float],
-        intervals: Sequence[tuple[float, float]],
-        about: Document,
-    ) -> Outcome:
-        targets = self._targets
-        sides = [set(map(t.holds, ends)) for t, ends in zip(targets, intervals, strict=True)]
-        pairs = list(zip(targets, values, strict=True))
-        found = {str(target.statistic): json_number(value) for target, value in pairs}
-        return Outcome(
-            "fails" if {False} in sides else "undecided" if {False, True} in sides else "meets",
-            min(target.margin(value) for target, value in pairs),
-            {"load": model.load, "statistics": found} | about,
-        )
+        if found.estimated:
+            row["ci"] = {name: each.interval_entry() for name, each in readings.items()}
+        return Outcome(status_of(found.readings), min(r.margin for r in found.readings), row)

@@ -52,4 +52,4 @@ class Chart:
     """Whether the vertical scale is logarithmic."""
     integer: bool = False
     """Whether the horizontal ticks are whole numbers."""
-    legend: Literal["upper right", "lower right"] = "upper right"
+    legend: Literal["upper right", "lower right", "above"] = "upper right"

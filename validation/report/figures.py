@@ -1,6 +1,6 @@
 """Charts as Matplotlib figures, for `plot`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -24,6 +24,7 @@ _STYLE: Any = {
     "grid.color": GRID,
     "legend.frameon": False,
 }
+_IN_A_ROW: Any = {"borderpad": 0, "columnspacing": 1, "handlelength": 1.2, "fontsize": 8}
 
 
 def styled() -> AbstractContextManager[None]:
@@ -73,7 +74,11 @@ def draw(axes: Axes, chart: Chart) -> None:
         axes.set_xlim(chart.xlim)
     axes.set(xlabel=chart.xlabel, ylabel=chart.ylabel)
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=chart.integer))
-    if any(mark.label for mark in chart.marks):
+    if not (named := sum(bool(mark.label) for mark in chart.marks)):
+        return
+    if chart.legend == "above":
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=named, **_IN_A_ROW)
+    else:
         axes.legend(loc=chart.legend)
 
 
@@ -93,7 +98,9 @@ def plot_curves(curves: Mapping[str, Points], names: Names = ("exact", "simulate
     return figure
 
 
-def plot_panels(charts: Mapping[str, Chart]) -> Figure:
+def plot_panels(
+    charts: Mapping[str, Chart], new_figure: Callable[..., Figure] = new_figure
+) -> Figure:
     """Charts under their titles, one above the other, on one horizontal scale."""
     figure = new_figure(figsize=(6.4, 0.5 + 2.1 * len(charts)), layout="constrained")
     with styled():

@@ -14,7 +14,14 @@ from lindley.model.writing import toml_text
 from lindley.validation.report import summaries as tables
 from lindley.validation.report.charts import Chart
 from lindley.validation.report.measure_charts import Names, charts_of
-from lindley.validation.report.period_charts import names_by_period, period_chart
+from lindley.validation.report.period_charts import (
+    Timetable,
+    edges_of,
+    names_by_period,
+    period_chart,
+    schedule_charts,
+    with_service_levels,
+)
 from lindley.validation.report.svg import image
 from lindley.validation.report.time_lines import time_line_image
 from lindley.validation.report.trace_charts import trace_charts
@@ -80,13 +87,16 @@ def _measures(document: Document, checks: list[Check], names: Names) -> list[dic
 def _periods(document: Document, checks: list[Check], names: Names) -> list[dict[str, Any]]:
     """For each measure that is given by period, its chart against time and its rows."""
     said, seen = (
-        (document.get("analytic") or {}).get("periods"),
-        _simulated(document).get("periods"),
+        with_service_levels(side.get("periods"), document["options"])
+        for side in (document.get("analytic") or {}, _simulated(document))
     )
+    if not (periods := seen or said):
+        return []
+    timetable = Timetable.of(document["model"], edges_of(periods))
     grouped, sections = tables.by_measure(checks), []
     for name in names_by_period(seen, said)[:_MOST_DRAWN]:
         rows = []
-        for index, period in enumerate(seen or said or ()):
+        for index, period in enumerate(periods):
             own = grouped.get(in_period(name, index), [])
             row = {"index": index, "start": period["start"], "end": period["end"]}
             row["entry"] = period["measures"].get(name, {}) if seen else {}
@@ -94,10 +104,11 @@ def _periods(document: Document, checks: list[Check], names: Names) -> list[dict
             row["verdict"] = tables.measure_verdict(own, document["against"]) if own else None
             rows.append(row)
         failing = [row for row in rows if row["verdict"] == "disagree"]
-        figure = image(period_chart(name, said, seen, names))
+        figure = image(period_chart(name, said, seen, names, timetable))
         listed = rows if len(rows) <= _MOST_CHECKS else (failing or rows)[:_MOST_CHECKS]
         sections.append({"name": name, "figure": figure, "rows": listed, "failing": len(failing)})
-    return sections
+    given = schedule_charts(periods, timetable)
+    return [{"name": name, "figure": image(chart)} for name, chart in given.items()] + sections
 
 
 def template(name: str, *, signed: bool = False) -> jinja2.Template:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from html import escape
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -135,8 +136,11 @@ def _legend(chart: Chart) -> Iterator[str]:
     named = [mark for mark in chart.marks if mark.label]
     left = _RIGHT - 8 - 6.3 * max((len(mark.label or "") for mark in named), default=0)
     top = _TOP + 12 if chart.legend == "upper right" else _BOTTOM - 16 * len(named)
-    for place, mark in enumerate(named):
-        y = top + 16 * place
+    places = [(left, top + 16 * row) for row in range(len(named))]
+    if chart.legend == "above":
+        widths = (34 + 6.3 * len(mark.label or "") for mark in named)
+        places = [(x, _TOP - 3) for x in accumulate(widths, initial=30.0)]
+    for (left, y), mark in zip(places, named, strict=False):
         yield text(left, y + 4, mark.label or "", "start")
         ends, opacity = (left - 28, left - 6), f' opacity="{mark.opacity}"'
         if isinstance(mark, Area):
@@ -153,16 +157,17 @@ def image(chart: Chart) -> str:
     """The chart as the source of an `img`."""
     heights = [y for m in chart.marks for y in ((m.low, m.high) if isinstance(m, Area) else (m.y,))]
     across = Scale(*(chart.xlim or _limits([m.x for m in chart.marks], False)), _LEFT, _RIGHT)
-    up = Scale(*(chart.ylim or _limits(heights, chart.log)), _BOTTOM, _TOP, chart.log)
-    parts = [f'<clipPath id="plot">{box(_LEFT, _TOP, _RIGHT, _BOTTOM, "#000")}</clipPath>']
+    top = _TOP + 10 * (chart.legend == "above")
+    up = Scale(*(chart.ylim or _limits(heights, chart.log)), _BOTTOM, top, chart.log)
+    parts = [f'<clipPath id="plot">{box(_LEFT, top, _RIGHT, _BOTTOM, "#000")}</clipPath>']
     for x, label in across.ticks(integer=chart.integer):
-        parts += [line(x, _TOP, x, _BOTTOM, GRID), text(x, _BOTTOM + 17, label)]
+        parts += [line(x, top, x, _BOTTOM, GRID), text(x, _BOTTOM + 17, label)]
     for y, label in up.ticks():
         parts += [line(_LEFT, y, _RIGHT, y, GRID), text(_LEFT - 6, y + 4, label, "end")]
-    middle = (_TOP + _BOTTOM) / 2
+    middle = (top + _BOTTOM) / 2
     parts += [
         f'<g clip-path="url(#plot)">{"".join(drawn(m, across, up) for m in chart.marks)}</g>',
-        f'<path d="M{_LEFT} {_TOP}V{_BOTTOM}H{_RIGHT}" fill="none" stroke="#111827"/>',
+        f'<path d="M{_LEFT} {top}V{_BOTTOM}H{_RIGHT}" fill="none" stroke="#111827"/>',
         text((_LEFT + _RIGHT) / 2, _BOTTOM + 35, chart.xlabel),
         text(-middle, 13, chart.ylabel, more=' transform="rotate(-90)"'),
         *_legend(chart),

@@ -51,7 +51,7 @@ def plot_sweep(
                 axes.set_yscale("log")
             axes.set(
                 xlabel=key,
-                ylabel=name if Statistic.parse(name).at is not None else f"mean of {name}",
+                ylabel=f"mean of {name}" if Statistic.is_mean(name) else name,
             )
             if not numeric:
                 turned: Any = (

@@ -27,7 +27,12 @@ def size(
     context: typer.Context,
     model: Model,
     vary: Annotated[
-        str, option("--vary", "KEY", "queue.servers, queue.capacity, load, or any numeric key.")
+        str,
+        option(
+            "--vary",
+            "KEY",
+            "queue.servers, schedule.servers, queue.capacity, load, or any numeric key.",
+        ),
     ],
     targets: Annotated[
         list[str], option("--target", "TARGET", 'Such as "waiting.p99 <= 1"; repeatable.')
@@ -38,7 +43,7 @@ def size(
     output: Output = None,
     plot: Annotated[Text, option("--plot", "FILE.png", "Draw it, as PNG, SVG or PDF.")] = None,
 ) -> None:
-    """The fewest servers, the smallest buffer or the greatest load that meets the targets."""
+    """The fewest servers, the smallest buffer, the greatest load or a roster for the targets."""
     outputs = Outputs(as_json, everything, output, plot=plot)
     with exiting(model), outputs.guarded(), run_options(context.params, long=False) as options:
         given = model_argument(context.params)

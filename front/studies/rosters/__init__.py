@@ -1,0 +1,1 @@
+"""Rosters: the servers of each period of a schedule."""
