@@ -1,5 +1,6 @@
 """Per-customer records: what an engine emits and the statistics read."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -96,3 +97,63 @@ class Records:
             for rows in (early, ~early)
         )
         return replace(head, interruptions=first), replace(tail, interruptions=second)
+
+
+@dataclass(frozen=True, eq=False)
+class Replicated:
+    """Whole replications of a schedule, one after another, on the schedule's clock.
+
+    Each has all who came before the end, or a whole trace. Its first rows are those present at
+    time 0, or those who came at negative times to lead up to a start in the long run.
+    """
+
+    records: Records
+    """Without `batch` and `interruptions`."""
+    ends: NDArray[np.int64]
+    """For each replication, one past its last row."""
+    spells: Floats
+    """The row, begin and end of each time back in the queue. In discrete time these span the
+    instants at which it is observed there, so a start after a change has a spell too.
+    """
+    clearing: Floats
+    """For each replication, the time from the last change until nobody waited."""
+    cut: NDArray[np.bool_]
+    """Whether it stopped before that, so that the time is only a lower bound."""
+
+    def __len__(self) -> int:
+        return len(self.ends)
+
+    @staticmethod
+    def joined(parts: Sequence["Replicated"]) -> "Replicated":
+        if len(parts) == 1:
+            return parts[0]
+        firsts = np.cumsum([0, *(len(part.records) for part in parts[:-1])])
+        placed = list(zip(parts, firsts, strict=True))
+        columns: dict[str, Any] = {
+            name: np.concatenate([getattr(part.records, name) for part in parts])
+            for name, column in vars(parts[0].records).items()
+            if column is not None
+        }
+        return Replicated(
+            Records(**columns),
+            np.concatenate([part.ends + first for part, first in placed]),
+            np.concatenate([part.spells + np.array([first, 0, 0]) for part, first in placed]),
+            np.concatenate([part.clearing for part in parts]),
+            np.concatenate([part.cut for part in parts]),
+        )
+
+    def only(self, kept: NDArray[np.bool_]) -> "Replicated":
+        """The same replications with some of their rows."""
+        before = np.append(0, np.cumsum(kept))
+        spells = self.spells[kept[self.spells[:, 0].astype(int)]]
+        spells[:, 0] = before[spells[:, 0].astype(int)]
+        return replace(self, records=self.records[kept], ends=before[self.ends], spells=spells)
+
+    def with_spells_in_order(self) -> "Replicated":
+        return replace(self, spells=self.spells[self.spells[:, 0].argsort(kind="stable")])
+
+    def in_model_time(self, tick: Tick) -> "Replicated":
+        """Of replications that are in ticks."""
+        spells = np.column_stack([self.spells[:, 0], tick.time(self.spells[:, 1:])])
+        records = self.records.in_model_time(tick)
+        return replace(self, records=records, spells=spells, clearing=tick.time(self.clearing))

@@ -4,6 +4,7 @@ from lindley.model.definition import Model
 from lindley.model.errors import InputError
 
 MOST_HELD = 4_000_000
+MOST_IN_A_REPLICATION = 30_000_000
 
 
 def check_backlog(model: Model, held: int) -> None:
@@ -14,4 +15,14 @@ def check_backlog(model: Model, held: int) -> None:
             "so it is starved or the queue grows without bound; lower the load or the "
             "capacity, or set queue.patience",
             "queue",
+        )
+
+
+def check_length(model: Model, customers: float) -> None:
+    """A replication of a schedule is held whole."""
+    if customers > MOST_IN_A_REPLICATION and not model.trace:
+        raise InputError(
+            f"one replication brings more than {MOST_IN_A_REPLICATION:,} customers, which is too "
+            "many to hold; shorten the schedule or lower its rates",
+            "schedule",
         )

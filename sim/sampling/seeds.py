@@ -21,6 +21,8 @@ class Purpose(IntEnum):
     PROCESSES = 9
     TAILS = 10
     TRACE = 11
+    BACKLOG = 12
+    LEAD = 13
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,14 @@ from lindley.model.laws import Exponential, Law
 from lindley.model.schema.numbers import Floats
 from lindley.sim.laws.interleaved import InterleavedSampler
 from lindley.sim.laws.registry import interleaved, mean_of, sampler
+from lindley.sim.laws.samplers import geometric
 from lindley.sim.records import Ints
 from lindley.sim.sampling.caching import once_per_object
 from lindley.sim.sampling.seeds import Purpose, Seeds
+from lindley.sim.sampling.variates import Variates
 from lindley.sim.sampling.walks import PhaseTransitions, Walk
 from lindley.sim.streams.arrivals import Arrivals, block_sizes, merged
+from lindley.sim.streams.calendar import Calendar, calendar_of, periods_at
 from lindley.sim.streams.inputs import Flow, inputs_of
 from lindley.sim.streams.processes import PhaseProcess, service_law
 from lindley.sim.streams.start import Start, first_slot
@@ -27,16 +30,18 @@ Events = Callable[[int], tuple[Floats, Ints]]
 
 
 def arrival_blocks(
-    model: Model, seeds: Seeds, start: Start, tick: Tick | None = None
+    model: Model, seeds: Seeds, start: Start, tick: Tick | None = None, begin: float = 0.0
 ) -> Iterator[Arrivals]:
     """The model's customers, in blocks that are never empty. Endless, except for a trace.
 
-    With a `tick`, their times and their work are counted in it.
+    With a `tick`, their times and their work are counted in it. The times are on the streams' own
+    clock, which shows 0 when a schedule's shows `begin`.
     """
     if model.trace:
         return _replay(model, model.trace, seeds, tick)
     sources = [
-        _StreamSource(model, index, seeds, phase, tick) for index, phase in enumerate(start.phases)
+        _StreamSource(model, index, seeds, phase, tick, begin)
+        for index, phase in enumerate(start.phases)
     ]
     if len(sources) == 1:
         return map(sources[0], block_sizes())
@@ -103,10 +108,10 @@ class _StreamSource:
     """One stream. Called with a number of customers, it returns about that many, and never none."""
 
     def __init__(
-        self, model: Model, index: int, seeds: Seeds, phase: int, tick: Tick | None
+        self, model: Model, index: int, seeds: Seeds, phase: int, tick: Tick | None, begin: float
     ) -> None:
         layout = self._layout = _layouts(model)[index]
-        self._events = _events(model, index, seeds[Purpose.GAPS][index], phase)
+        self._events = _events(model, index, seeds[Purpose.GAPS][index], phase, begin)
         size = layout.random_size
         self._sizes = sampler(size, seeds[Purpose.BATCH_SIZES][index]) if size else None
         self._work = _service_times(model, layout.laws, seeds[Purpose.WORK][index])
@@ -145,13 +150,17 @@ def _service_times(model: Model, laws: list[Law], seeds: Seeds) -> InterleavedSa
     return interleaved([(law, seeds[n]) for n, law in enumerate(shared)]) if laws else None
 
 
-def _events(model: Model, index: int, seeds: Seeds, phase: int) -> Events:
+def _events(model: Model, index: int, seeds: Seeds, phase: int, begin: float) -> Events:
     given, process = model.arrivals[index], inputs_of(model).streams[index]
     # Only service laws that go by the phase transition make a renewal stream need its phases.
     if isinstance(given, Renewal) and not (process and len(process.marks) > 1):
-        first = first_slot(process) if process and model.discrete else None
+        first = first_slot(process) if process and model.discrete and not model.schedule else None
         return _renewals(given.interarrival, seeds, first)
     assert process is not None
+    if model.discrete and model.schedule and model.schedule.rate_key:
+        return _thinned_slots(
+            float(process.marks[0].matrix[0, 0]), calendar_of(model), seeds, begin
+        )
     if process.phases == len(process.marks) == 1 and not model.discrete:
         return _renewals(_poisson_gaps(process), seeds, None)
     return Walk(moves_of(process), phase, seeds).events
@@ -166,6 +175,25 @@ def _renewals(law: Law, seeds: Seeds, first_gap: int | None) -> Events:
         if first_gap:
             gaps[0], first_gap = first_gap, None
         return gaps, np.zeros(count, np.int32)
+
+    return events
+
+
+def _thinned_slots(p: float, calendar: Calendar, seeds: Seeds, begin: float) -> Events:
+    """A Bernoulli stream under a schedule (Lewis and Shedler, "Simulation of nonhomogeneous Poisson
+    processes by thinning", 1979). After the calendar closes all are kept, and never come.
+    """
+    most = float(calendar.clock.max()) or 1.0
+    gaps, chances = geometric(min(p * most, 1.0), seeds[0]), Variates(seeds[1]).uniform
+    drawn_to = kept_to = begin
+
+    def events(count: int) -> tuple[Floats, Ints]:
+        nonlocal drawn_to, kept_to
+        slots = drawn_to + np.cumsum(gaps(count))
+        wanted = chances(count) * most < calendar.clock[periods_at(calendar, slots - 1)]
+        kept = np.append(kept_to, slots[wanted | (slots > calendar.closes)])
+        drawn_to, kept_to = float(slots[-1]), float(kept[-1])
+        return np.diff(kept), np.zeros(len(kept) - 1, np.int32)
 
     return events
 

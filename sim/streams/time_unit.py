@@ -18,6 +18,8 @@ Groups = list[Floats]
 
 _EXACT_ARRIVALS = 1 << 20
 """No tick is taken that is too fine for the clock to count past this many arrivals."""
+_EXACT_TURNS = 1 << 12
+"""Nor past so many times the length of a schedule."""
 _FEW_VALUES, _TRIAL_DRAWS = 64, 2048
 
 
@@ -30,15 +32,18 @@ class _FixedTimes:
     patience: Groups
     vacation: Groups
     linger: Groups
+    periods: Groups
 
     @property
     def all(self) -> Groups:
         streams = [group for stream in self.streams for group in stream]
-        return streams + self.service + self.patience + self.vacation + self.linger
+        return streams + self.service + self.patience + self.vacation + self.linger + self.periods
 
     def can_tie(self, batches: bool) -> bool:
         """Whether two events can be different sums of fixed times from one instant."""
         others = [self.service, self.patience, self.vacation, self.linger]
+        if self.periods:
+            return any(self.streams + others)
         if any(self.streams):
             return sum(map(bool, self.streams + others)) > 1
         return bool(self.service and (batches or self.vacation or (self.linger and self.patience)))
@@ -53,8 +58,8 @@ def tick_of(model: Model) -> Tick | None:
     if not (queue.processes or fixed.can_tie(model.largest_batch > 1)):
         return None
     tick = common_tick(fixed.all, _span(model))
-    # Shared service and users' processes make times of their own, which a tick rounds.
-    makes_times = queue.discipline == "ps" or queue.processes
+    # Shared service, users' processes and schedules make times of their own, which a tick rounds.
+    makes_times = queue.discipline == "ps" or queue.processes or model.schedule
     return None if tick and not makes_times and _already_whole(fixed.all, tick) else tick
 
 
@@ -72,7 +77,11 @@ def lattice_step(model: Model) -> float | None:
 
 
 def _span(model: Model) -> float | None:
-    return None if model.trace else _EXACT_ARRIVALS / inputs_of(model).arrival_rate
+    if model.trace:
+        return None
+    if model.schedule:
+        return _EXACT_TURNS * model.periods[-1].end
+    return _EXACT_ARRIVALS / inputs_of(model).arrival_rate
 
 
 @once_per_object
@@ -86,6 +95,7 @@ def _fixed_times(model: Model) -> _FixedTimes:
         patience=_atoms(queue.patience),
         vacation=_atoms(queue.vacation),
         linger=[] if linger is None else [np.array([linger])],
+        periods=[np.unique([each.length for each in model.periods])] if model.schedule else [],
     )
 
 

@@ -1,6 +1,7 @@
 """Feed the event loop with arrivals and random numbers, and cut its customers into blocks."""
 
 import math
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterator
 from typing import Any
@@ -11,6 +12,7 @@ from lindley.model import features
 from lindley.model.definition import Model
 from lindley.model.errors import InputError
 from lindley.model.features import Trait
+from lindley.model.schema.numbers import Floats
 from lindley.sim.engines.backlog import check_backlog
 from lindley.sim.engines.compiled import event_loop
 from lindley.sim.engines.compiled.heaps import empty_heap
@@ -54,25 +56,27 @@ SUPPORTED = STREAM_FEATURES | {
     features.CAPACITY,
     features.PATIENCE,
     features.VACATION,
+    *features.ANY_SCHEDULE,
     *(f"queue.discipline={name}" for name in CHOICES),
 }
 
 _FIRST_ROOM = 4096
-_NO_LIMIT = np.iinfo(np.int64).max
+NO_LIMIT = np.iinfo(np.int64).max
 _VACATIONS_AT_ONCE = 1 << 14
 _NO_ARRIVALS = ArrivalArrays(NO_FLOATS, NO_FLOATS, NO_INTS, NO_INTS, NO_FLOATS, NO_INTS)
 
 
-class AnyQueue:
-    """One replication of a model with any of the built-in features."""
+class FedLoop(ABC):
+    """The event loop's arrays, which are filled or enlarged whenever it asks."""
 
-    def __init__(self, model: Model, inputs: EngineInputs) -> None:
+    def __init__(self, model: Model, inputs: EngineInputs, servers: int, room: int) -> None:
+        """`room` for customers is a power of 2."""
         self._model, self._inputs = model, inputs
         self._ranks = class_ranks(model) if model.queue.ranked else None
         self._states = _first_state(model, inputs)
         self._state: Any = self._states[0]
-        on_vacation = model.queue.servers if model.queue.vacation else 0
-        self._system = _empty_system(on_vacation)
+        on_vacation = servers if model.queue.vacation else 0
+        self._system = _empty_system(on_vacation, room)
         self._vacation_draws = [inputs.vacations(server) for server in range(on_vacation)]
         depth = max(_VACATIONS_AT_ONCE // (on_vacation or 1), 16)
         self._vacations = np.empty((on_vacation, depth))
@@ -84,6 +88,57 @@ class AnyQueue:
         self._reserves = [draw and Reserve(draw) for draw in draws]
         self._draws = Draws(NO_FLOATS, NO_FLOATS, NO_FLOATS, *self._kernel)
         self._block = _NO_ARRIVALS
+
+    @abstractmethod
+    def _step(self) -> int:
+        """Run the loop, and return why it stopped."""
+
+    @abstractmethod
+    def _open_block(self) -> None: ...
+
+    def _run(self) -> None:
+        while True:
+            need = self._step()
+            if need == event_loop.BLOCK_DONE:
+                return
+            if need == event_loop.NEEDS_ARRIVALS:
+                self._open_block()
+            elif need == event_loop.NEEDS_ROOM:
+                self._system = _doubled(self._system)
+            elif need == event_loop.OUT_OF_TIME:
+                raise InputError("a time that was drawn is too large for a float", "service")
+            else:
+                depth = self._vacations_left[need] = self._vacations.shape[1]
+                self._vacations[need, ::-1] = self._vacation_draws[need](depth)
+
+    def _arrays(self, block: Arrivals, patience: Floats) -> ArrivalArrays:
+        kernel = self._inputs.kernel
+        return ArrivalArrays(
+            block.time,
+            NO_FLOATS if block.work is None else block.work,
+            NO_INTS if self._ranks is None or block.cls is None else block.cls,
+            or_empty(self._ranks),
+            patience,
+            kernel.rows(self._model, block) if kernel else NO_INTS,
+        )
+
+    def _draw_ahead(self, customers: int) -> None:
+        """Each customer who has yet to start uses at most one number of each kind."""
+        state, ahead = self._state, []
+        used = (state["services_drawn"], state["services_drawn"], state["choices_drawn"])
+        for reserve, count in zip(self._reserves, used, strict=True):
+            if reserve:
+                reserve.take(int(count))
+            ahead.append(reserve.peek(customers) if reserve else NO_FLOATS)
+        state["services_drawn"] = state["choices_drawn"] = 0
+        self._draws = self._draws._replace(lengths=ahead[0], bulks=ahead[1], choices=ahead[2])
+
+
+class AnyQueue(FedLoop):
+    """One endless replication of a model with any of the built-in features."""
+
+    def __init__(self, model: Model, inputs: EngineInputs) -> None:
+        super().__init__(model, inputs, model.queue.servers, _FIRST_ROOM)
         self._open = deque[Arrivals]()
 
     def __iter__(self) -> Iterator[Records]:
@@ -98,54 +153,19 @@ class AnyQueue:
             state["oldest_kept"] = begin + len(oldest)
             yield self._records(self._open.popleft(), begin)
 
-    def _run(self) -> None:
-        while True:
-            need = event_loop.run_events(
-                self._states,
-                self._system,
-                self._block,
-                self._draws,
-                self._vacations,
-                self._vacations_left,
-            )
-            if need == event_loop.BLOCK_DONE:
-                return
-            if need == event_loop.NEEDS_ARRIVALS:
-                self._open_block()
-            elif need == event_loop.NEEDS_ROOM:
-                self._system = _doubled(self._system)
-            elif need == event_loop.OUT_OF_TIME:
-                raise InputError("a time that was drawn is too large for a float", "service")
-            else:
-                depth = self._vacations_left[need] = self._vacations.shape[1]
-                self._vacations[need, ::-1] = self._vacation_draws[need](depth)
+    def _step(self) -> int:
+        arrays = (self._states, self._system, self._block, self._draws, self._vacations)
+        return int(event_loop.run_events(*arrays, self._vacations_left, None))
 
     def _open_block(self) -> None:
         inputs, state = self._inputs, self._state
         check_backlog(self._model, int(state["arrived"] - state["oldest_kept"]))
         self._open.append(block := next(inputs.arrivals))
         state["block_begin"] = state["arrived"]
-        self._block = ArrivalArrays(
-            block.time,
-            NO_FLOATS if block.work is None else block.work,
-            NO_INTS if self._ranks is None or block.cls is None else block.cls,
-            or_empty(self._ranks),
-            inputs.patience(len(block)) if inputs.patience else NO_FLOATS,
-            inputs.kernel.rows(self._model, block) if inputs.kernel else NO_INTS,
-        )
+        patience = inputs.patience(len(block)) if inputs.patience else NO_FLOATS
+        self._block = self._arrays(block, patience)
         if any(self._reserves):
             self._draw_ahead(int(state["tail"] - state["head"]) + len(block))
-
-    def _draw_ahead(self, customers: int) -> None:
-        """Each customer who has yet to start uses at most one number of each kind."""
-        state, ahead = self._state, []
-        used = (state["services_drawn"], state["services_drawn"], state["choices_drawn"])
-        for reserve, count in zip(self._reserves, used, strict=True):
-            if reserve:
-                reserve.take(int(count))
-            ahead.append(reserve.peek(customers) if reserve else NO_FLOATS)
-        state["services_drawn"] = state["choices_drawn"] = 0
-        self._draws = self._draws._replace(lengths=ahead[0], bulks=ahead[1], choices=ahead[2])
 
     def _records(self, block: Arrivals, begin: int) -> Records:
         ring, queue = self._system.customers, self._model.queue
@@ -185,7 +205,7 @@ def _first_state(model: Model, inputs: EngineInputs) -> Table:
     queue, states = model.queue, np.zeros(1, STATE)
     values = {
         "servers": queue.servers,
-        "capacity": queue.capacity or _NO_LIMIT,
+        "capacity": queue.capacity or NO_LIMIT,
         "choice": CHOICES[str(queue.discipline)],
         "preemptive": queue.discipline == "preemptive",
         "shared": queue.discipline == "ps",
@@ -193,6 +213,8 @@ def _first_state(model: Model, inputs: EngineInputs) -> Table:
         "min_bulk": model.service.min_bulk,
         "linger": inputs.linger,
         "trace_end": len(model.trace.times) if model.trace else NOBODY,
+        "speed": 1.0,
+        "observed_at": -math.inf,
         "next_departure": math.inf,
         "idle": 0 if queue.vacation else queue.servers,
         "service_state": inputs.service_state,
@@ -202,7 +224,7 @@ def _first_state(model: Model, inputs: EngineInputs) -> Table:
     return states
 
 
-def _empty_system(on_vacation: int) -> SystemArrays:
+def _empty_system(on_vacation: int, room: int) -> SystemArrays:
     """No customer causes more than one interruption, so those of the ring's customers fit too."""
     returns = empty_heap(on_vacation)
     if on_vacation:
@@ -210,13 +232,13 @@ def _empty_system(on_vacation: int) -> SystemArrays:
         returns["order"][0], servers["time"] = on_vacation, 0.0
         servers["order"], servers["server"] = np.arange(-on_vacation, 0), np.arange(on_vacation)
     return SystemArrays(
-        customers=np.empty(_FIRST_ROOM, CUSTOMER),
-        followers=np.empty(_FIRST_ROOM, np.int64),
-        queue=np.empty(_FIRST_ROOM, np.int64),
-        services=empty_heap(_FIRST_ROOM),
-        deadlines=empty_heap(2 * _FIRST_ROOM + SPARE_DEADLINES),
+        customers=np.empty(room, CUSTOMER),
+        followers=np.empty(room, np.int64),
+        queue=np.empty(room, np.int64),
+        services=empty_heap(room),
+        deadlines=empty_heap(2 * room + SPARE_DEADLINES),
         returns=returns,
-        interruptions=np.empty(_FIRST_ROOM, INTERRUPTION),
+        interruptions=np.empty(room, INTERRUPTION),
     )
 
 

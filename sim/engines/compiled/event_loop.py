@@ -2,6 +2,8 @@
 
 Each turn handles one instant, in the SimPy engine's order: departures, arrivals, service starts,
 preemptions, abandonments. A turn can stop anywhere and begin again, since what is done is not due.
+
+Numba compiles the loop apart where `schedule` is None, and leaves out the branches that need one.
 """
 
 import math
@@ -11,22 +13,26 @@ import numpy as np
 
 from lindley.model.compiling import announced, in_place, part
 from lindley.model.schema.numbers import Floats
-from lindley.sim.engines.compiled.heaps import push, remove
+from lindley.sim.engines.compiled.heaps import remove
 from lindley.sim.engines.compiled.queue import join, key_of
 from lindley.sim.engines.compiled.rules.patience import abandon_due, note_deadline
 from lindley.sim.engines.compiled.rules.preemption import preempt
-from lindley.sim.engines.compiled.rules.sharing import catch_up, next_shared_departure
+from lindley.sim.engines.compiled.rules.sharing import next_shared_departure
+from lindley.sim.engines.compiled.rules.shifts import make_change, start_on_shift
+from lindley.sim.engines.compiled.servers import occupy, release, send_off
 from lindley.sim.engines.compiled.services import earliest_start, leave, start_service
 from lindley.sim.engines.compiled.state import (
     NOBODY,
     WAITING,
     ArrivalArrays,
     Draws,
+    ScheduleArrays,
     SystemArrays,
     Table,
     place,
 )
 from lindley.sim.records import LOST, SERVED, Ints
+from lindley.sim.streams.calendar import arrival_time
 
 # Why the loop stops. A number from 0 is a server that needs more vacations drawn.
 BLOCK_DONE, NEEDS_ARRIVALS, NEEDS_ROOM, OUT_OF_TIME = -1, -2, -3, -4
@@ -41,8 +47,12 @@ def run_events(
     draws: Draws,
     vacations: Floats,
     vacations_left: Ints,
+    schedule: ScheduleArrays | None,
 ) -> Any:
-    """Go on until all customers before `awaited_end` have left, or something is needed."""
+    """Go on until all customers before `awaited_end` have left, or something is needed.
+
+    Under a schedule, `awaited` counts the end of the replication as one more.
+    """
     state = states[0]
     customers, followers, queue, services, deadlines, returns, _ = system
     if state.awaited < 0:
@@ -56,39 +66,68 @@ def run_events(
                 leave(state, customers, number, SERVED)
                 number = followers[place(followers, number)]
             if not state.shared:
-                _release(state, services, returns, server)
+                release(state, services, returns, server)
             elif services[1].time > end:
                 state.attained, state.since = end, now
                 state.next_departure = next_shared_departure(state, services)
+            if schedule is not None:
+                state.may_preempt = state.preemptive
+
+        if schedule is not None:  # noqa: SIM102
+            if state.next_change <= now and not schedule.calendar.late:
+                make_change(state, system, schedule)
+                continue
 
         next_arrival = math.inf
         while state.arrived != state.trace_end:
             row = np.uint64(state.arrived - state.block_begin)
             if state.arrived - state.block_begin == len(block.time):
                 return NEEDS_ARRIVALS
-            if block.time[row] > now:
-                next_arrival = block.time[row]
+            due = block.time[row]
+            if schedule is not None:
+                shown = (due - state.origin) + state.shown_at_origin
+                due, state.period = arrival_time(schedule.calendar, shown, state.period)
+            if due > now:
+                next_arrival = due
                 break
             if state.arrived - state.oldest_kept == len(customers):
                 return NEEDS_ROOM
-            _admit(state, system, block)
+            if schedule is None:
+                admit(state, system, block, row, block.patience, row)
+            else:
+                state.awaited += state.arrived < state.awaited_end
+                admit(state, system, block, row, schedule.patience, np.uint64(state.admitted))
+                state.admitted += 1
 
         next_start = math.inf
-        while (state.idle or returns[1].time <= now) and state.next_departure > now:
+        while (state.idle > 0 or returns[1].time <= now) and state.next_departure > now:
             server, earliest = returns[1].server, earliest_start(state, customers, queue)
+            if schedule is not None:
+                if state.interruptions + state.present > len(system.interruptions):
+                    return NEEDS_ROOM
+                if not state.idle and server >= state.servers:
+                    remove(returns, 1)
+                    schedule.off_duty[server] = True
+                    continue
+                earliest = now if state.set_aside else earliest
+                if not state.idle and services[0].order >= state.servers:
+                    earliest = math.inf
             if not state.idle:
                 if not vacations_left[server]:
                     return server
                 remove(returns, 1)
             if earliest <= now:
-                number, work = start_service(state, system, draws)
-                _occupy(state, services, server, number, work)
+                if schedule is None:
+                    number, length = start_service(state, system, draws)
+                else:
+                    number, length = start_on_shift(state, system, schedule, draws)
+                occupy(state, services, server, number, length)
             elif state.idle:
                 next_start = earliest
                 break
             else:
                 vacations_left[server] -= 1
-                _send_off(state, returns, server, now + vacations[server, vacations_left[server]])
+                send_off(state, returns, server, now + vacations[server, vacations_left[server]])
         if state.next_departure <= now:  # A service of no length.
             continue
 
@@ -96,11 +135,18 @@ def run_events(
             server = preempt(state, customers, queue, services)
             state.may_preempt = server != NOBODY
             if state.may_preempt:
-                _release(state, services, returns, server)
+                release(state, services, returns, server)
                 continue
 
         if deadlines[0].order:
             abandon_due(state, customers, queue, deadlines)
+        if schedule is not None:
+            if state.next_change <= now:
+                make_change(state, system, schedule)
+                continue
+            if _is_over(state):
+                break
+            next_start = _earlier(next_start, state.next_change)
         if not state.awaited:
             break
         now = _earlier(_earlier(state.next_departure, next_arrival), returns[1].time)
@@ -125,50 +171,35 @@ def _count_awaited(state: Any, customers: Table) -> None:
 
 
 @part
-def _admit(state: Any, system: SystemArrays, block: ArrivalArrays) -> None:
+def admit(
+    state: Any, system: SystemArrays, block: ArrivalArrays, row: Any, patience: Floats, drawn: Any
+) -> None:
+    """The block's row arrives now, with the patience at the index `drawn` if there is any."""
     customers, number = system.customers, state.arrived
-    customer, row = customers[place(customers, number)], np.uint64(number - state.block_begin)
+    customer = customers[place(customers, number)]
+    customer.arrival = state.now
     state.arrived += 1
     state.present += 1
     if state.present > state.capacity:
         leave(state, customers, number, LOST)
         return
-    customer.arrival, customer.status = state.now, WAITING
+    customer.status = WAITING
     customer.work = block.work[row] if len(block.work) else 0.0
     customer.rank = block.rank[np.uint32(block.cls[row])] if len(block.cls) else 0
     customer.kernel_row = block.kernel_row[row] if len(block.kernel_row) else 0
-    if len(block.patience):
-        customer.deadline = state.now + block.patience[row]
+    if len(patience):
+        customer.deadline = state.now + patience[drawn]
         note_deadline(state, customers, system.queue, system.deadlines, number)
     join(state, system.queue, key_of(customers, number))
     state.may_preempt = state.preemptive
 
 
 @part
-def _occupy(state: Any, services: Table, server: int, number: int, work: float) -> None:
-    if state.shared:
-        catch_up(state)
-    state.scheduled += 1
-    begin = state.attained if state.shared else state.now
-    push(services, begin + work, state.scheduled, number, server)
-    if not state.shared:
-        state.idle -= state.idle > 0
-        state.next_departure = services[1].time
-    elif state.head == state.tail:
-        state.next_departure = next_shared_departure(state, services)
-
-
-@part
-def _release(state: Any, services: Table, returns: Table, server: int) -> None:
-    """Without vacations servers are alike, and the idle ones are only counted."""
-    state.next_departure = services[1].time
-    if len(returns) > 2:
-        _send_off(state, returns, server, state.now)
-    else:
-        state.idle += 1
-
-
-@part
-def _send_off(state: Any, returns: Table, server: int, until: float) -> None:
-    state.scheduled += 1
-    push(returns, until, state.scheduled, NOBODY, server)
+def _is_over(state: Any) -> Any:
+    """Whether a replication of a schedule ends with this instant."""
+    waiting = state.tail - state.head + state.set_aside
+    if state.clears_from <= state.now < state.cleared_at and not waiting:
+        state.cleared_at = state.now
+    if not state.past_end or state.awaited > 1 or state.arrived < state.awaited_end:
+        return False
+    return state.cleared_at <= state.now or state.arrived - state.awaited_end >= state.most_later

@@ -33,10 +33,7 @@ def start_service(state: Any, system: SystemArrays, draws: Draws) -> tuple[int, 
     first = number = take_out(state, queue, chosen(state, draws.choices))
     leader = customers[place(customers, first)]
     if leader.status == STARTED:
-        if state.now > leader.preempted_at:
-            spell = system.interruptions[state.interruptions]
-            spell.begin, spell.end, spell.customer = leader.preempted_at, state.now, first
-            state.interruptions += 1
+        note_spells(state, system, first, leader.preempted_at)
         return first, leader.work_left
 
     drawn, work = state.services_drawn, leader.work
@@ -53,7 +50,7 @@ def start_service(state: Any, system: SystemArrays, draws: Draws) -> tuple[int, 
         row = place(customers, number)
         customers[row].start, customers[row].work, customers[row].status = state.now, work, STARTED
         room -= 1
-        if len(draws.guide):
+        if len(draws.guide) and first >= state.backlog_end:
             number = _take_from_batch(state, customers, queue, first)
         elif room >= 1 and state.head < state.tail:
             number = take_out(state, queue, chosen(state, draws.choices))
@@ -61,6 +58,23 @@ def start_service(state: Any, system: SystemArrays, draws: Draws) -> tuple[int, 
             number = NOBODY
         system.followers[row] = number
     return first, work
+
+
+@part
+def next_observed(state: Any) -> Any:
+    """The first time at which what happens now is seen."""
+    return state.now + (state.now == state.observed_at)
+
+
+@part
+def note_spells(state: Any, system: SystemArrays, number: int, since: float) -> None:
+    """All of this customer's service have been seen in the queue since then."""
+    until = next_observed(state)
+    while until > since and number != NOBODY:
+        spell = system.interruptions[state.interruptions]
+        spell.begin, spell.end, spell.customer = since, until, number
+        state.interruptions += 1
+        number = system.followers[place(system.followers, number)]
 
 
 @part

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from lindley.model.compiling import part
 from lindley.model.schema.numbers import Floats
 from lindley.sim.records import Ints
+from lindley.sim.streams.calendar import Calendar
 
 Table = NDArray[Any]
 """An array of records."""
@@ -73,6 +74,29 @@ STATE = _record(
     attained=float,
     since=float,
     rate=float,
+    speed=float,
+    # All the rest is for schedules. See `System` of the SimPy engine for the next two.
+    observed_at=float,
+    set_aside=np.int64,
+    # The calendar: the next change by number and time, and the latest arrival's period.
+    change=np.int64,
+    next_change=float,
+    period=np.int64,
+    past_end=np.bool_,
+    # When the stream's time was `origin`, its clock in this replication showed `shown_at_origin`.
+    origin=float,
+    shown_at_origin=float,
+    # The clearing time, for which a replication goes on for at most `most_later` arrivals.
+    clears_from=float,
+    cleared_at=float,
+    most_later=np.int64,
+    # Where the replications stand.
+    replication=np.int64,
+    stage=np.int64,
+    backlog_end=np.int64,
+    rows_before=np.int64,
+    spells_closed=np.int64,
+    admitted=np.int64,
 )
 
 
@@ -104,6 +128,16 @@ class ArrivalArrays(NamedTuple):
     """By class."""
     patience: Floats
     kernel_row: Ints
+
+
+class ScheduleArrays(NamedTuple):
+    calendar: Calendar
+    off_duty: NDArray[np.bool_]
+    """By server, whether it has gone until its next shift; empty where servers are only counted."""
+    interrupted: NDArray[np.int64]
+    """A stack of the services that were `set_aside`, each by its first customer."""
+    patience: Floats
+    """By the count of those `admitted`, since not every row of a block becomes a customer."""
 
 
 class Draws(NamedTuple):

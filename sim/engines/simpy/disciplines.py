@@ -9,7 +9,6 @@ import numpy as np
 from lindley.model.errors import InputError
 from lindley.model.features import OWN_DISCIPLINE
 from lindley.sim.engines.simpy.record_log import Customer
-from lindley.sim.sampling.seeds import Seeds
 
 
 class Line(deque[Customer]):
@@ -39,10 +38,10 @@ class Line(deque[Customer]):
     False
     """
 
-    def __init__(self, now: Callable[[], float], seeds: Seeds) -> None:
+    def __init__(self, now: Callable[[], float], rng: np.random.Generator) -> None:
         super().__init__()
         self._read_clock = now
-        self.rng: np.random.Generator = seeds.generator()
+        self.rng = rng
 
     @property
     def now(self) -> float:

@@ -22,6 +22,7 @@ from lindley.sim.engines.simpy.rules.minimum_bulk import MinimumBulk
 from lindley.sim.engines.simpy.rules.patience import Patience
 from lindley.sim.engines.simpy.rules.preemption import PreemptivePriority
 from lindley.sim.engines.simpy.rules.processes import start_processes
+from lindley.sim.engines.simpy.rules.shifts import Shifts
 from lindley.sim.engines.simpy.rules.vacations import take_vacations
 from lindley.sim.engines.simpy.servers import Servers
 from lindley.sim.engines.simpy.sharing import SharedServers
@@ -29,6 +30,7 @@ from lindley.sim.engines.simpy.system import System
 from lindley.sim.records import Records
 
 RULES: dict[str, Callable[[System, Any], object]] = {
+    features.SCHEDULE: Shifts,
     features.CAPACITY: limit_capacity,
     features.PATIENCE: Patience,
     features.MIN_BULK: MinimumBulk,
@@ -44,6 +46,7 @@ _WITHOUT_A_RULE = STREAM_FEATURES | {
     features.BULK,
     features.LINGER,
     features.SERVERS,
+    *features.ANY_SCHEDULE,
 }
 
 
@@ -64,17 +67,22 @@ def source(system: System, customers: Iterator[Customer]) -> Steps:
     system.announce()
 
 
+def equip(system: System, customers: Iterator[Customer]) -> None:
+    """Give a system its source, its servers and its model's rules."""
+    has = system.model.features
+    system.env.process(source(system, customers))
+    servers = SharedServers(system) if features.SHARING in has else Servers(system)
+    for feature, attach in RULES.items():
+        if feature in has:
+            attach(system, servers)
+
+
 def simpy_blocks(
     model: Model, inputs: EngineInputs, chunks: Sequence[int] = ()
 ) -> Iterator[Records]:
     """Each block of records, as soon as its last customer has left."""
     system, log = System(model, inputs), RecordLog(model, inputs.tick)
-    system.env.process(source(system, log.enter(Chunks(inputs.arrivals).cut_after(chunks))))
-    servers = SharedServers(system) if features.SHARING in model.features else Servers(system)
-    for feature, attach in RULES.items():
-        if feature in model.features:
-            attach(system, servers)
-
+    equip(system, log.enter(Chunks(inputs.arrivals).cut_after(chunks)))
     step = system.env.step
     while not log.buffers:
         step()

@@ -19,6 +19,12 @@ class Departure(simpy.Timeout):
     rank_in_instant = EventPriority(-1)
 
 
+class Change(simpy.Timeout):
+    """Of a schedule's values."""
+
+    rank_in_instant = EventPriority(1)
+
+
 class Arrival(simpy.Timeout):
     rank_in_instant = EventPriority(2)
 
@@ -39,6 +45,12 @@ class Preemption(simpy.Timeout):
 
 class Abandonment(simpy.Timeout):
     rank_in_instant = EventPriority(5)
+
+
+class LateChange(simpy.Timeout):
+    """In discrete time the values change once the instant has been observed."""
+
+    rank_in_instant = EventPriority(6)
 
 
 class Environment(simpy.Environment):

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, count, repeat
 from typing import Any
 
@@ -14,7 +14,7 @@ from lindley.model.features import Trait
 from lindley.model.schema.numbers import Floats
 from lindley.sim.engines.backlog import check_backlog
 from lindley.sim.engines.inputs import class_ranks
-from lindley.sim.records import SERVED, Interruptions, Records, can_interrupt
+from lindley.sim.records import SERVED, Interruptions, Records, Replicated, can_interrupt
 from lindley.sim.streams.arrivals import Arrivals
 from lindley.sim.streams.services import kernel_of
 
@@ -60,6 +60,8 @@ class Customer:
     _start: float | None = None
     _preempted: tuple[float, float] | None = None
     """When it was last preempted, and the work that was left."""
+    _turn: int = 0
+    """Under a schedule, the place of its service in the order of starting or resuming."""
 
 
 class RecordBuffer:
@@ -70,13 +72,14 @@ class RecordBuffer:
         kernel = kernel_of(model.service)
         self.kernel_rows = kernel.rows(model, block) if kernel else None
         self._can_fail = Trait.SERVES_ALL not in model.traits
+        self._has_batches = model.largest_batch > 1
         self._can_interrupt = can_interrupt(model)
         # A memoryview takes a single item much faster than an array does.
         self._start: Any = np.zeros(len(block)).data
-        self._departure: Any = np.zeros(len(block)).data
+        self._departure: Any = np.full(len(block), np.inf).data
         self._work: Any = np.zeros(len(block)).data
         self._outcome = np.full(len(block), SERVED, np.int8)
-        self._spells: list[tuple[float, float, int]] = []
+        self._spells: list[tuple[int, float, float]] = []
 
     def served(self, customer: Customer, now: float) -> None:
         row = customer._number - self.first
@@ -92,12 +95,24 @@ class RecordBuffer:
 
     def interrupted(self, customer: Customer, begin: float, end: float) -> None:
         if end > begin:
-            cls = self.block.cls
-            index = 0 if cls is None else cls[customer._number - self.first]
-            self._spells.append((begin, end, index))
+            self._spells.append((customer._number - self.first, begin, end))
+
+    def has_left(self, customer: Customer) -> bool:
+        return bool(self._departure[customer._number - self.first] < np.inf)
+
+    def replicated(self, count: int) -> Replicated:
+        """Up to so many of its first rows, as a part of a replication."""
+        behind = (
+            np.zeros(len(self.block), np.int32) if self.block.behind is None else self.block.behind
+        )
+        records = replace(self.records(), behind=behind if self._has_batches else None, batch=None)
+        spells = np.array(self._spells, float).reshape(-1, 3)
+        whole = Replicated(records, np.empty(0, np.int64), spells, np.empty(0), np.empty(0, bool))
+        return whole.only(np.arange(len(records)) < count)
 
     def records(self) -> Records:
-        begin, end, cls = np.array(self._spells, float).reshape(-1, 3).T.copy()
+        rows, begin, end = np.array(self._spells, float).reshape(-1, 3).T.copy()
+        cls = 0 * rows if self.block.cls is None else self.block.cls[rows.astype(int)]
         return Records(
             self.block.time,
             np.asarray(self._start),

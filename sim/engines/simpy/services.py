@@ -1,12 +1,15 @@
 """Whom a service takes, and how long it lasts."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Callable
+from itertools import count
 from operator import attrgetter
 
 from lindley.sim.engines.simpy.record_log import Customer
 from lindley.sim.engines.simpy.system import System
 from lindley.sim.laws.samplers import Draw, one_by_one
+from lindley.sim.streams.backlog import backlog_size
 from lindley.sim.streams.services import Kernel
 
 Take = Callable[[float], tuple[list[Customer], float]]
@@ -35,7 +38,7 @@ def next_service(system: System) -> Take:
         customer = call_next()
         if customer._preempted:
             since, remaining = customer._preempted
-            customer._buffer.interrupted(customer, since, now)
+            customer._buffer.interrupted(customer, since, system.next_observed())
             return [customer], remaining
         if length:
             customer.work = customer._work = length(customer)
@@ -52,7 +55,28 @@ def next_service(system: System) -> Take:
             group.append(customer)
         return group, work
 
-    return take_several if others else take_one
+    take = take_several if others else take_one
+    return _on_shift(system, take) if system.model.schedule else take
+
+
+def _on_shift(system: System, take: Take) -> Take:
+    """What a shift's end interrupted resumes first, and each service notes its turn."""
+    turns = count()
+
+    def take_or_resume(now: float) -> tuple[list[Customer], float]:
+        if system.interrupted:
+            group = system.interrupted.pop()
+            assert group[0]._preempted
+            since, work = group[0]._preempted
+        else:
+            group, work = take(now)
+            since = math.inf if group[0]._preempted else now
+        for customer in group:
+            customer._buffer.interrupted(customer, since, system.next_observed())
+        group[0]._turn = next(turns)
+        return group, work
+
+    return take_or_resume
 
 
 def _in_turn(times: Draw) -> Length:
@@ -77,14 +101,18 @@ def _by_kernel(kernel: Kernel, draw: Draw, state: int) -> Length:
 
 
 def _up_to(system: System, draw: Draw) -> Others:
-    sizes = one_by_one(draw)
+    sizes = system.inputs.singly("bulks", draw)
     return lambda _: [
         system.call_next() for _ in range(min(int(next(sizes)) - 1, len(system.queue)))
     ]
 
 
 def _own_batch(system: System) -> Others:
+    backlog = backlog_size(system.model)
+
     def others(first: Customer) -> list[Customer]:
+        if first._number < backlog:
+            return []
         # A kernel is in discrete time, where those who share a slot are a batch.
         queue, found = system.queue, []
         place = bisect_left(queue, first._arrival, key=attrgetter("_arrival"))

@@ -4,6 +4,7 @@ import math
 from heapq import heappop, heappush
 
 from lindley.files.times.ticks import nearly_whole
+from lindley.sim.engines.inputs import most_servers
 from lindley.sim.engines.simpy.instants import Alarm, Departure, Start
 from lindley.sim.engines.simpy.record_log import Customer
 from lindley.sim.engines.simpy.services import next_service
@@ -16,7 +17,8 @@ class SharedServers:
 
     def __init__(self, system: System) -> None:
         self._env, self._system, self._take = system.env, system, next_service(system)
-        self._working = system.model.queue.servers
+        self._working = self._on_duty = most_servers(system.model)
+        self._speed = 1.0
         self._targets: list[tuple[float, int, list[Customer]]] = []
         """A heap of the services, by the total at which each ends."""
         self._attained = self._since = self._rate = 0.0
@@ -25,7 +27,12 @@ class SharedServers:
         system.on_change.append(Alarm(system.env, Start, self._start).set_now)
 
     def every(self) -> list[Server]:
-        return [Processor(self._system, self) for _ in range(self._system.model.queue.servers)]
+        return [Processor(self._system, self) for _ in range(most_servers(self._system.model))]
+
+    def staff(self, on_duty: int, speed: float) -> None:
+        if (on_duty, speed) != (self._on_duty, self._speed):
+            change, self._on_duty, self._speed = on_duty - self._on_duty, on_duty, speed
+            self.add_servers(change)
 
     def add_servers(self, change: int) -> None:
         self._catch_up()
@@ -56,8 +63,8 @@ class SharedServers:
         self._since = now
 
     def _plan(self) -> None:
-        if self._targets and self._working:
-            self._rate = min(1.0, self._working / len(self._targets))
+        if self._targets and self._working > 0 and self._speed:
+            self._rate = self._speed * min(1.0, self._working / len(self._targets))
             self._due = self._since + max(self._targets[0][0] - self._attained, 0.0) / self._rate
             if self._system.inputs.tick:
                 self._due = max(nearly_whole(self._due), self._since)

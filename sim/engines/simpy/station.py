@@ -83,7 +83,8 @@ class Station:
     rng : numpy.random.Generator
         Random numbers for this process alone.
     servers : tuple of Server
-        One for each of `queue.servers`.
+        One for each of `queue.servers`; or as many as a schedule has at most, of which the first
+        are on duty.
     in_system : int
         How many customers are present.
     waiting : int
@@ -116,4 +117,4 @@ class Station:
 
     @property
     def waiting(self) -> int:
-        return len(self._system.queue)
+        return self._system.waiting

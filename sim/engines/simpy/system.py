@@ -1,5 +1,6 @@
 """The system: who is present, who waits, and who is turned away."""
 
+import math
 from bisect import bisect_left, insort
 from collections import deque
 from collections.abc import Callable
@@ -11,7 +12,6 @@ from lindley.sim.engines.simpy.disciplines import Line, discipline_of, first
 from lindley.sim.engines.simpy.instants import Environment, WakeUp
 from lindley.sim.engines.simpy.record_log import Customer
 from lindley.sim.records import ABANDONED, LOST
-from lindley.sim.sampling.seeds import Purpose
 
 place_in_queue = attrgetter("_rank", "_number")
 
@@ -20,8 +20,12 @@ class System:
     """The queue between the source and the servers. A rule acts by joining one of its lists."""
 
     def __init__(self, model: Model, inputs: EngineInputs) -> None:
-        self.env, self.model, self.inputs = Environment(0.0), model, inputs
-        self.queue = Line(self.model_time, inputs.seeds[Purpose.DISCIPLINE])
+        self.env, self.model, self.inputs = Environment(inputs.begin), model, inputs
+        self.queue = Line(self.model_time, inputs.discipline_rng)
+        self.interrupted: list[list[Customer]] = []
+        """Services that lost their server to a shift's end. They resume first, from the last."""
+        self.observed_at = -math.inf
+        """In discrete time, an instant that was observed before a schedule's change in it."""
         self.present = 0
         self.closed = False
         """Whether the last row of a trace has arrived."""
@@ -33,6 +37,8 @@ class System:
         """Told of each customer, lost or not."""
         self.on_change: list[Callable[[], None]] = []
         """Told whenever a service might now start."""
+        self.on_end: list[Callable[[], None]] = []
+        """Told as a schedule's last period ends."""
         self._sleepers = deque[WakeUp]()
         self._choose = discipline_of(model.queue.discipline)
         self._join = self._put_in_place if model.queue.ranked else self.queue.append
@@ -43,6 +49,14 @@ class System:
         """The time in the model's own unit, which plug-ins see."""
         tick = self.inputs.tick
         return tick.time_of_one(self.env.now) if tick else self.env.now
+
+    def next_observed(self) -> float:
+        """The first time at which what happens now is seen."""
+        return self.env.now + (self.env.now == self.observed_at)
+
+    @property
+    def waiting(self) -> int:
+        return len(self.queue) + sum(map(len, self.interrupted))
 
     def admit(self, customer: Customer) -> None:
         if self.refusals and any(refuses() for refuses in self.refusals):
@@ -60,7 +74,10 @@ class System:
         """A service might now start: tell the rules, and wake a server for each who waits."""
         for tell in self.on_change:
             tell()
-        if self._sleepers and (needed := len(self.queue)) and not (self.holds and self.held_back()):
+        if not self._sleepers:
+            return
+        needed = len(self.queue) + len(self.interrupted)
+        if needed and not (self.holds and self.held_back()):
             while self._sleepers and needed:
                 self._sleepers.popleft().succeed()
                 needed -= 1
@@ -83,8 +100,13 @@ class System:
     def put_back(self, customers: list[Customer], work_left: float) -> None:
         """They have lost their server, and wait in their old place for another."""
         for customer in customers:
-            customer._preempted = (self.env.now, work_left)
+            customer._preempted = (self.next_observed(), work_left)
             self._put_in_place(customer)
+
+    def set_aside(self, customers: list[Customer], work_left: float) -> None:
+        """They have lost their server, and wait ahead of the queue for another."""
+        customers[0]._preempted = (self.next_observed(), work_left)
+        self.interrupted.append(customers)
 
     def _put_in_place(self, customer: Customer) -> None:
         insort(self.queue, customer, key=place_in_queue)

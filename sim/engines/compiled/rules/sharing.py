@@ -27,7 +27,9 @@ def next_shared_departure(state: Any, services: Table) -> Any:
     if not present:
         state.rate = state.attained = 0.0
         return math.inf
-    state.rate = 1.0 if present <= state.servers else state.servers / present
+    state.rate = state.speed * (1.0 if present <= state.servers else state.servers / present)
+    if not state.rate:
+        return math.inf
     left = services[1].time - state.attained
     due = state.since + (left if left > 0 else 0.0) / state.rate
     due = _nearly_whole(due) if state.in_ticks else due

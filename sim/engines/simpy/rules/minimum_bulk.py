@@ -12,7 +12,11 @@ class MinimumBulk:
 
     def _too_few(self) -> bool:
         system = self._system
-        if len(system.queue) >= system.model.service.min_bulk or system.closed:
+        if (
+            len(system.queue) >= system.model.service.min_bulk
+            or system.closed
+            or system.interrupted
+        ):
             return False
         deadline = min(customer._arrival for customer in system.queue) + system.inputs.linger
         if deadline <= system.env.now:

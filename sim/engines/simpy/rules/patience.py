@@ -5,7 +5,6 @@ from heapq import heapify, heappop, heappush
 from lindley.sim.engines.simpy.instants import Abandonment, Alarm
 from lindley.sim.engines.simpy.record_log import Customer
 from lindley.sim.engines.simpy.system import System
-from lindley.sim.laws.samplers import one_by_one
 
 _SPARE_DEADLINES = 64
 """The deadlines of those who have started stay in the heap, until they are this far most of it."""
@@ -14,7 +13,10 @@ _SPARE_DEADLINES = 64
 class Patience:
     def __init__(self, system: System, servers: object) -> None:
         assert system.inputs.patience
-        self._system, self._limits = system, one_by_one(system.inputs.patience)
+        self._system, self._limits = (
+            system,
+            system.inputs.singly("patience", system.inputs.patience),
+        )
         self._deadlines: list[tuple[float, int, Customer]] = []
         self._alarm = Alarm(system.env, Abandonment, self._give_up)
         system.on_arrival.append(self._note)

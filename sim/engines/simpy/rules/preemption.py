@@ -16,6 +16,7 @@ class PreemptivePriority:
         queue = self._system.queue
         if queue and (busy := [server for server in self._servers.made if server.serving]):
             lowest = max(busy, key=lambda server: place_in_queue(server.serving[0]))
-            if queue[0]._rank < lowest.serving[0]._rank:
+            # While more are busy than a schedule says, nobody could start in its place.
+            if queue[0]._rank < lowest.serving[0]._rank and len(busy) <= self._servers.on_duty:
                 lowest.interrupt(Cause.PREEMPTION)
                 self._system.announce()  # Look again when that server has made its new choice.

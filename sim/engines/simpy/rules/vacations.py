@@ -6,7 +6,6 @@ from functools import partial
 from lindley.sim.engines.simpy.instants import Start
 from lindley.sim.engines.simpy.servers import Servers
 from lindley.sim.engines.simpy.system import System
-from lindley.sim.laws.samplers import one_by_one
 
 
 def take_vacations(system: System, servers: Servers) -> None:
@@ -14,4 +13,5 @@ def take_vacations(system: System, servers: Servers) -> None:
         return Start(system.env, next(lengths))
 
     for number, server in enumerate(servers.every()):
-        server.rest = partial(vacation, one_by_one(system.inputs.vacations(number)))
+        lengths = system.inputs.singly(("vacations", number), system.inputs.vacations(number))
+        server.rest = partial(vacation, lengths)
