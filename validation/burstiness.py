@@ -10,7 +10,7 @@ from lindley.model.errors import InputError
 from lindley.model.laws import Pmf
 from lindley.model.schema.numbers import Floats
 from lindley.sim.engines import why_not_compiled
-from lindley.sim.experiment import simulate
+from lindley.sim.experiment import simulate_long_run
 from lindley.sim.parallel.workers import Workers
 from lindley.sim.settings import Settings
 from lindley.validation.curves import simulated_curve
@@ -56,6 +56,8 @@ def _law_of(sample: Floats) -> Pmf:
 
 def _poisson_prediction(model: Model, rows: TraceRows, seed: int) -> dict[str, Any]:
     """Independent arrivals of each class at its rate, with service times drawn from the trace."""
+    if model.schedule:
+        return {"note": "one rate would not stand for a log under a schedule"}
     table = model.to_dict()
     kind, key = ("bernoulli", "p") if model.discrete else ("poisson", "rate")
     rates = np.bincount(rows.classes) / len(rows.times) * model.arrival_rate
@@ -72,7 +74,7 @@ def _poisson_prediction(model: Model, rows: TraceRows, seed: int) -> dict[str, A
             table["service"] |= {"time": _law_of(rows.service)} if single else {"classes": by_class}
         poisson = Model(**table)
         customers = 100_000 if why_not_compiled(poisson) else 1_000_000
-        run = simulate(poisson, [], (), Settings(seed, customers, workers=Workers(1)))
+        run = simulate_long_run(poisson, [], (), Settings(seed, customers, workers=Workers(1)))
     except InputError as error:
         return {"note": f"no Poisson model of this rate can be run: {error.cause}"}
     waiting = run.distribution("waiting")

@@ -12,6 +12,7 @@ from lindley.model.definition import Model
 from lindley.model.laws import Deterministic, Mixture, Pmf
 from lindley.model.schema.numbers import Floats
 from lindley.sim.laws.registry import mean_of
+from lindley.sim.streams.calendar import calendar_of
 from lindley.sim.streams.inputs import inputs_of
 from lindley.sim.streams.time_unit import lattice_step
 
@@ -44,7 +45,7 @@ class Grid:
     """Whether several edges share their leading bits, so that the guide can fall short."""
 
 
-def _grid(points: Iterable[float], *, integer: bool) -> Grid:
+def grid_of(points: Iterable[float], *, integer: bool) -> Grid:
     edges = np.unique([0.0, *(x for x in points if x > 0), math.inf])
     shift = 52 - (11 if integer else 8)
     first, last = edges[[1, -2]].view(np.int64) >> shift
@@ -63,14 +64,14 @@ def _decades(first: int, last: int, digits: Iterable[int] = _DECADE) -> list[flo
 @lru_cache(maxsize=8)
 def integer_grid(at: tuple[float, ...] = ()) -> Grid:
     wide = [x for x in _decades(3, 11) if x > UNIT_CELLS]
-    return _grid([*range(UNIT_CELLS + 1), *wide, *map(math.floor, at)], integer=True)
+    return grid_of([*range(UNIT_CELLS + 1), *wide, *map(math.floor, at)], integer=True)
 
 
 @lru_cache(maxsize=8)
 def _continuous_grid(low: int, high: int, extra: tuple[float, ...]) -> Grid:
     coarse = range(100, 1000, 100)
     outer = _decades(low - 8, low, coarse) + _decades(high, high + 8, coarse)
-    return _grid([*outer, *_decades(low, high), *extra], integer=False)
+    return grid_of([*outer, *_decades(low, high), *extra], integer=False)
 
 
 def time_grid(model: Model, at: tuple[float, ...] = ()) -> Grid:
@@ -79,6 +80,11 @@ def time_grid(model: Model, at: tuple[float, ...] = ()) -> Grid:
         return integer_grid(at)
     gap = 1 / inputs_of(model).arrival_rate if 0 < inputs_of(model).arrival_rate < math.inf else 1.0
     scales = [gap, inputs_of(model).load * gap, *(mean_of(law) for law in model.service_laws)]
+    if model.schedule:
+        calendar = calendar_of(model)
+        rates, speeds = (each[each > 0] for each in (calendar.clock, calendar.speed))
+        speed, rate = speeds.max(initial=0) or 1, rates.max(initial=0) or 1
+        scales = [gap / rate, *(scale / speed for scale in scales[1:])]
     powers = [math.floor(math.log10(scale)) for scale in scales if 0 < scale < math.inf]
     atoms = _atoms(model)
     extra = (*at, *atoms, *(atom * (1 - ATOM_WIDTH) for atom in atoms))

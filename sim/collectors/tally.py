@@ -2,14 +2,17 @@
 
 import operator
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lindley.model.schema.numbers import Floats
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,10 +111,13 @@ class Tally:
     measures: dict[str, Sums]
     totals: Floats
     controls: ControlSums | None = None
+    tables: dict[str, "csr_array"] = field(default_factory=dict)
+    """Of a schedule, with a row for each period; see `by_period/tables.py`."""
 
     def __add__(self, other: "Tally") -> "Tally":
         added = dict(self.measures)
         for name, sums in other.measures.items():
             added[name] = added[name] + sums if name in added else sums
         controls = self.controls and other.controls and self.controls + other.controls
-        return Tally(added, self.totals + other.totals, controls)
+        tables = {name: table + other.tables[name] for name, table in self.tables.items()}
+        return Tally(added, self.totals + other.totals, controls, tables)

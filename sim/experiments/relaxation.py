@@ -54,7 +54,7 @@ def _uncorrelated_length(means: Floats, noise: float) -> int | None:
     """How many of these batches must be joined for their means to be nearly uncorrelated."""
     found, joined = None, 1
     while means.shape[1] >= COARSEST:
-        correlation = _lag_one(means, noise)
+        correlation = lag_one(means, noise)
         if correlation < _UNCORRELATED:
             found = found or joined
         elif correlation > _UNCORRELATED + 1 / math.sqrt(means.size):
@@ -63,7 +63,7 @@ def _uncorrelated_length(means: Floats, noise: float) -> int | None:
     return found
 
 
-def _lag_one(means: Floats, noise: float) -> float:
+def lag_one(means: Floats, noise: float) -> float:
     """The correlation of neighbours in each row. Rows that differ in level count as correlated."""
     centred = means - means.mean()
     variance = float((centred**2).mean())

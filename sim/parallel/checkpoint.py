@@ -24,6 +24,7 @@ from lindley.sim.collectors.tally import ControlSums, Sums, Tally
 
 _LAYOUT_VERSION = 3
 """Raise this when a seed's tallies change, so that older ones are not mixed in."""
+_SPARSE_PARTS = ("data", "indices", "indptr")
 
 
 def _python_objects(value: Any) -> Iterator[Any]:
@@ -124,6 +125,10 @@ def _packed(tally: Tally) -> bytes:
             arrays[f"edges{index}"] = sums.edges
     if tally.controls:
         arrays |= {f"control_{name}": sums for name, sums in vars(tally.controls).items()}
+    if tally.tables:
+        arrays["tables"] = list(tally.tables)
+    for index, table in enumerate(tally.tables.values()):
+        arrays |= {f"{part}{index}": getattr(table, part) for part in (*_SPARSE_PARTS, "shape")}
     content = io.BytesIO()
     np.savez(content, **arrays)
     return content.getvalue()
@@ -138,4 +143,12 @@ def _unpacked(content: bytes) -> Tally:
             cells, edges = arrays[f"cells{index}"], arrays.get(f"edges{index}")
             measures[name] = Sums(head[0], head[1], head[2:], cells, edges, edges is not None)
         kept = {name[8:]: arrays[name] for name in arrays if name.startswith("control_")}
-        return Tally(measures, arrays["totals"], ControlSums(**kept) if kept else None)
+        tables = {name: _table(arrays, k) for k, name in enumerate(arrays.get("tables", ()))}
+        return Tally(measures, arrays["totals"], ControlSums(**kept) if kept else None, tables)
+
+
+def _table(arrays: Any, index: int) -> Any:
+    from scipy.sparse import csr_array
+
+    parts = tuple(arrays[f"{part}{index}"] for part in _SPARSE_PARTS)
+    return csr_array(parts, tuple(arrays[f"shape{index}"]))

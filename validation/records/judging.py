@@ -12,7 +12,7 @@ from lindley.model.features import Trait
 from lindley.model.measures import FRACTIONS, JOINT, SERVICE_LEVEL, Measure, measures_of
 from lindley.sim.collectors.block import MeasurePlan
 from lindley.sim.engines import why_not_compiled
-from lindley.sim.experiment import simulate
+from lindley.sim.experiment import simulate_long_run
 from lindley.sim.experiments.steady_state.external_records import batch_means, whole_replays
 from lindley.sim.experiments.steady_state.run import SimulationRun
 from lindley.sim.records import ABANDONED, LOST, SERVED, Records
@@ -200,7 +200,7 @@ class ExternalRecords:
             wanted = max(_OWN_TIMES_LONGER * self._setting.rows, _OWN_FEWEST)
             most = settings.max_customers or _OWN_MOST[not why_not_compiled(model)]
             settings = replace(settings, customers=min(wanted, most), max_customers=None)
-        run = simulate(model, measures, at, settings)
+        run = simulate_long_run(model, measures, at, settings)
         return OwnSimulation(run, len(self._recorded) * bool(model.trace))
 
     def judgement(

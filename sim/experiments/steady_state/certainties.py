@@ -32,7 +32,7 @@ def fixed_service(model: Model) -> bool:
     laws: list[Law | None] = [*model.service_laws, service.bulk, queue.patience, queue.vacation]
     switches = service.switch is not None and not np.isin(service.switch, (0, 1)).all()
     fixed = all(law.support()[0] == law.support()[1] for law in laws if law)
-    return model.features <= _BY_ITS_LAWS and fixed and not switches
+    return model.features - features.ANY_SCHEDULE <= _BY_ITS_LAWS and fixed and not switches
 
 
 def periodic_arrivals(model: Model) -> bool:

@@ -1,0 +1,1 @@
+"""The sums of each period of a schedule, from the records of whole replications."""

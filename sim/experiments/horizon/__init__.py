@@ -1,0 +1,1 @@
+"""A schedule, answered by independent replications of all of it."""
