@@ -149,6 +149,14 @@ class Replicated:
         spells[:, 0] = before[spells[:, 0].astype(int)]
         return replace(self, records=self.records[kept], ends=before[self.ends], spells=spells)
 
+    def some(self, first: int, stop: int) -> "Replicated":
+        """The replications from `first` to before `stop`."""
+        low, high = np.append(0, self.ends)[[first, stop]]
+        spells = self.spells[(low <= self.spells[:, 0]) & (self.spells[:, 0] < high)]
+        ends, clearing, cut = (each[first:stop] for each in (self.ends, self.clearing, self.cut))
+        shifted = spells - np.array([low, 0, 0])
+        return Replicated(self.records[low:high], ends - low, shifted, clearing, cut)
+
     def with_spells_in_order(self) -> "Replicated":
         return replace(self, spells=self.spells[self.spells[:, 0].argsort(kind="stable")])
 

@@ -23,6 +23,8 @@ from lindley.model.service_level import ServiceLevel
 
 Function = Callable[[Any], Any]
 
+LABELS = ("format", "load", "method", "source", "name")
+"""The keys of a document that may stand beside its measures."""
 _KEYS = ("mean", "moments", "quantiles", "pmf", "cdf", "sf", "laplace")
 _FEWER_KEYS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(FRACTIONS, ("mean",)),
@@ -160,8 +162,7 @@ def parse_claims(given: Mapping[str, Any], find: Finder, at: list[float] | None 
         if names:
             raise InputError("belongs inside `measures`", min(names))
     else:
-        labels = ("format", "load", "method", "source", "name")
-        entries = {key: given[key] for folded, key in top.items() if folded not in labels}
+        entries = {key: given[key] for folded, key in top.items() if folded not in LABELS}
     if not isinstance(entries, Mapping):
         raise InputError("must be a table from measure names to claims", "measures")
     measures: dict[Measure, Claim] = {}

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from lindley.sim.collectors.tally import Total
 from lindley.sim.controls.collector import control_plan
 from lindley.sim.engines import Engine
 from lindley.sim.estimators.intervals import Band, Replications
+from lindley.sim.experiment import Run
 from lindley.sim.experiments.seeds import SeedUse, seed_for
 from lindley.sim.experiments.steady_state.rare_inputs import class_share
 from lindley.sim.experiments.steady_state.run import SimulationRun
@@ -28,6 +30,7 @@ from lindley.sim.streams.inputs import inputs_of
 from lindley.validation.comparison import Comparison, Kind
 from lindley.validation.support import BUILT_IN, WITH_PLUG_INS, not_checked, unsupported
 
+AnyRun = TypeVar("AnyRun", bound=Run)
 Ratio = tuple[Floats, Floats]
 """Each replication's numerator and denominator."""
 
@@ -46,7 +49,7 @@ def measures_for_identities(model: Model) -> list[Measure]:
     ]
 
 
-def _identity(measure: str, name: str, left: Ratio, right: Ratio, slack: float) -> Comparison:
+def identity(measure: str, name: str, left: Ratio, right: Ratio, slack: float) -> Comparison:
     """The left side is shown as simulated and the right as claimed; the interval is their gap's."""
     # Control variates would make some of these hold by construction.
     plain = Replications(len(left[0]))
@@ -94,7 +97,7 @@ def _littles_law(run: SimulationRun) -> Iterator[Comparison]:
         if (left := _area(run, name)) and np.count_nonzero(stays) >= min(len(stays), 8):
             # A replay starts and ends empty, so there it holds exactly, with its own rate.
             right = (stays, time) if model.trace else (rate * stays, count)
-            yield _identity(name, "Little's law", left, right, _unseen_share(run))
+            yield identity(name, "Little's law", left, right, _unseen_share(run))
 
     yield from little("in_system", totals[:, Total.IN_SYSTEM], rate, customers)
     yield from little("in_queue", totals[:, Total.IN_QUEUE], rate, customers)
@@ -112,8 +115,8 @@ def _utilization_law(run: SimulationRun) -> Iterator[Comparison]:
     """With the model's own mean service time."""
     busy = _area(run, "in_service")
     if busy and busy[1].any() and (right := _utilization(run)):
-        identity = _identity("in_service", "utilization law", busy, right, _unseen_share(run))
-        yield replace(identity, allowance=identity.allowance + run.evidence.rare.share(_ANY_RATE))
+        law = identity("in_service", "utilization law", busy, right, _unseen_share(run))
+        yield replace(law, allowance=law.allowance + run.evidence.rare.share(_ANY_RATE))
 
 
 def _input_band(seen: Floats, draws: Floats, error: Floats, floor: float, alpha: float) -> Band:
@@ -146,7 +149,7 @@ def _input_moments(run: SimulationRun) -> Iterator[Comparison]:
         served, waits = np.array([each.totals[-2:] for each in sums]).T
         waits = waits * plan.scales.unit
         sides = (waits, served), (waits - explained, served)
-        yield _identity(
+        yield identity(
             "inputs", "mean wait without control variates", *sides, run.evidence.end_effect
         )
 
@@ -187,23 +190,21 @@ def _phase_relations(
     found = dict(settings.workers.run(tasks, seconds))
     for name in found[0]:
         left, right, time = np.array([found[index][name] for index in range(_SIDE_RUNS)]).T
-        identity = _identity(
+        law = identity(
             "in_queue" if "queue" in name else "in_system", name, (left, time), (right, time), 0
         )
         if np.count_nonzero(np.abs(left - right) > 1e-9 * np.abs(left)) in range(
             1, _SIDE_RUNS // 2
         ):
-            identity = replace(
-                identity, no_interval="no interval: too few replications observed it"
-            )
-        yield identity
+            law = replace(law, no_interval="no interval: too few replications observed it")
+        yield law
 
 
 @dataclass(frozen=True)
-class IdentityCheck:
+class IdentityCheck(Generic[AnyRun]):
     name: str
     supports: Features
-    comparisons: Callable[[SimulationRun], Iterator[Comparison]]
+    comparisons: Callable[[AnyRun], Iterator[Comparison]]
     """Yields nothing where the run holds too little to compare."""
 
 
@@ -216,14 +217,14 @@ IDENTITIES = (
 )
 
 
-def with_side_runs(engine: Engine, settings: Settings) -> tuple[IdentityCheck, ...]:
+def with_side_runs(engine: Engine, settings: Settings) -> tuple[IdentityCheck[SimulationRun], ...]:
     """All the identities, those too that need runs of their own."""
     relations = partial(_phase_relations, engine=engine, settings=settings)
     return (*IDENTITIES, IdentityCheck("the relations by phase", WITH_PLUG_INS, relations))
 
 
 def check_identities(
-    run: SimulationRun, checks: tuple[IdentityCheck, ...] = IDENTITIES
+    run: AnyRun, checks: tuple[IdentityCheck[Any], ...] = IDENTITIES
 ) -> tuple[list[Comparison], list[str]]:
     """The comparisons of those that support the model, and a note for each that stands aside."""
     comparisons, notes = list[Comparison](), []

@@ -135,10 +135,14 @@ class BasePlan(ABC):
         self._simulated = request.measures or usual
         if self._claims:
             said = self._claims.measures
+            # A measure that is asked for stands for its periods too.
+            asked = {*(request.measures or said)}
+            chosen = [each for each in said if each in asked or each.whole in asked]
+            claimed = {*chosen, *(each.whole for each in chosen)}
             for measure in request.measures or ():
-                if measure not in said:
+                if measure not in claimed:
                     raise InputError("is asked for, but nothing is claimed of it", str(measure))
-            self._judged = self._simulated = request.measures or list(said)
+            self._judged = self._simulated = chosen
             self._claims = replace(self._claims, measures={m: said[m] for m in self._judged})
             if self._terms.against != "simulation":
                 self._hold_to_exact(self._claims)
@@ -219,7 +223,15 @@ class BasePlan(ABC):
 
     def _claims_document(self) -> Document:
         assert self._claims
-        return self._claims.to_dict()
+        model, said = self._request.model, self._claims.measures
+        whole = replace(self._claims, measures={m: said[m] for m in said if m.period is None})
+        periods: list[Document] = [
+            {"start": each.start, "end": each.end, "measures": {}} for each in model.periods
+        ]
+        for measure, claim in said.items():
+            if measure.period is not None:
+                periods[measure.period]["measures"][str(measure.whole)] = claim.to_dict()
+        return whole.to_dict() | ({"periods": periods} if len(whole.measures) < len(said) else {})
 
     def _result_without_a_run(self, judgement: Judgement, judge: ExactJudge) -> Validation:
         request, claims = self._request, judgement.claims

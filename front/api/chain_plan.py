@@ -73,20 +73,6 @@ class ChainPlan(BasePlan):
                 _refuse_table(measure, self._nearby_values[measure.base].min())
         return parsed
 
-    def _choose_measures(self, usual: list[Measure]) -> None:
-        """A measure that is asked for stands for its periods too."""
-        if self._claims and (asked := self._request.measures):
-            claimed = [each for each in self._claims.measures if each.whole in asked]
-            missing = [each for each in asked if each not in {m.whole for m in claimed}]
-            request, self._request = (
-                self._request,
-                replace(self._request, measures=claimed + missing),
-            )
-            super()._choose_measures(usual)
-            self._request = request
-        else:
-            super()._choose_measures(usual)
-
     def _usual_measures(self) -> list[Measure]:
         return self._request.model.measure_names()
 
@@ -158,18 +144,6 @@ class ChainPlan(BasePlan):
         if judgement.observed and (self._exact or self._exact_judge):
             facts["summary"] += f" {SAME_FUNCTION}"
         return facts
-
-    def _claims_document(self) -> Document:
-        assert self._claims
-        chain, said = self._request.model, self._claims.measures
-        whole = Claims({each: claim for each, claim in said.items() if each.period is None})
-        periods: list[Document] = [
-            {"start": each.start, "end": each.end, "measures": {}} for each in chain.periods
-        ]
-        for measure, claim in said.items():
-            if measure.period is not None:
-                periods[measure.period]["measures"][str(measure.whole)] = claim.to_dict()
-        return whole.to_dict() | ({"periods": periods} if len(whole.measures) < len(said) else {})
 
     def _result(
         self, judgement: Judgement, run: ChainRun, measures: Sequence[Measure], settings: Settings

@@ -15,13 +15,14 @@ if TYPE_CHECKING:
 def records(
     model: ModelLike, *, customers: int | None = None, seed: int | None = None, engine: str = "auto"
 ) -> "pd.DataFrame":
-    """A row for each customer of one run from an empty system.
+    """A row for each customer of one run from an empty system, or of whole runs of a schedule.
 
     Parameters
     ----------
     {model}
     customers : int, optional
-        How many rows: by default 10,000, or a whole trace.
+        How many rows: by default 10,000, or a whole trace. A schedule is run as many times as
+        brings about so many.
     seed : int, optional
         Fixes the rows. The one that was used is in the frame's ``attrs``.
     engine : {"auto", "simpy", "compiled"}, optional
@@ -31,7 +32,8 @@ def records(
     -------
     pandas.DataFrame
         With the columns ``class``, ``arrival``, ``start``, ``departure``, ``waiting``,
-        ``sojourn``, ``service`` and ``outcome``.
+        ``sojourn``, ``service`` and ``outcome``. Under a schedule ``replication`` comes first,
+        and those present at a start in the long run have arrived at negative times.
 
     Examples
     --------

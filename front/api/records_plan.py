@@ -1,6 +1,6 @@
 """From a request with another simulator's records to a `Validation`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,13 +9,14 @@ from lindley.api.request import Request
 from lindley.api.simulating import Far, warn_of
 from lindley.api.validation_plan import Plan
 from lindley.model.errors import InputError
-from lindley.model.measures import JOINT
+from lindley.model.measures import JOINT, Measure
 from lindley.results.documents import Document, noting, simulate_document
 from lindley.results.types import Validation
 from lindley.sim.experiments.steady_state.experiment import LEADS
 from lindley.sim.settings import Settings
 from lindley.validation.identities import measures_for_identities
-from lindley.validation.records.judging import ExternalRecords
+from lindley.validation.judgement import Judgement
+from lindley.validation.records.judging import Diagnosis, ExternalRecords
 from lindley.validation.records.outputs import OwnSimulation
 from lindley.validation.records.reading.columns import chosen_columns
 from lindley.validation.records.reading.table import RecordFile, read_record_table
@@ -57,9 +58,7 @@ class RecordsPlan(Plan):
             error.file = error.file or self._file
             raise
         self._choose_measures(external.usual_measures())
-        for measure in self._simulated:
-            if lacking := external.lacks(measure):
-                raise InputError(f"the records do not show it: they lack {lacking}", str(measure))
+        self._require_shown(external.lacks)
         if not self._request.measures and not set(LEADS) & set(self._judged) and self._exact:
             self._exact, self._no_method = None, "no formula gives the wait or the sojourn"
         shown = [m for m in measures_for_identities(model) if not external.lacks(m)]
@@ -87,15 +86,22 @@ class RecordsPlan(Plan):
                 own=self._own,
             )
             judgement = replace(judgement, exact=self._exact_judge, tolerance=self._terms.tolerance)
-            facts = self._facts(judgement) | {
-                "verdict": diagnosis.verdict(judgement),
-                "summary": diagnosis.summary(judgement),
-                "findings": [finding.to_dict() for finding in diagnosis.findings],
-                "records": diagnosis.facts,
-            }
-        return self._result(
-            judgement, run, {}, facts | {"against": "simulation"} if self._own else facts, settings
-        )
+            facts = self._facts_with(diagnosis, judgement)
+        return self._result(judgement, run, {}, facts, settings)
+
+    def _require_shown(self, lacks: Callable[[Measure], str | None]) -> None:
+        for measure in self._simulated:
+            if lacking := lacks(measure):
+                raise InputError(f"the records do not show it: they lack {lacking}", str(measure))
+
+    def _facts_with(self, diagnosis: Diagnosis, judgement: Judgement) -> Document:
+        facts = self._facts(judgement) | {
+            "verdict": diagnosis.verdict(judgement),
+            "summary": diagnosis.summary(judgement),
+            "findings": [finding.to_dict() for finding in diagnosis.findings],
+            "records": diagnosis.facts,
+        }
+        return facts | {"against": "simulation"} if self._own else facts
 
     def _analytic_document(self) -> Document | None:
         if not self._own:

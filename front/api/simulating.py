@@ -1,7 +1,7 @@
 """From a request to a `Simulation`."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from os import PathLike
 from typing import Any, Unpack
@@ -14,17 +14,18 @@ from lindley.api.parameters import RunOptions, documented
 from lindley.api.request import Request, points_of
 from lindley.api.running import about_to_write, repeatable, running
 from lindley.model.chain import Chain
-from lindley.model.errors import AccuracyWarning
+from lindley.model.errors import AccuracyWarning, InputError
 from lindley.model.measures import Measure, MeasureError, find_measure, measures_of
 from lindley.results.documents import Document, provenance, run_facts, simulate_document
+from lindley.results.periods import Period, period_entries
 from lindley.results.types import Answers, Simulation
+from lindley.sim.experiment import Run
 from lindley.sim.experiment import simulate as run_experiment
 from lindley.sim.experiments.steady_state.rare_events.requests import (
     Tails,
     rare_event_tails,
     tail_entry,
 )
-from lindley.sim.experiments.steady_state.run import SimulationRun
 from lindley.sim.settings import Settings
 from lindley.validation.curves import run_curves
 
@@ -101,6 +102,8 @@ def tail_request(tail: ArrayLike | None, tail_at: ArrayLike | None) -> Far:
 def run_simulation(request: Request, far: Far, settings: Settings) -> Simulation:
     model = request.model
     measures = request.measures or measures_of(model)
+    if model.schedule:
+        refuse_far_tails(far)
     tails = rare_event_tails(model, *far, settings)
     run = run_experiment(model, measures, request.at or (), settings)
     doubts = warn_of(run, tails, settings)
@@ -108,7 +111,13 @@ def run_simulation(request: Request, far: Far, settings: Settings) -> Simulation
     return simulation_of(request, run, measures, tails, doubts, options)
 
 
-def warn_of(run: SimulationRun, tails: Tails, settings: Settings) -> list[str]:
+def refuse_far_tails(far: Far) -> None:
+    if any(far):
+        cause = "far tails are of the steady state; under a schedule, give `at` and a longer run"
+        raise InputError(cause, "tail" if far[0] else "tail_at")
+
+
+def warn_of(run: Run, tails: Tails, settings: Settings) -> list[str]:
     """Warn of whatever fell short of what was asked for, and return those warnings."""
     doubts = list(run.doubts)
     doubts += run.notes if settings.precision else ()
@@ -126,16 +135,35 @@ def warn_of(run: SimulationRun, tails: Tails, settings: Settings) -> list[str]:
     return doubts
 
 
-def trace_entry(run: SimulationRun) -> Document:
+def trace_entry(run: Run) -> Document:
     from lindley.validation.burstiness import describe_trace
 
     model = run.layout.model
     return {"trace": describe_trace(model, model.trace, run.seed)} if model.trace else {}
 
 
+def run_document(
+    request: Request,
+    run: Run,
+    measures: Sequence[Measure],
+    tails: Tails,
+    points: Callable[[Measure], Sequence[float] | None] = lambda measure: None,
+) -> Document:
+    """`points` says where to give a distribution function, if the request does not."""
+
+    def entry(name: str) -> Document:
+        measure = Measure.parse(name)
+        return run.estimate(measure).to_dict(request.at or points(measure))
+
+    wanted = {measure: request.at or points(measure) for measure in measures}
+    periods = [Period(k, *each, str) for k, each in enumerate(request.periods(measures))]
+    by_period = {"periods": period_entries(periods, entry)} if periods else {}
+    return simulate_document(run, measures, wanted, tails) | by_period
+
+
 def simulation_of(
     request: Request,
-    run: SimulationRun,
+    run: Run,
     measures: Sequence[Measure],
     tails: Tails,
     doubts: list[str],
@@ -145,13 +173,13 @@ def simulation_of(
     notes = [note for note in run.notes if note not in doubts]
 
     def estimate(name: str) -> Any:
-        if (measure := find_measure(model, name)) not in run.layout.measures:
+        if (measure := find_measure(model, name)).whole not in run.layout.measures:
             raise MeasureError("was not simulated; list it in `measures`", name)
         return run.estimate(measure)
 
     def document() -> Document:
         return (
-            simulate_document(run, measures, dict.fromkeys(measures, request.at), tails)
+            run_document(request, run, measures, tails)
             | {"notes": notes, "warnings": doubts, "curves": run_curves(run, measures)}
             | trace_entry(run)
             | provenance("simulate", model, request.source, options)
@@ -160,4 +188,5 @@ def simulation_of(
     far = {str(measure): tail_entry(tail) for measure, tail in tails.items()}
     facts = run_facts(run) | {"name": model.name, "notes": notes, "tails": far}
     names = [str(measure) for measure in measures]
-    return Simulation(Answers(names, estimate, facts, request.at, bool(request.measures)), document)
+    chosen, periods = bool(request.measures), request.periods(measures)
+    return Simulation(Answers(names, estimate, facts, request.at, chosen, periods), document)

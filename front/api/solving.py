@@ -96,7 +96,7 @@ def solution_of(request: Request, exact: Exact, measures: Sequence[Measure] = ()
         notes: list[str] = []
         with noting(notes):
             given = named if request.measures else exact.within_reach(listed())
-            by_period = _period_entries(request, exact, given)
+            by_period = exact_periods(request, exact, given)
             body = solve_document(exact, given, request.at) | by_period
         return (
             body
@@ -131,7 +131,7 @@ def _periods(
     ]
 
 
-def _period_entries(request: Request, exact: Exact, measures: Sequence[Measure]) -> Document:
+def exact_periods(request: Request, exact: Exact, measures: Sequence[Measure]) -> Document:
     def entry(name: str) -> Document:
         found: Document = exact.entries([Measure.parse(name)], request.at)[name]
         return found

@@ -13,6 +13,8 @@ from lindley.api.parameters import RunOptions, documented
 from lindley.api.records_plan import RecordsPlan
 from lindley.api.request import Request
 from lindley.api.running import about_to_write, running
+from lindley.api.schedule_plan import SchedulePlan
+from lindley.api.schedule_records_plan import ScheduleRecordsPlan
 from lindley.api.simulating import tail_request
 from lindley.api.validation_plan import Plan
 from lindley.model.chain import Chain
@@ -95,11 +97,15 @@ def validate(
             plan: BasePlan = ChainPlan(ChainRequest.of(model, measures, at, **unfit), claims, terms)
         elif records is not None:
             request = Request.of(model, measures, at)
-            plan = RecordsPlan(request, claims, rare_events, records, columns, terms)
+            kind = ScheduleRecordsPlan if request.model.schedule else RecordsPlan
+            plan = kind(request, claims, rare_events, records, columns, terms)
         elif columns:
             raise InputError("names the columns of records, but none are given", "columns")
         else:
-            plan = Plan(Request.of(model, measures, at), claims, rare_events, terms)
+            request = Request.of(model, measures, at)
+            plan = (SchedulePlan if request.model.schedule else Plan)(
+                request, claims, rare_events, terms
+            )
     with running(options, "Validating") as settings:
         result = plan.carry_out(settings)
     if report:

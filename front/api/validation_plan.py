@@ -9,8 +9,8 @@ from lindley.api.base_plan import BasePlan, Terms
 from lindley.api.chain_claims import is_of_a_chain, shared_with_queue
 from lindley.api.request import Request
 from lindley.api.running import repeatable
-from lindley.api.simulating import Far, simulation_of, trace_entry, warn_of
-from lindley.api.solving import solution_of
+from lindley.api.simulating import Far, run_document, simulation_of, trace_entry, warn_of
+from lindley.api.solving import exact_periods, solution_of
 from lindley.model.errors import InputError, NoMethodError
 from lindley.model.measures import Measure, measures_of
 from lindley.results.documents import (
@@ -18,11 +18,10 @@ from lindley.results.documents import (
     noting,
     provenance,
     run_facts,
-    simulate_document,
     solve_document,
 )
 from lindley.results.types import Validation
-from lindley.sim.experiment import simulate
+from lindley.sim.experiment import Run, simulate_long_run
 from lindley.sim.experiments.steady_state.rare_events.requests import Tails, rare_event_tails
 from lindley.sim.experiments.steady_state.run import SimulationRun
 from lindley.sim.settings import Settings
@@ -57,6 +56,8 @@ class Plan(BasePlan):
     @property
     def _unit(self) -> float:
         model = self._request.model
+        if model.schedule:
+            return model.periods[-1].end / len(model.periods)
         return model.load * model.queue.servers / model.arrival_rate
 
     def _parse(self, claims: Mapping[str, Any]) -> Claims:
@@ -95,7 +96,9 @@ class Plan(BasePlan):
             return self._judgement(observed, self._claims).shortfall()
 
         points = self._claimed_points()
-        run = simulate(model, measures, points, settings, shortfall if self._claims else None)
+        run = simulate_long_run(
+            model, measures, points, settings, shortfall if self._claims else None
+        )
         if settings is asked:
             self._notes += warn_of(run, tails, settings)
         with noting(self._notes):
@@ -135,7 +138,7 @@ class Plan(BasePlan):
     def _result(
         self,
         judgement: Judgement,
-        run: SimulationRun,
+        run: Run,
         tails: Tails,
         facts: Document,
         settings: Settings,
@@ -148,17 +151,19 @@ class Plan(BasePlan):
             for name, value in options.items()
             if name not in ("claims", "records", "against", "tolerance")
         }
-        simulation = simulation_of(request, run, self._simulated, tails, self._notes, plain)
+        # A measure that is claimed of one period is shown in all.
+        measures = list(dict.fromkeys(each.whole for each in self._simulated))
+        simulation = simulation_of(request, run, measures, tails, self._notes, plain)
 
         def document() -> Document:
             with noting(self._notes):
                 analytic = self._analytic_document()
-                curves = run_curves(run, self._simulated, judgement.claims, tails)
-            points = {m: self._points(m, analytic) for m in self._simulated}
+                curves = run_curves(run, measures, judgement.claims, tails)
+            simulated = run_document(request, run, measures, tails, partial(_points, analytic))
             return (
                 facts
                 | {"analytic": analytic}
-                | {"simulated": simulate_document(run, self._simulated, points, tails)}
+                | {"simulated": simulated}
                 | {"checks": [check.to_dict() for check in judgement.checks], "curves": curves}
                 | {"notes": shown["notes"], "warnings": self._notes}
                 | trace_entry(run)
@@ -172,10 +177,14 @@ class Plan(BasePlan):
 
     def _analytic_document(self) -> Document | None:
         if self._exact:
-            return solve_document(self._exact, self._judged, self._request.at)
-        return self._claims.to_dict() if self._claims else None
+            by_period = exact_periods(self._request, self._exact, self._judged)
+            return solve_document(self._exact, self._judged, self._request.at) | by_period
+        return self._claims_document() if self._claims else None
 
-    def _points(self, measure: Measure, analytic: Document | None) -> Sequence[float] | None:
-        """Both sides give their distribution functions at the same points."""
-        entry = analytic["measures"].get(str(measure), {}) if analytic else {}
-        return self._request.at or entry.get("cdf", {}).get("x")
+
+def _points(analytic: Document | None, measure: Measure) -> Sequence[float] | None:
+    """Both sides give their distribution functions at the same points."""
+    if analytic and measure.period is not None:
+        analytic = analytic["periods"][measure.period] if "periods" in analytic else None
+    entry = analytic["measures"].get(str(measure.whole), {}) if analytic else {}
+    return entry.get("cdf", {}).get("x")  # type: ignore[no-any-return]

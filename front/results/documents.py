@@ -19,8 +19,8 @@ from lindley.model.measures import Measure
 
 if TYPE_CHECKING:
     from lindley.analytic.exact import Exact
+    from lindley.sim.experiment import Run
     from lindley.sim.experiments.steady_state.rare_events.requests import Tails
-    from lindley.sim.experiments.steady_state.run import SimulationRun
 
 Document = dict[str, Any]
 
@@ -64,21 +64,22 @@ def solve_document(
     }
 
 
-def run_facts(run: "SimulationRun") -> Document:
+def run_facts(run: "Run") -> Document:
+    model = run.layout.model
     return {
         "format": FORMAT,
-        "load": json_number(run.layout.model.load),
+        "load": json_number(model.load),
         "seed": run.seed,
-        "customers": round(run.customers / (len(run.tallies) if run.layout.model.trace else 1)),
+        "customers": round(run.customers / (run.replications if model.trace else 1)),
         "engine": run.engine,
-        "replications": len(run.tallies),
+        "replications": run.replications,
         "warm_up": run.warm_up,
         "settled": not run.unsettled,
-    }
+    } | ({"unit": model.unit} if model.unit else {})
 
 
 def simulate_document(
-    run: "SimulationRun",
+    run: "Run",
     measures: Sequence[Measure],
     points: Mapping[Measure, Sequence[float] | None],
     tails: "Tails",

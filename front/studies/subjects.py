@@ -11,12 +11,11 @@ from lindley.api.loading import ModelLike, model_of, words_for
 from lindley.model.chain import Chain
 from lindley.model.definition import Model
 from lindley.model.distribution import json_number
-from lindley.model.measures import FRACTIONS, Measure, measures_of
+from lindley.model.measures import FRACTIONS, Measure, measures_in, measures_of
 from lindley.model.statistic import Statistic
 from lindley.results.documents import Document, run_facts
 from lindley.sim.engines import why_not_compiled
-from lindley.sim.experiment import simulate
-from lindley.sim.experiments.steady_state.run import SimulationRun
+from lindley.sim.experiment import Run, simulate
 from lindley.sim.settings import Settings
 
 if TYPE_CHECKING:
@@ -53,14 +52,17 @@ class QueueSubject:
         return [each for each in main if each.base in (("waiting",) if each.group else _USUAL)]
 
     def has(self, measure: Measure) -> bool:
-        return measure in measures_of(self.model, optional=True)
+        periods = self.model.periods
+        if measure.period is not None and not (
+            measure.period < len(periods) and measures_in(self.model, measure.period, [measure])
+        ):
+            return False
+        return measure.whole in measures_of(self.model, optional=True)
 
     def solver(self) -> Exact:
         return Exact(self.model)
 
-    def simulate(
-        self, statistics: Sequence[Statistic], settings: Settings
-    ) -> tuple[SimulationRun, Document]:
+    def simulate(self, statistics: Sequence[Statistic], settings: Settings) -> tuple[Run, Document]:
         """The run, and its facts."""
         measures = list(dict.fromkeys(each.parsed for each in statistics))
         run = simulate(self.model, measures, [x for s in statistics for x in s.points], settings)

@@ -91,7 +91,7 @@ def _begins(model: Model, lead: float, count: int, seeds: Seeds) -> Floats:
         turns = round(lead / calendar.starts[-1])
         return np.asarray(-(turns + np.floor(shares * turns)) * calendar.starts[-1])
     gaps = [mean_of(each.interarrival) for each in in_step if isinstance(each, Renewal)]
-    step = max(gaps, default=1.0) / unit / (calendar.clock[0] if calendar.warped else 1)
+    step = max(gaps, default=1.0) / unit / ((calendar.clock[0] if calendar.warped else 1) or 1)
     if model.discrete:
         step = math.lcm(round(step), _SLOTS_IN_STEP)
     further = shares * step * math.ceil(lead / step / 2)

@@ -42,11 +42,11 @@ from lindley.validation.verdict import FALSE_ALARM_RATE, Verdict
 
 READABLE = WITH_PLUG_INS
 """The features under which a row is one customer's whole stay, as the reading assumes."""
-_OUTPUT_SHARE = 0.6
-_INPUT_RATE = (1 - _OUTPUT_SHARE) * FALSE_ALARM_RATE / 2
+OUTPUT_SHARE = 0.6
+INPUT_RATE = (1 - OUTPUT_SHARE) * FALSE_ALARM_RATE / 2
 """Mechanics need no share. As for the outputs, half is kept as a margin."""
 _USUAL = ("waiting", "sojourn", "in_system", "in_queue", "in_service", *FRACTIONS, SERVICE_LEVEL)
-_NUDGE = 1e-6
+NUDGE = 1e-6
 """Simulators break ties with delays of up to this share of the model's shortest mean time."""
 _COARSE = 0.25
 """Nobody rounds durations to this share of a service time and then adds them up."""
@@ -111,7 +111,7 @@ class ExternalRecords:
             return 0.0, 0.0, 0.0
         theirs, ours = self._table.rounding, self._reference.rounding
         shortest = min(setting.service_time or np.inf, 1 / self._model.arrival_rate)
-        noise = max(8 * theirs.noise, ours.noise, _NUDGE * shortest)
+        noise = max(8 * theirs.noise, ours.noise, NUDGE * shortest)
         steps = ours.step / theirs.step if theirs.step else 0.0
         if ours.step > noise and steps > 0.5 and abs(steps - round(steps)) < 1e-6 * steps:
             return noise, 0.0, noise
@@ -224,7 +224,7 @@ class ExternalRecords:
             run_on_trial=True,
             load=self._model.load,
             rounding=resolution,
-            share=_OUTPUT_SHARE,
+            share=OUTPUT_SHARE,
             adjust=adjust,
         )
 
@@ -240,7 +240,7 @@ class ExternalRecords:
         inputs, tests = InputChecks(
             *(self._recorded, self.omitted, self._reference, self._bias),
             *(bool(table.derived_from), run.warm_up, without_queue),
-        ).carry_out(_INPUT_RATE)
+        ).carry_out(INPUT_RATE)
         facts = {
             "rows": setting.rows,
             "replications": len(self._recorded),

@@ -18,7 +18,7 @@ from lindley.sim.estimators.evidence import EXACT
 from lindley.sim.estimators.intervals import Band
 from lindley.sim.estimators.service_level import ServiceLevelEstimate
 from lindley.sim.estimators.shares import FractionEstimate, JointEstimate
-from lindley.sim.experiments.steady_state.run import SimulationRun
+from lindley.sim.experiment import Run
 from lindley.validation.claims import Claim, Claims
 from lindley.validation.comparison import Comparison
 
@@ -28,17 +28,19 @@ _CELL = 0.01
 
 @dataclass(frozen=True, eq=False)
 class OwnSimulation:
-    run: SimulationRun
+    run: Run
     replays: int = 0
     """With a trace, how many replays the records hold. They show no error of their own."""
 
-    def claims(self, measures: Sequence[Measure]) -> Claims:
+    def claims(self, measures: Sequence[Measure], *, means_only: bool = False) -> Claims:
         said = {}
         for measure in measures:
             estimate = self.run.estimate(measure)
             if isinstance(estimate, JointEstimate) or math.isnan(estimate.mean()):
                 continue
             said[measure] = claim = Claim(mean=estimate.mean())
+            if means_only:
+                continue
             if not (self.replays or isinstance(estimate, FractionEstimate)):
                 claim.curves["cdf"] = estimate.cdf
             if not self.replays and isinstance(estimate, Estimate):

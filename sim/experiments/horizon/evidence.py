@@ -8,7 +8,9 @@ from lindley.model import features
 from lindley.model.definition import Model
 from lindley.model.features import Trait
 from lindley.model.measures import FRACTIONS, SERVICE_LEVEL, TIMES, Measure
+from lindley.model.schema.numbers import Floats
 from lindley.sim.estimators.evidence import Evidence
+from lindley.sim.experiments.horizon.lead_in import leads_in
 from lindley.sim.laws.tail_index import Input, InputTails
 
 _OF_THE_QUEUE = ("waiting", "in_queue")
@@ -16,7 +18,10 @@ _OF_THE_QUEUE = ("waiting", "in_queue")
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class HorizonEvidence(Evidence):
-    """`customers` counts the replications: an unseen one may differ in all its customers."""
+    """`customers` counts the stretches of time that one more ordinary draw could disturb.
+
+    Each replication has `relaxation` of them, in a period or in the whole.
+    """
 
     model: Model
     arrivals: float
@@ -26,13 +31,17 @@ class HorizonEvidence(Evidence):
     def _tails(self) -> InputTails:
         return InputTails(self.model)
 
+    def cluster(self, sums: Floats, weight: Floats, observations: float) -> float:
+        """A rare event may take up a whole replication."""
+        return max(super().cluster(sums, weight, observations), self.relaxation / self.customers)
+
     def sees_all(self, measure: Measure) -> bool:
         shared = features.SHARING in self.model.features
         return self.exact or (shared and measure.base in _OF_THE_QUEUE)
 
     @property
     def _long_run_start(self) -> bool:
-        return not self.model.features.isdisjoint((features.STEADY_START, features.PERIODIC_START))
+        return leads_in(self.model)
 
     def _carried_by(self, measure: Measure) -> tuple[Input, ...]:
         """The inputs of which one large draw makes the measure as large."""

@@ -18,7 +18,13 @@ from lindley.sim.engines import shares_streams, why_not_compiled
 from lindley.sim.engines.backlog import MOST_HELD, MOST_IN_A_REPLICATION, check_length
 from lindley.sim.engines.schedule_inputs import Span, customers_expected
 from lindley.sim.estimators.intervals import Replications as Weights
-from lindley.sim.experiments.horizon.lead_in import LeadIn, lead_in, lead_rate, whole_turns
+from lindley.sim.experiments.horizon.lead_in import (
+    LeadIn,
+    find_lead_in,
+    lead_rate,
+    leads_in,
+    whole_turns,
+)
 from lindley.sim.experiments.horizon.replication import (
     Counter,
     Replications,
@@ -70,7 +76,7 @@ class Horizon:
     def run(self, shortfall: Shortfall | None) -> HorizonRun:
         if self._model.trace and fixed_service(self._model):
             return self._replay()
-        lead, settings = self._lead_in(), self._settings
+        lead, settings = self.lead_in(), self._settings
         for doublings_left in range(_DOUBLINGS, -1, -1):
             self._begin(lead)
             if settings.customers:
@@ -92,15 +98,11 @@ class Horizon:
         cap = max(self._cap, self._settings.customers or 0)
         return min(cap / FEWEST_REPLICATIONS, MOST_IN_A_REPLICATION / 4)
 
-    @property
-    def _leads_in(self) -> bool:
-        return not self._model.features.isdisjoint((features.STEADY_START, features.PERIODIC_START))
-
-    def _lead_in(self) -> LeadIn:
+    def lead_in(self) -> LeadIn:
         model, settings = self._model, self._settings
-        if not self._leads_in:
+        if not leads_in(model):
             return LeadIn()
-        found = lead_in(model, settings.seed, DEFAULT_CAP[self._compiles] / 8, self._most_lead)
+        found = find_lead_in(model, settings.seed, DEFAULT_CAP[self._compiles] / 8, self._most_lead)
         if settings.warm_up is None or not (rate := lead_rate(model)):
             return found
         time = whole_turns(model, settings.warm_up / rate)
@@ -168,7 +170,7 @@ class Horizon:
 
     def _notes(self) -> tuple[str, ...]:
         notes = []
-        if self._settings.warm_up and not self._leads_in:
+        if self._settings.warm_up and not leads_in(self._model):
             notes.append("warm_up is ignored: the schedule says how the queue starts")
         if self._layout.coarse:
             notes.append(

@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from lindley.model.definition import Model
+from lindley.model.features import PERIODIC_START, STEADY_START
 from lindley.model.schema.numbers import Floats
 from lindley.sim.engines import Engine, why_not_compiled
 from lindley.sim.engines.schedule_inputs import Span, customers_expected
@@ -42,6 +43,10 @@ class LeadIn:
     """Why it may be too short, if it may."""
 
 
+def leads_in(model: Model) -> bool:
+    return not model.features.isdisjoint((STEADY_START, PERIODIC_START))
+
+
 def lead_rate(model: Model) -> float:
     """Customers in a unit of the lead-in."""
     turn = model.periods[-1].end
@@ -56,7 +61,7 @@ def whole_turns(model: Model, time: float) -> float:
     return max(math.ceil(time / turn), _FEW_TURNS) * turn
 
 
-def lead_in(model: Model, seed: int, budget: float, most: float) -> LeadIn:
+def find_lead_in(model: Model, seed: int, budget: float, most: float) -> LeadIn:
     """From pilots of about `budget` customers in all. It brings at `most` so many itself."""
     tails, rate = InputTails(model), lead_rate(model)
     if not rate:

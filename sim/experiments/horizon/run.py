@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -27,6 +27,8 @@ from lindley.sim.streams.calendar import calendar_in_model_time
 from lindley.sim.streams.inputs import inputs_of
 from lindley.sim.streams.time_unit import tick_of
 
+_STRETCH = 4
+"""An ordinary draw disturbs about so many service times, or arrivals if those take longer."""
 _KEPT_ESTIMATES = 1024
 """Those of a year's periods would not fit in memory together."""
 
@@ -45,6 +47,7 @@ class HorizonRun:
     notes: tuple[str, ...] = ()
     replay: Records | None = field(default=None, repr=False)
     """Of a trace with nothing random, so that the quantiles of its times are exact."""
+    _estimates: dict[Measure, AnyEstimate] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def totals(self) -> Floats:
@@ -62,15 +65,27 @@ class HorizonRun:
 
     @cached_property
     def evidence(self) -> HorizonEvidence:
+        """Of a period of the usual length."""
+        return self._evidence(1 / len(self.layout.model.periods))
+
+    @cached_property
+    def _of_the_whole(self) -> HorizonEvidence:
+        return self._evidence(1.0)
+
+    def _evidence(self, share: float) -> HorizonEvidence:
         model, inputs = self.layout.model, inputs_of(self.layout.model)
-        work = inputs.load * model.queue.servers / inputs.arrival_rate
+        work, end = inputs.load * model.queue.servers / inputs.arrival_rate, model.periods[-1].end
+        service_time = work / (float(calendar_in_model_time(model).speed.max()) or 1)
+        steps = min(end / (service_time or end), self.customers / self.replications)
+        stretches = max(share * steps / _STRETCH, 1.0)
         return HorizonEvidence(
             Replications(len(self.tallies)),
-            self.replications,
+            self.replications * stretches,
             model=model,
             arrivals=self.customers,
-            service_time=work / (float(calendar_in_model_time(model).speed.max()) or 1),
-            clock=0.0 if model.discrete else model.periods[-1].end,
+            service_time=service_time,
+            relaxation=stretches,
+            clock=0.0 if model.discrete else end,
         )
 
     @cached_property
@@ -82,11 +97,12 @@ class HorizonRun:
         return [doubt for doubt in found if doubt]
 
     def estimate(self, measure: Measure) -> AnyEstimate:
-        return self._kept(measure)  # type: ignore[no-any-return]
-
-    @cached_property
-    def _kept(self) -> "lru_cache[AnyEstimate]":  # type: ignore[valid-type]
-        return lru_cache(_KEPT_ESTIMATES)(self._estimate)
+        kept = self._estimates
+        if measure not in kept:
+            if len(kept) == _KEPT_ESTIMATES:
+                del kept[next(iter(kept))]
+            kept[measure] = self._estimate(measure)
+        return kept[measure]
 
     def _estimate(self, measure: Measure) -> AnyEstimate:
         if measure.base == CLEARING_TIME:
@@ -95,7 +111,10 @@ class HorizonRun:
         parts = [self.sums(measure, tally) for tally in self.tallies]
         if self.replay is not None and measure.base in ("waiting", "sojourn", SERVICE_LEVEL):
             parts = [replace(self._every_value(measure, self.replay), weight=parts[0].weight)]
-        return estimate_of(measure, parts, layout, self.evidence)
+        throughout = measure.period is None and not measure.epoch
+        return estimate_of(
+            measure, parts, layout, self._of_the_whole if throughout else self.evidence
+        )
 
     def sums(self, measure: Measure, tally: Tally) -> Sums:
         if (period := measure.period) is None:

@@ -56,6 +56,10 @@ class SimulationRun:
     def customers(self) -> int:
         return int(self.totals[:, Total.CUSTOMERS].sum())
 
+    @property
+    def replications(self) -> int:
+        return len(self.tallies)
+
     @cached_property
     def evidence(self) -> QueueEvidence:
         model, inputs = self.layout.model, inputs_of(self.layout.model)

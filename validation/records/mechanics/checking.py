@@ -1,7 +1,7 @@
 """Step 1: rows that no run of the model can have. One is proof, so none can be a false alarm."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -89,9 +89,14 @@ def check_mechanics(
     omitted: Omissions,
     table: RecordTable,
     rules: Sequence[Rule],
+    *,
+    drawn: bool = True,
 ) -> Inspection:
-    """The findings come with the most rows first: a fault's side effects have fewer."""
-    found, drawn = Inspection(), []
+    """The findings come with the most rows first: a fault's side effects have fewer.
+
+    If `drawn`, each has its time line.
+    """
+    found, broken_rules = Inspection(), []
     for rule in rules:
         if feature := unsupported(recorded[0].model, rule.supports):
             found.note(rule.name, rule.says, "not checked", feature)
@@ -110,16 +115,16 @@ def check_mechanics(
             found.note(rule.name, rule.says, "broken" if broken else "kept")
         elif why:
             found.note(rule.name, rule.says, "not checked", why)
-        drawn += [_finding(rule, breaches, most, table) for breaches in broken.values()]
-    for finding, picture in sorted(drawn, key=lambda each: -each[0].rows):
+        broken_rules += [_finding(rule, breaches, most, table) for breaches in broken.values()]
+    for finding, picture in sorted(broken_rules, key=lambda each: -each[0].rows):
         found.findings.append(finding)
-        found.time_lines.append(picture)
+        found.time_lines += [picture()] if drawn else []
     return found
 
 
 def _finding(
     rule: Rule, breaches: list[tuple[RecordedRun, Breach]], most: int, table: RecordTable
-) -> tuple[Finding, dict[str, Any]]:
+) -> tuple[Finding, Callable[[], dict[str, Any]]]:
     rows = np.unique(np.concatenate([s.customers.row[each.customers] for s, each in breaches]))
     records = breaches[0][0]
     time, customer = min(
@@ -139,7 +144,7 @@ def _finding(
             "give them a column."
         )
     finding = Finding(rule.name, len(rows), row + 1, message)
-    return finding, {"message": message} | time_line(records, int(customer), float(time))
+    return finding, lambda: {"message": message} | time_line(records, int(customer), float(time))
 
 
 def row_name(table: RecordTable, row: int) -> str:

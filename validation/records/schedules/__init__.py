@@ -1,0 +1,1 @@
+"""The records of a simulator with a schedule: many short replications, and servers that change."""
