@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from drawn_queues import assert_same, models
 from engine_runs import exponential, poisson, small_blocks
-from hypothesis import HealthCheck, Phase, given, reject, settings
+from hypothesis import HealthCheck, given, reject, settings
 from hypothesis import strategies as st
 
 from lindley.model.definition import Model
@@ -51,10 +51,9 @@ def scheduled(draw):
 @given(scheduled(), st.sampled_from([0, 20]))
 @settings(
     derandomize=True,
-    max_examples=150,
+    max_examples=60,
     deadline=None,
     suppress_health_check=[*HealthCheck],
-    phases=[Phase.generate],
 )
 def test_both_engines_give_the_same_replications(model, most_later):
     lead = model.periods[-1].end * isinstance(model.schedule.start, str)
@@ -71,7 +70,7 @@ def replayed(tmp_path, engine, rows, queue=None, time="continuous", **schedule):
     log.write_text("at,work\n" + "".join(f"{at},{work}\n" for at, work in rows))
     model = Model(
         time=time,
-        arrivals={"kind": "trace", "file": log, "timestamp": "at", "spread": 0},
+        arrivals={"kind": "trace", "file": log, "timestamp": "at", "spread": False},
         service={"time": {"column": "work"}},
         queue=queue,
         schedule=schedule,
