@@ -123,19 +123,15 @@ class ExactChain:
 
     @property
     def method(self) -> str:
-        parts = [f"passage time by {passage.method}" for passage in self._passages[:1]]
-        if isinstance(self._solved, LongRun):
-            parts.insert(0, self._solved.steady.method)
-        elif self._solved:
-            how = "steps" if self.chain.discrete else "uniformization"
-            parts.insert(0, f"{how} by period, on up to {self._solved.states:,} states")
+        parts = [self._solved.method] if self._solved else []
+        parts += [f"passage time by {passage.method}" for passage in self._passages[:1]]
         return "Markov chain" + ": " * bool(parts) + "; ".join(parts)
 
     @property
     def residual(self) -> float:
         """The largest imbalance of a state's flows, relative to the largest flow."""
-        steady = [self._solved.steady.residual] if isinstance(self._solved, LongRun) else []
-        return max([0.0, *steady, *(passage.residual for passage in self._passages)])
+        own = self._solved.residual if self._solved else 0.0
+        return max([own, *(passage.residual for passage in self._passages)])
 
     @property
     def truncated_mass(self) -> float:
@@ -144,12 +140,8 @@ class ExactChain:
     @property
     def states(self) -> int:
         """The most that any answer needed."""
-        solved, counts = self._solved, [len(passage.space) for passage in self._passages]
-        if solved:
-            counts.append(
-                len(solved.steady.space) if isinstance(solved, LongRun) else solved.states
-            )
-        return max(counts, default=0)
+        own = self._solved.states if self._solved else 0
+        return max([own, *(len(passage.space) for passage in self._passages)])
 
     @property
     def _solution(self) -> LongRun | ByPeriod:

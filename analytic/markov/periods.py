@@ -7,15 +7,17 @@ solved again on more states until that is small enough.
 
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from lindley.analytic.markov.graph import Graph
 from lindley.analytic.markov.growth import grow
+from lindley.analytic.markov.implicit import advance_implicitly
 from lindley.analytic.markov.limits import LimitError
 from lindley.analytic.markov.space import StateSpace
-from lindley.analytic.markov.transient import advance
+from lindley.analytic.markov.transient import advance, is_stiff
 from lindley.analytic.markov.weights import Weights
 from lindley.model.schema.numbers import Floats
 
@@ -52,8 +54,12 @@ def follow(
     start: Mapping[Hashable, float],
     tolerance: float = TOLERANCE,
     most_states: float = math.inf,
+    implicit: bool = False,
 ) -> Iterator[PeriodSolution]:
-    """Each period is a space and a length. Periods with the same transitions may share a space."""
+    """Each period is a space and a length. Periods with the same transitions may share a space.
+
+    With `implicit`, a stiff period may miss the tolerance, as its `truncated_mass` then says.
+    """
     lost = 0.0
     for space, length in periods:
         allowed = tolerance / len(periods)
@@ -62,12 +68,10 @@ def follow(
         lost += sum(p for p in start.values() if p <= least)
         numbers = space.add(kept)
         space.expand(numbers)
-        graph, first, end, times = _settle(
-            space, numbers, list(kept.values()), length, allowed / 2, most_states
+        graph, first, end, times, error = _settle(
+            space, numbers, list(kept.values()), length, allowed / 2, most_states, implicit
         )
-        lost += float(end[~graph.expanded].sum()) + (
-            0 if space.discrete else _SMALL_SHARE * allowed
-        )
+        lost += float(end[~graph.expanded].sum()) + error
         solution = PeriodSolution(
             space,
             first,
@@ -85,16 +89,27 @@ def _settle(
     length: float,
     allowed: float,
     most_states: float,
-) -> tuple[Graph, Floats, Floats, Floats]:
+    implicit: bool,
+) -> tuple[Graph, Floats, Floats, Floats, float]:
     while True:
         graph = space.graph()
         start = np.zeros(graph.size)
         start[numbers] = probabilities
         if not numbers:
-            return graph, start, start, start
-        end, times = advance(graph, space.discrete, start, length, _SMALL_SHARE * allowed)
+            return graph, start, start, start, 0.0
+        end, times, error = _advance(graph, space.discrete, start, length, allowed, implicit)
         if end[~graph.expanded].sum() <= allowed:
-            return graph, start, end, times
+            return graph, start, end, times, error
         if len(space) > most_states:
             raise LimitError(f"{len(space):,} states were reached")
         grow(space, graph, times * graph.total, end, allowed, _FREE_STATES)
+
+
+def _advance(
+    graph: Graph, discrete: bool, start: Floats, length: float, allowed: float, implicit: bool
+) -> tuple[Floats, Floats, float]:
+    if implicit and not discrete and is_stiff(graph, length):
+        with suppress(LimitError):
+            return advance_implicitly(graph, start, length)
+    tolerance = _SMALL_SHARE * allowed
+    return *advance(graph, discrete, start, length, tolerance), 0 if discrete else 2 * tolerance

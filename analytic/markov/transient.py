@@ -8,6 +8,15 @@ from lindley.model.schema.numbers import Floats
 
 # So few steps are always taken singly, which keeps the digits of the least probabilities.
 FEW_STEPS = 2000
+# Implicit strides cost as much as about so many steps. They pay if those would take over a second.
+_MANY_STEPS, _SLOW_WORK = 1e5, 1e9
+
+
+def is_stiff(graph: Graph, time: float) -> bool:
+    """Whether `advance` would be slow in continuous time, for the sheer number of its steps."""
+    steps = float(graph.total.max()) * time
+    work = min(steps * (len(graph.rates) + 3 * graph.size), squaring_work(graph.size, steps))
+    return steps > _MANY_STEPS and work > _SLOW_WORK
 
 
 def advance(

@@ -28,12 +28,21 @@ _SCOUTED_SPACES = 5
 class ByPeriod:
     """A `period` is an index, or None for the whole schedule."""
 
+    residual = 0.0
+
     def __init__(self, periods: Periods, start: Mapping[Hashable, float]) -> None:
         self._periods, self._start = periods, start
-        self._solutions = list(follow(periods, start))
+        self._solutions = list(follow(periods, start, implicit=True))
         self._spaces = list(dict.fromkeys(space for space, _ in periods))
         self._modest = modest_effort(self.states)
         self._scouts = cache(look_far)
+
+    @property
+    def method(self) -> str:
+        how = "steps" if self._spaces[0].discrete else "uniformization"
+        if self.truncated_mass > TOLERANCE:  # Nothing else misses it.
+            how = "implicit strides (shift-and-invert Arnoldi)"
+        return f"{how} by period, on up to {self.states:,} states"
 
     @property
     def labels(self) -> set[str]:

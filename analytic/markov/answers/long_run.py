@@ -28,6 +28,18 @@ class LongRun:
         self._modest = modest_effort(len(steady.space))
 
     @property
+    def method(self) -> str:
+        return self.steady.method
+
+    @property
+    def residual(self) -> float:
+        return self.steady.residual
+
+    @property
+    def states(self) -> int:
+        return len(self.steady.space)
+
+    @property
     def labels(self) -> set[str]:
         beyond = self.steady.levels or self.steady.probes.scouts
         return self.steady.space.labels | (beyond.labels if beyond else set())

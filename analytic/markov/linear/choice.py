@@ -19,10 +19,13 @@ _SMALL_STATES, _SMALL_OPERATIONS = 4000, 50_000
 _ITERATION_PAYS = 4e5
 
 
-def solver_for(graph: Graph, leave: Floats) -> LinearSolver:
-    """The quickest method that keeps the digits of this system."""
+def solver_for(graph: Graph, leave: Floats, signed: bool = False) -> LinearSolver:
+    """The quickest method that keeps the digits of this system.
+
+    With `signed`, it is for many right sides of both signs, and must keep all but the last digit.
+    """
     leave = leave + DISCOUNT * (graph.total + leave)
-    if graph.size <= _SMALL_STATES:
+    if graph.size <= _SMALL_STATES and not signed:
         if solver := SuperLU.if_accurate(graph, leave):
             return solver
         with suppress(limits.LimitError):
@@ -44,7 +47,7 @@ def solver_for(graph: Graph, leave: Floats) -> LinearSolver:
         def refuse() -> LinearSolver:
             raise limits.LimitError(refusal)
 
-        return Iteration(graph, leave, refuse)
-    if fronts.operations > _ITERATION_PAYS * len(graph.rates):
+        return refuse() if signed else Iteration(graph, leave, refuse)
+    if fronts.operations > _ITERATION_PAYS * len(graph.rates) and not signed:
         return Iteration(graph, leave, lambda: FrontalElimination(graph, leave, fronts))
     return FrontalElimination(graph, leave, fronts)

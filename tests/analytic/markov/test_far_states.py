@@ -182,7 +182,7 @@ def test_a_far_label_in_a_schedule():
 def test_a_function_need_not_go_on_past_the_goal():
     chain = Chain(0, lambda n: [(n + 1, [1, 2][n])], time_to={"end": lambda n: n == 2})
     assert lindley.solve(chain)["time_to[end]"].mean() == close(1.5)
-    assert lindley.validate(chain, {"time_to[end]": 1.5}, against="exact").verdict == "agree"
+    assert lindley.validate(chain, claims={"time_to[end]": 1.5}, against="exact").verdict == "agree"
 
 
 @pytest.mark.parametrize("run", [lindley.solve, lindley.simulate])

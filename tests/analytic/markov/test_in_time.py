@@ -159,3 +159,21 @@ def test_periods_of_random_chains(seed, discrete, length):
         for name, right in (("n", spent / length), ("n@end", now)):
             found = exact.answer(chain.find_measure(name), period).pmf(np.arange(size))
             assert found == pytest.approx(right, abs=1e-9)
+
+
+@pytest.mark.parametrize(("length", "switching"), [(2, 1e7), (1e6, 1)])
+def test_a_stiff_period_of_many_states(length, switching):
+    """M/M/∞ beside a switch that does not touch it."""
+
+    def transitions(state):
+        n, on = state
+        return [((n + 1, on), 800), ((n - 1, on), n), ((n, not on), switching * (1 + 2 * on))]
+
+    measures = {"n": lambda state: state[0], "on": lambda state: state[1]}
+    chain = Chain((0, False), transitions, measures=measures, schedule={"period": [length]})
+    solution, last = lindley.solve(chain), -800 * math.expm1(-length)
+    assert solution["n"].mean() == close(800 - last / length)
+    assert solution["on@end"].mean() == close(0.25)
+    assert solution["n@end"].cdf([680, 810]) == close(stats.poisson.cdf([680, 810], last), 1e-9)
+    with pytest.warns(lindley.AccuracyWarning, match="fewer than 6 digits"):
+        solution["n@end"].cdf(450)
