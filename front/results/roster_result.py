@@ -150,7 +150,7 @@ class Roster(Sizing):
         for name in self._chosen(statistics):
             bounds = [each.bound for each in self._targets if str(each.statistic) == name]
             ours = [self._numbers(row, name) for row in self.periods]
-            theirs = steady and [self._numbers(row, name)[0] for row in steady]
+            theirs = [self._numbers(row, name)[0] for row in steady or ()]
             if not all(math.isnan(numbers[0]) for numbers in ours):
                 charts[name] = target_chart(self.periods, ours, theirs, bounds, self._unit)
         return plot_panels(charts, new_figure)

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
@@ -244,7 +244,7 @@ def _against_time(asked: Sequence[str], periods: Sequence[Mapping[str, Any]]) ->
 
 
 def _plot_periods(
-    measures: Sequence[str], said: Any, seen: Any, sides: tuple[str, str], model: Document
+    measures: Iterable[str], said: Any, seen: Any, sides: tuple[str, str], model: Document
 ) -> "Figure":
     from lindley.validation.report.figures import plot_panels
 

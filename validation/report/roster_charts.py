@@ -24,7 +24,7 @@ def servers_chart(periods: Periods, steady: Periods | None, unit: str) -> Chart:
 def target_chart(
     periods: Periods,
     numbers: Sequence[Sequence[float]],
-    steady: Sequence[float] | None,
+    steady: Sequence[float],
     bounds: Sequence[float],
     unit: str,
 ) -> Chart:

@@ -93,7 +93,7 @@ def _lasting(model: Model, period: Period) -> Model:
     if model.trace:
         return Model.at_any_load(keys | _as_erlang(model, period))
     clock = model.clock_in(period)
-    keys["arrivals"] = [each.as_written.faster(clock, model.discrete) for each in model.arrivals]
+    keys["arrivals"] = [each.faster(clock, model.discrete) for each in model.arrivals]
     if period.speed != 1:
         for key in keys["service"].keys() & {"time", "classes", "states"}:
             keys["service"][key] = _scaled(getattr(model.service, key), 1 / period.speed)
