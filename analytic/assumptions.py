@@ -134,6 +134,13 @@ def _evenly_spaced(model: Model) -> bool:
     return not process.D0.any() or sum((mark.matrix > 0).sum() for mark in process.marks) == 1
 
 
+def _one_scheduled_server(model: Model) -> bool:
+    """One that interrupts its service to leave is nearly one that stands still."""
+    servers = {each.servers for each in model.periods}
+    may_leave = features.INTERRUPTING in model.features and features.BULK not in model.features
+    return servers <= ({0, 1} if may_leave else {1})
+
+
 DISCRETE_TIME = having("discrete time", features.DISCRETE, "time is continuous", _FAR)
 SCHEDULED = having("a schedule", features.SCHEDULE, "there is none", math.inf)
 BULK_SERVICE = having("bulk service", features.BULK, "a service takes one customer")
@@ -147,6 +154,12 @@ MARKOVIAN_ARRIVALS = Assumption(
 )
 SINGLE_ARRIVALS = Assumption(
     "arrivals one at a time", lambda m: m.largest_batch == 1, "these come in batches"
+)
+
+ONE_SCHEDULED_SERVER = Assumption(
+    'one server, which leaves only under shift_end = "interrupt" and without bulks',
+    _one_scheduled_server,
+    "schedule.servers has other numbers",
 )
 
 ONE_SERVICE_LAW = Assumption(

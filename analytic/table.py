@@ -11,6 +11,7 @@ from lindley.analytic import assumptions as assume
 from lindley.analytic.assumptions import Assumption
 from lindley.model.definition import Model
 from lindley.model.features import (
+    ANY_SCHEDULE,
     ARRIVAL_PROCESSES,
     BACKLOG,
     BATCH_SIZE,
@@ -68,7 +69,7 @@ class Formula:
         return tuple({each.finding(model): each for each in failed}.values())
 
 
-_QUEUES = "lindley.analytic.queues"
+_QUEUES, _TRANSIENT = "lindley.analytic.queues", "lindley.analytic.transient"
 _PLAIN = ARRIVAL_PROCESSES | {BATCH_SIZE, SERVICE_CLASSES}
 """One FIFO server and an unlimited buffer, in continuous time."""
 _ALIKE_AND_ALONE = (assume.SINGLE_ARRIVALS, assume.ONE_SERVICE_LAW)
@@ -228,5 +229,31 @@ FORMULAS = [
             assume.LIGHT_BATCHES,
         ),
         includes=("M(t)/M/c(t)+M",),
+    ),
+    Formula(
+        "MMAP(t)[K]/G[K]/1",
+        f"{_TRANSIENT}.mas.solver:ScheduledMasSolver",
+        _PLAIN | ANY_SCHEDULE | {SERVICE_STATES},
+        (assume.SCHEDULED, assume.MARKOVIAN_ARRIVALS, assume.ONE_SCHEDULED_SERVER),
+        includes=("M(t)/G/1",),
+    ),
+    Formula(
+        "discrete MMAP(t)[K]/SM[K]/1",
+        f"{_TRANSIENT}.slotted.solver:ScheduledSlotsSolver",
+        _PLAIN | ANY_SCHEDULE | {DISCRETE, SERVICE_STATES, SERVICE_KERNEL},
+        (assume.SCHEDULED, assume.DISCRETE_TIME, assume.ONE_SCHEDULED_SERVER),
+        includes=("Geo(t)/G/1",),
+    ),
+    Formula(
+        "discrete GI(t)^X/G^Y/1",
+        f"{_TRANSIENT}.slotted.solver:ScheduledSlotsSolver",
+        _PLAIN | ANY_SCHEDULE | {DISCRETE, BULK},
+        (
+            assume.SCHEDULED,
+            assume.DISCRETE_TIME,
+            assume.BULK_SERVICE,
+            assume.ONE_SERVICE_LAW,
+            assume.ONE_SCHEDULED_SERVER,
+        ),
     ),
 ]

@@ -64,8 +64,7 @@ class MarkovArrivals(SlottedArrivals):
     """A marked process on the phases that recur when it starts from the first."""
 
     def __init__(self, model: Model, tables: Pmfs) -> None:
-        pairs = zip(model.arrivals, model.streams, strict=True)
-        process = superposed([given or _marked(model, stream, tables) for stream, given in pairs])
+        process = superposed(processes_of(model, tables))
         kept = recurrent(process.D, "arrival phases")
         inside = np.ix_(kept, kept)
         merged: dict[tuple[Run, ...], Floats] = {}
@@ -143,6 +142,11 @@ def recurrent(
             f"the formulas assume one closed class of states, but the {what} may end in {named}"
         )
     return classes[0]
+
+
+def processes_of(model: Model, tables: Pmfs) -> list[MarkedProcess]:
+    pairs = zip(model.arrivals, model.streams, strict=True)
+    return [given or _marked(model, stream, tables) for stream, given in pairs]
 
 
 def _marked(model: Model, stream: Stream, tables: Pmfs) -> MarkedProcess:

@@ -42,7 +42,7 @@ class ServiceSequence:
     """A random number of like services in a row, after the work `before` of the same batch."""
 
     def __init__(self, kernel: Floats, repeats: Floats, before: Floats) -> None:
-        self.repeats, self._kernel, self._before = repeats, kernel, before
+        self.repeats, self.kernel, self._before = repeats, kernel, before
         self.done = poly.product(before, poly.substituted(repeats[:, None], kernel))
         self._reached: dict[tuple[Stage, tuple[int, ...], bytes], Floats] = {}
 
@@ -53,13 +53,17 @@ class ServiceSequence:
         """
         if (key := (stage, weights.shape, weights.tobytes())) in self._reached:
             return self._reached[key]
-        last = slots(self._kernel.sum(axis=2, keepdims=True), stage)
-        within = poly.product(poly.substituted(weights, self._kernel), last)
+        last = slots(self.kernel.sum(axis=2, keepdims=True), stage)
+        within = poly.product(poly.substituted(weights, self.kernel), last)
         columns = poly.transposed(within.reshape(len(within), weights.shape[1], -1))
         found = poly.product(self._before, columns)
         if found.size < REMEMBERED_ENTRIES:
             self._reached[key] = found
         return found
+
+    def before_last(self) -> Floats:
+        """The work from the batch's start until the last of these services starts."""
+        return poly.product(self._before, poly.substituted(self.repeats[1:, None], self.kernel))
 
     def behind(self, *, apart: bool) -> Floats:
         """The chance that service p exists and has c more after it; all c as one unless `apart`."""

@@ -1,0 +1,1 @@
+"""The discrete queues under a schedule, slot by slot."""
