@@ -111,6 +111,7 @@ def solution_of(request: Request, exact: Exact, measures: Sequence[Measure] = ()
         | ({"unit": model.unit} if model.unit else {}),
         request.at,
         chosen=bool(request.measures),
+        model=model.to_dict,
         periods=_periods(request, exact, listed()) if model.schedule else (),
     )
     return Solution(answers, document, exact.solver)
