@@ -85,9 +85,8 @@ def simulate(
                 run_chain, ChainRequest.of(model, measures, at, tail=tail, tail_at=tail_at)
             )
         else:
-            run = partial(
-                run_simulation, Request.of(model, measures, at), tail_request(tail, tail_at)
-            )
+            request = Request.of(model, measures, at)
+            run = partial(run_simulation, request, tail_request(tail, tail_at, request.model.unit))
     with running(options, "Simulating") as settings:
         result = run(settings)
     if report:
@@ -95,8 +94,8 @@ def simulate(
     return result
 
 
-def tail_request(tail: ArrayLike | None, tail_at: ArrayLike | None) -> Far:
-    return points_of(tail, "tail") or [], points_of(tail_at, "tail_at") or []
+def tail_request(tail: ArrayLike | None, tail_at: ArrayLike | None, unit: str = "") -> Far:
+    return points_of(tail, "tail") or [], points_of(tail_at, "tail_at", unit) or []
 
 
 def run_simulation(request: Request, far: Far, settings: Settings) -> Simulation:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from lindley.cli.exits import say
-from lindley.cli.values import number, numbers
+from lindley.cli.values import number, numbers, times
 
 _LONG_RUN = 20_000_000
 """From so many customers, more processes are sure to pay."""
@@ -19,7 +19,7 @@ def run_options(given: Mapping[str, Any], *, long: bool = True) -> Iterator[dict
     options = {"engine": given["engine"], "progress": True}
     for name in ("customers", "precision", "max_customers", "warm_up", "at", "tail", "tail_at"):
         if name in given:
-            parse = numbers if name in ("at", "tail", "tail_at") else number
+            parse = {"at": times, "tail": numbers, "tail_at": times}.get(name, number)
             options[name] = parse(given[name], "--" + name.replace("_", "-"))
     long = options["customers"] >= _LONG_RUN if options["customers"] else long
     with resources(given, command=True, long=long) as held:

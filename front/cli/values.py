@@ -25,6 +25,16 @@ def numbers(text: str | None, flag: str) -> list[float] | None:
     return None if text is None else [float(number(part.strip(), flag)) for part in text.split(",")]
 
 
+def times(text: str | None, flag: str) -> list[Any] | None:
+    """Numbers, and times such as `20s`, which stay text until the model's unit is known."""
+    from lindley.model.units import has_unit
+
+    if text is None:
+        return None
+    parts = [part.strip() for part in text.split(",")]
+    return [part if has_unit(part) else float(number(part, flag)) for part in parts]
+
+
 def column(text: str) -> str | int:
     """A column's name, or its position from 1."""
     return int(text) if text.strip().isdecimal() else text

@@ -44,19 +44,24 @@ class Station:
 
     def settled(self, state: State, servers: Servers) -> Outcomes:
         """Where the station is when no rule reacts any more."""
+        while (pending := self._reaction(state, servers)) and len(pending) == 1:
+            state = pending[0][0]
+        if not pending:
+            return [(state, 1.0)]
         found: Outcomes = []
-        pending = [(state, 1.0)]
         while pending:
             following: dict[State, float] = defaultdict(float)
             for each, p in pending:
-                for react in self._reacting:
-                    if outcomes := react(each, servers):
-                        for outcome, chance in outcomes:
-                            following[outcome] += p * chance
-                        break
+                if outcomes := self._reaction(each, servers):
+                    for outcome, chance in outcomes:
+                        following[outcome] += p * chance
                 else:
                     found.append((each, p))
-            if not following:
-                break
             pending = list(following.items())
         return found
+
+    def _reaction(self, state: State, servers: Servers) -> Outcomes | None:
+        for react in self._reacting:
+            if outcomes := react(state, servers):
+                return outcomes
+        return None

@@ -13,6 +13,7 @@ import numpy as np
 
 from lindley.analytic.markov import limits
 from lindley.analytic.markov.propagation import Propagator, require_affordable
+from lindley.analytic.markov.stationary import stationary
 from lindley.analytic.markov.transient import advance
 from lindley.analytic.numerics.arrays import Array
 from lindley.analytic.queues.scheduled.chain import Masses, Region, Space
@@ -28,6 +29,13 @@ _MOST_SPARSE_STEPS = 4096
 _LONGER = 4
 # A window reaches so many customers beyond the probability, and after a leak so many times more.
 _MARGIN, _WIDER = 24, 3
+# A window that is nearer to 0 than this reaches down to it, since there is little to save.
+_NEAR_ZERO = 256
+# A slice that moves less than the first is compared with the steady state, and has come to it if
+# they differ by less than the second. Rounding alone leaves about a tenth of that.
+_NEARLY_STILL, _STEADY = 1e-10, 1e-11
+# The share of the limit on work that a period too long to be stepped through gets for settling.
+_SHARE_TO_SETTLE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +48,8 @@ class Slice:
     first: Floats
     last: Floats
     occupation: Floats
+    steady: bool = False
+    """Whether the probabilities stand still."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +81,8 @@ def probabilities_at(slices: list[Slice], times: Floats, numbers: Array) -> Floa
     for index in np.unique(owners).tolist():
         piece, own = slices[index], owners == index
         since = np.maximum(times[own] - piece.start, 0)
-        rows = Propagator(piece.region.graph).forward(piece.first, since)
+        graph = piece.region.graph
+        rows = piece.first if piece.steady else Propagator(graph).forward(piece.first, since)
         found[own] = Masses(piece.region.numbers, rows).on(numbers)
     return found
 
@@ -87,7 +98,7 @@ def _inside(region: Region, values: Floats) -> Masses:
 
 def _slices(space: Space, period: Period, masses: Masses) -> Iterator[tuple[Slice, float]]:
     """Each with the probability that it has lost."""
-    time, steps, work = 0.0, _FIRST_STEPS, 0.0
+    time, steps, taken = 0.0, _FIRST_STEPS, 0
     margins, edges = np.full(2, _MARGIN), None
     while time < period.length:
         kept = significant(masses, TOLERANCE)
@@ -102,13 +113,30 @@ def _slices(space: Space, period: Period, masses: Masses) -> Iterator[tuple[Slic
         graph, left = piece.region.graph, period.length - time
         time = period.length if piece.length == left else time + piece.length
         masses = _inside(piece.region, piece.last)
+        if (left := period.length - time) > _LONGER * piece.length and (
+            shares := _steady_state(piece)
+        ) is not None:
+            yield Slice(piece.region, time, left, shares, shares, shares * left, True), TOLERANCE
+            return
         if graph.size > limits.MAX_DENSE_STATES and steps >= _MOST_SPARSE_STEPS:
-            ahead = (period.length - time) * graph.total.max()
-            work += steps
-            require_affordable(work + ahead, len(graph.rates) + 3 * graph.size, graph.size)
+            taken, work = taken + steps, len(graph.rates) + 3 * graph.size
+            if taken * work > _SHARE_TO_SETTLE * limits.MAX_STEP_WORK:
+                require_affordable(taken + left * graph.total.max(), work, graph.size)
             steps = _MOST_SPARSE_STEPS
         else:
             steps *= _LONGER
+
+
+def _steady_state(piece: Slice) -> Floats | None:
+    """That of a slice's window, if the slice has come to it. No chain moves away from it again."""
+    graph = piece.region.graph
+    if np.abs(piece.last - piece.first).sum() > _NEARLY_STILL:
+        return None
+    if len((inside := graph.within(graph.expanded)).closed_classes()) > 1:
+        return None
+    shares = np.zeros(graph.size)
+    shares[graph.expanded] = stationary(inside, int(piece.last[graph.expanded].argmax()))[0]
+    return shares if np.abs(shares - piece.last / piece.last.sum()).sum() < _STEADY else None
 
 
 def _in_window(
@@ -122,8 +150,7 @@ def _in_window(
     """About so many steps, and what leaks. The window is its edges, and margins that may grow."""
     (fewest, most), margins = window
     while True:
-        # Close to 0 there is little to save.
-        low = fewest - margins[0] if fewest > _MOST_SPARSE_STEPS // 16 else 0
+        low = fewest - margins[0] if fewest > _NEAR_ZERO else 0
         region = space.region(start.numbers, period, low, most + margins[1])
         graph, length = region.graph, period.length - time
         if length * (rate := float(graph.total.max())) > 2 * steps:

@@ -11,7 +11,7 @@ is the same whenever it came, so many periods share one pass.
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,8 @@ _FAINT = 2.0**-56
 # The share of a cohort below which a state is no longer followed.
 _LEAST_SHARE = 1e-20
 _FIRST_STEPS = 256
+# Masses that change by less than this share, in as long a time as all before, are steady.
+_STEADY = 1e-11
 
 
 @dataclass(frozen=True)
@@ -81,11 +83,30 @@ def _with_ages(graph: Graph, order: int, feed: float) -> Graph:
 def _through_own_period(cohort: Cohort, order: int) -> Masses:
     """Row k has m_k at the period's end."""
     masses = Masses(OUTCOMES, np.zeros((order + 1, len(OUTCOMES))))
-    if arrivals := cohort.period.rate != 0 and cohort.totals[0]:
+    if cohort.period.rate != 0:
+        # In a long period, those on their way are few beside all who come.
+        least = _LEAST_SHARE * min(cohort.totals[0], 1)
         for piece in cohort.timeline.slices(cohort.index):
-            masses = _through_slice(cohort, piece, masses)
-            kept = masses.values[0] > _LEAST_SHARE * arrivals
+            masses = (_through_steady if piece.steady else _through_slice)(cohort, piece, masses)
+            kept = masses.values[0] > least
             masses = masses.where(kept | (masses.numbers < len(OUTCOMES)))
+    return masses
+
+
+def _through_steady(cohort: Cohort, piece: Slice, masses: Masses) -> Masses:
+    """Once those on their way are steady too, the outcomes grow evenly."""
+    left, length = piece.length, _FIRST_STEPS / (piece.region.graph.total.max() or 1)
+    while left:
+        length = min(2 * length, left)
+        part = replace(piece, length=length, occupation=piece.first * length)
+        # The outcomes start from 0, so that their growth keeps its digits.
+        living = masses.where(masses.numbers >= len(OUTCOMES))
+        after, left = _through_slice(cohort, part, living), left - length
+        now, before = after.values[:, len(OUTCOMES) :], living.on(after.numbers[len(OUTCOMES) :])
+        if (np.abs(now - before).sum(axis=1) <= _STEADY * now.sum(axis=1)).all():
+            after.values[:, OUTCOMES] *= 1 + left / length
+            left = 0
+        masses = after + Masses(OUTCOMES, masses.on(OUTCOMES))
     return masses
 
 
@@ -104,9 +125,7 @@ def _through_slice(cohort: Cohort, piece: Slice, masses: Masses) -> Masses:
         np.concatenate((station.rates, share * entries.data, ages.rates)),
         np.ones(station.size + ages.size, bool),
     )
-    # The ages are in slices, so that only their faintness makes them small.
-    scales = _FAINT ** np.arange(order + 1.0)[:, None]
-    units = share / piece.length ** np.arange(order + 1.0)[:, None] * scales
+    units = share * (_FAINT / piece.length) ** np.arange(order + 1.0)[:, None]
     start = np.append(piece.first, masses.on(region.numbers) * units)
     end, _ = advance(whole, False, start, piece.length, _LEAST_SHARE * TOLERANCE)
     return Masses(region.numbers, end[station.size :].reshape(order + 1, -1) / units)
@@ -143,7 +162,7 @@ def _passes(cohorts: Sequence[Cohort], ends: Sequence[Masses]) -> Iterator[_Pass
         yield from through(cohort.period, cohort.period.length)
         yield None
         if end.values.any():
-            shares = Masses(end.numbers, end.values[0] / cohort.totals[0])
+            shares = Masses(end.numbers, end.values[0] / min(cohort.totals[0], 1))
             masses = masses + on_their_way(shares, shares.values, _LEAST_SHARE)
     for period, length in cohorts[-1].timeline.onward(cohorts[-1].index + 1):
         yield from through(period, length)

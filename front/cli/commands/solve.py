@@ -16,7 +16,7 @@ from lindley.cli.options import (
     taking,
 )
 from lindley.cli.outputs import Outputs
-from lindley.cli.values import numbers
+from lindley.cli.values import times
 
 
 @taking(model_group)
@@ -31,5 +31,5 @@ def solve(
 ) -> None:
     """The exact distributions."""
     with exiting(model), Outputs(as_json, everything, output).guarded() as outputs:
-        points = numbers(at, "--at")
+        points = times(at, "--at")
         outputs.give(lindley.solve(model_argument(context.params), measures=measures, at=points))
