@@ -89,7 +89,6 @@ def validate(
     """
     with about_to_write(report):
         terms = Terms.of(against, tolerance, claimed=claims is not None)
-        rare_events = tail_request(tail, tail_at)
         if isinstance(model, Chain):
             from lindley.api.chain_plan import ChainPlan
 
@@ -97,12 +96,14 @@ def validate(
             plan: BasePlan = ChainPlan(ChainRequest.of(model, measures, at, **unfit), claims, terms)
         elif records is not None:
             request = Request.of(model, measures, at)
+            rare_events = tail_request(tail, tail_at, request.model.unit)
             kind = ScheduleRecordsPlan if request.model.schedule else RecordsPlan
             plan = kind(request, claims, rare_events, records, columns, terms)
         elif columns:
             raise InputError("names the columns of records, but none are given", "columns")
         else:
             request = Request.of(model, measures, at)
+            rare_events = tail_request(tail, tail_at, request.model.unit)
             plan = (SchedulePlan if request.model.schedule else Plan)(
                 request, claims, rare_events, terms
             )
