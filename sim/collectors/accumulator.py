@@ -1,5 +1,7 @@
 """Accumulate blocks of records in a tally, so that memory does not grow with the run."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lindley.model.measures import FRACTIONS, Measure
@@ -113,11 +115,17 @@ class Accumulator:
     def tally(self) -> Tally:
         """What was seen since the last reset."""
         duration = float(self._totals[Total.TIME])
-        sums = {
-            str(measure): self._by_base[measure.base].sums(measure, duration)
-            for measure in self._layout.measures
-        }
+        plain = {str(measure): self._plainest(measure) for measure in self._layout.measures}
+        found = {each: self._by_base[each.base].sums(each, duration) for each in {*plain.values()}}
+        sums = {name: found[measure] for name, measure in plain.items()}
         return Tally(sums, self._totals.copy())
+
+    def _plainest(self, measure: Measure) -> Measure:
+        """Where customers come singly, what a batch meets is what a customer does."""
+        if self._layout.model.largest_batch > 1:
+            return measure
+        epoch = "arrival" if measure.epoch == "batch_arrival" else measure.epoch
+        return replace(measure, base=measure.base.removeprefix("batch_"), epoch=epoch)
 
     def reset(self) -> None:
         for part in self._parts:

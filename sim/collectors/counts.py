@@ -70,11 +70,12 @@ def _still_ahead(
     arrival: Floats, found: Ints, starts: Floats, along: Ints, level: int, ahead: Ints
 ) -> None:
     """Those found in the queue, less those of them who start at that instant."""
+    # In one loop, the compiler would branch on the comparison, which is too random to predict.
     for i in range(len(found)):
-        first = np.uint64(level + i - found[i])
-        starting = np.int64(along[first]) if len(along) else 1
-        still = found[i] - select(starts[first] <= arrival[i], starting, 0)
-        ahead[i] = select(still > 0, still, 0)
+        ahead[i] = starts[np.uint64(level + i - found[i])] <= arrival[i]
+    for i in range(len(found)):
+        starting = along[np.uint64(level + i - found[i])] if len(along) else 1
+        ahead[i] = max(found[i] - ahead[i] * starting, 0)
 
 
 @in_place
@@ -183,8 +184,6 @@ class _Place(Part):
         """The time spent at each number, or how often each was seen at the measure's epoch."""
         layout, occupancy = self._layout, self._occupancy
         epoch = "queue_ahead" if measure.base == "queue_ahead" else measure.epoch
-        if epoch == "batch_arrival" and layout.model.largest_batch == 1:
-            epoch = "arrival"
         if epoch == "departure":
             return added(-self._counted("quiet"), occupancy.left())
         if epoch == "arrival" and not self._irregular:

@@ -164,7 +164,7 @@ class Histogram:
         self._largest = 0.0
         self._cells = np.zeros(self.groups * len(self.grid.edges), complex)
         self._powers = np.zeros((self.groups, 4))
-        self._whole = np.zeros((UNIT_CELLS * self.grid.integer, self.groups, _LANES), np.int64)
+        self._whole = np.zeros((UNIT_CELLS * self.grid.integer, self.groups, _LANES), np.uint32)
 
     def add(
         self,
@@ -193,7 +193,7 @@ class Histogram:
         cells = self._cells.reshape(self.groups, -1)[chosen, : len(edges)].sum(axis=0)
         powers = self._powers[chosen].sum(axis=0)
         if self.grid.integer:
-            whole = self._whole[: len(edges), chosen].sum(axis=(1, 2))
+            whole = self._whole[: len(edges), chosen].sum(axis=(1, 2), dtype=float)
             values = edges[: len(whole)]
             cells[: len(whole)] += whole * (1 + 1j * values)
             powers += whole @ np.vander(values, 5, increasing=True)[:, 1:]

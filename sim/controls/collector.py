@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lindley.model.compiling import in_place, summing_part
+from lindley.model.compiling import in_place, larger, summing_part
 from lindley.model.definition import Model
 from lindley.model.features import Trait
 from lindley.model.schema.numbers import Floats
@@ -67,10 +67,10 @@ def _work_present(
     for n in range(len(arrival)):
         total, first = 0.0, 0
         for k in range(len(free)):
-            total += max(free[k] - arrival[n], 0.0)
+            total += larger(free[k] - arrival[n], 0.0)
             first = k if free[k] < free[first] else first
         added = work[n] * drawn[n] if len(drawn) else work[n]
-        free[first] = max(free[first], arrival[n]) + added
+        free[first] = larger(free[first], arrival[n]) + added
         found[n], left[n] = total / len(free), (total + added) / len(free)
 
 
@@ -140,6 +140,8 @@ class ControlCollector:
         self._states, self._kernel = service_states(model, start, seeds), kernel_of(model.service)
         sizes = bulk_sizes(model.service, seeds)
         self._bulks, self._newest_service = sizes and Reserve(sizes), np.zeros(2)
+        if bulk := model.service.bulk:
+            self._bulk_units = 1 / mean_of(bulk), -float(plan.scales.work[0])
         self._free = None if _WAIT_IS_WORK in model.traits else np.zeros(queue.servers)
         self._arrival = self._work = self._offset = 0.0
         self._phase = 0
@@ -179,7 +181,7 @@ class ControlCollector:
             _work_present(records.arrival, records.work, draws.drawn, self._free, found, left[1:])
             draws = draws._replace(work=found)
         if len(offset):
-            arrivals = arrivals._replace(offset=np.append(self._offset, offset[:-1]))
+            arrivals = arrivals._replace(offset=np.concatenate(([self._offset], offset[:-1])))
         if (position := self._position) is not None:
             batches = position, self._length
             if self._arrivals:
@@ -252,31 +254,21 @@ class ControlCollector:
         """Also what the server's state and room are worth after each customer."""
         plan, count, bulk = self._plan, len(records), self._model.service.bulk
         features, offset = plan.services.features, NO_FLOATS
-        rows = (
+        used = (
             *features.crossed,
             *features.plain,
             services.ROOM_SQUARED * bool(bulk),
             services.BY_BEHIND,
         )
         needed = bulk or features.crossed or features.plain
-        companions = self._space("services", max(rows) + 1, count) if needed else NO_COMPANIONS
+        companions = self._space("services", max(used) + 1, count) if needed else NO_COMPANIONS
         drawn = leads if self._kernel else served
         if bulk and self._bulks:
             drawn, offset = self._space("bulks", 2, count)
-            room, sizes = companions[services.ROOM], self._bulks.peek(count)
-            self._bulks.take(
-                services.replay_bulks(
-                    records.arrival,
-                    records.start,
-                    served,
-                    sizes,
-                    self._newest_service,
-                    (drawn, room, offset),
-                )
-            )
-            room /= mean_of(bulk)
-            np.square(room, out=companions[services.ROOM_SQUARED])
-            offset *= -plan.scales.work[0]
+            rows = (drawn, companions[services.ROOM], companions[services.ROOM_SQUARED], offset)
+            times, sizes = (records.arrival, records.start), self._bulks.peek(count)
+            state = (self._bulk_units, self._newest_service)
+            self._bulks.take(services.replay_bulks(*times, served, sizes, *state, rows))
         if self._states:
             kinds = (
                 self._kernel.rows(self._model, records)

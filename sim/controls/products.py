@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lindley.model.compiling import in_place, summing_part
+from lindley.model.compiling import in_place, smaller, summing_part
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.histogram import aligned_rows
 from lindley.sim.records import NO_FLOATS, NO_INTS, Ints
@@ -146,7 +146,7 @@ def _fill_functions(time: Floats, work: Floats, per_unit: float, scratch: Floats
 def _fill_decays(decay: float, n: int, scratch: Floats) -> None:
     """exp(-x) within 1e-12, by squaring. A call to libm would stop vectorization."""
     for i in range(n):
-        y = min(decay * scratch[_TIME, i], 32.0) * (-1 / 256)
+        y = smaller(decay * scratch[_TIME, i], 32.0) * (-1 / 256)
         y = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120)))))
         for _ in range(8):
             y *= y

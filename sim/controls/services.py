@@ -99,22 +99,24 @@ def fill_deviations(
     companions: Floats,
 ) -> None:
     by_following, by_behind, per_unit = companions[BY_FOLLOWING], companions[BY_BEHIND], 1 / unit
+    mean = means[0, 1]
     for n in range(len(time)):
-        by_behind[n] = time[n] * per_unit - means[np.uint32(kinds[n] if len(kinds) else 0), 1]
-    for n in range(len(drawn)):
-        by_behind[n] *= drawn[n]
-        following[n] *= drawn[n]
-    for n in range(len(time)):
-        by_following[n] = by_behind[n] * following[n]
+        deviation = time[n] * per_unit - (means[np.uint32(kinds[n]), 1] if len(kinds) else mean)
+        counted = drawn[n] if len(drawn) else 1.0
+        by_behind[n], by_following[n] = deviation * counted, deviation * counted * following[n]
     for n in range(len(behind)):
         by_behind[n] *= behind[n]
     for k in range(len(crossed)):
         x, own, row = companions[crossed[k]], OWN + CROSSED * k, CROSSED_BY_FOLLOWING + 2 * k
         alone, with_time = companions[row], companions[row + 1]
+        mean, mean_with_time = means[0, own], means[0, own + 1]
         for n in range(len(time)):
-            kind = np.uint32(kinds[n] if len(kinds) else 0)
-            alone[n] = (x[n] - means[kind, own]) * following[n]
-            with_time[n] = (x[n] * time[n] * per_unit - means[kind, own + 1]) * following[n]
+            if len(kinds):
+                kind = np.uint32(kinds[n])
+                mean, mean_with_time = means[kind, own], means[kind, own + 1]
+            weight = following[n] * drawn[n] if len(drawn) else following[n]
+            alone[n] = (x[n] - mean) * weight
+            with_time[n] = (x[n] * time[n] * per_unit - mean_with_time) * weight
 
 
 @in_place
@@ -123,21 +125,30 @@ def replay_bulks(
     start: Floats,
     served: Floats,
     sizes: Floats,
+    units: tuple[float, float],
     latest: Floats,
-    by_customer: tuple[Floats, Floats, Floats],
+    by_customer: tuple[Floats, Floats, Floats, Floats],
 ) -> int:
-    """Find who began a service, its size, and the room left in one that has yet to start.
+    """Find who began a service, its size and its square, and the room in one yet to start.
 
-    `latest` carries the newest service's start and room. Returns the number of services.
+    Size and room are multiplied by their `units`. `latest` carries the newest service's start and
+    room. Returns the number of services.
     """
-    opens, size, waiting_room = by_customer
-    begin, room, services = latest[0], latest[1], 0
+    opens, size, square, waiting_room = by_customer
+    begin, room, services = latest[0], np.int64(latest[1]), np.uint64(0)
     for n in range(len(start)):
-        counts = served[n] if len(served) else 1.0
-        new = (counts > 0) & ((room < 1) | (start[n] != begin))
-        drawn = sizes[np.uint32(services)]
-        room, begin = select(new, drawn, room) - counts, select(new, start[n], begin)
-        opens[n], size[n], waiting_room[n] = new, drawn * new, room * (begin > arrival[n])
-        services += new
+        new, drawn = False, sizes[services]
+        if not len(served) or served[n]:
+            new = (room < 1) | (start[n] != begin)
+            room, begin = select(new, np.int64(drawn), room) - 1, start[n]
+        size[n], waiting_room[n] = drawn * new, select(begin > arrival[n], room, 0)
+        services += np.uint64(new)
+    for n in range(len(start)):
+        opens[n], size[n], waiting_room[n] = (
+            size[n] > 0,
+            size[n] * units[0],
+            waiting_room[n] * units[1],
+        )
+        square[n] = size[n] * size[n]
     latest[0], latest[1] = begin, room
-    return services
+    return int(services)
