@@ -23,7 +23,10 @@ GROUPS = {
         *(f"chain_speed.{name}_rows" for name in ("exact", "heavy_load", "million")),
         "chain_jumps.jump_rows",
     ],
-    "schedules": [f"schedule_speed.{name}_rows" for name in ("exact", "ciw", "growth")],
+    "schedules": [
+        *(f"schedule_speed.{name}_rows" for name in ("exact", "ciw", "growth")),
+        "schedule_simulation.simulated_rows",
+    ],
     "long-tables": ["long_tables.commands"],
     "stations": ["station_peers.erlang_rows", "station_peers.multiserver_rows"],
     "priorities": ["priority_peers.small_rows", "priority_peers.mean_rows"],

@@ -74,7 +74,7 @@ def _by_scipy() -> tuple[list[float], float]:
     return means, seconds
 
 
-def _ciw_day(seed: int) -> np.ndarray:
+def ciw_day(seed: int) -> np.ndarray:
     """By period, the calls and those answered in time."""
     import ciw
 
@@ -111,7 +111,7 @@ def ciw_rows() -> list[Row]:
     Its shifts interrupt, since its other kind brings a whole new staff while the old one finishes.
     """
     began = time.process_time()
-    calls, answered = np.moveaxis([_ciw_day(seed) for seed in range(CIW_DAYS)], 1, 0)
+    calls, answered = np.moveaxis([ciw_day(seed) for seed in range(CIW_DAYS)], 1, 0)
     seconds = (time.process_time() - began) / CIW_DAYS
     levels = answered.sum(axis=0) / calls.sum(axis=0)
     variances = (answered - levels * calls).var(axis=0, ddof=1) / calls.mean(axis=0) ** 2

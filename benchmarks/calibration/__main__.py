@@ -10,7 +10,7 @@ from pathlib import Path
 
 import joblib
 
-from benchmarks.calibration import chains, regrouped, simulator_faults, trials
+from benchmarks.calibration import chains, regrouped, schedules, simulator_faults, trials
 from benchmarks.calibration.models import (
     COVERAGE,
     DEFAULTS,
@@ -75,6 +75,8 @@ STUDIES = {
     "faults": ("Planted faults", fault_rows),
     "random": ("Random models", random_rows),
     "chains": ("Chains of your own", chains.chain_rows),
+    "schedules": ("Schedules", schedules.schedule_rows),
+    "shifts": ("Simulators with shifts", schedules.shift_rows),
 }
 
 
@@ -82,6 +84,9 @@ def _cell(values: list, *, as_count: bool) -> str:
     given = [value for value in values if value is not None]
     if not given:
         return "none"
+    if isinstance(given[0], tuple):  # So many out of so many.
+        hits, tries = map(sum, zip(*given, strict=True))
+        return f"{100 * hits / tries:.1f}"
     mean = sum(given) / len(given)
     if isinstance(given[0], float):
         return f"{mean:.2g}"
@@ -100,7 +105,8 @@ def _table(study: str, options: argparse.Namespace) -> Iterator[str]:
             yield "| --- |" + " ---: |" * (len(outcomes[0]) + 1)
             headed = True
         columns = ([outcome[name] for outcome in outcomes] for name in outcomes[0])
-        cells = (_cell(column, as_count=study not in ("coverage", "chains")) for column in columns)
+        as_count = study not in ("coverage", "chains", "schedules")
+        cells = (_cell(column, as_count=as_count) for column in columns)
         yield f"| {label} | {len(seeds)} | {' | '.join(cells)} |"
 
 

@@ -188,4 +188,6 @@ def simulation_of(
     facts = run_facts(run) | {"name": model.name, "notes": notes, "tails": far}
     names = [str(measure) for measure in measures]
     chosen, periods = bool(request.measures), request.periods(measures)
-    return Simulation(Answers(names, estimate, facts, request.at, chosen, periods), document)
+    return Simulation(
+        Answers(names, estimate, facts, request.at, chosen, periods, model=model.to_dict), document
+    )

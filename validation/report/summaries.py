@@ -104,14 +104,18 @@ def run_line(facts: Mapping[str, Any]) -> str:
         return f"{customers} jumps in {count} replications{warm_up}{paths}; seed {facts['seed']}"
     if engine == "records" and count == 1:
         return f"{customers} records of a replay"
+    if engine == "records" and not facts["warm_up"]:
+        return f"{customers} records in {count:,} replications or batches"
     if engine == "records":
         return f"{customers} records in {count} batches, after {facts['warm_up']:,} of warm-up"
     if count == 1:
         return f"An exact replay of {customers} rows; {engine} engine"
     if not facts["warm_up"]:
-        return f"{customers} customers, {count} replications; {engine} engine; seed {facts['seed']}"
+        return (
+            f"{customers} customers, {count:,} replications; {engine} engine; seed {facts['seed']}"
+        )
     return (
-        f"{customers} customers in {count} replications, each after {facts['warm_up']:,}+ of "
+        f"{customers} customers in {count:,} replications, each after {facts['warm_up']:,}+ of "
         f"warm-up; {engine} engine; seed {facts['seed']}"
     )
 
