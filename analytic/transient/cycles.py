@@ -52,17 +52,20 @@ def settled(
 
 
 def long_run(cycle: Callable[[Floats], Floats], start: Floats, seconds: float) -> Floats:
-    """The mean of the tables to which repeating leads from `start`. Nothing stays beyond them."""
+    """The mean of the tables to which repeating leads from `start`.
 
-    def cdf_after(cdf: Floats) -> Floats:
-        table = cycle(np.diff(cdf, axis=0, prepend=0, append=cdf[-1:]))
-        after = np.cumsum(table[:-1], axis=0)
-        after[-1] += table[-1]
-        return after
-
-    # Distribution functions weigh an error by how far it moves the mass.
+    What passes a table's end, or is lost in rounding, starts again. The search is for distribution
+    functions, which weigh an error by how far it moves the mass.
+    """
     first = np.cumsum(start[:-1], axis=0)
     first[-1] += start[-1]
+
+    def table_of(cdf: Floats) -> Floats:
+        return np.diff(cdf, axis=0, prepend=0, append=cdf[-1:])
+
+    def after(cdf: Floats) -> Floats:
+        kept = np.cumsum(cycle(table_of(cdf))[:-1], axis=0)
+        return np.asarray(kept + (cdf[-1].sum() - kept[-1].sum()) * first)
+
     tolerance = _EXACTLY * np.sqrt(len(start))
-    cdf = first + settled(cdf_after, cdf_after(first) - first, tolerance, seconds)
-    return np.asarray(np.diff(cdf, axis=0, prepend=0, append=cdf[-1:]) / cdf[-1].sum())
+    return table_of(first + settled(after, after(first) - first, tolerance, seconds))

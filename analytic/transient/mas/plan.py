@@ -104,7 +104,7 @@ class Plan:
 
     def reaching(self, work: float) -> "Plan":
         size = fft.next_fast_len(max(math.ceil(work / self.step), _FEWEST_CELLS), real=True)
-        return replace(self, size=size, cut=size * self.step >= self.farthest)
+        return replace(self, size=size, cut=max(work, size * self.step) >= self.farthest)
 
     def widened(self, factor: int) -> "Plan":
         """For the far tail, which needs no fine steps."""

@@ -56,9 +56,9 @@ class Backlog:
         return np.asarray(np.linalg.matrix_power(self._one, customers))
 
     def in_service(
-        self, phases: Floats, name: str | None, own: Complexes, later: Complexes
+        self, phases: Floats, name: str | None, own: Complexes, later: Complexes, depth: int
     ) -> Complexes:
-        """[work done, point, arrival phase]: a generating function of those who are then left.
+        """[point, work done, arrival phase]: a generating function of those who are then left.
 
         One of the class counts as `own` in service, and as `later` while it waits.
         """
@@ -71,7 +71,7 @@ class Backlog:
         rows, count = phases + 0 * self._one[:, :1], self._streams.timeline.backlog
         tables, weights = [], []
         for place in range(count):
-            tables += [circle.table(np.einsum("pas,ps->pa", rows, each))[:-1] for each in columns]
+            tables += [circle.table(np.einsum("pas,ps->pa", rows, each))[:depth] for each in columns]
             weights += [factor * behind ** (count - 1 - place) for factor in (1, own)]
             rows = rows @ self._one
-        return np.asarray(np.tensordot(tables, weights, (0, 0)).transpose(0, 2, 1))
+        return np.asarray(np.tensordot(weights, tables, (0, 0)))

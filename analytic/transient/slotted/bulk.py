@@ -114,11 +114,8 @@ class BulkChain(SlottedChain):
         circle, (state, present) = self.circle, self._at_time_zero()
         system = circle.spectrum(present)[:, None] * self._first[:, None]
         serving = self._taken(present)[:, None, None] * self._first[:, None]
-        schedule, found = (
-            [(k, self.slots[k], each.start) for k, each in enumerate(self.periods)],
-            [],
-        )
-        for index, slots, table in (*self.history(len(self._durations)), *schedule):
+        found = []
+        for index, slots, table in (*self.history(len(self._durations)), *self.schedule):
             state, D, total = circle.spectrum(table), self._D(index), 0
             for _ in range(slots):
                 present = self._started(state := self._aged(state, index) @ D)
@@ -129,7 +126,7 @@ class BulkChain(SlottedChain):
                 now = np.array([each[:, 1:].sum(axis=(1, 2)) for each in (system, serving)])
                 total = total + now
             found.append((total, now))
-        return circle.table(np.moveaxis(np.array(found[-len(schedule) :]), 3, 0))
+        return circle.table(np.moveaxis(np.array(found[-self.line.count :]), 3, 0))
 
     def _taken(self, present: Floats) -> Complexes:
         counts = present.sum(axis=1)

@@ -25,6 +25,8 @@ REST = 1e-11
 _ROUNDING = 1e-14
 
 T = TypeVar("T")
+Stretch = tuple[int, int, Floats]
+"""The period whose values hold, a number of slots, and the table before them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,14 +128,17 @@ class SlottedChain(ABC):
             table = self.advance(table, index, 1).end
         return found
 
-    def history(self, work: float) -> list[tuple[int, int, Floats]]:
-        """Periods before time 0 that do this work, each with its slots and its first table."""
+    @property
+    def schedule(self) -> list[Stretch]:
+        return [(k, self.slots[k], each.start) for k, each in enumerate(self.periods)]
+
+    def history(self, work: float) -> list[Stretch]:
+        """Periods before time 0 that do this work."""
         if not self.line.settled:
             return []
         if not self.line.repeats:
             return [(0, math.ceil(work), self.start)]
-        cycle = [(k, self.slots[k], each.start) for k, each in enumerate(self.periods)]
-        return cycle * math.ceil(work / self.line.capacities.sum())
+        return self.schedule * math.ceil(work / self.line.capacities.sum())
 
     def stretches(self, index: int) -> Iterator[tuple[int, int]]:
         """The periods from this one on for ever, and their slots. The last may be any length."""

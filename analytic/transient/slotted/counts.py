@@ -5,7 +5,7 @@ each amount of work that is yet to be done, one generating function is kept: of 
 service, and who has come behind it so far. He's paper has no queue lengths.
 """
 
-from functools import cache
+from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,7 +17,7 @@ from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.truncation import check_entries
 from lindley.analytic.queues.slotted.queue_length import Counted
 from lindley.analytic.queues.slotted.work import Stage
-from lindley.analytic.transient.slotted.chain import FIRST_SIZE, REST, grown
+from lindley.analytic.transient.slotted.chain import FIRST_SIZE, REST, Stretch, grown
 from lindley.analytic.transient.walk import Circle
 from lindley.model.measures import END, Measure
 from lindley.model.schema.numbers import Floats
@@ -35,12 +35,14 @@ class Counts:
         self._chain, self._streams = chain, chain.streams
         self._solved = cache(self._solve)
 
+    @cached_property
     def _depth(self) -> int:
         """The most work that is ever present."""
         tables = (
             t.sum(axis=1)[:-1] for each in self._chain.periods for t in (each.start, each.seen)
         )
-        return max(np.count_nonzero(poly.at_least(t) > _HIDDEN * t.sum()) for t in tables) + 1
+        most = max(np.count_nonzero(poly.at_least(t) > _HIDDEN * t.sum()) for t in tables)
+        return min(int(most) + 1, self._chain.circle.size)
 
     def _size(self, name: str | None) -> int:
         """A first guess at the most customers."""
@@ -51,7 +53,7 @@ class Counts:
         ]
         slots = [poly.mean(total.sum(axis=(1, 2))) / work.states for total in work.total]
         return max(
-            FIRST_SIZE, round(1.5 * self._depth() * np.dot(rates, customers) / np.dot(rates, slots))
+            FIRST_SIZE, round(1.5 * self._depth * np.dot(rates, customers) / np.dot(rates, slots))
         )
 
     @property
@@ -59,8 +61,8 @@ class Counts:
         return self._seconds(self._size(None))
 
     def _seconds(self, size: int) -> float:
-        chain, depth, phases = self._chain, self._depth(), self._streams.phases
-        slots = sum(chain.slots) + sum(each[1] for each in chain.history(depth))
+        chain, depth, phases = self._chain, self._depth, self._streams.phases
+        slots = sum(each[1] for each in self._stretches())
         entries = min(depth, slots) * size * phases * (2 + phases / 4)
         return slots * (_SECONDS_A_SLOT + _SECONDS_AN_ENTRY * entries + chain.seconds_a_slot)
 
@@ -80,41 +82,49 @@ class Counts:
 
     def _tables(self, base: str, name: str | None, numbers: Circle) -> Floats:
         """[number, period, whether at its end]"""
-        chain, streams, depth = self._chain, self._streams, self._depth()
+        chain, streams, depth = self._chain, self._streams, self._depth
         effort.require(self._seconds(numbers.size), base)
         check_entries(depth * numbers.size * streams.phases, f"the table of {base}")
-        later = numbers.z ** (base != "in_service")
-        own = self._own_batch(base, name)
+        own, waiting_count = self._own_batch(base, name), base != "in_service"
         powers = numbers.z ** np.arange(own.shape[3])[:, None]
         sizes = [batches.customers(mark.runs, streams.tables, name) for mark in streams.marks]
-        sizes = [numbers.spectrum(size if base != "in_service" else np.ones(1)) for size in sizes]
-        state = np.zeros((len(later), depth, streams.phases), dtype=complex)
-        if chain.line.backlog:
-            serving = numbers.z ** (base != "in_queue")
-            first = chain.backlog.in_service(chain.first_phases, name, serving, later)
-            state[:, : len(first)] = first[:depth].transpose(1, 0, 2)
+        spectra = [numbers.spectrum(size if waiting_count else np.ones(1)) for size in sizes]
 
-        schedule = [(k, chain.slots[k], each.start) for k, each in enumerate(chain.periods)]
-        stretches = [*chain.history(depth), *schedule]
+        def arrivals(index: int) -> Complexes:
+            D0, matrices = streams.during(index)
+            return np.asarray(D0 + np.tensordot(spectra, matrices, (0, 0)))
+
+        def newcomers(index: int, before: Floats, kept: int) -> Complexes:
+            """[point, work to be done, phase]: the slots in service of a batch that comes now."""
+            work = np.einsum("pas,jab->pbjs", chain.found(index, before), streams.during(index)[1])
+            slots = work.reshape(*work.shape[:2], -1) @ own.reshape(len(own), -1, len(powers))
+            return np.tensordot(powers, chain.circle.table(slots)[:kept], (0, 2))
+
+        state = np.zeros((len(numbers.z), depth, streams.phases), dtype=complex)
+        if chain.line.backlog:
+            serving, later = numbers.z ** (base != "in_queue"), numbers.z**waiting_count
+            state += chain.backlog.in_service(chain.first_phases, name, serving, later, depth)
+        elif chain.line.settled and not chain.line.repeats:
+            state, D = newcomers(0, chain.start, depth), arrivals(0)
+            for work in reversed(range(depth - 1)):
+                state[:, work] += (state[:, work + 1, None] @ D)[:, 0]
+        stretches, found = self._stretches(), []
         left = sum(slots * int(chain.line.speeds[index]) for index, slots, _ in stretches)
-        found = []
-        for index, slots, table in stretches:
-            (D0, matrices), speed, total = streams.during(index), int(chain.line.speeds[index]), 0
-            D = D0 + np.tensordot(sizes, matrices, (0, 0))
+        for index, slots, start in stretches:
+            D, speed, total, table = arrivals(index), int(chain.line.speeds[index]), 0, start
             for _ in range(slots):
-                work = np.einsum("pas,jab->pbjs", chain.found(index, table), matrices)
-                new = chain.circle.table(
-                    work.reshape(*work.shape[:2], -1) @ own.reshape(len(own), -1, own.shape[3])
-                )
                 # Work that cannot be done by the end of the schedule is never looked at.
-                kept = min(depth, (left := left - speed) + 1, len(new) - 1)
-                moved = state[:, speed : speed + kept]
-                moved = moved * D if len(D[0]) == 1 else moved @ D
-                state = np.tensordot(powers, new[:kept], (0, 2))
-                state[:, : moved.shape[1]] += moved
+                kept = min(depth, (left := left - speed) + 1)
+                moved, state = state[:, speed : speed + kept], newcomers(index, table, kept)
+                state[:, : moved.shape[1]] += moved * D if len(D[0]) == 1 else moved @ D
                 total, table = total + state[:, 0].sum(axis=1), chain.advance(table, index, 1).end
             found.append((total, state[:, 0].sum(axis=1)))
-        return numbers.table(np.moveaxis(np.array(found[-len(schedule) :]), 2, 0))
+        return numbers.table(np.moveaxis(np.array(found[-chain.line.count :]), 2, 0))
+
+    def _stretches(self) -> list[Stretch]:
+        """The periods, after the cycles in which those who are present at time 0 came."""
+        chain = self._chain
+        return [*(chain.history(self._depth) if chain.line.repeats else ()), *chain.schedule]
 
     def _own_batch(self, base: str, name: str | None) -> Complexes:
         """[point, mark, state, count]: a batch's slots in service, by those of it who count."""

@@ -154,8 +154,7 @@ class WorkChain(SlottedChain):
 
         before = self.first_phases @ self.backlog.work(max(self.line.backlog - 1, 0))
         waiting = circle.table(np.kron(self.backlog.shares, before.reshape(-1, main)))
-        earlier = [(k, self.slots[k], self.periods[k].start) for k in range(index)]
-        for period, slots, table in (*self.history(circle.size), *earlier):
+        for period, slots, table in (*self.history(circle.size), *self.schedule[:index]):
             joins, quiet = blocks(period)
             A = np.zeros((len(joins), main + size, main + size), dtype=complex)
             A[:, :main, :main], A[:, :main, main:], A[:, main:, main:] = (
