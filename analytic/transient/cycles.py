@@ -15,7 +15,7 @@ from lindley.model.schema.numbers import Floats
 
 USUAL_CYCLES = 30
 """What a search takes at a moderate load, for estimates of the cost."""
-_MOST_KEPT, _MOST_ENTRIES = 1000, 3e7
+MOST_KEPT, _MOST_ENTRIES = 1000, 3e7
 """Bounds on the vectors that the search remembers."""
 _SEARCHING = effort.LIMIT / 10
 _EXACTLY = 2e-13
@@ -31,7 +31,7 @@ def settled(
         return x - cycle(x.reshape(change.shape)).ravel()
 
     size, most = change.size, max(_SEARCHING / seconds, USUAL_CYCLES)
-    kept = int(min(_MOST_KEPT, max(_MOST_ENTRIES / size, USUAL_CYCLES), most))
+    kept = int(min(MOST_KEPT, max(_MOST_ENTRIES / size, USUAL_CYCLES), most))
     operator = LinearOperator((size, size), remaining, dtype=float)
     found, failed = gmres(
         operator,

@@ -63,8 +63,7 @@ def _waiting(lattice: Lattice, index: int) -> Floats:
         ahead = lattice.work_of(line.backlog - 1, lattice.points)
         waiting = lattice.circle.table(np.kron(plan.shares, ahead))
     for start, pace in (*_history(lattice), *map(lattice.stretch, range(index))):
-        end = lattice.walked(np.c_[start, waiting], pace, arrivals, reflected).end
-        waiting = lattice.carried(end[:, main:], pace)
+        waiting = lattice.walked(np.c_[start, waiting], pace, arrivals, reflected).end[:, main:]
     return waiting
 
 

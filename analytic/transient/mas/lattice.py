@@ -12,7 +12,7 @@ none.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from scipy import linalg
@@ -29,6 +29,8 @@ from lindley.model.schedule import STEADY
 from lindley.model.schema.numbers import Floats
 
 _SETTLED = 1e-11
+_AROUND_THE_END = 2
+"""The steps on each side of a period's end from which it is interpolated."""
 _TAYLOR_NORM, _TAYLOR_TERMS = 0.25, 12
 """At this norm, so many terms leave an error of 1e-17."""
 
@@ -108,15 +110,19 @@ class Lattice:
     def walked(
         self, start: Floats, pace: Pace, arrivals: Exponential, reflected: Floats | None = None
     ) -> Walked:
+        """An end between steps is interpolated in time, so that it has the errors of the others."""
         circle, half = self.circle, pace.clock * pace.gap / 2
-        last = pace.clock * pace.last_gap if pace.excess else half
-        now, total, zeros = times(circle.spectrum(start), arrivals(half)), 0, []
-        for time, weights in ((2 * half, pace.weights[:-1]), (last, pace.weights[-1:])):
-            now, seen, at_zero = circle.walk(
-                now, arrivals(time), weights, falling=pace.falling, reflected=reflected
-            )
-            total, zeros = total + seen, [*zeros, at_zero]
-        return Walked(start, circle.table(total), circle.table(now), np.concatenate(zeros))
+        walk = partial(circle.walk, falling=pace.falling, reflected=reflected)
+        near = min(_AROUND_THE_END, len(pace.weights) - 1) if pace.excess and pace.falling else 0
+        early, late = np.split(pace.weights, [-1 - near])
+        A, first = arrivals(2 * half), times(circle.spectrum(start), arrivals(half))
+        now, total, zeros = walk(first, A, early)
+        _, rest, last_zeros = walk(now, A, late)
+        nodes = np.arange(-near, near + 1.0)
+        shares = np.linalg.solve(np.vander(nodes).T, np.vander([pace.excess], len(nodes))[0])
+        end = circle.table(walk(walk(now, A, shares)[1], arrivals(half), np.ones(1))[0])
+        end = end if pace.falling else self.carried(end, pace)
+        return Walked(start, circle.table(total + rest), end, np.r_[zeros, last_zeros])
 
     def looks(self, index: int) -> Iterator[Complexes]:
         """The spectrum before each step of a period."""
@@ -132,7 +138,7 @@ class Lattice:
             now = times(now, self.arrivals(2 * half))
 
     def carried(self, end: Floats, pace: Pace) -> Floats:
-        """A period's last table, moved down by the work that its steps have not done."""
+        """A table moved down by the work that a period's steps have not done."""
         if not pace.excess:
             return end
         places = np.arange(self.circle.size) + pace.excess
@@ -142,7 +148,7 @@ class Lattice:
     def _through(self, table: Floats) -> Iterator[Walked]:
         for pace in map(self.pace, range(self.plan.timeline.count)):
             yield (walked := self.walked(table, pace, self.arrivals))
-            table = self.carried(walked.end, pace)
+            table = walked.end
 
     @cached_property
     def periods(self) -> list[Walked]:
@@ -226,7 +232,7 @@ class Lattice:
 
         def cycled(table: Floats) -> Floats:
             for pace in map(self.pace, range(line.count)):
-                table = self.carried(self.walked(table, pace, self.arrivals).end, pace)
+                table = self.walked(table, pace, self.arrivals).end
             return table
 
         def table_of(cdf: Floats) -> Floats:

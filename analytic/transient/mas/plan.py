@@ -10,7 +10,7 @@ from scipy import fft
 from lindley.analytic.arrivals.continuous import Traffic, traffic_of
 from lindley.analytic.chains.gth import gth
 from lindley.analytic.laws.transforms import Transform
-from lindley.analytic.transient.cycles import USUAL_CYCLES
+from lindley.analytic.transient.cycles import MOST_KEPT, USUAL_CYCLES
 from lindley.analytic.transient.mas.curves import LEAST_SPAN
 from lindley.analytic.transient.mas.rounding import common_unit, whole
 from lindley.analytic.transient.timeline import ALIKE_STREAMS, Timeline
@@ -127,7 +127,12 @@ class Plan:
         return seconds_to_walk(float(steps), self.size * 2**level, len(self.phases))
 
     def seconds(self, level: int) -> float:
-        return self.seconds_a_cycle(level) * (USUAL_CYCLES if self.timeline.repeats else 1)
+        line, cycles = self.timeline, 1.0
+        if line.repeats:
+            # The search for the long run takes about as long as work does to cross half the table.
+            spare = line.capacities.sum() - self.load * line.clocks @ line.lengths
+            cycles = float(np.clip(self.step * self.size / spare / 2, USUAL_CYCLES, MOST_KEPT))
+        return self.seconds_a_cycle(level) * cycles
 
 
 def first_plan(model: Model) -> Plan:

@@ -33,7 +33,7 @@ def workload(lattice: Lattice, index: int, *, at_end: bool) -> Tail:
     """Its weight is 1 at the end of the period, and otherwise the period's length."""
     walked, pace = lattice.periods[index], lattice.pace(index)
     table = (walked.end if at_end else walked.total).sum(axis=1)
-    first, at_zero = 0.5 - pace.excess if at_end else pace.first, None
+    first, at_zero = 0.5 if at_end else pace.first, None
     if first and (idle := lattice.idle_in(index, at_end=at_end)) is not None:
         at_zero = float(table.sum() - idle.sum())
     curve = Curve(tails(table), lattice.step, first, lattice.span, at_zero)

@@ -71,7 +71,9 @@ class Backlog:
         rows, count = phases + 0 * self._one[:, :1], self._streams.timeline.backlog
         tables, weights = [], []
         for place in range(count):
-            tables += [circle.table(np.einsum("pas,ps->pa", rows, each))[:depth] for each in columns]
+            tables += [
+                circle.table(np.einsum("pas,ps->pa", rows, each))[:depth] for each in columns
+            ]
             weights += [factor * behind ** (count - 1 - place) for factor in (1, own)]
             rows = rows @ self._one
         return np.asarray(np.tensordot(weights, tables, (0, 0)))
