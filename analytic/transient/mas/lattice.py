@@ -89,10 +89,11 @@ class Lattice:
         line = self.plan.timeline
         length, speed, clock = line.lengths[index], line.speeds[index], line.clocks[index]
         steps = length * speed / self.step
-        if (count := round(steps)) < 2:
+        if self.plan.still[index]:
             count = self.plan.looks(index) * 2**self.level
             gap = length / count
             return Pace(length, clock, gap, np.full(count, gap), steps, falling=False)
+        count = round(steps)
         excess, weights = 0.0 if whole(steps) else steps - count, np.ones(count)
         # The fraction of a step at the end is covered by the line through the last two values.
         weights[-2:] += excess * np.array([-1 - excess, 3 + excess]) / 2

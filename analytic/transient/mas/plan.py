@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from lindley.analytic.arrivals.continuous import Traffic, traffic_of
@@ -27,7 +28,7 @@ _MOST_CORNERS = 64
 """A law with more atoms is taken as smooth."""
 _FIRST_REACH, _HEAVY_REACH = 32, 512
 """In mean batches."""
-_FEWEST_CELLS = 64
+_FEWEST_CELLS, _FEWEST_STEPS = 64, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,13 +95,18 @@ class Plan:
         """Up to this work, the tables hold."""
         return self.tabulated if self.cut else math.inf
 
-    @property
+    @cached_property
+    def still(self) -> NDArray[np.bool_]:
+        """The periods that do too little work for a walk. They are taken to do it at their end."""
+        return self.timeline.capacities < _FEWEST_STEPS * self.step
+
+    @cached_property
     def doubt(self) -> float:
-        """A period that does less than two steps of work is taken to do it all at its end."""
+        """What that may change in a probability."""
         line = self.timeline
-        brief = line.capacities < self.step / 2
         events = np.minimum(line.clocks * line.lengths * self.traffic.theta, 1)
-        return float((line.capacities * events)[brief].max(initial=0)) / self.traffic.mean_service
+        ahead = float((line.capacities * events)[self.still].max(initial=0))
+        return ahead / self.traffic.mean_service
 
     def reaching(self, work: float) -> "Plan":
         size = fft.next_fast_len(max(math.ceil(work / self.step), _FEWEST_CELLS), real=True)
@@ -120,7 +126,7 @@ class Plan:
 
     def seconds_a_cycle(self, level: int) -> float:
         line = self.timeline
-        looks = sum(map(self.looks, np.flatnonzero(line.capacities < 2 * self.step).tolist()))
+        looks = sum(map(self.looks, np.flatnonzero(self.still).tolist()))
         steps = (line.capacities.sum() / self.step + looks) * 2**level
         # A period's exponentials and transforms cost about as much as this many steps.
         steps += line.count * 100 * len(self.phases)
