@@ -68,7 +68,9 @@ def _inverse(system: Floats) -> Floats | None:
     """By way of the transpose, whose dominant columns need no pivoting, which would mix signs."""
     if len(system) <= _SMALL_SYSTEM:
         factors, pivots, singular = lapack.dgetrf(system.T, overwrite_a=True)
-        return None if singular else np.abs(lapack.dgetri(factors, pivots, overwrite_lu=True)[0].T)
+        if singular:
+            return None
+        return np.asarray(np.abs(lapack.dgetri(factors, pivots, overwrite_lu=True)[0].T))
     with suppress(np.linalg.LinAlgError):
         return np.abs(np.linalg.inv(system.T).T)
     return None
