@@ -66,7 +66,7 @@ class Axis:
 
 @dataclass(frozen=True)
 class Diagonal(Axis):
-    """The sum of several axes. It has no path, and a state cannot be placed on it."""
+    """The sum of several axes. It has no path."""
 
     axes: tuple[Axis, ...] = ()
 
@@ -81,7 +81,12 @@ class Diagonal(Axis):
         return sum([math.asinh(_as_float(axis.level(state))) for axis in self.axes])
 
     def placed(self, state: Any, level: Any) -> Any:
-        raise TypeError("a sum does not decide its terms")
+        """All the axes rise alike, to that sum or just past it."""
+        shift = (level - self.level(state)) / len(self.axes)
+        for axis in self.axes:
+            own = axis.level(state)
+            state = axis.placed(state, own + (math.ceil(shift) if type(shift) is float else shift))
+        return state
 
 
 def paths_in(states: Iterable[Any]) -> list[Path]:

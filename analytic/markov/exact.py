@@ -28,7 +28,6 @@ class ExactChain:
 
     def __init__(self, chain: Chain) -> None:
         self.chain = chain
-        self.misses: list[str] = []
         self._answers: dict[tuple[Measure, int | None], Answer] = {}
         self._solved: LongRun | ByPeriod | None = None
         self._refusal: Exception | None = None
@@ -60,9 +59,6 @@ class ExactChain:
             return bool(space.labels or look_far(space, STEPS).labels)
         except InputError:  # The function need not go on past the goal.
             return False
-
-    def period_measures(self) -> list[Measure]:
-        return self.chain.measure_names(self.labels, in_period=True) if self.chain.periods else []
 
     def offers(self, measure: Measure) -> bool:
         if measure.base != FLOW or measure.group is None:

@@ -7,7 +7,7 @@ from typing import Any
 from lindley.analytic.markov.axes import Axis
 from lindley.analytic.markov.space import StateSpace
 from lindley.analytic.markov.tracing import Trace
-from lindley.analytic.markov.trial_calls import SlowTrialError, trial_moves
+from lindley.analytic.markov.trial_calls import SlowTrialError, trial, trial_moves
 from lindley.model.chain_calls import Move
 
 # The length of the first leap, and how much longer each is than the last.
@@ -52,7 +52,9 @@ def _changes(space: StateSpace, axis: Axis, states: Sequence[Any]) -> Iterator[i
         trace = Trace(level)
         for phase in phases:
             try:
-                trial_moves(space.transitions, axis.placed(phase, trace.stand_in()))
+                made_up = axis.placed(phase, trace.stand_in())
+                if not (space.stop and trial(space.stop, made_up)):
+                    trial_moves(space.transitions, made_up)
             except SlowTrialError:
                 return
             except Exception:  # What was compared before the failure still counts.

@@ -14,6 +14,7 @@ from lindley.analytic.markov.growth import grow
 from lindley.analytic.markov.limits import LEAST_TOLERANCE, LimitError
 from lindley.analytic.markov.linear.choice import MAX_JUMPS
 from lindley.analytic.markov.probes import Probes
+from lindley.analytic.markov.runaway import LEAST_STATES, running_away
 from lindley.analytic.markov.space import StateSpace
 from lindley.model.errors import AccuracyWarning
 from lindley.model.schema.numbers import Floats
@@ -24,6 +25,8 @@ TOLERANCE = 1e-12
 _LOST_FOR_GOOD = 100_000
 # The chance must have stood still while the states grew by this factor.
 _STILL_FOR = 10
+# A chain that drifts away slowly enough to lose less than this would not settle within the limit.
+_FEW_ESCAPE = 1e-4
 # A state that less than this share of the arrivals pass through does not shape their times.
 _HOPELESS = 1e-30
 
@@ -76,12 +79,20 @@ class Passage:
                 f"from some of its {len(space):,} states it takes over {MAX_JUMPS:.0e} jumps"
             )
         if escaped > allowed:
+            self._refuse_a_wanderer()
             del self._excursion, excursion
             grow(space, graph, times * graph.total, ends, allowed)
             return False
         if self.defective or graph.expanded.all() or not times.any():
             return True
         return self._probes.cleared(excursion, int((times * graph.total).argmax()))
+
+    def _refuse_a_wanderer(self) -> None:
+        """One that nearly surely arrives, but from ever further out, as a fair walk does."""
+        size = len(self.space)
+        nearly_sure = self.reached > 1 - _FEW_ESCAPE and self._still_since[0] == size
+        if nearly_sure and size > LEAST_STATES and (reason := running_away(self.space)):
+            raise LimitError(reason)
 
     def _stands_still(self, trapped: bool) -> bool:
         size, before = self._still_since

@@ -60,17 +60,23 @@ def running_away(space: StateSpace) -> str | None:
 def _open_axes(space: StateSpace, expanded: Array) -> Iterator[tuple[Axis, Array]]:
     """Those that have gone far, or go on beyond what is explored, with each state's level."""
     for path in paths_in(space.states[-3:]):
-        levels = Axis(path).levels(space.states)
+        levels = np.nan_to_num(Axis(path).levels(space.states), nan=_origin(space, Axis(path)))
         for sign in (1, -1):
             own = sign * levels
             if own.max() > min(own[expanded].max(), own[0] + _LEAST_RANGE):
                 yield Axis(path, sign), own
 
 
+def _origin(space: StateSpace, axis: Axis) -> float:
+    """The level of the first state that has one."""
+    levels = axis.levels(space.states[:_AROUND])
+    return float(np.append(levels[np.isfinite(levels)], 0)[0])
+
+
 def _samples(space: StateSpace, axis: Axis, state: Any) -> list[int]:
     """The state's own level, and others as far as the limit of states could reach."""
     level = axis.level(state)
-    farthest = (level - axis.level(space.states[0])) * limits.MAX_STATES / len(space)
+    farthest = (level - _origin(space, axis)) * limits.MAX_STATES / len(space)
     phases = [near for near, _ in around(state, _AROUND, space.made_up_moves)]
     return [level, *leaps(space, axis, phases, farthest)]
 
@@ -79,7 +85,7 @@ def _no_level_falls(space: StateSpace, axis: Axis, state: Any) -> Any:
     """The farthest sample, if the levels have few phases and none has a load well below 1."""
     for level in _samples(space, axis, state):
         regime = Regime.frozen(space, axis, state, level)
-        least = 1 - _HEAVY_POWER / (level - axis.level(space.states[0]))
+        least = 1 - _HEAVY_POWER / (level - _origin(space, axis))
         if not regime or not all(load >= least for load in regime.loads().values()):
             return None
     return axis.placed(state, level)

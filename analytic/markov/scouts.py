@@ -166,7 +166,7 @@ class Scouts:
                 self.labels.update(move[2] for _, own in near for move in own or () if move[2])
                 if all(references.vouch_for(self._pull(axis, *each)) for each in near):
                     continue
-                if regime := Regime.frozen(space, axis, state, level):
+                if type(axis) is Axis and (regime := Regime.frozen(space, axis, state, level)):
                     if not regime.falls():
                         break
                 elif doubted or level - base > _LONGEST_BLIND_LEAP:

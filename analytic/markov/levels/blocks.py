@@ -85,7 +85,7 @@ class Blocks:
     @cached_property
     def times(self) -> Floats:
         """From each place, the time at each place of its block before it falls below that."""
-        if (found := cyclic_reduction(*self.rates)) is None:
+        if (found := cyclic_reduction(*self.rates, recurrent=True)) is None:
             raise NoMethodError("the chain's levels did not converge: it is nearly unstable")
         # Rounding must not make a state possible.
         down, local, up = (self.rates > 0).astype(np.float32)

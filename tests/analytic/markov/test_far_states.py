@@ -10,7 +10,7 @@ from scipy import special
 
 import lindley
 from lindley import Chain
-from lindley.analytic.markov import limits, steady_state
+from lindley.analytic.markov import limits, passage, steady_state
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -50,6 +50,19 @@ def from_a_table(n):
 )
 def test_a_far_change_of_rules_is_found(up, down):
     assert mean(birth_death(up, down)) == close(product_form_mean(up, down, 4000))
+
+
+def test_a_far_change_along_the_diagonal_is_found():
+    def up(n):
+        return 1e3 if 3000 <= n < 3100 else 0.9
+
+    def transitions(state):
+        a, b = state
+        assert 0 <= a - b <= 1
+        yield ((a + 1, b) if a == b else (a, b + 1)), up(a + b)
+        yield ((a, b - 1) if a == b else (a - 1, b)), a > 0
+
+    assert mean(transitions, (0, 0), sum) == close(product_form_mean(up, lambda n: 1, 4000))
 
 
 def test_a_change_too_far_to_follow_is_told():
@@ -117,6 +130,7 @@ def shortest_queue(state):
 @pytest.fixture
 def early_doubts(monkeypatch):
     monkeypatch.setattr(steady_state, "LEAST_STATES", 1000)
+    monkeypatch.setattr(passage, "LEAST_STATES", 1000)
     monkeypatch.setattr(limits, "MAX_STATES", 50_000)
 
 
@@ -136,6 +150,16 @@ def test_a_runaway_is_refused_early(transitions, early_doubts):
 )
 def test_a_long_way_is_no_runaway(transitions, start, right, early_doubts):
     assert mean(transitions, start) == close(right)
+
+
+def test_a_fair_walk_is_refused_early_unless_it_has_a_far_goal(early_doubts):
+    def time_to(*goals):
+        chain = Chain(1, lambda n: [(n + 1, 1), (n - 1, 1)], time_to={"t": lambda n: n in goals})
+        return lindley.solve(chain)["time_to[t]"].mean()
+
+    with pytest.raises(lindley.NoMethodError, match="not drift back"):
+        time_to(0)
+    assert time_to(0, 40_001) == close(20_000)
 
 
 def test_a_backlog_that_floods_the_next_station_is_no_runaway(early_doubts):
