@@ -334,17 +334,18 @@ class Estimate(Distribution):
             entry["truncated_mass"] = beyond
         if self._run.exact:
             return entry | {"max": self.largest}
-        if why := self.no_interval():
-            entry["note"] = why
+        curve = "pmf" if self.integer else "cdf"
+        x = np.arange(len(entry["pmf"])) if self.integer else entry["cdf"]["x"]
+        return entry | self._interval_entries(curve, np.array(x, dtype=float))
+
+    def _interval_entries(self, curve: str, x: Floats) -> dict[str, Any]:
+        """A document's 95% intervals, with those of its `curve` at x; or why there are none."""
+        entry = {"note": why} if (why := self.no_interval()) else {}
         if self.no_interval("cdf"):
             return entry | {"ci": {"mean": None}}
         moments = [self.ci("moment", order) for order in (1, 2, 3)]
         bounds = [ends and [json_number(end) for end in ends] for ends in moments]
         quantiles = pairs(self.band("quantile", np.array(QUANTILES), 0.05), whole=self.integer)
-        ci = {"mean": bounds[0], "moments": bounds}
-        if self.integer:
-            ci["pmf"] = pairs(self.band("pmf", np.arange(len(entry["pmf"]), dtype=float), 0.05))
-        else:
-            ci["cdf"] = pairs(self.band("cdf", np.array(entry["cdf"]["x"], dtype=float), 0.05))
+        ci = {"mean": bounds[0], "moments": bounds, curve: pairs(self.band(curve, x, 0.05))}
         levels = map(str, QUANTILES)
         return entry | {"ci": ci | {"quantiles": dict(zip(levels, quantiles, strict=True))}}

@@ -14,7 +14,7 @@ from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.tally import Sums
 from lindley.sim.estimators.estimates import Estimate
-from lindley.sim.estimators.evidence import Evidence, pairs
+from lindley.sim.estimators.evidence import Evidence
 from lindley.sim.estimators.intervals import Band
 from lindley.sim.estimators.shares import FractionEstimate, Shares
 from lindley.sim.jumps.excursions import Excursions
@@ -173,14 +173,7 @@ class ValueEstimate(Estimate):
         else:
             curve, x = "cdf", np.array(self.default_points() if at is None else at, dtype=float)
             entry["cdf"] = {"x": x.tolist(), "p": self.cdf(x).tolist()}
-        entry |= {"note": why} if (why := self.no_interval()) else {}
-        if self.no_interval("cdf"):
-            return entry | {"ci": {"mean": None}}
-        ends = [self.ci("moment", order) for order in (1, 2, 3)]
-        bounds = [each and list(map(json_number, each)) for each in ends]
-        spans = pairs(self.band("quantile", np.array(QUANTILES), 0.05), whole=self.integer)
-        ci = {"mean": bounds[0], "moments": bounds, curve: pairs(self.band(curve, x, 0.05))}
-        return entry | {"ci": ci | {"quantiles": dict(zip(levels, spans, strict=True))}}
+        return entry | self._interval_entries(curve, x)
 
 
 def _kept(tail: Floats) -> Any:

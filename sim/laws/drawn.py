@@ -18,7 +18,7 @@ from lindley.model import laws
 from lindley.model.errors import InputError
 from lindley.model.schema.numbers import Floats
 from lindley.sim.laws import samplers
-from lindley.sim.laws.entries import SimulatedLaw, log_moment_of
+from lindley.sim.laws.entries import SimulatedLaw, log_moment_of, mass_above
 from lindley.sim.laws.twists import Tilt
 from lindley.sim.sampling.seeds import Seeds
 
@@ -208,8 +208,7 @@ class SamplerEntry(SimulatedLaw[laws.Sampler]):
 
     def survival(self, x: Floats) -> Floats:
         sample = self.sample
-        above = np.append(np.cumsum(sample.weights[::-1])[::-1], 0)
-        tail: Floats = above[sample.values.searchsorted(x, "right")]
+        tail = mass_above(sample.values, sample.weights, x)
         if sample.beyond:
             tail += sample.beyond * np.maximum(x / sample.values[-1], 1) ** -sample.tail_index
         return tail

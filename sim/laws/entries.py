@@ -61,9 +61,9 @@ class SimulatedLaw(ABC, Generic[Given]):
         """The laws among which a draw first chooses, each with its probability."""
         return [(1.0, self.law)]
 
-    def simpler(self) -> laws.Law | None:
-        """The same law as one whose twist is known, if this spelling hides that."""
-        return None
+    def simplest(self) -> laws.Law:
+        """The same law as one whose twist is known, where this spelling hides that."""
+        return self.law
 
     def _too_heavy(self) -> InputError:
         return InputError(
@@ -108,6 +108,12 @@ class InvertedLaw(SimulatedLaw[Given]):
         values, weights = self._nodes
         above = np.cumsum(weights[::-1])[::-1] - weights / 2
         return np.asarray(np.interp(x, values, above, left=1, right=0))
+
+
+def mass_above(values: Floats, weights: Floats, x: Floats) -> Floats:
+    """The weight of the values above each x, which are in rising order."""
+    above = np.append(np.cumsum(weights[::-1])[::-1], 0)
+    return np.asarray(above[np.searchsorted(values, x, "right")])
 
 
 def log_moment_of(values: Floats, weights: Floats, n: int) -> float:

@@ -12,7 +12,7 @@ from lindley.model.schema.numbers import Floats
 from lindley.sim.laws import samplers, twists
 from lindley.sim.laws.chains import PhaseChain
 from lindley.sim.laws.drawn import SamplerEntry
-from lindley.sim.laws.entries import InvertedLaw, SimulatedLaw, log_moment_of
+from lindley.sim.laws.entries import InvertedLaw, SimulatedLaw, log_moment_of, mass_above
 from lindley.sim.laws.geometric_sums import GeometricSumEntry
 from lindley.sim.laws.interleaved import InterleavedSampler
 from lindley.sim.laws.samplers import Draw
@@ -40,10 +40,6 @@ def interleaved(parts: list[tuple[laws.Law, Seeds]]) -> InterleavedSampler:
     return InterleavedSampler([partial(sampler, *part) for part in parts])
 
 
-def tilt_of(law: laws.Law) -> Tilt:
-    return entry_of(law).tilt()
-
-
 def tail_index(law: laws.Law) -> float:
     """The law's own, or for a `Sampler` what its draws suggest."""
     return entry_of(law).tail_index()
@@ -65,11 +61,6 @@ def survival(law: laws.Law, x: Floats) -> Floats:
 
 def laplace(law: laws.Law, s: float) -> float | None:
     return entry_of(law).laplace(s)
-
-
-def simplest(law: laws.Law) -> laws.Law:
-    found = entry_of(law).simpler()
-    return law if found is None else found
 
 
 def samplers_in(law: laws.Law) -> list[SamplerEntry]:
@@ -110,8 +101,7 @@ class _TableEntry(SimulatedLaw[laws.Deterministic | laws.Pmf]):
 
     def survival(self, x: Floats) -> Floats:
         order = np.argsort(self._values)
-        above = np.append(np.cumsum(self._p[order[::-1]])[::-1], 0)
-        return np.asarray(above[np.searchsorted(self._values[order], x, "right")])
+        return mass_above(self._values[order], self._p[order], x)
 
     def laplace(self, s: float) -> float:
         return float(self._p @ np.exp(-s * self._values))
@@ -169,8 +159,8 @@ class _GammaEntry(SimulatedLaw[laws.Exponential | laws.Erlang | laws.Gamma]):
     def tilt(self) -> Tilt:
         return twists.GammaTilt(self._shape, self._scale)
 
-    def simpler(self) -> laws.Law | None:
-        return laws.Exponential(rate=self._rate) if self._shape == 1 else None
+    def simplest(self) -> laws.Law:
+        return laws.Exponential(rate=self._rate) if self._shape == 1 else self.law
 
     def chain(self, discrete: bool) -> PhaseChain | None:
         if self._shape % 1 or self._shape > limits.PHASES.most:
@@ -355,8 +345,8 @@ class _WeibullEntry(InvertedLaw[laws.Weibull]):
             raise self._too_heavy()
         return twists.GammaTilt(1, self.law.scale) if self.law.shape == 1 else super().tilt()
 
-    def simpler(self) -> laws.Law | None:
-        return laws.Exponential(mean=self.law.scale) if self.law.shape == 1 else None
+    def simplest(self) -> laws.Law:
+        return laws.Exponential(mean=self.law.scale) if self.law.shape == 1 else self.law
 
 
 @ENTRIES.register(laws.Lognormal)
@@ -455,10 +445,10 @@ class _MixtureEntry(SimulatedLaw[laws.Mixture]):
         return None if mixed is None else float(mixed)
 
     def tilt(self) -> Tilt:
-        return twists.MixtureTilt(self._p, [tilt_of(each) for each in self._laws])
+        return twists.MixtureTilt(self._p, [entry_of(each).tilt() for each in self._laws])
 
-    def simpler(self) -> laws.Law:
-        return laws.Mixture(p=self._p, laws=[simplest(each) for each in self._laws])
+    def simplest(self) -> laws.Law:
+        return laws.Mixture(p=self._p, laws=[entry_of(each).simplest() for each in self._laws])
 
     def branches(self) -> list[tuple[float, laws.Law]]:
         pairs = zip(self._p.tolist(), self._laws, strict=True)

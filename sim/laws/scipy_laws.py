@@ -159,10 +159,10 @@ class ScipyEntry(SimulatedLaw[laws.ScipyLaw]):
         values, masses = self._nodes
         return float(masses @ np.exp(-s * values)) if abs(masses.sum() - 1) < 1e-11 else None
 
-    def simpler(self) -> laws.Law | None:
+    def simplest(self) -> laws.Law:
         keys = keys_of(self.law.frozen)
         if not keys or keys.get("loc"):
-            return None
+            return self.law
         name, scale = keys["name"], keys.get("scale", 1)
         if name == "geom":
             return laws.Geometric(p=keys["p"])
@@ -175,7 +175,7 @@ class ScipyEntry(SimulatedLaw[laws.ScipyLaw]):
         elif name in ("expon", "gamma", "erlang", "weibull_min"):
             shape = keys.get("a", 1)
         else:
-            return None
+            return self.law
         return laws.Exponential(mean=scale) if shape == 1 else laws.Gamma(shape=shape, scale=scale)
 
     def tilt(self) -> Tilt:

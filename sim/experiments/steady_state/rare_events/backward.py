@@ -24,7 +24,7 @@ from lindley.model.schema.numbers import Floats
 from lindley.sim.experiments.steady_state.rare_events.input_chain import Edges, Increment, Indices
 from lindley.sim.experiments.steady_state.rare_events.long_services import LongService
 from lindley.sim.experiments.steady_state.rare_events.stages import in_stages
-from lindley.sim.laws.registry import mean_of, simplest, tilt_of
+from lindley.sim.laws.registry import entry_of, mean_of
 from lindley.sim.laws.twists import Tilt
 
 _NOTHING = Increment(Deterministic(value=0), Counter())
@@ -73,13 +73,13 @@ def twists(forward: Edges, increments: list[Increment], measure: Measure) -> lis
     them, which matters as much at low levels. That gets a twist of its own.
     """
     nothing, increments = len(increments), [*increments, _NOTHING]
-    increments = [replace(each, law=simplest(each.law)) for each in increments]
+    increments = [replace(each, law=entry_of(each.law).simplest()) for each in increments]
     edges = _backward(forward, increments, measure)
     scale = max(mean_of(each.law) for each in increments if each.customers)
     twist = _twist(edges, increments, scale)
 
     def slow(law: Law) -> bool:
-        return _is_slow(tilt_of(law), twist.theta)
+        return _is_slow(entry_of(law).tilt(), twist.theta)
 
     staged, more = in_stages(edges, increments, nothing, slow)
     if len(more) > len(increments):
@@ -112,7 +112,7 @@ def _twist(edges: Edges, increments: list[Increment], scale: float) -> Twist:
     # A law that no edge has may be beyond its pole.
     used = np.bincount(edges.increment, minlength=len(increments)) > 0
     kept = [each if is_used else _NOTHING for each, is_used in zip(increments, used, strict=True)]
-    tilts = [(tilt_of(each.law), each.sign) for each in kept]
+    tilts = [(entry_of(each.law).tilt(), each.sign) for each in kept]
 
     def weights(theta: float) -> Floats:
         with np.errstate(all="ignore"):
