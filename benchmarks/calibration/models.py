@@ -28,17 +28,21 @@ def _drawn_pareto(shape):
     return drawn, {"dist": "pareto", "shape": shape, "scale": scale}
 
 
+def _drawn_lognormal(sigma):
+    mu = -(sigma**2) / 2
+    drawn = lindley.Sampler(draw=lambda rng, n: rng.lognormal(mu, sigma, n), expected=1)
+    return drawn, {"dist": "lognormal", "mu": mu, "sigma": sigma}
+
+
 # Service laws of mean 1: each as a `Sampler`, and as the law that the solver is given.
 SAMPLERS = {
     "exponential": (
         lindley.Sampler(draw=lambda rng, n: rng.exponential(1, n), expected=1),
         _EXPONENTIAL,
     ),
-    "lognormal, σ = 1": (
-        lindley.Sampler(draw=lambda rng, n: rng.lognormal(-0.5, 1, n), expected=1),
-        {"dist": "lognormal", "mu": -0.5, "sigma": 1},
-    ),
+    "lognormal, σ = 1": _drawn_lognormal(1),
     **{f"Pareto, shape {shape}": _drawn_pareto(shape) for shape in (1.9, 2.5, 3.5, 5)},
+    "lognormal, σ = 1.2": _drawn_lognormal(1.2),
 }
 
 _OWN = {
