@@ -92,8 +92,9 @@ class Propagator:
     def _stepped(self, rows: Floats, means: Floats, stepper: Stepper) -> Floats:
         columns = np.ascontiguousarray(rows.T)
         total, table = np.zeros(columns.shape), poisson_table(means)
-        for step, (weights, counts) in enumerate(zip(table, table.any(axis=1), strict=True)):
-            if counts:
+        first = int(table.any(axis=1).argmax())
+        for step, weights in enumerate(table):
+            if step >= first:
                 total += columns * weights
             columns = stepper.transposed @ columns
             if step % _FLUSH_EVERY == _FLUSH_EVERY - 1:
@@ -113,8 +114,8 @@ def require_affordable(steps: float, work: float, size: int) -> None:
     """Refuse so many steps of this work each, if they would take minutes or lose digits."""
     if steps > (most := min(limits.MAX_STEP_WORK / work, limits.MAX_STEPS)):
         raise limits.LimitError(
-            f"it would take {steps:,.0f} steps of {size:,} states, and the limit at that size is "
-            f"{most:,.0f}"
+            f"following the chain would take {steps:,.0f} steps of {size:,} states, and the limit "
+            f"at that size is {most:,.0f}; simulate it"
         )
 
 

@@ -25,7 +25,7 @@ class Service(Rule):
             for row, end in zip(T.tolist(), exit.tolist(), strict=True)
         ]
         """From each phase, the next phases with their rates."""
-        self.mean_left: Floats = np.linalg.solve(-T, np.ones(len(T)))
+        self.mean_left = np.linalg.solve(-T, np.ones(len(T)))
         self.mean = float(alpha @ self.mean_left)
         self.safe = safe
         # Services of one phase are all alike, and have no order to keep.
@@ -50,14 +50,14 @@ class Service(Rule):
     def react(self, state: State, servers: Servers) -> Outcomes | None:
         if not state.waiting or not servers.exceed(state.in_service):
             return None
-        rest = state._replace(waiting=state.waiting - 1)
-        return [(self.with_service(rest, phase), p) for phase, p in self.first_phases]
+        waiting = state.waiting - 1
+        return [(self.with_service(state, phase, waiting), p) for phase, p in self.first_phases]
 
-    def with_service(self, state: State, phase: int) -> State:
-        """With one more service, which is the latest."""
+    def with_service(self, state: State, phase: int, waiting: int) -> State:
+        """With one more service, which is the latest, and so many waiting."""
         if state.in_service < self._counted:
-            return state._replace(serving=recounted(state.serving, ENDED, phase))
-        return state._replace(latest=(*state.latest, phase))
+            return state._replace(serving=recounted(state.serving, ENDED, phase), waiting=waiting)
+        return state._replace(latest=(*state.latest, phase), waiting=waiting)
 
     def without_latest(self, state: State) -> tuple[State, int]:
         """Without the latest service, and the phase of that."""

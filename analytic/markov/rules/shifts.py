@@ -24,7 +24,8 @@ class Interruptions(Rule):
             rest, phase = self._service.without_latest(state)
             return [(rest._replace(paused=(phase, *paused)), 1.0)]
         if paused and servers.exceed(busy):
-            return [(self._service.with_service(state._replace(paused=paused[1:]), paused[0]), 1.0)]
+            rest = state._replace(paused=paused[1:])
+            return [(self._service.with_service(rest, paused[0], rest.waiting), 1.0)]
         return None
 
 

@@ -43,7 +43,9 @@ class TaggedCustomer:
             yield Outcome.LOST, sum(rates[int(room) :]), Pace.ARRIVALS
         for before, rate in enumerate(rates[: int(min(room, len(rates)))]):
             if rate:
-                ahead = state._replace(phase=0, waiting=state.waiting + before)
+                ahead = state
+                if before or state.phase:
+                    ahead = state._replace(phase=0, waiting=state.waiting + before)
                 for target, p in self.settled(Tagged(ahead), servers):
                     yield target, rate * p, Pace.ARRIVALS
 

@@ -4,8 +4,10 @@ A period's rate and speed only scale the transitions, and its servers change tho
 So the rules are asked about a state once, or a few times, however many periods there are.
 """
 
+import gc
 import math
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -35,6 +37,24 @@ _MOST_TRANSITIONS = 10_000_000
 SERVED, ABANDONED, LOST = (each.value for each in Outcome)
 OUTCOMES = np.arange(len(Outcome))
 """The first numbers of a tagged customer's states, and the first places in any region of them."""
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """States are many small tuples without cycles. Looking for cycles would add a third."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+def too_large(limit: str) -> limits.LimitError:
+    return limits.LimitError(
+        f"the station's chain would have more than {limit}; use fewer phases, or simulate"
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +97,7 @@ class Numbering:
     def number(self, state: Hashable) -> int:
         if (number := self._numbers.get(state)) is None:
             if (number := len(self.states)) >= MOST_STATES:
-                raise limits.LimitError(f"its chain has more than {MOST_STATES:,} states")
+                raise too_large(f"{MOST_STATES:,} states")
             self._numbers[state] = number
             self.states.append(state)
             self.sizes.append(self._size(state))
@@ -103,9 +123,10 @@ class Transitions:
         self._rows.setdefault(number, []).append(row)
         self._count += len(moves)
         if self._count > _MOST_TRANSITIONS:
-            raise limits.LimitError(f"its chain has more than {_MOST_TRANSITIONS:,} transitions")
+            raise too_large(f"{_MOST_TRANSITIONS:,} transitions")
         return row
 
+    @_without_collection()
     def matrix(self, numbers: Array, servers: int) -> tuple[Array, Any]:
         """The numbers of the targets of these states, and the sparse matrix that leads there."""
         rows = [self.row(number, servers) for number in numbers.tolist()]
@@ -148,6 +169,7 @@ class Space(Numbering):
         self._moves, self._clock_in = Transitions(moves, self, self), clock_in
         self._changes = Transitions(partial(_at_once, settled), self, self)
 
+    @_without_collection()
     def region(
         self, sources: Array, period: Period, fewest: int = 0, most: float = math.inf
     ) -> Region:

@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 from lindley.analytic.distributions.continuous import ExactDistribution
 from lindley.analytic.distributions.quantiles import Level
 from lindley.analytic.error_budget import ErrorBudget
+from lindley.analytic.markov.limits import LimitError
 from lindley.analytic.queues.scheduled.cohort import Cohort
 from lindley.analytic.queues.scheduled.curves import ServedWithin
 from lindley.analytic.queues.scheduled.moments import HIGHEST_ORDER, Fates, fates
 from lindley.analytic.queues.scheduled.timeline import Timeline
 from lindley.analytic.solver import AGREEMENT
-from lindley.model.distribution import CDF_LEVELS
+from lindley.model.distribution import CDF_LEVELS, MeanOnly
 from lindley.model.errors import AccuracyWarning, NoMethodError
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
@@ -179,6 +180,16 @@ class CustomerTime(ExactDistribution):
                 stacklevel=2,
             )
         return super()._crossing(level)
+
+    def to_dict(self, at: Sequence[float] | None = None) -> dict[str, Any]:
+        mean = self.mean()
+        try:
+            return super().to_dict(at)
+        except LimitError as error:
+            warnings.warn(
+                f"{self._measure} has its mean only: {error}", AccuracyWarning, stacklevel=2
+            )
+            return MeanOnly(str(self._measure), mean).to_dict()
 
     def default_points(self) -> list[float]:
         """Round points that span it."""

@@ -28,7 +28,7 @@ _FIRST_STEPS = 256
 _MOST_SPARSE_STEPS = 4096
 _LONGER = 4
 # A window reaches so many customers beyond the probability, and after a leak so many times more.
-_MARGIN, _WIDER = 24, 3
+_MARGIN, _WIDER = 16, 3
 # A window that is nearer to 0 than this reaches down to it, since there is little to save.
 _NEAR_ZERO = 256
 # A slice that moves less than the first is compared with the steady state, and has come to it if

@@ -96,4 +96,6 @@ def sampled(function: Callable[[Floats], Floats], edges: Floats, tolerance: floa
 
 def require_room(entries: int) -> None:
     if entries > _MOST_ENTRIES:
-        raise LimitError(f"its distribution would take over {_MOST_ENTRIES:,} numbers at once")
+        raise LimitError(
+            f"a time's distribution would take over {_MOST_ENTRIES:,} numbers; simulate it"
+        )

@@ -18,7 +18,7 @@ from lindley.analytic.markov.rules.shifts import never_interrupted
 from lindley.analytic.markov.rules.state import State
 from lindley.analytic.markov.rules.station import Station
 from lindley.analytic.queues.scheduled import starts
-from lindley.analytic.queues.scheduled.chain import Masses, StationChain
+from lindley.analytic.queues.scheduled.chain import MOST_STATES, Masses, StationChain, too_large
 from lindley.analytic.queues.scheduled.customer_times import (
     Arrivals,
     Cohorts,
@@ -30,9 +30,28 @@ from lindley.analytic.solver import CUSTOMER_TIMES, NUMBERS, Solver, gives
 from lindley.model.definition import Model
 from lindley.model.distribution import Distribution
 from lindley.model.measures import CLEARING_TIME, END, FRACTIONS, SERVICE_LEVEL, Measure
-from lindley.model.schedule import INTERRUPT, PERIODIC, STEADY
+from lindley.model.schedule import INTERRUPT, PERIODIC, STEADY, Period
 from lindley.model.schema.numbers import Floats
 from lindley.model.service_level import ServiceLevel
+
+
+# The states that are solved for have at least so many customers more than are usually present.
+_BEYOND_THE_USUAL = 20
+
+
+def _require_room(model: Model, station: Station) -> None:
+    """Refuse at once a chain whose busy servers alone have too many states."""
+    service, phases = station.service, len(station.service.onward)
+
+    def busiest(period: Period) -> int:
+        usual = model.arrival_rate * model.clock_in(period) * min(service.mean, period.length)
+        return int(min(period.servers, usual + _BEYOND_THE_USUAL))
+
+    busy = max(map(busiest, model.periods))
+    counted = int(min(busy, service.safe))
+    ways = math.comb(counted + phases - 1, counted) * phases ** min(busy - counted, 64)
+    if ways * station.input.D.shape[1] > MOST_STATES:
+        raise too_large(f"{MOST_STATES:,} states")
 
 
 class ScheduleSolver(Solver):
@@ -57,6 +76,7 @@ class ScheduleSolver(Solver):
         self._chain: StationChain = (
             like._chain if like else StationChain(Station(model, safe), model.clock_in)
         )
+        _require_room(model, self._chain.station)
         pairs = zip(periods, like.model.periods if like and not cyclic else (), strict=False)
         shared = len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
         if like and shared and like._timeline.solved:

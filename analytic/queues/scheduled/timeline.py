@@ -72,7 +72,7 @@ class Timeline:
             joined = periods[last].end - periods[index].start
             yield periods[index], joined if last > index else periods[index].length
             index = last + 1
-        raise LimitError(f"it would have to be followed through over {_MOST_CHANGES:,} periods")
+        raise LimitError(f"somebody may stay through over {_MOST_CHANGES:,} periods")
 
     @cached_property
     def _last_alike(self) -> list[int]:

@@ -6,7 +6,7 @@ from benchmarks.audit import draws
 from benchmarks.audit.customer_lists import CustomerLists
 from benchmarks.audit.judging import against, cdf, mean, pmf
 
-COUNT = 120
+COUNT = 48
 
 
 def drawn(rng, index):

@@ -180,6 +180,13 @@ def test_another_roster_shares_the_periods_before_it_differs():
     assert (len(solved), solved[1]) == (3, first.solver._timeline.solved[1])
 
 
+def test_too_many_orders_of_interruption_are_refused_at_once():
+    time = {"dist": "erlang", "k": 3, "mean": 1}
+    model = station(time=time, period=9, rate=20, servers=[30, 2], shift_end="interrupt")
+    with pytest.raises(lindley.NoMethodError, match="600,000 states"):
+        lindley.solve(model)
+
+
 def test_another_law_is_refused_with_its_cause():
     with pytest.raises(lindley.NoMethodError, match="phase-type service times"):
         lindley.solve(station(time=1.5, period=1, rate=[1, 2], servers=2))
