@@ -59,7 +59,7 @@ def steady(space: Space, period: Period, empty: Masses) -> tuple[Masses, float]:
         start = np.pad(empty.values, (0, graph.size - len(empty.values)))
         shares = np.zeros(graph.size)
         shares[graph.expanded] = _long_run(graph.within(graph.expanded), start[graph.expanded])
-        flows = shares @ graph.rate_into(~graph.expanded), shares @ graph.total
+        flows = float(shares @ graph.rate_into(~graph.expanded)), float(shares @ graph.total)
         # A tail that has fallen so far over these levels has fewer than as many more.
         if (beyond := room * flows[0] / (flows[1] or 1) + _stuck(graph, shares)) <= TOLERANCE:
             return significant(Masses(region.numbers, shares), TOLERANCE), beyond + TOLERANCE
