@@ -34,7 +34,6 @@ from lindley.model.schedule import INTERRUPT, PERIODIC, STEADY, Period
 from lindley.model.schema.numbers import Floats
 from lindley.model.service_level import ServiceLevel
 
-
 # The states that are solved for have at least so many customers more than are usually present.
 _BEYOND_THE_USUAL = 20
 
