@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from lindley.analytic import effort
+from lindley.analytic.numerics.series.truncation import check_entries
 from lindley.analytic.transient.mas.curves import Tail, mixed
 from lindley.analytic.transient.mas.extrapolated import LEVELS, OnLattices
 from lindley.analytic.transient.mas.lattice import Lattice
@@ -47,6 +48,10 @@ class Lattices:
         """With tables that reach as far as the work does, or as far as can matter."""
         while True:
             effort.require(plan.seconds(LEVELS - 1), "the schedule", "use fewer phases or periods")
+            entries = (
+                plan.size * 2**LEVELS * len(plan.phases) * (plan.timeline.count + len(plan.phases))
+            )
+            check_entries(entries / 2, "the tables of the periods")
             lattices, rest = cls(plan), 0.0
             if plan.cut:
                 return lattices

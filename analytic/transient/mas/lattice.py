@@ -125,14 +125,18 @@ class Lattice:
         end = end if pace.falling else self.carried(end, pace)
         return Walked(start, circle.table(total + rest), end, np.r_[zeros, last_zeros])
 
-    def looks(self, index: int) -> Iterator[Complexes]:
-        """The spectrum before each step of a period."""
+    def looks(self, index: int, together: int) -> Iterator[tuple[int, float, Complexes]]:
+        """Each step's number, its weight, and the spectrum before it; the first few as one."""
         pace, circle = self.pace(index), self.circle
-        half = pace.clock * pace.gap / 2
+        half, fall = pace.clock * pace.gap / 2, 1 / circle.z[:, None]
         now = times(circle.spectrum(self.periods[index].start), self.arrivals(half))
-        fall = 1 / circle.z[:, None]
-        for count in range(len(pace.weights)):
-            yield (now := now if count % (circle.size // 2) else circle.spectrum(circle.table(now)))
+        if together:
+            now, total, _ = circle.walk(now, self.arrivals(2 * half), pace.weights[:together])
+            yield 0, 1.0, total
+        for count, weight in enumerate(pace.weights[together:].tolist()):
+            if not count % (circle.size // 2):
+                now = circle.spectrum(circle.table(now))
+            yield together + count, weight, now
             if pace.falling:
                 idle = circle.at_zero(now)
                 now = (now - idle) * fall + idle

@@ -154,7 +154,8 @@ def _step(traffic: Traffic, line: Timeline) -> tuple[float, int]:
     It resolves a service, the phases and the periods. If it also divides the laws' corners and the
     periods' capacities, the errors have the even powers of it only.
     """
-    running, least = line.speeds > 0, traffic.mean_service / _MOST_STEPS_A_SERVICE
+    least = traffic.mean_service / _MOST_STEPS_A_SERVICE
+    running = line.capacities >= _FEWEST_STEPS * least
     speeds, capacities = line.speeds[running], line.capacities[running]
     events = np.r_[traffic.theta * line.clocks[running] / speeds, 1 / capacities].max(initial=0)
     step = min(law.moment(1) for law in traffic.laws) / _STEPS_A_SERVICE

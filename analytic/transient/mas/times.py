@@ -13,7 +13,7 @@ import numpy as np
 from lindley.analytic import effort
 from lindley.analytic.arrivals.domains import PointValues
 from lindley.analytic.laws.batch_sizes import Element
-from lindley.analytic.numerics.arrays import Complexes
+from lindley.analytic.numerics.arrays import Array, Complexes
 from lindley.analytic.transient.mas.curves import LEAST_SPAN, Curve, Tail, add_along
 from lindley.analytic.transient.mas.lattice import Lattice
 from lindley.analytic.transient.mas.rounding import GivenValues, common_unit, whole
@@ -92,50 +92,72 @@ class CustomerTimes:
 
     def _across_changes(self, index: int) -> Tail:
         """Sum over the instants of arrival. Times are multiples of the gap between two of them."""
-        lattice, plan, pace = self._lattice, self._lattice.plan, self._lattice.pace(index)
-        circle, work = lattice.circle, self.work(index)
-        needed = lattice.step * np.count_nonzero(
-            work(lattice.step * np.arange(circle.size)) > _NEGLIGIBLE * work.mass
-        )
-        times, done = plan.timeline.ahead(index, lattice.step * (circle.size + 1))
-        reach = math.inf
-        if plan.cut:
-            longest = reach = time_of(plan.reach, times, done) - pace.length
-        else:
-            longest = time_of(plan.timeline.capacities[index] + needed + lattice.step, times, done)
-        count, looks = math.ceil(longest / pace.gap) + 2 * LEAST_SPAN, len(pace.weights)
-        effort.require(_SECONDS_A_POINT * count * looks, "the times", "use shorter periods")
-        instants = pace.gap * np.arange(count + looks + 1)
-        # What is found falls on the nodes, and the work of the own batch alone between them.
-        middles = _mean_done(instants + pace.gap / 2, pace.gap, times, done) / lattice.step
-        edges = np.interp(instants[1:], times, done) / lattice.step
-        # Work that is done just as the server leaves lets nobody start until it is back.
-        barred = self._waits & plan.timeline.closed_after(index, instants + pace.gap / 2)
-        middles -= barred * _JUST_BEFORE
-        edges -= (barred[1:] & barred[:-1]) * _JUST_BEFORE
+        lattice, pace, work = self._lattice, self._lattice.pace(index), self.work(index)
+        count, together, reach = self._extent(index, work)
+        middles, edges, barred = self._done_by(index, count)
         busy, alone, zero = np.zeros(count), np.zeros(count), np.zeros(1)
-        own = [self._added(unit, self._column) for unit in np.eye(len(plan.phases))]
-        adds = pace.falling and np.max(own) > _NEGLIGIBLE
-        for k, now in enumerate(lattice.looks(index)):
-            weight, span = pace.clock * pace.weights[k], lattice.span
-            idle = circle.at_zero(now) * pace.falling
+        own = [self._added(unit, self._column) for unit in np.eye(len(lattice.plan.phases))]
+        adds, span = (
+            pace.falling and np.max(own) > _NEGLIGIBLE * abs(self._column).max(),
+            lattice.span,
+        )
+        for k, time, now in lattice.looks(index, together):
+            weight, idle = pace.clock * time, lattice.circle.at_zero(now) * pace.falling
             origin, first = (k + 0.5, 0.0) if pace.falling else (0.0, 0.5)
             values = self._added(now - idle, self._column)
             add_along(busy, weight, values, middles[k:], origin, first, span)
-            if barred[k] and not pace.falling:
-                unserved = (now[-1] @ self._column[-1]).real - Curve(values, 1, first, span)(zero)
-                busy += weight * unserved * (middles[k : k + count] < 0)
             if adds:
                 add_along(alone, weight, idle @ own, edges[k:], origin, 0.5, span)
-        span = self._span_in_time(pace.gap)
-        positive = float(work(zero)[0])
+            if barred[k] and not pace.falling:
+                first_in_line = (now[-1] @ self._column[-1]).real - Curve(values, 1, first, span)(
+                    zero
+                )
+                busy += weight * first_in_line * (middles[k : k + count] < 0)
+        positive, span = float(work(zero)[0]), self._span_in_time(pace.gap)
         if barred[0]:
             positive = work.mass
-        elif not pace.falling and (idle := lattice.idle_in(index, at_end=False)) is not None:
-            positive = work.mass - pace.clock * float(idle @ self._simplest[0])
+        elif not pace.falling and (none := lattice.idle_in(index, at_end=False)) is not None:
+            positive = work.mass - pace.clock * float(none @ self._simplest[0])
         curves = [Curve(busy, pace.gap, 0.0, span, positive)]
         curves += [Curve(alone, pace.gap, 0.5, span, 0.0)] * bool(adds)
         return Tail(work.mass, curves, reach=reach)
+
+    def _extent(self, index: int, work: Tail) -> tuple[int, int, float]:
+        """The nodes of the time; the first instants, which meet no change; and how far it holds."""
+        lattice, plan, pace = self._lattice, self._lattice.plan, self._lattice.pace(index)
+        size, together, reach = lattice.circle.size, 0, math.inf
+        times, done = plan.timeline.ahead(index, lattice.step * (size + 1))
+        if plan.cut:
+            longest = reach = time_of(plan.reach, times, done) - pace.length
+        else:
+            needed = np.count_nonzero(
+                work(lattice.step * np.arange(size)) > _NEGLIGIBLE * work.mass
+            )
+            together = max(len(pace.weights) - int(needed) - 2 * LEAST_SPAN, 0) * pace.falling
+            last = plan.timeline.capacities[index] + lattice.step * (needed + 1)
+            longest = time_of(last, times, done) - together * pace.gap
+        count = math.ceil(longest / pace.gap) + 2 * LEAST_SPAN
+        seconds = _SECONDS_A_POINT * count * (len(pace.weights) - together)
+        effort.require(seconds, "the times across a change of speed", "use shorter outages")
+        return count, together, reach
+
+    def _done_by(self, index: int, count: int) -> tuple[Floats, Floats, Array]:
+        """The steps of work done in the middle and at the end of each gap, and if none may start.
+
+        The work that is found is known at the first, and that of the own batch alone at the second.
+        """
+        lattice, line, pace = self._lattice, self._lattice.plan.timeline, self._lattice.pace(index)
+        times, done = line.ahead(index, lattice.step * (lattice.circle.size + 1))
+        instants = pace.gap * np.arange(count + len(pace.weights) + 1)
+        middles = _mean_done(instants + pace.gap / 2, pace.gap, times, done) / lattice.step
+        edges = np.interp(instants[1:], times, done) / lattice.step
+        # Work that is done just as the server leaves lets nobody start until it is back.
+        barred = self._waits & line.closed_after(index, instants + pace.gap / 2)
+        return (
+            middles - barred * _JUST_BEFORE,
+            edges - (barred[1:] & barred[:-1]) * _JUST_BEFORE,
+            barred,
+        )
 
     def _span_in_time(self, gap: float) -> int:
         """Corners lie at the times between changes, and at those that a corner's work takes."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from lindley.analytic import effort
 from lindley.analytic.numerics.series import polynomials as poly
+from lindley.analytic.numerics.series.truncation import check_entries
 from lindley.analytic.transient.cycles import USUAL_CYCLES, long_run
 from lindley.analytic.transient.slotted.streams import Streams
 from lindley.analytic.transient.walk import Circle
@@ -98,6 +99,7 @@ class SlottedChain(ABC):
     @cached_property
     def periods(self) -> list[Slots]:
         effort.require(sum(self.slots) * self.seconds_a_slot, "the schedule", "use fewer slots")
+        check_entries(len(self.slots) * self.start.size, "the tables of the periods")
         found: list[Slots] = []
         for index, count in enumerate(self.slots):
             found.append(self.advance(found[-1].end if found else self.start, index, count))

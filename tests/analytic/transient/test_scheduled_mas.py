@@ -211,6 +211,15 @@ def test_the_clearing_time_of_constant_service_has_borels_law():
     assert found("clearing_time").cdf(np.arange(12)) == pytest.approx(cleared, abs=1e-6)
 
 
+def test_a_long_period_before_a_change_of_speed():
+    """A customer of the steady M/M/1 queue who has y of work left at the change loses y there."""
+    law = {"dist": "exponential", "rate": 1}
+    found = answers(
+        POISSON, {"time": law}, period=[60, 1], rate=[0.2, 0], speed=[1, 0.5], start="steady"
+    )
+    assert found("sojourn").mean() == pytest.approx(1 / 0.8 + 1 / 0.8**2 / 60, rel=1e-6)
+
+
 def test_a_server_who_is_away_starts_nobody():
     """The service of one who is present ends at 1, just as the server leaves until 3."""
     schedule = {"period": [1, 2, 1], "servers": [1, 0, 1], "shift_end": "interrupt"}
