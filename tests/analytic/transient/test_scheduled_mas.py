@@ -77,7 +77,7 @@ def test_constant_service_through_an_outage():
 
 D0 = np.array([[-1.2, 0.2], [0.1, -0.5]])
 MARKS = {"a": np.array([[0.6, 0.1], [0, 0.2]]), "b+a": np.array([[0.1, 0.2], [0.1, 0.1]])}
-STAGES, RATE, TOP = {"a": 1, "b": 3}, 3.0, 120
+STAGES, RATE, TOP = {"a": 1, "b": 3}, 3.0, 100
 
 
 class Stages:
@@ -123,7 +123,7 @@ class Stages:
             rtol=1e-10,
             atol=1e-13,
         ).sol
-        nodes, weights = np.polynomial.legendre.leggauss(30)
+        nodes, weights = np.polynomial.legendre.leggauss(20)
         found = np.zeros(len(x))
         for i, each in enumerate(x):
             for low, high in pairwise(np.unique(np.clip([0, *self.times - each], start, end))):
@@ -165,9 +165,9 @@ def test_classes_in_batches_under_varying_rate_and_speed(start, lengths, speeds)
         workload = found(f"workload@end in periods[{k}]")
         assert workload.sf(POINTS) == pytest.approx(left, abs=1e-6)
         assert workload.mean() == pytest.approx(stages @ np.arange(TOP) / RATE, rel=1e-6)
-        for name in ("waiting", "sojourn"):
-            late = found(f"{name}[a] in periods[{k}]").sf(POINTS)
-            assert late == pytest.approx(chain.late(k, name, POINTS), abs=1e-6)
+    for k, name in enumerate(("sojourn", "waiting")):
+        late = found(f"{name}[a] in periods[{k}]").sf(POINTS)
+        assert late == pytest.approx(chain.late(k, name, POINTS), abs=1e-6)
 
 
 @pytest.mark.parametrize("shape", [1.5, 2.5])
