@@ -146,7 +146,6 @@ class ControlCollector:
         self._arrival = self._work = self._offset = 0.0
         self._phase = 0
         self._position: int | None = None
-        self._spaces: dict[str, Floats] = {}
 
     def open(self, customers: int) -> None:
         """About so many will be observed."""
@@ -166,8 +165,7 @@ class ControlCollector:
     def add(self, records: Records) -> None:
         count, outcome = len(records), records.outcome
         served = NO_FLOATS if outcome is None else (outcome == SERVED).astype(float)
-        gaps, waits, left = self._space("durations", 3, count + 1)
-        gaps, waits = gaps[:-1], waits[:-1]
+        gaps, waits, left = np.empty(count), np.empty(count), np.empty(count + 1)
         _durations(
             records.arrival, records.start, records.departure, self._arrival, gaps, waits, left
         )
@@ -196,12 +194,6 @@ class ControlCollector:
         self._offset = offset[-1] if len(offset) else 0.0
         self._phase = phases[-1] if len(phases) else 0
 
-    def _space(self, use: str, rows: int, count: int) -> Floats:
-        """Kept from block to block, since fresh pages cost more than what is written on them."""
-        if len(self._spaces.get(use, ())) < rows * count:
-            self._spaces[use] = np.empty(rows * (count + count // 8))
-        return self._spaces[use][: rows * count].reshape(rows, count)
-
     def _by_state(self, arrivals: DrawnInput) -> DrawnInput:
         """The same draws times functions of the server's state, and one of it and the work."""
         values, unit = self._plan.services.values, self._plan.scales.unit
@@ -228,8 +220,8 @@ class ControlCollector:
         phases = np.append(np.int32(self._phase), phases) if len(self._values) > 1 else NO_INTS
         if not (len(phases) or len(behind) or len(kinds)):
             return DrawnInput(gaps, work), kinds, NO_FLOATS, phases
-        companions = self._space("arrivals", MORE_OF_THE_PHASE + self._values.shape[1] - 1, count)
-        leads, following = self._space("batches", 2, count)
+        companions = np.empty((MORE_OF_THE_PHASE + self._values.shape[1] - 1, count))
+        leads, following = np.empty((2, count))
         before = np.empty(count * bool(len(phases)), np.int32)
         fill_companions(
             behind, kinds, scales.work, phases, self._values, companions, (leads, before, following)
@@ -261,10 +253,10 @@ class ControlCollector:
             services.BY_BEHIND,
         )
         needed = bulk or features.crossed or features.plain
-        companions = self._space("services", max(used) + 1, count) if needed else NO_COMPANIONS
+        companions = np.empty((max(used) + 1, count)) if needed else NO_COMPANIONS
         drawn = leads if self._kernel else served
         if bulk and self._bulks:
-            drawn, offset = self._space("bulks", 2, count)
+            drawn, offset = np.empty((2, count))
             rows = (drawn, companions[services.ROOM], companions[services.ROOM_SQUARED], offset)
             times, sizes = (records.arrival, records.start), self._bulks.peek(count)
             state = (self._bulk_units, self._newest_service)

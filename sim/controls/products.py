@@ -134,23 +134,22 @@ def _add_one(x: Floats, multipliers: Floats, n: int, sums: Floats) -> None:
 
 
 @summing_part
-def _fill_functions(time: Floats, work: Floats, per_unit: float, scratch: Floats) -> None:
+def _fill_functions(
+    time: Floats, work: Floats, per_unit: float, decay: float, scratch: Floats
+) -> None:
+    """In one loop, so that the exponentials are worked out while the division is under way."""
     for i in range(len(time)):
         t, v = time[i] * per_unit, work[i] * per_unit
         near = 1 / (1 + v)
         scratch[0, i], scratch[1, i], scratch[2, i] = v, near, near * near * near
         scratch[_TIME, i], scratch[_SQUARE, i] = t, t * t
-
-
-@summing_part
-def _fill_decays(decay: float, n: int, scratch: Floats) -> None:
-    """exp(-x) within 1e-12, by squaring. A call to libm would stop vectorization."""
-    for i in range(n):
-        y = smaller(decay * scratch[_TIME, i], 32.0) * (-1 / 256)
-        y = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120)))))
-        for _ in range(8):
-            y *= y
-        scratch[_SLOW, i], scratch[_FAST, i] = y, (y * y) * (y * y)
+        if decay:
+            # exp(-x) within 1e-12, by squaring. A call to libm would stop vectorization.
+            y = smaller(decay * t, 32.0) * (-1 / 256)
+            y = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120)))))
+            for _ in range(8):
+                y *= y
+            scratch[_SLOW, i], scratch[_FAST, i] = y, (y * y) * (y * y)
 
 
 @in_place
@@ -178,12 +177,11 @@ def _add_products(
             kind[part],
             drawn[part] if len(drawn) else scratch[_ONES],
         )
-        _fill_functions(time[part], work[part], 1 / unit, scratch)
+        _fill_functions(time[part], work[part], 1 / unit, decay, scratch)
         for i in range(len(offsets)):
             scratch[0, i] += offsets[i]
         _add_three(counted, t, scratch[_SQUARE], scratch, n, own)
         if decay:
-            _fill_decays(decay, n, scratch)
             # The first of these three sums the draws again, and is not read.
             _add_three(counted, slow, scratch[_FAST], scratch, n, own[3:])
         for r in range(len(rows)):

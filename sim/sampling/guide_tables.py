@@ -16,6 +16,8 @@ from lindley.sim.records import Ints
 from lindley.sim.sampling.variates import State, Variates, next_bits, uniform_of
 
 _CACHED_GUIDES = 1 << 15
+_FEW_UNDECIDED = 1 / 64
+"""The share of draws that may need a search. A longer table would cost more in cache misses."""
 
 
 class Choices(NamedTuple):
@@ -73,11 +75,16 @@ class FiniteLaw:
 
     def __init__(self, values: Floats, weights: Floats) -> None:
         self._choices, self.values = Choices.of([weights]), values
-        self._by_leading_bits = np.where(self._choices.certain, values[self._choices.guide], np.nan)
+        guide = self._choices.guide
+        for step in 1 << np.arange(guide.shape[1].bit_length() - 1)[::-1]:
+            coarse = self._choices._replace(guide=guide[:, ::step])
+            if (certain := coarse.certain).mean() >= 1 - _FEW_UNDECIDED:
+                break
+        self._by_leading_bits = np.where(certain, values[coarse.guide], np.nan)[0], coarse.shift
 
     def draw(self, variates: Variates, n: int) -> Floats:
-        drawn, table = np.empty(n), (self._by_leading_bits[0], self._choices.shift)
-        _invert(*self._choices, self.values, *table, variates.state, drawn)
+        drawn = np.empty(n)
+        _invert(*self._choices, self.values, *self._by_leading_bits, variates.state, drawn)
         return drawn
 
     def at(self, uniforms: Floats) -> Floats:

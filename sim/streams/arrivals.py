@@ -9,9 +9,15 @@ import numpy as np
 from lindley.model.schema.numbers import Floats
 from lindley.sim.records import Ints
 
-SMALLEST_BLOCK, LARGEST_BLOCK = 2048, 16_384
+SMALLEST_BLOCK, LARGEST_BLOCK = 2048, 32_768
 _BLOCKS_MERGED = 3.1
 """The smallest blocks are drawn and merged together, since the calls cost as much as the work."""
+_BLOCK_BYTES = 1 << 24
+"""More than all the arrays that are made and dropped for the largest block."""
+
+# glibc hands freed memory back to the system, so that each block would fault its pages in anew,
+# unless it has once seen a larger piece freed (M_MMAP_THRESHOLD in mallopt(3)). None is touched.
+np.empty(_BLOCK_BYTES, np.uint8)
 
 
 @dataclass(frozen=True, eq=False)

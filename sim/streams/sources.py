@@ -211,7 +211,9 @@ def moves_of(process: PhaseProcess) -> PhaseTransitions:
 
 
 def _look_up(table: Ints, rows: Ints) -> Ints:
-    """NumPy would first widen the rows to 64 bits, and check each."""
+    """NumPy would first widen the rows to 64 bits, and check each. The result may be `rows`."""
+    if table[-1] == len(table) - 1 and np.array_equal(table, np.arange(len(table))):
+        return rows
     found = np.empty(len(rows), np.int32)
     if len(table) == 1:
         found.fill(table[0])

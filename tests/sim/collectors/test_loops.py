@@ -49,3 +49,16 @@ def test_a_walk_in_two_stretches_counts_as_slot_by_slot(seed, classes, longest, 
         numbers = present[:, slice(None) if own is None else cls == own].sum(axis=1)
         seen = np.trim_zeros(occupancy.time_at(own), "b")
         np.testing.assert_array_equal(seen, np.bincount(numbers))
+
+
+def test_whole_numbers_count_alike_whether_or_not_their_chunk_has_a_large_or_negative_one():
+    rng = np.random.default_rng(1)
+    values, groups = rng.integers(0, 50, 3000).astype(float), rng.integers(0, 3, 3000, np.int32)
+    values[[700, 1300, 2500]] = 4096, 10_000, -1
+    histogram = Histogram(integer_grid(), 3)
+    histogram.add(values, groups=groups, clock=0)
+    for group in range(3):
+        own, sums = values[groups == group], histogram.samples(group)
+        edges = histogram.grid.edges[: len(sums.cells)]
+        np.testing.assert_array_equal(sums.cells, (own > edges[:, None]).sum(axis=1))
+        np.testing.assert_array_equal(sums.powers, [(own**n).sum() for n in (1, 2, 3)])
