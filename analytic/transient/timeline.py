@@ -60,7 +60,7 @@ class Timeline:
         ends = np.cumsum(self.lengths)
         times = times + ends[index] - self.lengths[index]
         periods = ends.searchsorted(times % ends[-1] if self.repeats else times, "right")
-        return self.closed[np.minimum(periods, self.count - 1)]
+        return np.asarray(self.closed[np.minimum(periods, self.count - 1)])
 
     def ahead(self, index: int, work: float) -> tuple[Floats, Floats]:
         """From a period's start, the corners (time, capacity) of the work that can be done.

@@ -69,7 +69,7 @@ def as_atoms(law: Transform, table: Floats, step: float) -> Atoms:
     values, p = step * np.arange(len(table)), np.maximum(table, 0)
     if p[-1] > SAME**2:
         values[-1] += max(law.moment(1) - values @ p, 0) / p[-1]
-    return Atoms(values, p)
+    return Atoms(values.astype(float), p)
 
 
 def common_unit(values: Iterable[float], least: float) -> float:

@@ -126,7 +126,7 @@ class SlottedChain(ABC):
             by_now = instant * int(self.line.speeds[index])
             lasts = np.r_[0, ends[by_now + 1 : by_now + len(work)] - instant]
             lasts[0] = max(opens - instant, 0)
-            found = poly.added(found, np.bincount(lasts, work))
+            found = poly.added(found, np.bincount(lasts, work).astype(float))
             table = self.advance(table, index, 1).end
         return found
 
@@ -140,7 +140,7 @@ class SlottedChain(ABC):
             return []
         if not self.line.repeats:
             return [(0, math.ceil(work), self.start)]
-        return self.schedule * math.ceil(work / self.line.capacities.sum())
+        return self.schedule * math.ceil(work / float(self.line.capacities.sum()))
 
     def stretches(self, index: int) -> Iterator[tuple[int, int]]:
         """The periods from this one on for ever, and their slots. The last may be any length."""

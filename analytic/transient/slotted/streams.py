@@ -47,7 +47,8 @@ class Streams:
             marks = tuple(replace(mark, matrix=clock * mark.matrix) for mark in process.marks)
             return MarkedProcess((1 - clock * (1 - process.D0)).clip(0), marks, discrete=True)
 
-        whole, merged = superposed([sped(each) for each in self._processes]), {}
+        whole = superposed([sped(each) for each in self._processes])
+        merged: dict[tuple[Run, ...], Floats] = {}
         for mark in whole.marks:
             merged[mark.runs] = merged.get(mark.runs, 0) + mark.matrix
         return whole.D0, merged
@@ -71,7 +72,7 @@ class Streams:
         first = reduce(np.kron, laws)[recurrent(whole.D, "arrival phases")]
         if not math.isclose(first.sum(), 1):
             raise NoMethodError("the formulas assume that the streams start in phases that recur")
-        return first
+        return np.asarray(first)
 
 
 def _in_first_class(transitions: Floats) -> Floats:

@@ -53,19 +53,19 @@ def _time_change(rng):
 
 
 def _outage(rng):
-    """All who come wait for its end, and for those before them."""
+    """All who come stay until its end, and then for the work of those before them and their own."""
     law = draws.law(rng, draws.unit(rng))
     size, customers, speed = law.moment(1), rng.uniform(0.5, 6), rng.uniform(0.5, 2)
     length = size * rng.uniform(1, 6)
     model = _model(law, period=[length, size], volume=[customers, 0], speed=[0, speed])
-    work, wait = "workload@end in periods[0]", length / 2 + customers / 2 * size / speed
+    work, stay = "workload@end in periods[0]", length / 2 + (customers / 2 + 1) * size / speed
     answers = [
         (cdf(work, 0, True), math.exp(-customers)),
         (
             Reading(work, "moment", (2,), ACCURACY, 0),
             customers * law.moment(2) + (customers * size) ** 2,
         ),
-        (mean("waiting", relative=ACCURACY), wait),
+        (mean("sojourn", relative=ACCURACY), stay),
     ]
     return against(model, answers)
 
