@@ -11,7 +11,7 @@ from lindley.model.errors import NoMethodError
 from lindley.model.statistic import Target
 from lindley.results.documents import Document, noting
 from lindley.sim.settings import Settings
-from lindley.studies.subjects import Subject
+from lindley.studies.subjects import QueueSubject, Subject
 
 if TYPE_CHECKING:
     from lindley.api.chain_solving import ChainSolver
@@ -101,13 +101,7 @@ def simulated(subject: Subject, targets: Sequence[Target], settings: Settings) -
     by, doubts = "replay" if subject.rows else "simulation", list(run.doubts)
     if run.evidence.exact:
         readings = list(map(Reading.certain, targets, values))
-        doubts += [
-            f"a log of {run.customers:,.0f} rows cannot show odds of {each.target.odds:.2g}, so "
-            f"{each.target} holds only for these rows; fit a model for its far tail"
-            for each in readings
-            if 0 < each.target.odds * run.customers < 1 and each.status == "meets"
-        ]
-        return Assessment(readings, by, doubts)
+        return Assessment(readings, by, doubts + _beyond_the_log(subject, readings, run.customers))
 
     def reading(target: Target, value: float) -> Reading:
         estimate = run.estimate(target.statistic.parsed)
@@ -120,6 +114,24 @@ def simulated(subject: Subject, targets: Sequence[Target], settings: Settings) -
 
     readings = list(map(reading, targets, values))
     return Assessment(readings, by, doubts, {"customers": round(run.customers)})
+
+
+def _beyond_the_log(subject: Subject, readings: Sequence[Reading], customers: float) -> list[str]:
+    """A warning for each target that is met only because too few rows were there to miss it."""
+    warnings = {}
+    for reading in readings:
+        target, measure = reading.target, reading.target.statistic.parsed
+        rows, part = customers, "log"
+        if measure.period is not None and isinstance(subject, QueueSubject):
+            rows, part = subject.rows_in(measure.period), "period"
+            statistic = replace(target.statistic, measure=str(measure.whole))
+            target = replace(target, statistic=statistic)
+        if 0 < target.odds * rows < 1 and reading.status == "meets":
+            warnings[target] = (
+                f"a {part} of {rows:,.0f} rows cannot show odds of {target.odds:.2g}, so {target} "
+                "holds only for these rows; fit a model for its far tail"
+            )
+    return list(warnings.values())
 
 
 def ever_longer(subject: Subject, settings: Settings) -> list[Settings]:

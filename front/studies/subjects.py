@@ -39,6 +39,12 @@ class QueueSubject:
         """Of the log that it replays; 0 if there is none."""
         return len(self.model.trace.times) if self.model.trace else 0
 
+    def rows_in(self, period: int) -> int:
+        """Of the log, in one period of the schedule."""
+        own, log = self.model.periods[period], self.model.trace
+        first, last = log.times.searchsorted((own.start, own.end)) if log else (0, 0)
+        return int(last - first)
+
     @property
     def compiled(self) -> bool:
         return not why_not_compiled(self.model)

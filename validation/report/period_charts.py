@@ -141,7 +141,7 @@ def period_chart(
 def schedule_charts(periods: Periods, timetable: Timetable) -> dict[str, Chart]:
     """The servers, and the rate and the speed if they change."""
     x, unit = edges_of(periods), timetable.unit
-    heights = {"rate": f"arrivals a {unit}" if unit else "arrivals in a unit of time"}
+    heights = {"rate": f"arrivals per {unit}" if unit else "arrivals in a unit of time"}
     return {
         name: Chart(
             [Curve(x, as_steps(values), MUTED, width=1.6, steps=True)],

@@ -138,7 +138,7 @@ def _legend(chart: Chart) -> Iterator[str]:
     top = _TOP + 12 if chart.legend == "upper right" else _BOTTOM - 16 * len(named)
     places = [(left, top + 16 * row) for row in range(len(named))]
     if chart.legend == "above":
-        widths = (34 + 6.3 * len(mark.label or "") for mark in named)
+        widths = (36 + 7.2 * len(mark.label or "") for mark in named)
         places = [(x, _TOP - 3) for x in accumulate(widths, initial=30.0)]
     for (left, y), mark in zip(places, named, strict=False):
         yield text(left, y + 4, mark.label or "", "start")

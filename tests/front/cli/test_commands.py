@@ -109,16 +109,16 @@ def test_each_example_prints_a_model_to_start_from(command, folder, name):
     assert lindley.load("mine.toml") == lindley.load(name)
 
 
-def test_a_failed_write_leaves_the_old_file(folder, monkeypatch):
+def test_a_failed_write_leaves_the_old_file(folder, spawn):
+    pytest.importorskip("resource", reason="no limit on a file's size can be set here")
     (folder / "result.json").write_text("old")
-
-    def full(path, data):
-        path.write_text("half")
-        raise OSError(28, "No space left on device")
-
-    monkeypatch.setattr("pathlib.Path.write_bytes", full)
-    with pytest.raises(lindley.InputError, match="No space left"):
-        lindley.solve("mm1", measures=["waiting"]).save("result.json")
+    code = (
+        "import lindley, resource; result = lindley.solve('mm1', measures=['waiting']); "
+        "result.to_dict(); resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)); "
+        "result.save('result.json')"
+    )
+    assert "InputError" in (errors := spawn("-B", "-c", code).communicate()[1])
+    assert "File too large" in errors.splitlines()[-1]
     assert {path.name: path.read_text() for path in folder.iterdir()} == {"result.json": "old"}
 
 

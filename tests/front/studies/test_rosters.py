@@ -105,7 +105,7 @@ def test_it_is_saved_printed_and_drawn(exact, tmp_path):
 
 
 def test_a_simulated_roster_is_on_the_safe_side(exact):
-    draws = lindley.Sampler(lambda rng, size: rng.exponential(1, size), mean=1)
+    draws = lindley.Sampler(draw=lambda rng, size: rng.exponential(1, size), expected=1)
     found = lindley.size(desk(draws), KEY, TARGET, customers=60_000, seed=1)
     assert (found.by, found.status) == ("simulation", "met")
     assert mean_queues(found.value).max() <= BOUND
@@ -120,7 +120,9 @@ def test_a_log_is_replayed(folder):
         service={"time": {"column": "work"}},
         schedule={"period": 10},
     )
-    found = lindley.size(model, KEY, "waiting.p99 <= 4")
+    with pytest.warns(lindley.AccuracyWarning, match="cannot show odds of 0.01") as caught:
+        found = lindley.size(model, KEY, "waiting.p99 <= 4")
+    assert len(caught) == 1
     assert (found.value, found.by) == ([2, 0, 1], "replay")
 
 
