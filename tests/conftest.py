@@ -6,7 +6,7 @@ import sys
 import pytest
 from typer.testing import CliRunner
 
-from lindley.cli.application import app
+from lindley.cli import app
 
 os.environ["MPLBACKEND"] = "agg"
 

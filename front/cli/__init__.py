@@ -21,3 +21,12 @@ def main() -> None:
     from lindley.cli.application import app
 
     app(prog_name="lindley")
+
+
+def __getattr__(name: str) -> object:
+    """`app` is the Typer application, for a program that runs the command in its own process."""
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from lindley.cli.application import app
+
+    return app
