@@ -21,6 +21,8 @@ from lindley.model.schema.numbers import Floats
 
 # Of the probability that escapes, and of the share of the mean that it may have cost.
 TOLERANCE = 1e-12
+# The share of a higher moment that it may cost unsaid.
+_SIX_DIGITS = 1e-7
 # What still escapes from so many states, while the chance of the goal stands still, is given up.
 _LOST_FOR_GOOD = 100_000
 # The chance must have stood still while the states grew by this factor.
@@ -124,6 +126,15 @@ class Passage:
                     reward = 1 + graph.moves @ lower + np.maximum(1 - graph.total, 0) * lower
                 moments.append(self._excursion.expected(reward))
             value = float(self._start @ moments[order])
+            # A path that escapes may take as long as one from the slowest state.
+            at_stake = self.truncated_mass * moments[order].max()
+        if at_stake > _SIX_DIGITS * value:
+            warnings.warn(
+                f"moment {order} of a passage time may have fewer than 6 digits, or be infinite: "
+                f"it rests on paths beyond the {len(self.space):,} states that were explored",
+                AccuracyWarning,
+                stacklevel=2,
+            )
         return math.inf if math.isnan(value) else value
 
     @cached_property

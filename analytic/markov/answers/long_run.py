@@ -12,7 +12,7 @@ from lindley.analytic.markov.answers.state_measure import StateMeasure
 from lindley.analytic.markov.answers.values import LinearTail, ValueLaw
 from lindley.analytic.markov.levels.solution import LevelSolution
 from lindley.analytic.markov.limits import LimitError
-from lindley.analytic.markov.scouts import FAR_STEPS, look_far
+from lindley.analytic.markov.scouts import FAR_STEPS, STEPS, look_far
 from lindley.analytic.markov.steady_state import TOLERANCE, SteadyState
 from lindley.analytic.markov.weights import Weights
 from lindley.model.schema.numbers import Floats
@@ -70,7 +70,8 @@ class LongRun:
             return StateMeasure(name, lambda *_: law, lambda: np.zeros(0))
 
         scouts = self.steady.probes.scouts
-        walked = self._far[:FAR_STEPS] if levels else scouts.states if scouts else []
+        walked = scouts.states if scouts else []
+        walked = levels.states_beyond(TOLERANCE, STEPS) if levels else walked
         return StateMeasure(
             name,
             self._law_at(function.of_first),

@@ -21,7 +21,8 @@ from lindley.model.schema.numbers import Floats
 # The error that a mean may have, as a share of its size, unless that is small.
 _MEAN_ACCURACY, _SMALL_MEAN, _SIX_DIGITS = 4e-9, 0.02, 4e-7
 # A measure that grows by this factor from one state to the next has a cliff, such as a penalty.
-_CLIFF = 30.0
+# More of them are a steady growth, which shows within the truncation.
+_CLIFF, _MOST_CLIFFS = 30.0, 5
 # A measure that grows about as fast as the probabilities fall gets no more room than this.
 _MOST_ROOM = 1e3
 # A quantile needs its level to a few digits only.
@@ -55,8 +56,9 @@ class StateMeasure(ExactDistribution):
             raise LimitError(cause) from None
         self._try_to_deepen("its mean", self._tolerance_of_small_mean)
         heights = np.maximum.accumulate(np.abs(np.append(self._law.largest, walked)))
-        if cliff := heights[1:][heights[1:] / _CLIFF > heights[:-1]].max(initial=0):
-            self._try_to_deepen("its mean", lambda: self._tolerance_of_mean(cliff))
+        cliffs = heights[1:][heights[1:] / _CLIFF > heights[:-1]]
+        if 0 < len(cliffs) <= _MOST_CLIFFS:
+            self._try_to_deepen("its mean", lambda: self._tolerance_of_mean(cliffs[-1]))
         self.integer = self._law.integer
 
     @cached_property
@@ -117,7 +119,7 @@ class StateMeasure(ExactDistribution):
             return float(_SIX_DIGITS * share) if share > 0 else math.inf
 
         if order > 1:
-            self._try_to_deepen(f"moment {order}", tolerance)
+            self._try_to_deepen(f"moment {order}, if it is finite,", tolerance)
         return self._law.moment(order, centre)
 
     def var(self) -> float:

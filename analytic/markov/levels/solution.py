@@ -6,7 +6,7 @@ below the cut is finite: each trip above it ends where G says. Block k above has
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ from lindley.model.chain_calls import real_number
 from lindley.model.errors import AccuracyWarning
 from lindley.model.schema.numbers import Floats
 
-_MOST_PIECES, _FAR_DOUBLINGS = 100, 12
+_MOST_PIECES = 100
 # Powers of R lose a digit for each tenfold of blocks. So does their sum, if it is made of them.
 _MOST_SPAN, _MOST_SUMMED_SPAN = 1e9, 1e7
 
@@ -95,10 +95,20 @@ class LevelSolution:
         return Weights(states, np.append(self.boundary[below], above[places]), left)
 
     def far_states(self, count: int) -> list[Any]:
-        """About so many possible states above the cut, and then some ever further apart."""
+        """About so many possible states above the cut, and a few as far out as any matter."""
+        last = self.tail.blocks_holding(limits.LEAST_TOLERANCE)
+        near = min(count // self.blocks.size + 1, last)
+        return self._possible(
+            [*range(near), *(last >> k for k in range((last // near).bit_length()))]
+        )
+
+    def states_beyond(self, left: float, count: int) -> list[Any]:
+        """About so many possible states, from where only the probability `left` remains."""
+        first = self.tail.blocks_holding(left)
+        return self._possible(range(first, first + count // self.blocks.size + 1))
+
+    def _possible(self, blocks: Iterable[int]) -> list[Any]:
         places, size = np.flatnonzero(self.tail.total).tolist(), self.blocks.size
-        near = count // size + 1
-        blocks = [*range(near), *(near * 2**k for k in range(_FAR_DOUBLINGS))]
         return [self.blocks.state(size * block + place) for block in blocks for place in places]
 
     def linear_tail(self, function: Callable[[Any], Any]) -> tuple[int, Floats, Floats] | None:

@@ -174,9 +174,25 @@ def test_a_measure_that_grows_almost_as_fast_as_the_probabilities_fall():
     assert mean(birth_death(lambda n: 0.5), measure=lambda n: 1.9**n) == close(10)
 
 
+def test_steep_measures_are_not_asked_for_where_they_cannot_matter():
+    poisson = birth_death(lambda n: 0.1, lambda n: n)
+    assert mean(poisson, measure=lambda n: 40**n) == close(math.exp(0.1 * 39))
+    chain = Chain(0, birth_death(lambda n: 0.01), measures={"x": lambda n: 10**n})
+    assert lindley.solve(chain)["x"].pmf([3, 10]) == close([0, 0.0099])
+
+
 def test_a_power_tail():
     found = mean(birth_death(lambda n: 1, lambda n: (1 + 1 / n) ** 5))
     assert found == close(special.zeta(4) / special.zeta(5) - 1)
+
+
+def test_an_infinite_moment_of_a_passage_is_doubted():
+    """The time has a tail of t^-3."""
+    transitions = birth_death(lambda n: 1, lambda n: (1 + 1 / n) ** 5)
+    found = lindley.solve(Chain(1, transitions, time_to={"t": lambda n: n == 0}))["time_to[t]"]
+    assert found.mean() == close(special.zeta(5) - 1)
+    with pytest.warns(lindley.AccuracyWarning, match="moment 3 .* or be infinite"):
+        found.moment(3)
 
 
 def test_a_penalty_beyond_the_truncation():
