@@ -4,7 +4,7 @@ In order of arrival only those ahead of it matter, and they go by the station's 
 """
 
 from collections.abc import Iterator
-from enum import Enum
+from enum import IntEnum
 from typing import NamedTuple
 
 from lindley.analytic.markov.rules.service import ENDED
@@ -13,7 +13,7 @@ from lindley.analytic.markov.rules.station import Station
 from lindley.model.schema.numbers import Floats
 
 
-class Outcome(Enum):
+class Outcome(IntEnum):
     SERVED = 0
     ABANDONED = 1
     LOST = 2
@@ -41,13 +41,17 @@ class TaggedCustomer:
         rates, room = seen[:, state.phase].tolist(), self._station.arrivals.room(state)
         if room < len(rates):
             yield Outcome.LOST, sum(rates[int(room) :]), Pace.ARRIVALS
+        found = state._replace(phase=0) if state.phase else state
         for before, rate in enumerate(rates[: int(min(room, len(rates)))]):
-            if rate:
-                ahead = state
-                if before or state.phase:
-                    ahead = state._replace(phase=0, waiting=state.waiting + before)
-                for target, p in self.settled(Tagged(ahead), servers):
-                    yield target, rate * p, Pace.ARRIVALS
+            if not rate:
+                continue
+            if before:
+                ahead = found._replace(waiting=found.waiting + before)
+                targets = self.settled(Tagged(ahead), servers)
+            else:  # What the first of a batch finds has settled already.
+                targets = self._behind(found, None, servers)
+            for target, p in targets:
+                yield target, rate * p, Pace.ARRIVALS
 
     def moves(self, tagged: Tagged | Outcome, servers: Servers) -> Iterator[TaggedMove]:
         if isinstance(tagged, Outcome):
@@ -90,4 +94,4 @@ class TaggedCustomer:
 
 
 def _has_a_server(ahead: State, servers: Servers) -> bool:
-    return not ahead.in_queue and servers.exceed(ahead.in_service)
+    return not (ahead.waiting or ahead.paused) and servers.exceed(ahead.in_service)

@@ -119,7 +119,9 @@ class Transitions:
         asked = Servers(servers)
         moves = tuple(self._rule(self._sources.states[number], asked))
         states, rates, paces = zip(*moves, strict=True) if moves else ((), (), ())
-        row = asked.fewest, asked.most, tuple(map(self._targets.number, states)), rates, paces
+        targets = tuple(map(self._targets.number, states))
+        # As plain numbers, the paces become an array several times faster.
+        row = asked.fewest, asked.most, targets, rates, tuple(map(int, paces))
         self._rows.setdefault(number, []).append(row)
         self._count += len(moves)
         if self._count > _MOST_TRANSITIONS:

@@ -21,7 +21,7 @@ from lindley.analytic.queues.scheduled.panels import NODES, Panels, graded, requ
 from lindley.model.schema.numbers import Floats
 
 # As shares of the cohort: the error of one panel, and the least that is followed in one state.
-_TOLERANCE, _LEAST = 3e-13, 1e-18
+_TOLERANCE, _LEAST = 3e-13, 1e-17
 # What is left at a period's end is followed in directions that hold more than this, and until less
 # than this is on its way.
 _NEGLIGIBLE = 1e-15
