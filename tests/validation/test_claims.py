@@ -379,3 +379,9 @@ def test_an_error_of_the_stated_size_is_outside_even_the_long_side_of_a_skewed_i
 def test_a_pmf_that_lacks_more_than_a_run_can_see_is_remarked_on():
     result = judged({"in_system": geometric(0.8, 0.999)}, against="simulation")
     assert "sums to only 0.999" in repr(result)
+
+
+def test_a_point_at_which_several_checks_fail_is_printed_once():
+    result = judged({"in_system": stats.geom(0.5, loc=-1)}, queue(0.52), against=None)
+    assert sum(check.what == "P(X <= 0)" for check in result.failures) > 1
+    assert repr(result).count("fails: in_system, P(X <= 0)") == 1

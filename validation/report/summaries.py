@@ -264,7 +264,11 @@ def checks_by_measure(
     findings = facts.get("findings", ())
     most = None if everything else 0 if findings else _MOST_FAILURES
     notes = [f"{each['rule']}: {each['message']}" for each in findings[1:]]
-    notes += [f"fails: {check}" for check in failed[:most]]
+    # A claimed pmf, its cdf and their scans may all fail at one point.
+    clearest: dict[tuple[str, str], Check] = {}
+    for check in failed:
+        clearest.setdefault((check.measure, check.what), check)
+    notes += [f"fails: {check}" for check in list(clearest.values())[:most]]
     notes += who_counts(facts, [*names, *unjudged])
     notes += [f"far tail: {check}" for check in checks if check.statistic == "tail"]
     notes += reasons(
