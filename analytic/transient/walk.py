@@ -25,7 +25,7 @@ class Circle:
     """The points for tables of at least `size` values. It is `heavy` if mass may lie beyond."""
 
     def __init__(self, size: int, *, heavy: bool = False) -> None:
-        self.size = size = fft.next_fast_len(size, real=True)
+        self.size = size = int(fft.next_fast_len(size, real=True))
         damping = (_HEAVY_DAMPING if heavy else _LIGHT_DAMPING) / size
         self._powers = np.exp(-damping * np.arange(size))
         self.z: Complexes = np.append(np.exp(-damping - 1j * np.pi / size * np.arange(size + 1)), 1)

@@ -57,7 +57,10 @@ def _waiting(lattice: Lattice, index: int) -> Floats:
     exponent = np.zeros((len(joins), main + len(quiet), main + len(quiet)), dtype=complex)
     exponent[:, :main, :main] = traffic.C + lattice.points.D_star()
     exponent[:, :main, main:], exponent[:, main:, main:] = joins[:, traffic.kept], quiet
-    arrivals, reflected = exponential_of(exponent), 1.0 * (np.arange(len(exponent[0])) < main)
+    arrivals, reflected = (
+        exponential_of(exponent),
+        (np.arange(len(exponent[0])) < main).astype(float),
+    )
     waiting = np.zeros((lattice.circle.size + 1, len(quiet)))
     if line.backlog > 1:
         ahead = lattice.work_of(line.backlog - 1, lattice.points)
@@ -77,7 +80,7 @@ def _history(lattice: Lattice) -> list[tuple[Floats, Pace]]:
     clock = line.clocks[periods] @ line.lengths[periods] / line.capacities[periods].sum()
     work = min(-math.log(_LEFT**1.5) / (slowest * clock), plan.step * plan.size)
     if line.repeats:
-        cycles = math.ceil(work / line.capacities.sum())
+        cycles: int = math.ceil(work / line.capacities.sum())
         return [lattice.stretch(index) for index in range(line.count)] * cycles
     count = math.ceil(work / plan.step + 1) * 2**lattice.level
     return [(lattice.start[0], lattice.even(count, clock))]

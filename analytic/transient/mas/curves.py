@@ -16,6 +16,8 @@ _NODES = 6
 """The error of so many nodes is of the order that two extrapolations leave."""
 _ON_A_CORNER = 2e-11
 """The rounding of a difference of many steps. A point so near to a corner is on it."""
+JUST_BEFORE = 1e-6
+"""So many steps before a jump, a curve has its limit from the left."""
 LEAST_SPAN = 4
 """Between corners that are closer, there are too few nodes for a polynomial."""
 
@@ -126,4 +128,15 @@ def add_along(
     """
     drift = 0.0 if first else origin
     for index in range(len(sums)):
-        sums[index] += weight * _value(values, max(x[index] - origin, 0.0), first, span, drift)
+        point = max(x[index] - origin, 0.0)
+        value = _value(values, point, first, span, drift)
+        past = (point + drift + JUST_BEFORE / 2) % max(span, 1)
+        if (
+            span
+            and point
+            and past < JUST_BEFORE
+            and x[max(index - 1, 0)] != x[index] != x[index + 1]
+        ):
+            # A cell whose middle is on a jump lies half on each side, unless the server is still.
+            value = (value + _value(values, point - JUST_BEFORE, first, span, drift)) / 2
+        sums[index] += weight * value

@@ -98,7 +98,7 @@ class Moments:
         system = system[phases:, phases:]
         # The sum of the first power's equations says only that the work that comes is done.
         system[:, :phases] -= system[:, :phases].mean(axis=1, keepdims=True)
-        return np.r_[plan.phases, np.linalg.lstsq(system.T, -known, rcond=_SINGULAR)[0]]
+        return np.append(plan.phases, np.linalg.lstsq(system.T, -known, rcond=_SINGULAR)[0])
 
 
 def _toeplitz(series: Floats) -> Floats:

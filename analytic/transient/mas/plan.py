@@ -67,7 +67,7 @@ class Plan:
     def shares(self) -> Floats:
         """Of each kind of customer among those who are present at time 0."""
         rates = self.traffic.law_rates if self.traffic.switch is None else np.ones(1)
-        return rates / rates.sum()
+        return np.asarray(rates / rates.sum())
 
     @property
     def never_zero(self) -> bool:
@@ -98,7 +98,7 @@ class Plan:
     @cached_property
     def still(self) -> NDArray[np.bool_]:
         """The periods that do too little work for a walk. They are taken to do it at their end."""
-        return self.timeline.capacities < _FEWEST_STEPS * self.step
+        return np.asarray(self.timeline.capacities < _FEWEST_STEPS * self.step)
 
     @cached_property
     def doubt(self) -> float:
@@ -189,11 +189,11 @@ def _first_phases(model: Model, traffic: Traffic, line: Timeline) -> Floats:
         assert process
         laws.append(gth(process.D))
         if isinstance(stream, Renewal) and process.phases > 1:
-            restarts = sum(mark.matrix for mark in process.marks).sum(axis=0)
+            restarts = np.sum([mark.matrix for mark in process.marks], axis=(0, 1))
             laws[-1], fresh = restarts / restarts.sum(), True
     if not fresh or line.settled:
         return traffic.pi
     if math.prod(map(len, laws[1:])) != len(traffic.D0):
         raise NoMethodError(ALIKE_STREAMS)
-    phases = reduce(np.kron, laws)[traffic.kept]
-    return phases / phases.sum()
+    phases = reduce(np.multiply.outer, laws).ravel()[traffic.kept]
+    return np.asarray(phases / phases.sum())

@@ -14,7 +14,7 @@ from lindley.analytic import effort
 from lindley.analytic.arrivals.domains import PointValues
 from lindley.analytic.laws.batch_sizes import Element
 from lindley.analytic.numerics.arrays import Array, Complexes
-from lindley.analytic.transient.mas.curves import LEAST_SPAN, Curve, Tail, add_along
+from lindley.analytic.transient.mas.curves import JUST_BEFORE, LEAST_SPAN, Curve, Tail, add_along
 from lindley.analytic.transient.mas.lattice import Lattice
 from lindley.analytic.transient.mas.rounding import GivenValues, common_unit, whole
 from lindley.analytic.transient.timeline import time_of
@@ -25,8 +25,6 @@ from lindley.model.schema.numbers import Floats
 _COMPLEX_STEP = 1e-20
 _SECONDS_A_POINT = 6e-8
 _NEGLIGIBLE = 1e-12
-_JUST_BEFORE = 1e-6
-"""In steps."""
 
 
 def workload(lattice: Lattice, index: int, *, at_end: bool) -> Tail:
@@ -148,14 +146,14 @@ class CustomerTimes:
         """
         lattice, line, pace = self._lattice, self._lattice.plan.timeline, self._lattice.pace(index)
         times, done = line.ahead(index, lattice.step * (lattice.circle.size + 1))
-        instants = pace.gap * np.arange(count + len(pace.weights) + 1)
+        instants = pace.gap * np.arange(count + len(pace.weights) + 2)
         middles = _mean_done(instants + pace.gap / 2, pace.gap, times, done) / lattice.step
         edges = np.interp(instants[1:], times, done) / lattice.step
         # Work that is done just as the server leaves lets nobody start until it is back.
         barred = self._waits & line.closed_after(index, instants + pace.gap / 2)
         return (
-            middles - barred * _JUST_BEFORE,
-            edges - (barred[1:] & barred[:-1]) * _JUST_BEFORE,
+            middles - barred * JUST_BEFORE,
+            edges - (barred[1:] & barred[:-1]) * JUST_BEFORE,
             barred,
         )
 
@@ -171,7 +169,8 @@ class CustomerTimes:
 def _mean_done(middles: Floats, width: float, times: Floats, done: Floats) -> Floats:
     """The mean work done over each of these cells, which leaves no error from a corner in one."""
     means, bends = np.interp(middles, times, done), np.diff(np.diff(done) / np.diff(times))
-    cells = (times[1:-1] / width).astype(int)
-    cells, corners, bends = (each[cells < len(middles)] for each in (cells, times[1:-1], bends))
+    inside = times[1:-1] < width * (len(middles) - 1)
+    corners, bends = times[1:-1][inside], bends[inside]
+    cells = (corners / width).astype(np.intp)
     np.add.at(means, cells, bends * (width / 2 - np.abs(corners - middles[cells])) ** 2 / width / 2)
     return np.asarray(means)

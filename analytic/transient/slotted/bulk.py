@@ -50,7 +50,7 @@ class BulkChain(SlottedChain):
     @property
     def seconds_a_slot(self) -> float:
         stages, phases = len(self._first), self.streams.phases
-        work = stages * phases * (3 + phases / 4 + stages / 4 * (self._moves is not None))
+        work: float = stages * phases * (3 + phases / 4 + stages / 4 * (self._moves is not None))
         return _SECONDS_A_SLOT + _SECONDS_AN_ENTRY * self.circle.size * (work + 30 * phases)
 
     def _arrivals(self, index: int) -> Complexes:

@@ -70,7 +70,7 @@ class Counts:
         """A period's instants, or its last, at which somebody is in service, by the number."""
         if measure.base == "in_system" and not (measure.group or self._chain.work.by_batch):
             queue = self._solved("in_queue", None)
-            return np.r_[0, queue[:-1, index, int(measure.epoch == END)]]
+            return np.append(0.0, queue[:-1, index, int(measure.epoch == END)])
         return self._solved(measure.base, measure.group)[:-1, index, int(measure.epoch == END)]
 
     def _solve(self, base: str, name: str | None) -> Floats:

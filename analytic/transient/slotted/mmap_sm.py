@@ -115,7 +115,7 @@ class WorkChain(SlottedChain):
         period = self.periods[index]
         work = (period.end if measure.epoch == END else period.seen)[:-1].sum(axis=1)
         if measure.base == "workload":
-            return work
+            return np.asarray(work)
         if measure.base == "in_service" and not self.work.by_batch:
             return np.array([work[0], work[1:].sum()])
         return poly.added(self._counts.while_busy(measure, index), work[:1])
@@ -163,7 +163,7 @@ class WorkChain(SlottedChain):
                 quiet,
             )
             start, falling = circle.spectrum(np.c_[table, waiting]), bool(self.line.speeds[period])
-            reflected = 1.0 * (np.arange(main + size) < main)
+            reflected = (np.arange(main + size) < main).astype(float)
             end = circle.walk(start, A, np.ones(slots), falling=falling, reflected=reflected)[0]
             waiting = circle.table(end[:, main:])
         waiting[0, 0] += 1 - waiting.sum()

@@ -69,7 +69,7 @@ class Streams:
         whole = superposed(self._processes)
         if whole.phases != math.prod(map(len, laws)):
             raise NoMethodError(ALIKE_STREAMS)
-        first = reduce(np.kron, laws)[recurrent(whole.D, "arrival phases")]
+        first = reduce(np.multiply.outer, laws).ravel()[recurrent(whole.D, "arrival phases")]
         if not math.isclose(first.sum(), 1):
             raise NoMethodError("the formulas assume that the streams start in phases that recur")
         return np.asarray(first)

@@ -220,6 +220,13 @@ def test_a_long_period_before_a_change_of_speed():
     assert found("sojourn").mean() == pytest.approx(1 / 0.8 + 1 / 0.8**2 / 60, rel=1e-6)
 
 
+def test_a_backlog_of_constant_services_meets_a_higher_speed():
+    """The rare newcomer, who comes before 1, starts when three services are done, at 2."""
+    found = answers(POISSON, {"time": 1}, period=1, rate=[1e-9, 0], speed=[1, 2], start=3)
+    assert found("waiting").cdf([1.25, 1.6]) == pytest.approx([0.25, 0.6], abs=1e-6)
+    assert found("waiting").mean() == pytest.approx(1.5, rel=1e-6)
+
+
 def test_a_server_who_is_away_starts_nobody():
     """The service of one who is present ends at 1, just as the server leaves until 3."""
     schedule = {"period": [1, 2, 1], "servers": [1, 0, 1], "shift_end": "interrupt"}
