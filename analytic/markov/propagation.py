@@ -14,6 +14,9 @@ from lindley.model.schema.numbers import Floats
 
 # The Poisson weights leave out less than exp(-this).
 _DEPTH = 40.0
+# So many steps count however unlikely they are: a value that lies k steps away, as a moment of
+# order k does, comes from them alone.
+_LEAST_STEPS = 12
 # The most entries of a table of weights that is held at once.
 _MOST_WEIGHTS = 4_000_000
 # A product of a sparse matrix with a batch does so many entries in the time of one alone.
@@ -36,7 +39,8 @@ def poisson_table(means: Floats) -> Floats:
     ratios[0] = 0
     logs = ratios.cumsum(axis=0)
     logs -= logs.max(axis=0)
-    weights = np.exp(np.maximum(logs, -2 * _DEPTH)) * (logs > -_DEPTH - 2)
+    kept = (logs > -_DEPTH - 2) | (counts < _LEAST_STEPS)
+    weights = np.exp(np.maximum(logs, np.log(_LEAST))) * kept
     table = np.zeros((counts[-1].max() + 1, len(means)))
     table[counts, np.arange(len(means))] = weights / weights.sum(axis=0)
     return table[: np.flatnonzero(table.any(axis=1))[-1] + 1]

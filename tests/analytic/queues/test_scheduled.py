@@ -109,6 +109,15 @@ def test_an_outage_is_waited_out():
     assert waiting.mean() == close(5, 1e-6)
 
 
+@pytest.mark.parametrize("speed", [0, 1e-9])
+def test_every_moment_grows_through_a_period_in_which_nothing_moves(speed):
+    model = station(period=[10, 5, 1], rate=[1e-12, 0, 0], servers=[0, 0, 1], speed=[1, speed, 1])
+    waiting = lindley.solve(model)["waiting"]
+    orders = (1, 2, 3, 4)
+    known = [stats.uniform(5, 10).moment(order) for order in orders]
+    assert [waiting.moment(order) for order in orders] == close(known)
+
+
 def test_a_big_backlog_drains_at_the_spare_rate():
     solution = lindley.solve(station(period=300, rate=[0.5, 0.5], start=3000))
     assert solution["in_system@end"].mean() == close(2700)
