@@ -24,7 +24,7 @@ GROUPS = {
         "chain_jumps.jump_rows",
     ],
     "schedules": [
-        *(f"schedule_speed.{name}_rows" for name in ("exact", "ciw", "growth")),
+        *(f"schedule_speed.{name}_rows" for name in ("exact", "ciw", "roster", "growth")),
         "schedule_simulation.simulated_rows",
     ],
     "long-tables": ["long_tables.commands"],

@@ -140,3 +140,15 @@ def growth_rows() -> list[Row]:
     four = time.process_time() - began
     agreement = f"days 3 and 4 within {np.ptp(levels[2:], axis=0).max():.0e}; {memory / 1e6:.0f} MB"
     return [Row("The service levels of four days", "Four times one", four, 4 * one, 1, agreement)]
+
+
+def roster_rows() -> list[Row]:
+    """The roster may cost 30 exact days."""
+    unstaffed, began = lindley.load(day(), set={"schedule.servers": None}), time.process_time()
+    roster = lindley.size(unstaffed, "schedule.servers", "service_level(20s) >= 0.8").value
+    seconds = time.process_time() - began
+    staffed = lindley.solve(lindley.load(day(), set={"schedule.servers": roster}))
+    if (worst := min(period["service_level"](WITHIN) for period in staffed.periods)) < 0.8:
+        raise AssertionError(f"the roster leaves a period at {worst:.4f}")
+    allowed, agreement = 30 * best_time(service_levels, 1), f"the worst period has {worst:.4f}"
+    return [Row("The roster for 80% in 20 s", "30 exact days", seconds, allowed, 1, agreement)]
