@@ -16,6 +16,14 @@ def _model(law, **schedule):
     return {"arrivals": {"kind": "poisson"}, "service": {"time": law.keys}, "schedule": schedule}
 
 
+def _at_zero(keys):
+    """The chance of a service that takes no time."""
+    if not isinstance(keys, dict):
+        return float(keys == 0)
+    parts = keys.get("laws", keys.get("values", ()))
+    return sum(p * _at_zero(part) for p, part in zip(keys.get("p", ()), parts, strict=False))
+
+
 def _constant_service(rng):
     """Prabhu's formula for the workload of M/D/1 from empty."""
     size, load = draws.unit(rng), draws.between(rng, 0.1, 3)
@@ -60,7 +68,7 @@ def _outage(rng):
     model = _model(law, period=[length, size], volume=[customers, 0], speed=[0, speed])
     work, stay = "workload@end in periods[0]", length / 2 + (customers / 2 + 1) * size / speed
     answers = [
-        (cdf(work, 0, True), math.exp(-customers)),
+        (cdf(work, 0, True), math.exp(-customers * (1 - _at_zero(law.keys)))),
         (
             Reading(work, "moment", (2,), ACCURACY, 0),
             customers * law.moment(2) + (customers * size) ** 2,
