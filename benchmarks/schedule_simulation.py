@@ -5,10 +5,10 @@ import time
 import numpy as np
 
 import lindley
-from benchmarks.rows import Row, best_time
+from benchmarks.rows import Row
 from benchmarks.schedule_speed import LENGTH, PERIODS, RATES, WITHIN, ciw_day, day
 
-DAYS, CIW_DAYS, TARGET = 320, 3, 150
+DAYS, CIW_DAYS, TARGET = 320, 2, 150
 CALLS = float(LENGTH * RATES.sum())
 
 
@@ -23,11 +23,12 @@ def _levels(days: int, replications: int) -> list[float]:
 def simulated_rows() -> list[Row]:
     began = time.process_time()
     calls, answered = np.sum([ciw_day(seed) for seed in range(CIW_DAYS)], axis=0).sum(axis=1)
-    theirs = (time.process_time() - began) / calls
-    one = best_time(lambda: _levels(1, DAYS), 2)
+    theirs = (time.process_time() - began) / float(calls)
     if (miss := abs(_levels(1, DAYS)[-1] - answered / calls)) > 0.02:
         raise AssertionError(f"the day's service levels differ by {miss:.3f}")
     began = time.process_time()
+    _levels(1, DAYS)
+    one, began = time.process_time() - began, time.process_time()
     levels = np.reshape(_levels(4, DAYS)[:-1], (4, PERIODS)).mean(axis=1)
     four = time.process_time() - began
     return [

@@ -153,9 +153,11 @@ class Replicated:
         """The replications from `first` to before `stop`."""
         low, high = np.append(0, self.ends)[[first, stop]]
         spells = self.spells[(low <= self.spells[:, 0]) & (self.spells[:, 0] < high)]
-        ends, clearing, cut = (each[first:stop] for each in (self.ends, self.clearing, self.cut))
+        own = slice(first, stop)
         shifted = spells - np.array([low, 0, 0])
-        return Replicated(self.records[low:high], ends - low, shifted, clearing, cut)
+        return Replicated(
+            self.records[low:high], self.ends[own] - low, shifted, self.clearing[own], self.cut[own]
+        )
 
     def with_spells_in_order(self) -> "Replicated":
         return replace(self, spells=self.spells[self.spells[:, 0].argsort(kind="stable")])

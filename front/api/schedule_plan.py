@@ -44,8 +44,8 @@ class SchedulePlan(Plan):
             return self._judged_by(run, self._claims).shortfall()
 
         measures = [*self._simulated, Measure("in_system")]
-        points = self._claimed_points()
-        run = simulate_schedule(model, measures, points, settings, self._claims and shortfall)
+        points, lacking = self._claimed_points(), shortfall if self._claims else None
+        run = simulate_schedule(model, measures, points, settings, lacking)
         if settings is asked:
             self._notes += warn_of(run, {}, settings)
         with noting(self._notes):

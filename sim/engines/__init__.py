@@ -97,8 +97,9 @@ def replications(
 
 
 def shares_streams(model: Model) -> bool:
-    """Whether replications are cheap. A user's process has new random numbers in each."""
-    return PROCESSES not in model.features and gap_between_replications(model) is not None
+    """Whether replications are cheap. Any other rule, as a user's process, draws anew in each."""
+    reads_on = model.features <= any_queue.SUPPORTED | {OWN_DISCIPLINE}
+    return reads_on and gap_between_replications(model) is not None
 
 
 def _check(model: Model, engine: Engine) -> None:

@@ -34,7 +34,7 @@ def period_edges(model: Model) -> Floats:
 def arriving(model: Model, runs: Replicated) -> NDArray[np.bool_]:
     """The rows of those who belong to some period."""
     edges, arrival = period_edges(model), runs.records.arrival
-    found = (arrival >= edges[0]) & (arrival < edges[-1])
+    found: NDArray[np.bool_] = (arrival >= edges[0]) & (arrival < edges[-1])
     found[np.add.outer(np.append(0, runs.ends[:-1]), np.arange(backlog_size(model)))] = False
     return found
 
@@ -81,6 +81,11 @@ class PeriodCollector:
 
     def add(self, runs: Replicated) -> None:
         """They are in the model's unit of time."""
+        if isinstance(workload := self._tables.get(Measure("workload")), Workload):
+            self._add_ends("workload", None, workload.count(runs, self._edges))
+        # Of a warm-up, the other measures need only those who are still there.
+        if (runs.records.arrival < 0).any():
+            runs = runs.only(runs.records.departure >= 0)
         counted, classes = arriving(self._model, runs), runs.records.cls
         for group in dict.fromkeys(each.group for each in self._tables):
             if group is None or classes is None:
@@ -93,11 +98,14 @@ class PeriodCollector:
         tables = {m.base: t for m, t in self._tables.items() if m.group == group and not m.epoch}
         if not tables.keys().isdisjoint((OUTCOMES, "waiting", "sojourn")):
             self._add_customers(tables, runs, counted)
-        blur = CLOCK_BLUR * self._edges[-1]
-        for base, values in self._add_states(tables, runs):
-            if table := self._tables.get(Measure(base, END, group)):
-                periods = np.tile(np.arange(values.shape[1]), len(values))
-                table.add(values.ravel(), periods, blur * (base in TIMES))
+        for base, values in self._add_numbers(tables, runs):
+            self._add_ends(base, group, values)
+
+    def _add_ends(self, base: str, group: str | None, values: Floats) -> None:
+        """`values` has a row for each replication, and a column for each period."""
+        if table := self._tables.get(Measure(base, END, group)):
+            periods = np.tile(np.arange(values.shape[1]), len(values))
+            table.add(values.ravel(), periods, CLOCK_BLUR * self._edges[-1] * (base in TIMES))
 
     def _add_customers(
         self, tables: dict[str, Table], runs: Replicated, counted: NDArray[np.bool_]
@@ -113,13 +121,11 @@ class PeriodCollector:
             if base in tables:
                 tables[base].add((until - records.arrival)[served], periods[served], blur)
 
-    def _add_states(
+    def _add_numbers(
         self, tables: dict[str, Table], runs: Replicated
     ) -> Iterator[tuple[str, Floats]]:
-        """Yields each measure's values at the periods' last instants."""
+        """Yields each number's values at the periods' last instants."""
         records, ends, edges = runs.records, runs.ends, self._edges
-        if isinstance(workload := tables.get("workload"), Workload):
-            yield "workload", workload.count(runs, edges)
         spell_ends = runs.spells[:, 0].searchsorted(ends)
         back, again = (Instants(runs.spells[:, column], spell_ends) for column in (1, 2))
         if "in_system" in tables:

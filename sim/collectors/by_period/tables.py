@@ -85,7 +85,7 @@ def cell_of(value: float, lookup: Lookup) -> Any:
     """See `Grid`."""
     edges, guide, shift, base = lookup
     own = np.float64(value).view(np.int64)
-    bits = min(max(own, (base << shift) + (own > 0)), (base + len(guide) - 1) << shift)
+    bits: Any = min(max(own, (base << shift) + (own > 0)), (base + len(guide) - 1) << shift)
     cell = (guide[(bits >> shift) - base] + bits) >> shift
     while value > edges[cell]:
         cell += 1

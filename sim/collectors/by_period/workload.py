@@ -21,6 +21,9 @@ from lindley.sim.streams.calendar import (
     work_clock,
 )
 
+_CANCELLED = 1e-12
+"""A density below this share of its period's greatest is what rounding left of 0."""
+
 
 class Workload(Table):
     """A stretch adds to its first and last cell, and notes a density for all between them."""
@@ -66,14 +69,10 @@ class Workload(Table):
         rows = super().used.copy()
         cells = rows.shape[1] - HEAD
         density = np.cumsum(self._densities[:, :cells][:, ::-1], axis=1)[:, ::-1]
-        # Below a period's lowest stretch the densities cancel but for rounding.
         density[density < _CANCELLED * density.max(axis=1, keepdims=True)] = 0
         widths = np.nan_to_num(np.diff(self.lookup[0][:cells], prepend=0), posinf=0)
         rows[:, HEAD:] += density * widths
         return rows
-
-
-_CANCELLED = 1e-12
 
 
 @in_place
@@ -91,7 +90,7 @@ def _drain(
         i = j = ends[run - 1] if run else 0
         now, change = min(arrival[i], 0.0) if i < ends[run] else 0.0, 0
         if calendar.cyclic:
-            change = (np.int64(np.floor(now / calendar.starts[-1])) - 1) * len(calendar.speed)
+            change = (math.floor(now / calendar.starts[-1]) - 1) * len(calendar.speed)
         servers, speed, period = calendar.servers[0], calendar.speed[0], -1
         left, present, running = 0.0, 0, 0
         while period < len(edges) - 1:

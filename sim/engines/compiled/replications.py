@@ -197,13 +197,17 @@ class Replicator(FedLoop):
         self._run()
         batch, state = self._batch, self._state
         rows = self._system.customers[: batch.ends[-1]]
-        times = (rows[name].copy() for name in ("arrival", "start", "departure", "work"))
+        times = ("arrival", "start", "departure", "work")
+        columns: dict[str, Any] = {name: rows[name].copy() for name in times}
         outcome = None if Trait.SERVES_ALL in self._model.traits else rows["status"].copy()
         classes, behind = zip(*self._labels, strict=True)
-        labels = self._column(classes, self._backlog), self._column(behind, None)
+        columns |= {
+            "cls": self._column(classes, self._backlog),
+            "behind": self._column(behind, None),
+        }
         spells = self._system.interruptions[: state["interruptions"]]
         return Replicated(
-            Records(*times, *labels, None, outcome),
+            Records(**columns, outcome=outcome),
             batch.ends,
             np.column_stack([spells["customer"], spells["begin"], spells["end"]]),
             batch.clearing,

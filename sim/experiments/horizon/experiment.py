@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from lindley.model import features
+from lindley.model.definition import Model
 from lindley.model.errors import InputError
 from lindley.model.features import Trait, described
 from lindley.model.measures import CLEARING_TIME
@@ -26,6 +27,7 @@ from lindley.sim.experiments.horizon.lead_in import (
     whole_turns,
 )
 from lindley.sim.experiments.horizon.replication import (
+    CUT_SHORT,
     Counter,
     Replications,
     Total,
@@ -38,6 +40,9 @@ from lindley.sim.experiments.steady_state.certainties import fixed_service
 from lindley.sim.laws.tail_index import InputTails
 from lindley.sim.parallel.checkpoint import key_of
 from lindley.sim.settings import CUSTOMERS_A_SECOND, DEFAULT_CAP, Settings
+from lindley.sim.streams.calendar import calendar_of
+from lindley.sim.streams.inputs import inputs_of
+from lindley.sim.streams.modulation import modulations
 
 Shortfall = Callable[[HorizonRun], float]
 """How many times as long a default run should be, for what is to be judged on it."""
@@ -57,6 +62,8 @@ _LATER_ARRIVALS = 5000
 _DRIFT_ALPHA = 1e-4
 """How often a lead-in that is long enough is taken to be too short."""
 _DOUBLINGS = 3
+_PHASE_VISITS, _BUSY_PHASE = 50, 2
+"""Each period must meet so often a phase that brings at least so many times the usual."""
 
 
 class Horizon:
@@ -67,6 +74,7 @@ class Horizon:
         self._layout, self._settings = layout, settings
         self._engine, self._compiles = settings.engine_for(model), not why_not_compiled(model)
         self._tallies = _TALLIES_IF_LONG if len(model.periods) >= _LONG else FEW_TALLIES
+        self._fewest = max(FEWEST_REPLICATIONS, _to_see_every_phase(model))
         self._cap = settings.cap_for(model)
         if not (settings.max_customers or settings.precision) and self._compiles:
             # A default run takes no longer than a steady one, unless its intervals need that.
@@ -114,8 +122,6 @@ class Horizon:
         self._lead, self._span = lead, Span(lead.time, self._most_later())
         self._cost = customers_expected(model, lead.time) + len(model.periods)
         self._cost += 0 if shares_streams(model) else _NEW_GENERATORS[self._compiles]
-        if self._span.most_later and not model.trace:
-            self._cost += self._span.most_later * (onward_load(layout) >= 1)
         kept = settings.checkpoint.folder
         key = key_of(model, layout.measures, layout.at, settings.seed) if kept else None
         self._rounds = Rounds(settings, key, CUSTOMERS_A_SECOND[self._engine] / _SLOWER)
@@ -135,8 +141,9 @@ class Horizon:
         if settings.max_customers and customers_expected(self._model) * self._tallies > self._cap:
             cause = f"{self._tallies} replications of about {self._cost:,.0f} customers pass it"
             raise InputError(f"{cause}; raise it", "max_customers")
+        later = self._span.most_later * (onward_load(self._layout) >= 1 and not self._model.trace)
         run = self._add(
-            min(max(_FIRST_WORK[self._compiles] / self._cost, FEWEST_REPLICATIONS), most)
+            min(max(_FIRST_WORK[self._compiles] / (self._cost + later), self._fewest), most)
         )
         while not self._drifts(run):
             width, lead = _relative_half_width(run)
@@ -145,6 +152,7 @@ class Horizon:
                 growth = shortfall(run)
             if growth <= 1:
                 break
+            most = self._cap / (self._cost + _later_arrivals(run))
             if (room := most - run.replications) < self._tallies:
                 note = (
                     f"stopped at the cap of {self._cap:,} customers, with the mean of {lead} known "
@@ -193,12 +201,13 @@ class Horizon:
                 f"the warm-up is too short for the intervals to be trusted: {self._lead.doubt}; "
                 f"raise {hint}"
             )
-        if replications < FEWEST_REPLICATIONS:
+        if replications < self._fewest:
+            rare = " to see a rare phase" * (self._fewest > FEWEST_REPLICATIONS)
             each = customers_expected(self._model) if settings.customers else self._cost
             return (
                 f"the run is too short for its intervals to be trusted: it takes "
-                f"{FEWEST_REPLICATIONS} replications, or "
-                f"{FEWEST_REPLICATIONS * max(each, 1):,.0f} customers; raise {option}"
+                f"{self._fewest:,} replications{rare}, or "
+                f"{self._fewest * max(each, 1):,.0f} customers; raise {option}"
             )
         return None
 
@@ -224,6 +233,27 @@ class Horizon:
         )
         about = (self._layout, [counter.tally()], settings.seed, self._engine)
         return HorizonRun(*about, notes=notes, replay=runs.records)
+
+
+def _to_see_every_phase(model: Model) -> int:
+    """In replications. No spread shows what a phase would add that none of them was in."""
+    in_a_period, needed = customers_expected(model) / len(model.periods), 0.0
+    for chain in () if model.trace else modulations(model):
+        busy = (chain.intensity >= _BUSY_PHASE) & (chain.shares > 0)
+        visits = chain.shares * (1 + in_a_period / chain.stays.clip(1))
+        needed = max(needed, float((_PHASE_VISITS / visits[busy]).max(initial=0)))
+    return math.ceil(needed)
+
+
+def _later_arrivals(run: HorizonRun) -> float:
+    """About how many a replication takes to see the queue clear, at the last period's rate."""
+    if not run.layout.asked(CLEARING_TIME) or (model := run.layout.model).trace:
+        return 0.0
+    waited = sum(
+        t.measures[name].powers[0] for t in run.tallies for name in (CLEARING_TIME, CUT_SHORT)
+    )
+    rate = inputs_of(model).arrival_rate * calendar_of(model).clock[-1]
+    return float(rate * waited / run.replications)
 
 
 def _relative_half_width(run: HorizonRun) -> tuple[float, str]:

@@ -112,7 +112,7 @@ def _uncorrelated_step(model: Model, seed: int, step: float, budget: float) -> t
     """The step, which doubles until then; and whether it was found, or is a lower bound."""
     steps = _SAMPLES + _STEPS
     while PILOTS * steps * step * lead_rate(model) <= budget / 2:
-        times = -step * np.arange(_SAMPLES)
+        times: Floats = np.asarray(-step * np.arange(_SAMPLES), float)
         pilots = _pilots(model, seed, PILOTS, steps * step)
         if lag_one(np.array([_present(each, times) for each in pilots]), 0.0) < _UNCORRELATED:
             return step, True

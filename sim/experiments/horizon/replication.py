@@ -82,7 +82,8 @@ class Counter:
         done = work_clock(calendar, records.departure) - work_clock(calendar, records.start)
         away = np.diff(work_clock(calendar, runs.spells[:, 1:]))
         work = (records.work.sum(), done.sum() - away.sum())
-        self._totals += (len(runs), np.count_nonzero(arriving(self._model, runs)), *present, *work)
+        customers = np.count_nonzero(arriving(self._model, runs))
+        self._totals += np.array([len(runs), customers, *present, *work])
 
     def tally(self) -> Tally:
         tables, count = self._by_period.tables(), self._totals[Total.REPLICATIONS]

@@ -174,3 +174,9 @@ def test_a_sweep_takes_a_schedule():
 def test_far_tails_are_refused():
     with pytest.raises(InputError, match="steady state"):
         lindley.simulate(model({"period": 1, "rate": [1]}), tail=1e-9)
+
+
+def test_a_phase_that_few_replications_meet_is_warned_of():
+    bursts = {"kind": "mmpp", "Q": [[-1e-5, 1e-5], [0.1, -0.1]], "rates": [0.5, 50]}
+    with pytest.warns(lindley.AccuracyWarning, match="rare phase"):
+        lindley.simulate(model({"period": 4, "periods": 2}, bursts), customers=2000, **ONE)

@@ -31,6 +31,9 @@ _LEVELS = np.array([0.001, 0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98, 0.999])
 _DRAWS = 1 << 21
 """Of a law, to stand for its distribution function. Their own error is allowed for."""
 _TESTS = 3
+"""Of the arrivals, of the service law, and of the services that outlast their shift."""
+_HALF_AT_MOST = 0.51
+"""With room for the error of a law's draws."""
 
 
 @dataclass(frozen=True)
@@ -170,7 +173,7 @@ class ScheduleInputChecks:
 
     def _were_interrupted(self, rows: Mask, law: _Drawn, alpha: float) -> bool:
         """Of services that outlast their shift, half should end in the first half of what is left
-        of their law. If they do not, their other ways tell that from a law that is wrong.
+        of their law. One that ends while it would be interrupted shows that none is.
         """
         line, blur = self._line, self._blur
         since, _, at_end = line.surplus
@@ -182,7 +185,3 @@ class ScheduleInputChecks:
         ended_meanwhile = (departure > at_end[rows] + line.near).any()
         chance = _at_least(np.array(too_long), len(start), np.array(_HALF_AT_MOST))
         return bool(chance < alpha and not ended_meanwhile)
-
-
-_HALF_AT_MOST = 0.51
-"""With room for the error of a law's draws."""

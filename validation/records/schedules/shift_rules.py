@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lindley.model import features as has
+from lindley.model.schema.numbers import Floats
 from lindley.sim.streams.backlog import backlog_size
 from lindley.validation.horizon import SCHEDULED
 from lindley.validation.records.counting import Headcount
+from lindley.validation.records.customers import Indices
 from lindley.validation.records.mechanics import checking, queue_rules
 from lindley.validation.records.mechanics.rules import Breach, Rule, breach
 from lindley.validation.records.recorded_run import Omissions
@@ -21,34 +23,45 @@ _SHOWS_SERVERS = SCHEDULED - {has.SHARING, has.PREEMPTIVE, has.PROCESSES}
 ONE_BY_ONE = _SHOWS_SERVERS - BULKS - {has.SERVICE_KERNEL}
 
 
-def _excess(line: Timeline) -> tuple[Any, Any, bool]:
-    """Each service's first customer, whether it began with no server free, and whether the
-    period before would have had one for each.
-    """
+class _Miscount(NamedTuple):
+    """Customers who show that the servers were not the schedule's, and when."""
+
+    who: Indices
+    times: Floats
+    of_a_shift: bool
+    """Whether the servers of the period before would explain them all."""
+
+    def told_as(self, cause: str, *, of_a_shift: bool) -> Breach:
+        """Of two rules, the one for its kind is broken, and the other kept."""
+        rows = slice(None if of_a_shift == self.of_a_shift else 0)
+        return Breach(cause, self.who[rows], self.times[rows])
+
+
+def _excess(line: Timeline) -> _Miscount:
+    """The services that began with no server free, each by its first customer."""
     first, (begin, end) = line.services.first, line.services.inner
     busy = Headcount(begin, end - line.near).at(begin)
     own = line.own.start[first]
     wrong = busy > line.servers_around(own)[1]
-    return first[wrong], begin[wrong], bool((busy <= line.servers_before(own))[wrong].all())
+    explained = (busy <= line.servers_before(own))[wrong].all()
+    return _Miscount(first[wrong], begin[wrong], bool(explained))
 
 
 def excess_servers(line: Any, omitted: Omissions) -> Iterator[Breach]:
-    who, times, by_the_shift = _excess(line)
     cause = "A service began with as many running as the schedule has servers"
-    yield Breach(cause, who[: 0 if by_the_shift else None], times[: 0 if by_the_shift else None])
+    yield _excess(line).told_as(cause, of_a_shift=False)
 
 
 def starts_after_the_shift(line: Any, omitted: Omissions) -> Iterator[Breach]:
-    who, times, by_the_shift = _excess(line)
     cause = (
         "After servers had gone, a service began with as many running as the schedule then has: "
         "the shift ends late, or those who finish after it are not counted"
     )
-    yield Breach(cause, who[: None if by_the_shift else 0], times[: None if by_the_shift else 0])
+    yield _excess(line).told_as(cause, of_a_shift=True)
 
 
-def _idle(line: Timeline) -> tuple[Any, Any, bool]:
-    """Who waited while a server was free, when, and whether it always was a new one."""
+def _idle(line: Timeline) -> _Miscount:
+    """Those who waited while a server was free."""
     every, near, starts = line.customers, line.near, line.calendar.starts[:-1]
     # That can only begin with an arrival, a departure or a change.
     own = np.concatenate([line.own.arrival, line.own.departure, np.tile(starts, len(line.origins))])
@@ -63,19 +76,17 @@ def _idle(line: Timeline) -> tuple[Any, Any, bool]:
     last = every.arrival.searchsorted(times - near) - 1
     wrong = (last >= 0) & (latest[last] > times + near) & (busy < line.servers_around(own)[0])
     who = latest.searchsorted(latest[last[wrong]])
-    return who, times[wrong], bool((busy >= line.servers_before(own))[wrong].all())
+    return _Miscount(who, times[wrong], bool((busy >= line.servers_before(own))[wrong].all()))
 
 
 def idle_servers(line: Any, omitted: Omissions) -> Iterator[Breach]:
-    who, times, by_the_shift = _idle(line)
     cause = "A customer waited while fewer services ran than the schedule has servers"
-    yield Breach(cause, who[: 0 if by_the_shift else None], times[: 0 if by_the_shift else None])
+    yield _idle(line).told_as(cause, of_a_shift=False)
 
 
 def late_shifts(line: Any, omitted: Omissions) -> Iterator[Breach]:
-    who, times, by_the_shift = _idle(line)
     cause = "A customer waited for a server whose shift had begun: the shift starts late"
-    yield Breach(cause, who[: None if by_the_shift else 0], times[: None if by_the_shift else 0])
+    yield _idle(line).told_as(cause, of_a_shift=True)
 
 
 def missed_interruptions(line: Any, omitted: Omissions) -> Iterator[Breach]:

@@ -84,9 +84,9 @@ class Timeline(RecordedRun):
         starts, servers = self.calendar.starts, self.calendar.servers
         within = starts[:-1][servers != np.roll(servers, 1)]
         if not self.calendar.cyclic:
-            return within
+            return np.asarray(within)
         turns = np.arange(self.own.arrival.min() // self.end, self.own.end // self.end + 1)
-        return np.add.outer(turns * self.end, within).ravel()
+        return np.ravel(np.add.outer(turns * self.end, within))
 
 
 @in_place
