@@ -26,6 +26,7 @@ GROUPS = {
     "schedules": [
         *(f"schedule_speed.{name}_rows" for name in ("exact", "ciw", "roster", "growth")),
         "schedule_simulation.simulated_rows",
+        "schedule_simulation.growth_rows",
     ],
     "long-tables": ["long_tables.commands"],
     "stations": ["station_peers.erlang_rows", "station_peers.multiserver_rows"],

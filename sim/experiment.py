@@ -56,10 +56,12 @@ def simulate_schedule(
     shortfall: Callable[[HorizonRun], float] | None = None,
 ) -> HorizonRun:
     """Each measure is simulated over the whole, and in every period."""
+    if not settings.customers:  # The precision is that of a lead.
+        anybody = customers_expected(model) > backlog_size(model)
+        measures = [*measures, *(LEADS if anybody else [Measure("in_system")])]
     return Horizon(period_plan(model, measures, at), settings).run(shortfall)
 
 
 def period_plan(model: Model, measures: Sequence[Measure], at: Sequence[float]) -> PeriodPlan:
-    leads = LEADS if customers_expected(model) > backlog_size(model) else [Measure("in_system")]
-    wholes = dict.fromkeys([*(measure.whole for measure in measures), *leads])
-    return PeriodPlan(model, tuple(wholes), tuple(sorted(set(at))))
+    wholes = tuple(dict.fromkeys(measure.whole for measure in measures))
+    return PeriodPlan(model, wholes, tuple(sorted(set(at))))
