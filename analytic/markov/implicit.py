@@ -92,10 +92,10 @@ def _combined(basis: Floats, projected: Floats, count: int) -> Floats:
             share = (inverse_pole - inverse_zero) * np.linalg.inv(H - inverse_pole * X)
             mean += power @ (share @ H[:, 0])
             power = power + power @ share @ X
-        power, mean = power.real, mean.real
+        stride, average = power.real, mean.real
         for _ in range(_SQUARINGS):
-            power, mean = power @ power, (mean + power @ mean) / 2
-        return np.asarray(np.array([power[:, 0], mean]) @ basis[:count])
+            stride, average = stride @ stride, (average + stride @ average) / 2
+        return np.asarray(np.array([stride[:, 0], average]) @ basis[:count])
 
 
 @cache

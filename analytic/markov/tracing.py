@@ -79,7 +79,7 @@ class Traced:
         return self.slope * self.trace.level + self.offset
 
     @property  # type: ignore[misc]
-    def __class__(self) -> type:  # type: ignore[override]
+    def __class__(self) -> type:
         # So that `isinstance(level, int)` holds.
         return type(self.slope * self.trace.level + self.offset)
 
