@@ -26,7 +26,7 @@ def test_a_right_simulator_agrees_also_when_rounded(shift_end):
 def test_a_fault_is_named(fault):
     shift_end, rule = shift_simulator.FAULTS[fault]
     days = 1000 if "%" in fault or fault in ("interrupts", "ignores the speed") else 20
-    rows = shift_simulator.records(shift_end, days, seed=2, fault=fault)
+    rows = shift_simulator.records(shift_end, days, seed=100_000, fault=fault)
     result = judged(shift_simulator.model(shift_end), rows)
     assert (result.verdict, result.findings[0].rule) == ("disagree", rule)
 

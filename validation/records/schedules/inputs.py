@@ -16,6 +16,7 @@ from lindley.sim.collectors.by_period.collector import period_edges
 from lindley.sim.laws.registry import sampler
 from lindley.sim.sampling.seeds import Seeds
 from lindley.sim.streams.backlog import backlog_size
+from lindley.sim.streams.calendar import periods_at
 from lindley.sim.streams.inputs import inputs_of
 from lindley.validation.records.customers import Mask
 from lindley.validation.records.findings import Finding
@@ -162,7 +163,11 @@ class ScheduleInputChecks:
             return [Finding("shift-end", count, None, message)]
         if law.fits(work, blur, alpha):
             return []
-        if (line.calendar.speed != 1).any() and law.fits(departure - start, blur, alpha):
+        sped, lengths = (
+            line.calendar.speed[periods_at(line.calendar, start)] != 1,
+            departure - start,
+        )
+        if sped.any() and all(law.fits(each, blur, alpha) for each in (lengths, lengths[sped])):
             message = "Services last as long as their law says, and do not follow schedule.speed."
             return [Finding("speed", count, None, message)]
         message = (
