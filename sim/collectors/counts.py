@@ -46,7 +46,7 @@ def _count_values(values: Ints, behind: Ints, table: Any) -> int:
     for i in range(len(values)):
         most = max(most, values[i])
     if most >= len(table):
-        return most + 1
+        return int(most) + 1
     counts, first = table.flat, True
     for i in range(len(values)):
         counts[np.uint32(_LANES * values[i] + (i & _LANES - 1))] += first

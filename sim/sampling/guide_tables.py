@@ -50,7 +50,7 @@ class Choices(NamedTuple):
     def certain(self) -> NDArray[np.bool_]:
         """Whether the guide's outcome is that of every uniform in its column."""
         columns = self.guide.shape[1]
-        return self.cumulative[self.guide] >= np.arange(1, columns + 1) / columns
+        return np.asarray(self.cumulative[self.guide] >= np.arange(1, columns + 1) / columns)
 
     def one(self, row: int, uniform: float) -> int:
         """What `choose` gives, without compiling."""

@@ -55,7 +55,7 @@ class _OneServer:
 
 
 @part
-def _serve_one(n: Any, free: float, columns: tuple[Floats, Floats, Floats, Floats]) -> float:
+def _serve_one(n: Any, free: float, columns: tuple[Floats, Floats, Floats, Floats]) -> Any:
     arrival, work, start, departure = columns
     start[n] = begin = larger(free, arrival[n])
     departure[n] = free = begin + work[n]

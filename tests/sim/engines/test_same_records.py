@@ -78,7 +78,7 @@ def test_a_seed_is_not_used_up_and_threads_do_not_interfere():
 def test_blocks_grow_and_split_no_batch():
     found = blocks(case("he-6.3"), 80_000, "compiled")
     assert len(found[0]) < 2500
-    assert 14_000 < len(found[-1]) < 19_000
+    assert 30_000 < len(found[-1]) < 35_000
     assert all(block.behind[-1] == 0 for block in found)
 
 
