@@ -190,10 +190,12 @@ class Target:
 
     @property
     def odds(self) -> float:
-        """The share of the cases in which it allows the rare outcome; 1 for a plain mean."""
+        """The share of the cases in which it allows the rare outcome; 1 for a mean above 0."""
         statistic = self.statistic
         if statistic.is_share:
             return self.bound if "<" in self.relation else 1 - self.bound
+        if statistic.kind == "mean" and "<" in self.relation and not self.bound:
+            return 0.0
         return 1 - (statistic.at or 0)
 
     def holds(self, value: float) -> bool:

@@ -50,7 +50,8 @@ class Roster(Sizing):
             )
         servers = [row["servers"] for row in self.periods]
         span = " to ".join(f"{each:,}" for each in sorted({min(servers), max(servers)}))
-        roster = f"This roster of {span} servers, {self._effort(self.server_time)} in all,"
+        span += " server" if span == "1" else " servers"
+        roster = f"This roster of {span}, {self._effort(self.server_time)} in all,"
         if unproven:
             found = (
                 f"{roster} is the best estimate. The simulation cannot tell whether it meets "

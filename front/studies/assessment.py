@@ -22,6 +22,8 @@ LEVEL = 0.99
 # By whether the compiled engine applies: a model's first run, and its longest.
 _CUSTOMERS = {True: (1_000_000, 64_000_000), False: (100_000, 1_600_000)}
 _GROWTH, _MOST_REPLAYS = 4, 2048
+_SCHEDULE_NOISE = 1e-12
+"""Under a schedule, a smaller probability has no digits and may be given as 0."""
 
 
 @dataclass(frozen=True)
@@ -86,12 +88,22 @@ def solved(
     with noting(doubts, again=False):
         values = [t.statistic.value(exact.answer(t.statistic.parsed)) for t in targets]
     readings = list(map(Reading.certain, targets, values))
+    least = _SCHEDULE_NOISE if isinstance(exact, Exact) and exact.model.schedule else 0.0
+    met = dict.fromkeys(_as_asked(each.target) for each in readings if each.status == "meets")
     doubts += [
-        f"{each.target} may hold only by rounding; give a bound short of {each.target.bound:g}"
-        for each in readings
-        if not each.target.odds and each.status == "meets"
+        f"{target} may hold only by rounding; give a bound short of {target.bound:g}"
+        + f", since a schedule's answers are right to about {least:g}" * bool(target.odds)
+        for target in met
+        if target.odds <= least
     ]
     return Assessment(readings, "exact", doubts, {"method": exact.solver.method})
+
+
+def _as_asked(target: Target) -> Target:
+    """Without its period, so that one warning stands for all periods."""
+    if (measure := target.statistic.parsed).period is None:
+        return target
+    return replace(target, statistic=replace(target.statistic, measure=str(measure.whole)))
 
 
 def simulated(subject: Subject, targets: Sequence[Target], settings: Settings) -> Assessment:
@@ -120,12 +132,10 @@ def _beyond_the_log(subject: Subject, readings: Sequence[Reading], customers: fl
     """A warning for each target that is met only because too few rows were there to miss it."""
     warnings = {}
     for reading in readings:
-        target, measure = reading.target, reading.target.statistic.parsed
+        target, measure = _as_asked(reading.target), reading.target.statistic.parsed
         rows, part = customers, "log"
         if measure.period is not None and isinstance(subject, QueueSubject):
             rows, part = subject.rows_in(measure.period), "period"
-            statistic = replace(target.statistic, measure=str(measure.whole))
-            target = replace(target, statistic=statistic)
         if 0 < target.odds * rows < 1 and reading.status == "meets":
             warnings[target] = (
                 f"a {part} of {rows:,.0f} rows cannot show odds of {target.odds:.2g}, so {target} "

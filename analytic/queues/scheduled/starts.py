@@ -6,6 +6,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from lindley.analytic.markov.excursion import Excursion
@@ -30,6 +31,9 @@ _MOST_CYCLES, _FIRST_CYCLES = 40, 3
 # The linear equations of a cycle are solved to this, and a correction below the second is the last.
 _KRYLOV_ACCURACY, _LAST_CORRECTION = 1e-7, 1e-10
 _MOST_CORRECTIONS, _MOST_BASIS_ENTRIES = 6, 25_000_000
+# A cycle's matrix is written out if GMRES has not converged in so many products, and if that takes
+# no more than this share of the limit on work. It is made so many rows at a time.
+_FEW_PRODUCTS, _SHARE_FOR_A_MATRIX, _ROWS = 60, 0.1, 64
 # The top quarter of the window holds less than this; beyond it a geometric tail has far less.
 _NEAR_THE_TOP = 1e-11
 
@@ -54,7 +58,8 @@ def steady(space: Space, period: Period, empty: Masses) -> tuple[Masses, float]:
     """The long run of a period's values, and an estimate of what its truncation leaves out."""
     room = _FIRST_ROOM
     while True:
-        region = space.region(empty.numbers, period, 0, period.servers + room)
+        # Most of very many servers may never be needed.
+        region = space.region(empty.numbers, period, 0, min(period.servers, 2 * room) + room)
         graph = region.graph
         start = np.pad(empty.values, (0, graph.size - len(empty.values)))
         shares = np.zeros(graph.size)
@@ -133,6 +138,10 @@ class _Cycle:
                 self._steps.append((change.T.tocsr(), propagator, graph.size, period.length))
                 self._work += (propagator.rate * period.length + 30) * (len(graph.rates) + 5000)
         self._last = numbers
+        self._matrix_work = len(self.numbers) * sum(
+            (propagator.rate * length + 30) * 4 * size
+            for _, propagator, size, length in self._steps
+        )
 
     def __call__(self, values: Floats) -> Floats:
         for change, propagator, size, length in self._steps:
@@ -152,6 +161,8 @@ class _Cycle:
             (size, size), lambda x: x - self(x) + x.sum() * guess, dtype=float
         )
         most = int(min(size, _MOST_BASIS_ENTRIES / size, MAX_STEP_WORK / self._work / 4)) + 1
+        if small := self._matrix_work < _SHARE_FOR_A_MATRIX * MAX_STEP_WORK:
+            most = min(most, _FEW_PRODUCTS)
         values = guess
         for _ in range(_MOST_CORRECTIONS):
             residual = guess - operator @ values
@@ -161,7 +172,23 @@ class _Cycle:
             values = values + correction
             if (error := float(np.abs(correction).sum())) < _LAST_CORRECTION and not failed:
                 return values / values.sum(), error
-        raise LimitError(
-            f"the periodic state of its {size:,} states did not settle, since a cycle forgets too "
-            "little; lower the average load"
-        )
+            if failed and small:
+                break
+        if not small:
+            raise LimitError(
+                f"the periodic state of its {size:,} states did not settle, since a cycle forgets "
+                "too little; lower the average load"
+            )
+        values = _long_run(Graph.of(self._matrix()), guess.clip(0) / guess.clip(0).sum())
+        return values, float(np.abs(self(values) - values).sum())
+
+    def _matrix(self) -> Any:
+        """From each state to those a cycle later."""
+        size, blocks = len(self.numbers), []
+        for first in range(0, size, _ROWS):
+            rows = np.eye(min(_ROWS, size - first), size, first)
+            for change, propagator, states, length in self._steps:
+                rows = np.pad((change @ rows.T).T, ((0, 0), (0, states - change.shape[0])))
+                rows = propagator.each(rows, np.full(len(rows), length))
+            blocks.append(sparse.csr_array(Masses(self._last, rows).on(self.numbers)))
+        return sparse.vstack(blocks)

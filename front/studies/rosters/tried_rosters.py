@@ -38,7 +38,7 @@ _KEPT = 64
 _MEMORY = 8
 """Mean service times after which a queue that is not overloaded has nearly forgotten its start."""
 _NO_GAIN = 1e-7
-"""A margin that gains less than this from twice the servers has reached its limit."""
+"""A margin that gains less than this from twice the servers may have reached its limit."""
 _MOST_DOUBLINGS = 8
 """Of the servers that are plenty for Poisson arrivals. Bursts and batches may need so many more."""
 
@@ -118,13 +118,17 @@ class TriedRosters:
     def ample(self) -> int:
         if self._ample is None:
             servers, best = self._bounds.plenty, -math.inf
-            for _ in range(_MOST_DOUBLINGS):
+            limit = min(servers * 2**_MOST_DOUBLINGS, self._bounds.most)
+            for _ in range(_MOST_DOUBLINGS + 1):
                 roster = (servers,) * len(self._periods)
-                margin = min(each for each in self.margins(roster) if each is not None)
-                stalled = margin <= best + _NO_GAIN and self._model(roster)
-                if not self.failing(roster) or stalled or servers == self._bounds.most:
+                margin = self._worst_margin(servers)
+                if not self.failing(roster) or servers == limit:
                     break
-                servers, best = min(2 * servers, self._bounds.most), margin
+                # A long outage or a burst takes every server, until there are very many.
+                stalled = margin <= best + _NO_GAIN and self._model(roster)
+                if stalled and self._worst_margin(limit) <= 0:
+                    break
+                servers, best = min(2 * servers, limit), margin
             self._ample = roster[0]
             if self._decided(partial(self._readings, roster), self._periods)[0] == "undecided":
                 self._unprovable = {
@@ -157,6 +161,10 @@ class TriedRosters:
                 if all(each.status != "undecided" for each in found.readings):
                     break
         return found, _by_period(found, self._targets)
+
+    def _worst_margin(self, servers: int) -> float:
+        margins = self.margins((servers,) * len(self._periods))
+        return min(each for each in margins if each is not None)
 
     def _staffed(self, roster: Roster) -> Model | None:
         """None for one that is unstable, or that leaves somebody waiting for ever."""
@@ -241,7 +249,7 @@ class TriedRosters:
         if not (window := _window(model, min(near), max(near))):
             return self._decided(partial(self._readings, roster), near)[0]
         first, part = window
-        key = period, roster[first : first + len(part.periods)]
+        key = period, tuple(each.servers for each in part.periods)
         if key not in self._windows:
             targets = [_shifted(self._targets[each], first) for each in near]
             share = _customers_in(part) / _customers_in(model)
@@ -265,26 +273,32 @@ class TriedRosters:
 
 
 def _window(model: Model, first: int, last: int) -> tuple[int, Model] | None:
-    """These periods, with time before them to fill up and one more after; and its first period.
+    """These periods, with time before them to fill up and after them to drain; and the first.
 
     None if that saves nothing, or is no model.
     """
     schedule, periods = model.schedule, model.periods
     if model.trace or not schedule or not model.service_laws:
         return None
-    filling = _MEMORY * max(law.mean() for law in model.service_laws)
+    memory = _MEMORY * max(law.mean() for law in model.service_laws)
+    count, cyclic = len(periods), schedule.start == PERIODIC
     first = max(
-        bisect_right([each.start for each in periods], periods[first].start - filling) - 1, 0
+        bisect_right([each.start for each in periods], periods[first].start - memory) - 1, 0
     )
-    part = slice(first, last + 2)
-    if 2 * len(periods[part]) > len(periods):
+    # The window's last values go on, so it must last while the servers of later periods matter.
+    part, draining = list(range(first, last + 1)), 0.0
+    while draining < memory and (cyclic or part[-1] < count - 1) and 2 * len(part) <= count:
+        part.append((part[-1] + 1) % count)
+        later = periods[part[-1]]
+        draining += later.length * later.speed * bool(later.servers)
+    if 2 * len(part) > count:
         return None
     keys = {
-        key: value[part] if isinstance(value, list) else value
+        key: [value[index] for index in part] if isinstance(value, list) else value
         for key, value in schedule.to_dict().items()
     }
-    keys["periods"] = len(periods[part])
-    keys["start"] = 0 if first or schedule.start == PERIODIC else schedule.start
+    keys["periods"] = len(part)
+    keys["start"] = 0 if first or cyclic else schedule.start
     try:
         return first, changed(model, {"schedule": keys})
     except InputError:

@@ -102,6 +102,12 @@ def test_with_servers_for_all_the_number_is_poisson():
     assert solution["waiting"].mean() == 0
 
 
+@pytest.mark.parametrize("rate", [3, 300])
+def test_a_steady_start_has_only_the_states_that_matter_of_very_many_servers(rate):
+    number = lindley.solve(station(period=[1], rate=rate, servers=10**6, start="steady"))
+    assert number["in_system"].pmf(range(400)) == close(stats.poisson(rate).pmf(range(400)))
+
+
 def test_an_outage_is_waited_out():
     model = station(period=[10, 1], rate=[1e-12, 0], servers=[0, 1])
     waiting = lindley.solve(model).periods[0]["waiting"]
@@ -162,6 +168,14 @@ def test_a_cycle_that_forgets_little_is_solved_by_its_equations():
     solution = lindley.solve(station(period=1, rate=[0.8, 0.8], start="periodic"))
     assert solution["in_system"].pmf(range(5)) == close(0.2 * 0.8 ** np.arange(5))
     assert solution["in_system"].mean() == close(4)
+
+
+@pytest.mark.parametrize(("length", "rates"), [(1e-9, [1.5, 0.1]), (0.1, [0.92, 0.92])])
+def test_a_cycle_that_forgets_next_to_nothing_is_the_queue_of_its_mean_rate(length, rates):
+    number = lindley.solve(station(period=length, rate=rates, start="periodic"))["in_system"]
+    load = np.mean(rates)
+    assert number.pmf(range(5)) == close((1 - load) * load ** np.arange(5), 1e-8)
+    assert number.mean() == close(load / (1 - load), 1e-8)
 
 
 def test_a_renewal_stream_starts_a_whole_gap_before_its_first_arrival():

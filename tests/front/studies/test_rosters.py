@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 from scipy.linalg import expm
 
 import lindley
 from lindley import InputError
 from lindley.studies.rosters.search import Bounds, least_roster
+from lindley.studies.rosters.tried_rosters import _window
 
 RATES, LENGTH, GIVES_UP, TOP = [1, 5, 9, 3, 0, 2], 2.0, 0.5, 70
 MOST, WAITING = 12, 18
@@ -138,6 +140,31 @@ def test_no_roster_shortens_a_service(command):
     result = command("size day --vary schedule.servers --target", "sojourn.mean <= 5")
     assert result.exit_code == 1
     assert "No roster meets" in result.output
+
+
+def test_an_outage_that_takes_every_server_needs_one_for_each_arrival():
+    """Nobody leaves, so the arrival at t starts at once if fewer came before than are servers."""
+    schedule = {"period": [50, 1, 1], "rate": [1, 1, 0], "speed": [0, 0, 1]}
+    model = lindley.load(desk(**schedule), set={"queue.patience": None, "service.time.mean": 0.01})
+    found = lindley.size(model, KEY, "service_level in periods[1].cdf(0) >= 0.5")
+    times = np.linspace(50, 51, 101)
+    assert found.value[1] == next(
+        c for c in range(99) if stats.poisson.cdf(c - 1, times).mean() >= 0.5
+    )
+
+
+@pytest.mark.parametrize("target", ["waiting <= 0", "waiting.sf(0) <= 1e-15"])
+def test_what_only_rounding_meets_is_doubted_once(target):
+    with pytest.warns(lindley.AccuracyWarning, match="only by rounding") as caught:
+        lindley.size(desk(rate=[0.1, 0.2]), KEY, target)
+    assert len(caught) == 1
+
+
+def test_a_window_has_the_later_servers_on_which_its_waits_depend():
+    servers = list(range(1, 41))
+    model = desk(rate=1, servers=servers, start="periodic")
+    first, part = _window(model, 38, 39)
+    assert [each.servers for each in part.periods] == servers[first:] + servers[:4]
 
 
 def test_the_wrong_key_for_the_servers_is_named():
