@@ -92,15 +92,19 @@ class Statistic:
                 raise InputError(f"is a flow, and has a mean only; write {measure}.mean", str(self))
             return self
         measure = find_measure(model, self.measure)
+        self.require_kind(measure)
+        if self.kind == "pmf" and not measure.integer(model):
+            raise InputError("a continuous measure has no pmf; use cdf or sf", str(self))
+        return replace(self, measure=str(measure))
+
+    def require_kind(self, measure: Measure) -> None:
+        """Refuse a statistic that this measure of a queue has in no model."""
         if measure.base in JOINT:
             raise InputError("a joint distribution has no mean; take a class", self.measure)
         if measure.base in FRACTIONS and self.kind != "mean":
             raise InputError(f"is a share, and has a mean only; write {measure}.mean", str(self))
         if measure.base == SERVICE_LEVEL and self.kind in ("quantile", "pmf"):
             raise InputError(f"is not known; write {measure}(x), for a wait x", str(self))
-        if self.kind == "pmf" and not measure.integer(model):
-            raise InputError("a continuous measure has no pmf; use cdf or sf", str(self))
-        return replace(self, measure=str(measure))
 
     @property
     def parsed(self) -> Measure:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from lindley.model.measures import SERVICE_LEVEL, in_period
+from lindley.model.measures import SERVICE_LEVEL, TIMES, Measure, in_period
 from lindley.model.statistic import Statistic
 from lindley.validation.report.period_charts import Timetable, level_source
 from lindley.validation.report.summaries import Table, interval_text, number_text
@@ -98,13 +98,23 @@ def statistic_entry(statistic: Statistic, answer: Any) -> dict[str, Any]:
     return {"mean": statistic.value(answer), "ci": {"mean": ends}}
 
 
-def shown_statistics(names: Sequence[str], at: Sequence[float] | None) -> dict[str, Statistic]:
+def shown_statistics(
+    names: Sequence[str], at: Sequence[float] | None, model: Mapping[str, Any]
+) -> dict[str, Statistic]:
     """By title: the service level at each point asked for, and then each measure's mean.
 
-    The mean of `service_level` is the share who are ever served, which would be misread.
+    Without a service level, each time has its distribution function there. The mean of
+    `service_level` is the share who are ever served, which would be misread.
     """
-    source = level_source(names)
-    levels = {f"{SERVICE_LEVEL}({x:g})": Statistic(source, "cdf", x) for x in at or () if source}
+    if source := level_source(names, model):
+        levels = {f"{SERVICE_LEVEL}({x:g})": Statistic(source, "cdf", x) for x in at or ()}
+    else:
+        levels = {
+            f"{name}.cdf({x:g})": Statistic(name, "cdf", x)
+            for x in at or ()
+            for name in names
+            if Measure.parse(name).base in (*TIMES, SERVICE_LEVEL)
+        }
     means = {name: Statistic(name) for name in names}
     return levels | {name: each for name, each in means.items() if name != SERVICE_LEVEL} or means
 
@@ -156,14 +166,15 @@ def period_table(
     span = map(number_text, (periods[0].start, periods[-1].end))
     body.append(["whole", *span, *[""] * len(given), *cells(overall)])
     others = [
-        f"{name}: mean {mean} {interval_text(entry['ci']['mean'], signed=True)}".strip()
+        f"{name}: {'mean ' * (statistics[name].kind == 'mean')}{mean} "
+        f"{interval_text(entry['ci']['mean'], signed=True)}".strip()
         for name, entry in overall.items()
         if name not in columns and (mean := number_text(entry["mean"]))
     ]
     estimated = any(entry["ci"]["mean"] for entry in overall.values())
     about = "Means" + ", with the half-widths of their 95% intervals" * estimated
     lines = [about + f"; times in {timetable.unit}" * bool(timetable.unit)]
-    if given and level_source(columns) and all(each.kind == "mean" for each in columns.values()):
+    if given and "waiting" in columns and all(each.kind == "mean" for each in columns.values()):
         lines.append("The share who are served within a wait X: --at X")
     if hidden := len(periods) - len(shown):
         lines.append(f"{hidden} more periods: --all, --json or to_frame()")

@@ -70,13 +70,13 @@ class Roster(Sizing):
         if not (steady := self.steady_state):
             return []
         misses = steady["misses"]
-        outcome = (
-            "and be unstable"
-            if misses is None
-            else f"and miss in {_named(misses)}"
-            if misses
-            else "and miss in none"
-        )
+        open_ = [i for i, row in enumerate(steady["periods"] or ()) if row["status"] == "undecided"]
+        if misses is None:
+            outcome = "and be unstable"
+        elif misses:
+            outcome = f"and miss in {_named(misses)}"
+        else:
+            outcome = f"and may miss in {_named(open_)}" if open_ else "and miss in none"
         effort = self._effort(steady["server_time"])
         said = [f"Staffing each period by its steady state would take {effort}, {outcome}."]
         if steady["without"]:

@@ -74,7 +74,11 @@ class _Intervals:
             "cdf": zip(self.entry.get("cdf", {}).get("x", ()), saved.get("cdf", ()), strict=False),
             "quantile": ((float(q), ends) for q, ends in saved.get("quantiles", {}).items()),
         }
-        known = {point: ends for point, ends in tables.get(statistic, ()) if ends}
+        known = dict(tables.get(statistic, ()))
+        # An exact answer has no intervals, and a run may have found none at a point.
+        if not saved or (not np.ndim(at) and at in known and not known[at]):
+            return None
+        known = {point: ends for point, ends in known.items() if ends}
         ends = _look_up(known, at, f"an interval for the {statistic}")
         return tuple(ends.T if np.ndim(at) else ends[0].tolist())
 
@@ -198,6 +202,8 @@ def _answers(document: Document, top: Document) -> Answers:
         name, period = without_period(given)
         in_period = periods[period] if period is not None and period < len(periods) else {}
         entries = (document if period is None else in_period).get("measures", {})
+        if given in document["measures"]:  # It was asked for with its period.
+            entries = {name: document["measures"][given]}
         if name not in entries:
             raise MeasureError(f"is not in the saved result; {suggest(name, entries)}", given)
         entry = entries[name]

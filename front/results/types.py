@@ -155,7 +155,7 @@ class _Measures(Result, Mapping[str, Any]):
             spread = isinstance(answer, Distribution) and was_observed(answer)
             row["std"] = answer.std() if spread else math.nan
             points = self._answers.at or ()
-            curve = spread or isinstance(answer, ServiceLevel)
+            curve = spread or (isinstance(answer, ServiceLevel) and was_observed(answer))
             below = answer.cdf(points) if curve else [math.nan] * len(points)
             quantiles = answer.quantile(QUANTILES) if spread else [math.nan] * len(QUANTILES)
             rows[name] = row | {
@@ -191,12 +191,17 @@ class _Measures(Result, Mapping[str, Any]):
             title_of(answers.facts),
             self.periods,
             self,
-            shown_statistics(names, None if is_chain(answers.facts) else answers.at),
+            self._shown(names),
             Timetable.of(answers.model(), edges),
             everything=everything,
         )
         # They come last, since a solver's residual is that of what has been read.
         return replace(table, notes=[*table.notes, *self._footnotes()])
+
+    def _shown(self, names: Sequence[str]) -> dict[str, Statistic]:
+        answers = self._answers
+        at = None if is_chain(answers.facts) else answers.at
+        return shown_statistics(names, at, answers.model())
 
     @abstractmethod
     def _footnotes(self) -> list[str]: ...
@@ -222,13 +227,20 @@ class _Measures(Result, Mapping[str, Any]):
         answers = self._answers
         if not asked:
             main = _against_time((), self.periods)
-            levels = shown_statistics(list(self), None if is_chain(answers.facts) else answers.at)
+            levels = self._shown(list(self))
             return {t: s for t, s in levels.items() if s.at is not None or s.measure in main}
         found, unit = {}, answers.model().get("unit", "")
         for text in asked:
             statistic = Statistic(text) if text in self else Statistic.parse(text, unit)
             if statistic.measure == SERVICE_LEVEL and statistic.at is not None:
-                statistic = replace(statistic, measure=level_source(self) or SERVICE_LEVEL)
+                source = level_source(self, answers.model())
+                statistic = replace(statistic, measure=source or SERVICE_LEVEL)
+            if statistic.kind != "mean":
+                if not _against_time([statistic.measure], self.periods):
+                    cause = f"this result has no {statistic.measure} by period; ask for the measure"
+                    raise MeasureError(cause, text)
+                if not is_chain(answers.facts):
+                    statistic.require_kind(statistic.parsed)
             found[text] = statistic
         return found if _against_time([s.measure for s in found.values()], self.periods) else {}
 
@@ -477,7 +489,7 @@ class Validation(_Reported):
 
         document, sides = self._document, side_names(self._facts["against"], self._facts["engine"])
         said, seen = (
-            with_service_levels((document[side] or {}).get("periods"), document["options"])
+            with_service_levels((document[side] or {}).get("periods"), document)
             for side in ("analytic", "simulated")
         )
         if timed := _against_time(measures, [each["measures"] for each in seen or said or ()]):

@@ -87,7 +87,7 @@ def _measures(document: Document, checks: list[Check], names: Names) -> list[dic
 def _periods(document: Document, checks: list[Check], names: Names) -> list[dict[str, Any]]:
     """For each measure that is given by period, its chart against time and its rows."""
     said, seen = (
-        with_service_levels(side.get("periods"), document["options"])
+        with_service_levels(side.get("periods"), document)
         for side in (document.get("analytic") or {}, _simulated(document))
     )
     if not (periods := seen or said):

@@ -57,16 +57,23 @@ def names_by_period(*sides: Periods | None) -> list[str]:
     return list(dict.fromkeys(name for period in periods for name in period["measures"]))
 
 
-def level_source(names: Collection[str]) -> str | None:
-    """The measure whose distribution function is the share who are served within a wait."""
-    return next((name for name in (SERVICE_LEVEL, "waiting") if name in names), None)
+def level_source(names: Collection[str], model: Mapping[str, Any]) -> str | None:
+    """The measure whose distribution function is the share who are served within a wait.
+
+    `waiting` leaves out those who are lost or abandon, and so will do only if there are none.
+    """
+    queue = model.get("queue", {})
+    serves_all = queue.get("capacity") is None and queue.get("patience") is None
+    sources = (SERVICE_LEVEL, "waiting") if serves_all else (SERVICE_LEVEL,)
+    return next((name for name in sources if name in names), None)
 
 
-def with_service_levels(periods: Periods | None, options: Mapping[str, Any]) -> Periods | None:
+def with_service_levels(periods: Periods | None, document: Mapping[str, Any]) -> Periods | None:
     """With `service_level(x)` first among the measures, for each `x` that the user asked for."""
+    options = document["options"]
 
     def levels(measures: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-        entry = measures.get(level_source(measures) or "", {})
+        entry = measures.get(level_source(measures, document["model"]) or "", {})
         table, ends = entry.get("cdf") or {"x": []}, (entry.get("ci") or {}).get("cdf")
         for place, x in enumerate(table["x"]):
             if x in options.get("at", ()):
