@@ -353,10 +353,16 @@ def untested(checks: Iterable[Check]) -> list[Check]:
     return [check for check in numbers if check.verdict == "inconclusive"]
 
 
+def _leaves_room(check: Check) -> bool:
+    """Whether a large error could hide somewhere along a claimed curve."""
+    scan = check.scanned and check.statistic in PROBABILITIES and check.ci is not None
+    return scan and check.verdict == "inconclusive" and check.detectable > PRECISE
+
+
 def confirmed(checks: Iterable[Check], measure: str, *, in_full: bool) -> bool:
     """Whether the measure's mean agrees; or, where that has no interval, its distribution.
 
-    `in_full` also asks it of every moment and quantile, and of a point on each claimed curve.
+    `in_full` also asks it of every moment and quantile, and of each claimed curve as a whole.
     """
     own = [check for check in checks if check.measure == measure and not check.law]
     agreed = [check for check in own if check.verdict == "agree"]
@@ -364,6 +370,7 @@ def confirmed(checks: Iterable[Check], measure: str, *, in_full: bool) -> bool:
     shown |= {"sf", "cdf"} if "tail" in shown else set()
     if in_full and (
         untested(own)
+        or any(map(_leaves_room, own))
         or any(check.statistic not in shown for check in own if check.statistic in PROBABILITIES)
     ):
         return False

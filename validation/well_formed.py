@@ -23,6 +23,8 @@ _BEYOND = np.concatenate([np.geomspace(1, 16, 57), np.geomspace(16, 256, 17)[1:]
 """Multiples of the extent. Further out, a right formula that integrates from 0 misses its peak."""
 _DOUBLINGS = 40
 """A curve that has levelled off short of 1 is followed so much further, for a second scale."""
+_LITTLE_LEFT = 1e-3
+"""With more than this still to come, a claim has not ended, whatever a run has seen."""
 _LEVEL = 0.999
 """A tail that keeps this share of itself while x grows 16-fold has levelled off."""
 _TWIN = 1 + 1e-7
@@ -105,6 +107,20 @@ class FormCheck:
             return [int(x) for x in np.union1d(near.round(), far.round())]
         return list(np.unique([*near, *near[::2] * _TWIN, *far]).tolist())
 
+    def _own_extent(self, statistic: str, function: Function, extent: float) -> float:
+        """Where the claim itself has little left. A run may not have seen its rare large values."""
+        for x in (extent * 4**k for k in range(_DOUBLINGS // 2)):
+            began = time.process_time()
+            try:
+                value = float(evaluate(function, [math.ceil(x) if self.integer else x], "")[0])
+            except Exception:
+                break
+            if (1 - value if statistic == "cdf" else value) < _LITTLE_LEFT:
+                return x
+            if time.process_time() - began > _SLOW_SECONDS:
+                break
+        return extent
+
     def _function(self, statistic: str, function: Function, extent: float) -> None:
         """Follow it outwards, until it breaks a rule or can go no further."""
         place = f"{self.measure}.{statistic}"
@@ -116,6 +132,8 @@ class FormCheck:
                 return
         course, points = _Course(statistic, self.tolerance), self._points(statistic, extent)
         reaches_one = statistic != "pmf" and self.measure.base != SERVICE_LEVEL
+        if reaches_one and (own := self._own_extent(statistic, function, extent)) > extent:
+            points = sorted({*points, *self._points(statistic, own)})
         further = (points[-1] * 2**k for k in range(1, _DOUBLINGS * reaches_one + 1))
         for x in itertools.chain(points, further):
             if x > points[-1] and not course.levelled_off():

@@ -72,7 +72,7 @@ def _inverse(system: Floats) -> Floats | None:
             return None
         return np.asarray(np.abs(lapack.dgetri(factors, pivots, overwrite_lu=True)[0].T))
     with suppress(np.linalg.LinAlgError):
-        return np.abs(np.linalg.inv(system.T).T)
+        return np.asarray(np.abs(np.linalg.inv(system.T).T))
     return None
 
 

@@ -19,7 +19,7 @@ def run_options(given: Mapping[str, Any], *, long: bool = True) -> Iterator[dict
     options = {"engine": given["engine"], "progress": True}
     for name in ("customers", "precision", "max_customers", "warm_up", "at", "tail", "tail_at"):
         if name in given:
-            parse = {"at": times, "tail": numbers, "tail_at": times}.get(name, number)
+            parse: Any = {"at": times, "tail": numbers, "tail_at": times}.get(name, number)
             options[name] = parse(given[name], "--" + name.replace("_", "-"))
     long = options["customers"] >= _LONG_RUN if options["customers"] else long
     with resources(given, command=True, long=long) as held:

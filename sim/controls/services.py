@@ -141,7 +141,7 @@ def replay_bulks(
         if not len(served) or served[n]:
             new = (room < 1) | (start[n] != begin)
             room, begin = select(new, np.int64(drawn), room) - 1, start[n]
-        size[n], waiting_room[n] = drawn * new, select(begin > arrival[n], room, np.int64(0))
+        size[n], waiting_room[n] = drawn * new, room * (begin > arrival[n])
         services += np.uint64(new)
     for n in range(len(start)):
         opens[n], size[n], waiting_room[n] = (

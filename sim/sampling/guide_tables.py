@@ -50,7 +50,9 @@ class Choices(NamedTuple):
     def certain(self) -> NDArray[np.bool_]:
         """Whether the guide's outcome is that of every uniform in its column."""
         columns = self.guide.shape[1]
-        return np.asarray(self.cumulative[self.guide] >= np.arange(1, columns + 1) / columns)
+        ends = np.arange(1, columns + 1) / columns
+        certain: NDArray[np.bool_] = self.cumulative[self.guide] >= ends
+        return certain
 
     def one(self, row: int, uniform: float) -> int:
         """What `choose` gives, without compiling."""

@@ -385,3 +385,27 @@ def test_a_point_at_which_several_checks_fail_is_printed_once():
     result = judged({"in_system": stats.geom(0.5, loc=-1)}, queue(0.52), against=None)
     assert sum(check.what == "P(X <= 0)" for check in result.failures) > 1
     assert repr(result).count("fails: in_system, P(X <= 0)") == 1
+
+
+def test_a_curve_is_not_confirmed_by_a_run_that_could_hide_a_large_error():
+    """Rare long services leave a short run one narrow interval, and the claim errs beside it."""
+    time = lindley.Hyperexponential(p=[0.9991, 0.0009], rates=[747, 4.36])
+    model = lindley.Model(arrivals=lindley.Poisson(rate=468), service={"time": time})
+    true = lindley.solve(model)["sojourn"]
+    start, end = true.quantile([0.35, 0.45])
+    claims = {"sojourn": {"cdf": lambda x: true.cdf(start if start < x < end else x)}}
+    for seed in (1305425117, 1, 2):
+        run = {"customers": 235_000, "seed": seed, "jobs": 1}
+        result = lindley.validate(model, claims=claims, against="simulation", **run)
+        assert result.verdict != "agree"
+
+
+def test_a_curve_is_followed_as_far_as_it_reaches_itself():
+    """One service in two million is so long that it makes 1.5% of the waits, and none is seen."""
+    time = lindley.Hyperexponential(p=[1 - 5.7e-7, 5.7e-7], rates=[1, 1.4e-5])
+    model = lindley.Model(arrivals=lindley.Poisson(rate=0.36), service={"time": time})
+    true = lindley.solve(model)["waiting"]
+    beyond = 20 * true.isf(1e-3)
+    claims = {"waiting": {"cdf": lambda x: true.cdf(x) if x < beyond else 0.5}}
+    result = lindley.validate(model, claims=claims, against="simulation", customers=50_000, seed=1)
+    assert any(check.malformed and check.at >= beyond for check in result.failures)

@@ -110,7 +110,7 @@ class ServedWithin:
 
     def _compressed(self, left: Panels) -> tuple[Panels, Floats]:
         """As few functions as will do, and the direction among the states that each multiplies."""
-        weighted = np.vstack(left.series * np.diff(left.edges)[:, None, None])
+        weighted = np.concatenate(left.series * np.diff(left.edges)[:, None, None])
         used = np.abs(weighted).max(axis=0) > _LEAST * self._count
         _, sizes, axes = np.linalg.svd(weighted[:, used], full_matrices=False)
         rank = np.count_nonzero(sizes > _NEGLIGIBLE * self._count)

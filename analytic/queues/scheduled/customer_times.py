@@ -129,7 +129,8 @@ class Arrivals:
     def served_within(self, x: Floats, reach: float | None = None) -> Floats:
         times, reach = x.tolist(), float(x.max()) if reach is None else reach
         count = self.cohorts.served_within
-        return np.sum([[count(index, t, reach) for t in times] for index in self.periods], axis=0)
+        counts = [[count(index, t, reach) for t in times] for index in self.periods]
+        return np.asarray(np.sum(counts, axis=0))
 
 
 class CustomerTime(ExactDistribution):
@@ -211,7 +212,7 @@ class ScheduledServiceLevel(ServiceLevel):
     _arrivals: Arrivals
 
     @property
-    def value(self) -> float:  # type: ignore[override]
+    def value(self) -> float:
         return min(self._arrivals.served / self._arrivals.count, 1.0)
 
     def cdf(self, x: ArrayLike) -> Any:

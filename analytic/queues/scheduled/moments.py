@@ -116,7 +116,9 @@ def _through_slice(cohort: Cohort, piece: Slice, masses: Masses) -> Masses:
     reached, matrix = cohort.entries(piece.region.numbers[sources])
     region = tagged_region(cohort.space, np.append(reached, masses.numbers), cohort.period)
     entries = sparse.coo_array(matrix)
-    places = Masses(region.numbers, np.arange(len(region.numbers))).on(reached).astype(int)
+    places = (
+        Masses(region.numbers, np.arange(len(region.numbers), dtype=float)).on(reached).astype(int)
+    )
     ages = _with_ages(region.graph, order, _FAINT / piece.length)
     share = _FAINT / (piece.length * (matrix.sum(axis=1).max() or 1))
     whole = Graph(

@@ -146,7 +146,7 @@ class Lattice:
         """A table moved down by the work that a period's steps have not done."""
         if not pace.excess:
             return end
-        places = np.arange(self.circle.size) + pace.excess
+        places = np.arange(self.circle.size, dtype=np.float64) + pace.excess
         moved = [interpolated(np.ascontiguousarray(t), places, 0.0, 0) for t in tails(end).T]
         return -np.diff(np.transpose(moved), axis=0, prepend=end.sum(axis=0)[None], append=0)
 

@@ -5,8 +5,8 @@ each amount of work that is yet to be done, one generating function is kept: of 
 service, and who has come behind it so far. He's paper has no queue lengths.
 """
 
+from abc import abstractmethod
 from functools import cache, cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,22 +16,34 @@ from lindley.analytic.numerics.arrays import Complexes
 from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.truncation import check_entries
 from lindley.analytic.queues.slotted.queue_length import Counted
-from lindley.analytic.queues.slotted.work import Stage
-from lindley.analytic.transient.slotted.chain import FIRST_SIZE, REST, Stretch, grown
+from lindley.analytic.queues.slotted.work import Stage, Work
+from lindley.analytic.transient.slotted.backlog import Backlog
+from lindley.analytic.transient.slotted.chain import FIRST_SIZE, REST, SlottedChain, Stretch, grown
 from lindley.analytic.transient.walk import Circle
 from lindley.model.measures import END, Measure
 from lindley.model.schema.numbers import Floats
-
-if TYPE_CHECKING:
-    from lindley.analytic.transient.slotted.mmap_sm import WorkChain
 
 _SECONDS_A_SLOT, _SECONDS_AN_ENTRY = 2e-4, 3e-9
 _HIDDEN = 1e-14
 """Work that is this rare need not be followed."""
 
 
+class CountedChain(SlottedChain):
+    """A chain of the workload, with what it takes to count the customers in that work."""
+
+    work: Work
+    backlog: Backlog
+
+    @property
+    @abstractmethod
+    def first_phases(self) -> Floats: ...
+
+    @abstractmethod
+    def found(self, index: int, before: Floats) -> Complexes: ...
+
+
 class Counts:
-    def __init__(self, chain: "WorkChain") -> None:
+    def __init__(self, chain: CountedChain) -> None:
         self._chain, self._streams = chain, chain.streams
         self._solved = cache(self._solve)
 

@@ -20,15 +20,15 @@ from lindley.analytic.numerics.series import polynomials as poly
 from lindley.analytic.numerics.series.truncation import check_entries
 from lindley.analytic.queues.slotted.work import Stage, Work
 from lindley.analytic.transient.slotted.backlog import Backlog
-from lindley.analytic.transient.slotted.chain import Slots, SlottedChain
-from lindley.analytic.transient.slotted.counts import Counts
+from lindley.analytic.transient.slotted.chain import Slots
+from lindley.analytic.transient.slotted.counts import CountedChain, Counts
 from lindley.analytic.transient.slotted.streams import Streams
 from lindley.analytic.transient.walk import seconds_to_walk
 from lindley.model.measures import END, Measure
 from lindley.model.schema.numbers import Floats
 
 
-class WorkChain(SlottedChain):
+class WorkChain(CountedChain):
     def __init__(self, streams: Streams, size: int, work: Work) -> None:
         super().__init__(streams, size)
         self.work, self.backlog = work, Backlog(streams, self.circle)

@@ -58,8 +58,9 @@ class _OneServer:
 def _serve_one(n: Any, free: float, columns: tuple[Floats, Floats, Floats, Floats]) -> Any:
     arrival, work, start, departure = columns
     start[n] = begin = larger(free, arrival[n])
-    departure[n] = free = begin + work[n]
-    return free
+    end: float = begin + work[n]
+    departure[n] = end
+    return end
 
 
 @in_place
