@@ -154,7 +154,7 @@ def time_for(work: float, speed: float, in_ticks: bool) -> Any:
     """How long this work takes. In an outage only no work at all comes to an end."""
     if not speed:
         return math.inf if work > 0 else 0.0
-    return _nearly_whole(work / speed) if in_ticks and speed != 1 else work / speed
+    return _nearly_whole(work / speed) if in_ticks else work / speed
 
 
 def periods_at(calendar: Calendar, times: Floats) -> NDArray[np.int64]:

@@ -1,10 +1,13 @@
 """The tick in which the engines run a model, so that its times tie as they are written."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
-from lindley.files.times.ticks import Tick, common_tick
+from lindley.files.times.ticks import ROUNDING, Tick, common_tick
 from lindley.model import laws
 from lindley.model.arrivals import Renewal
 from lindley.model.definition import Model
@@ -21,6 +24,8 @@ _EXACT_ARRIVALS = 1 << 20
 _EXACT_TURNS = 1 << 12
 """Nor past so many times the length of a schedule."""
 _FEW_VALUES, _TRIAL_DRAWS = 64, 2048
+_MOST_PARTS = 10_000
+"""Of a tick, for a schedule's speeds or for its rates. Ratios that need more hardly ever tie."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +63,8 @@ def tick_of(model: Model) -> Tick | None:
     if not (queue.processes or fixed.can_tie(model.largest_batch > 1)):
         return None
     tick = common_tick(fixed.all, _span(model))
+    if tick and model.schedule and (parts := _parts_of_a_tick(model, fixed)) > 1:
+        tick = common_tick([*fixed.all, np.array([tick.time_of_one(1) / parts])], _span(model))
     # Shared service, users' processes and schedules make times of their own, which a tick rounds.
     makes_times = queue.discipline == "ps" or queue.processes or model.schedule
     return None if tick and not makes_times and _already_whole(fixed.all, tick) else tick
@@ -74,6 +81,26 @@ def lattice_step(model: Model) -> float | None:
     counts = tick.count(np.concatenate(fixed.all))
     whole = counts[(counts < 2.0**53) & (counts == np.floor(counts))]
     return tick.time_of_one(float(np.gcd.reduce(whole.astype(np.int64)))) or None
+
+
+def _parts_of_a_tick(model: Model, fixed: _FixedTimes) -> int:
+    """Into how many it must be cut for times to stay whole at the schedule's speeds and rates."""
+    rate = inputs_of(model).arrival_rate
+    speeds = {each.speed for each in model.periods if fixed.service}
+    clocks = {each.rate / rate for each in model.periods if each.rate and any(fixed.streams)}
+    return _parts_for(speeds) * _parts_for(clocks)
+
+
+def _parts_for(factors: Iterable[float]) -> int:
+    """A time is multiplied by one of these factors, and what is left of it divided by another."""
+    above = below = 1
+    for factor in sorted(factors):
+        ratio = Fraction(factor).limit_denominator(_MOST_PARTS)
+        if ratio and math.isclose(ratio, factor, rel_tol=ROUNDING):
+            wider = math.lcm(above, ratio.numerator), math.lcm(below, ratio.denominator)
+            if math.prod(wider) <= _MOST_PARTS:
+                above, below = wider
+    return above * below
 
 
 def _span(model: Model) -> float | None:

@@ -28,6 +28,8 @@ _STEPS = 10
 """Each step leaves at most that share of the empty start's effect."""
 _SAMPLES = 48
 """Of each pilot, a step apart, after a lead-in of its own."""
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
+"""Its multiples have fractions that are spread most evenly."""
 _FEW_TURNS = 2
 """These are enough if the queue forgets its past within every turn."""
 _SHORT_STAY = 0.25
@@ -110,9 +112,12 @@ def _forgets_in_a_turn(model: Model, seed: int, budget: float) -> bool:
 
 def _uncorrelated_step(model: Model, seed: int, step: float, budget: float) -> tuple[float, bool]:
     """The step, which doubles until then; and whether it was found, or is a lower bound."""
-    steps = _SAMPLES + _STEPS
+    steps, places = _SAMPLES + _STEPS, np.arange(_SAMPLES, dtype=float)
+    if not calendar_in_model_time(model).cyclic:
+        # Even steps could fall in with arrivals that keep time, and see one phase for ever.
+        places += places * _GOLDEN_RATIO % 1
     while PILOTS * steps * step * lead_rate(model) <= budget / 2:
-        times: Floats = np.asarray(-step * np.arange(_SAMPLES), float)
+        times = -step * places
         pilots = _pilots(model, seed, PILOTS, steps * step)
         if lag_one(np.array([_present(each, times) for each in pilots]), 0.0) < _UNCORRELATED:
             return step, True
