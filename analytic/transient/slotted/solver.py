@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -24,6 +24,8 @@ from lindley.model.schema.numbers import Floats
 
 _ROUNDING = 2e-14
 """The end of a table that holds less is noise."""
+_NOBODY = 1e-14
+"""A share of a period's usual arrivals that is as good as none."""
 _CLEARED = 1e-13
 _SAME_ESCAPE = 1e-11
 _LONGEST_CLEARING = 60.0
@@ -60,6 +62,7 @@ class ScheduledSlotsSolver(Solver):
             self._make = partial(WorkChain, streams, work=work)
         size = FIRST_SIZE * 2 ** int(streams.timeline.backlog / FIRST_SIZE).bit_length()
         self._chain = grown(self._make, SlottedChain.holds_all, size)
+        self._brings = cache(self._brings_somebody)
 
     @property
     def truncated_mass(self) -> float:
@@ -70,7 +73,16 @@ class ScheduledSlotsSolver(Solver):
             return clears_by_work(self.model)
         # Who is in a bulk depends on the order of the classes in the queue.
         by_class = measure.base in COUNTS and self._plain(measure).group
-        return super().offers(measure) and not (by_class and isinstance(self._chain, BulkChain))
+        if not super().offers(measure) or (by_class and isinstance(self._chain, BulkChain)):
+            return False
+        if measure.base not in CUSTOMER_TIMES or self._streams.phases == 1:
+            return True
+        return any(self._brings(measure.group, k) for k in periods_of(self.model, measure))
+
+    def _brings_somebody(self, group: str | None, index: int) -> bool:
+        """Streams that keep time may pass a period by, although its rate is not 0."""
+        came = self._chain.times(Measure("waiting", group), index).sum()
+        return bool(came > _NOBODY * self.model.arrival_rate * self.model.periods[index].length)
 
     def seconds(self, measure: Measure) -> float:
         return self._chain.seconds(measure)
