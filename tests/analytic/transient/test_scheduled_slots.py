@@ -280,3 +280,17 @@ def test_an_outage_from_empty_holds_all_who_came():
     came = stats.binom(500, 0.3).pmf(np.arange(300))
     assert result["in_system@end"].pmf(range(300)) == pytest.approx(came, abs=1e-12)
     assert result["workload@end"].pmf(range(0, 600, 2)) == pytest.approx(came, abs=1e-12)
+
+
+@pytest.mark.parametrize("bulk", [None, 2])
+def test_a_period_that_the_stream_passes_by_has_no_wait(bulk):
+    """The only customer comes at 4, and stays for two slots."""
+    model = Model(
+        time="discrete",
+        arrivals={"kind": "renewal", "interarrival": 4},
+        service={"time": 2, "bulk": bulk},
+        schedule={"period": [3, 1, 2]},
+    )
+    periods = lindley.solve(model).to_dict()["periods"]
+    assert ["sojourn" in each["measures"] for each in periods] == [False, True, False]
+    assert periods[1]["measures"]["sojourn"]["mean"] == pytest.approx(2)

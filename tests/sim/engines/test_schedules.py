@@ -105,6 +105,21 @@ class TestByHand:
         found = replayed(tmp_path, engine, rows, period=0.3, servers=[1, 0, 1], speed=[1, 0, 1])
         assert found == ([0, 0.1, 0.6], [0.1, 0.3, 0.7], [])
 
+    def test_thirds_of_a_unit_add_up_to_the_change(self, tmp_path, engine):
+        rows = ((0, 4), (1, 2), (1, 3), (1, 3))
+        found = replayed(tmp_path, engine, rows, period=3, servers=[1, 0, 1], speed=3)
+        assert found[0][2:] == [2, 6]
+        assert found[1][2:] == [3, 7]
+
+    def test_a_sped_stream_still_ties_with_departures(self, engine):
+        model = Model(
+            arrivals={"kind": "renewal", "interarrival": 1},
+            service={"time": 1},
+            schedule={"period": [9], "rate": 7, "servers": 7},
+        )
+        records = run(model, engine).records
+        assert records.start.tolist() == records.arrival.tolist()
+
     def test_shared_servers_change_at_once(self, tmp_path, engine):
         rows = ((0, 4), (1, 4))
         found = replayed(tmp_path, engine, rows, {"discipline": "ps"}, period=2, servers=[2, 0, 1])

@@ -180,3 +180,17 @@ def test_a_phase_that_few_replications_meet_is_warned_of():
     bursts = {"kind": "mmpp", "Q": [[-1e-5, 1e-5], [0.1, -0.1]], "rates": [0.5, 50]}
     with pytest.warns(lindley.AccuracyWarning, match="rare phase"):
         lindley.simulate(model({"period": 4, "periods": 2}, bursts), customers=2000, **ONE)
+
+
+def test_arrivals_that_keep_time_start_steady_in_any_phase():
+    """In D/D/1 at a load of a half, somebody is present half of the time."""
+    model = lindley.Model(
+        arrivals={"kind": "renewal", "interarrival": 2},
+        service={"time": 1},
+        schedule={"period": [1.5, 1], "start": "steady"},
+    )
+    result = lindley.simulate(model, measures=["in_system"], customers=1000, seed=1, jobs=1)
+    assert result.settled
+    for period in result.periods:
+        low, high = period["in_system"].ci(level=0.999)
+        assert low < 0.5 < high

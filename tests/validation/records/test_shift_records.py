@@ -65,3 +65,28 @@ def test_a_run_that_was_cut_off_is_refused():
     rows = pd.DataFrame({"arrival": [0, 1, 2], "start": [0, 1, 2], "departure": [1, 2, None]})
     with pytest.raises(InputError, match="has not left"):
         judged(shift_simulator.model("finish"), rows)
+
+
+BRIEF = lindley.Model(
+    arrivals={"kind": "poisson"}, service=GAMMA, schedule={"period": 1, "rate": [0.5, 1]}
+)
+TIMES = ("arrival", "start", "departure")
+
+
+@pytest.mark.parametrize("number", [lambda n: 7 + 10 * n, lambda n: n.astype(float)])
+def test_replications_without_rows_show_in_any_even_numbering(number):
+    rows = lindley.records(BRIEF, customers=3000, seed=1)
+    assert rows["replication"].nunique() < 0.9 * rows["replication"].max()
+    assert judged(BRIEF, rows.assign(replication=number(rows["replication"]))).findings == ()
+
+
+@pytest.mark.parametrize(
+    ("slip", "hint"),
+    [
+        (lambda rows: rows.drop(columns="replication"), "several replications"),
+        (lambda rows: rows.assign(**{t: rows[t] + 99 * rows.replication for t in TIMES}), "from 0"),
+        (lambda rows: rows.assign(replication="day " + rows.replication.astype(str)), "a gap"),
+    ],
+)
+def test_a_slip_in_writing_the_records_is_pointed_out(slip, hint):
+    assert hint in judged(BRIEF, slip(lindley.records(BRIEF, customers=3000, seed=1))).summary

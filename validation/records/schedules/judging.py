@@ -44,6 +44,9 @@ _OWN_MOST = {True: 20_000_000, False: 1_000_000}
 _SAMPLE_CUSTOMERS = 2000
 _NEVER_EMPTY = 30
 """A replication that brings so many on average always has a row."""
+_OFTEN_EMPTY = 4
+_SEVERAL = 5
+"""So many times the arrivals of one replication are hardly those of one."""
 _HIDES_THE_QUEUE = {has.INTERRUPTING, has.PREEMPTIVE, has.PROCESSES}
 
 
@@ -102,12 +105,22 @@ class ScheduleRecords:
 
     def _without_rows(self) -> int:
         """The replications that nobody came in, as gaps in their numbers show."""
-        names = self._table.replications[0] if self._table.replications else []
-        numbered = names and all(isinstance(name, int) for name in names)
-        if not numbered or customers_expected(self._model) > _NEVER_EMPTY:
+        numbers, model = self._numbers(), self._model
+        if len(numbers) < 2 or backlog_size(model) or customers_expected(model) > _NEVER_EMPTY:
             return 0
-        gaps = int(max(names) - min(names) + 1 - len(names))
-        return gaps if gaps < 100 * len(names) else 0
+        step = math.gcd(*(number - numbers[0] for number in numbers))  # They may be seeds.
+        gaps = (numbers[-1] - numbers[0]) // step + 1 - len(numbers)
+        return gaps if gaps < 100 * len(numbers) else 0
+
+    def _numbers(self) -> list[int]:
+        """Of the replications, if that is how they are named."""
+        names = self._table.replications[0] if self._table.replications else []
+        try:
+            numbers = [float(name) for name in names]
+        except (TypeError, ValueError):
+            return []
+        whole = {int(number) for number in numbers if number.is_integer()}
+        return sorted(whole) if len(whole) == len(names) else []
 
     def lacks(self, measure: Measure) -> str | None:
         """What the records would have to hold to show this measure, if they do not."""
@@ -198,11 +211,9 @@ class ScheduleRecords:
             checks = ScheduleInputChecks(line, self._omitted, self._replications, seeds)
             inputs = checks.carry_out(INPUT_RATE)
             found.findings, found.rules = inputs.findings, found.rules + inputs.rules
-        if found.findings and line.own.end <= line.end < np.max(line.own.arrival) + np.max(
-            line.own.departure - line.own.arrival, where=line.own.finished, initial=0
-        ):
-            hint = " Nobody leaves after the schedule's end: run on until all who came have left."
-            found.findings[0] = replace(found.findings[0], message=found.findings[0].message + hint)
+        if found.findings and (hint := self._slip_in_writing()):
+            first = found.findings[0]
+            found.findings[0] = replace(first, message=f"{first.message} {hint}")
         facts = {
             "rows": len(table.row),
             "replications": self._replications,
@@ -213,3 +224,19 @@ class ScheduleRecords:
             "time_lines": [],
         }
         return Diagnosis(found.findings, facts)
+
+    def _slip_in_writing(self) -> str | None:
+        """How a right simulator may have come to write records that look so wrong."""
+        line, own, each = self._line, self._line.own, customers_expected(self._model)
+        within = np.count_nonzero((own.arrival >= 0) & (own.arrival <= line.end))
+        if not self._table.replications and within > _SEVERAL * max(each, 1):
+            return "If these are several replications, number them in a column `replication`."
+        firsts = own.arrival[np.cumsum(line.sizes) - line.sizes]
+        if np.median(firsts) > line.end and each > 1:
+            return "Most replications begin after the schedule's end: count each one's time from 0."
+        longest = np.max(own.departure - own.arrival, where=own.finished, initial=0)
+        if own.end <= line.end < own.arrival.max() + longest:
+            return "Nobody leaves after the schedule's end: run on until all who came have left."
+        if each < _OFTEN_EMPTY and self._replications == len(line.sizes) > _SEVERAL:
+            return "A replication without rows counts only as a gap in `replication`'s numbers."
+        return None
