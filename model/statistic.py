@@ -11,7 +11,16 @@ from lindley.files.places import at
 from lindley.model.chain import FLOW, Chain
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, shown
-from lindley.model.measures import FRACTIONS, JOINT, SERVICE_LEVEL, TIMES, Measure, find_measure
+from lindley.model.measures import (
+    FRACTIONS,
+    JOINT,
+    SERVICE_LEVEL,
+    TIMES,
+    Measure,
+    find_measure,
+    in_period,
+    without_period,
+)
 from lindley.model.schema.numbers import number
 from lindley.model.units import has_unit, in_unit
 
@@ -46,7 +55,7 @@ class Statistic:
     @classmethod
     def parse(cls, text: str, unit: str = "") -> "Statistic":
         """A bare measure stands for its mean. A time such as `20s` is turned into `unit`."""
-        if not isinstance(text, str) or not (parts := _STATISTIC.fullmatch(text.strip())):
+        if not isinstance(text, str) or not (parts := _parts(text.strip())):
             raise InputError(f"{shown(text)} is not a statistic; write it like {_FORMS}")
         measure, kind = parts["measure"], (parts["kind"] or "").lower()
         with at(text):
@@ -132,6 +141,14 @@ class Statistic:
         where = () if self.kind == "mean" else (self.kind, self.at)
         ends = estimate.ci(*where, level=level)
         return ends and (float(ends[0]), float(ends[1]))
+
+
+def _parts(text: str) -> re.Match[str] | None:
+    """The period may follow the measure, or come last, as in `waiting.p99 in periods[2]`."""
+    whole, period = without_period(text)
+    if period is not None and (parts := _STATISTIC.fullmatch(whole)):
+        text = in_period(parts["measure"], period) + whole[parts.end("measure") :]
+    return _STATISTIC.fullmatch(text)
 
 
 def _is_timed(measure: str, *others: str) -> bool:

@@ -11,7 +11,7 @@ from lindley.api.changes import changed
 from lindley.model.definition import Model
 from lindley.model.errors import InputError, NoMethodError
 from lindley.model.features import SCHEDULED_SERVERS
-from lindley.model.measures import in_period, measures_in
+from lindley.model.measures import TIMES, in_period, measures_in
 from lindley.model.schedule import PERIODIC
 from lindley.model.statistic import Target
 from lindley.results.documents import noting
@@ -79,9 +79,21 @@ def _hopeless(targets: PeriodTargets) -> Readings:
 
 
 def _serves_nobody(exact: Exact, targets: PeriodTargets) -> bool:
-    """Whether a period lacks a wait that the solver gives elsewhere."""
+    """Whether a period lacks a wait that the solver gives elsewhere, or would with a server."""
     measures = (own.statistic.parsed for own in targets.values())
-    return any(not exact.offers(each) and exact.offers(each.whole) for each in measures)
+    closed = not any(period.servers for period in exact.model.periods)
+    return any(
+        not exact.offers(each) and (exact.offers(each.whole) or (closed and each.base in TIMES))
+        for each in measures
+    )
+
+
+def _unless_unserved(readings: Readings, servers: int) -> Readings:
+    """A wait that nobody had in a period without servers will not appear in a longer run."""
+    return {
+        target: replace(each, status="fails") if not servers and math.isnan(each.value) else each
+        for target, each in readings.items()
+    }
 
 
 class TriedRosters:
@@ -179,7 +191,8 @@ class TriedRosters:
     def _readings(self, roster: Roster, period: int, length: int) -> Readings:
         if (found := self._exactly(roster, period)) is not None:
             return found
-        return self._run(roster, length % len(self._lengths))[1][period]
+        found = self._run(roster, length % len(self._lengths))[1][period]
+        return _unless_unserved(found, roster[period])
 
     def _exactly(self, roster: Roster, period: int) -> Readings | None:
         """None if no solver applies."""
@@ -265,7 +278,7 @@ class TriedRosters:
 
             def read(each: int, length: int) -> Readings:
                 # A neighbour that is left open here is for the run of the whole to decide.
-                found = run(length)[each].items()
+                found = _unless_unserved(run(length)[each], roster[each]).items()
                 return {t: r for t, r in found if each == period or r.status == "fails"}
 
             self._windows[key] = self._decided(read, near)[0] if _flat(targets) else "meets"

@@ -60,6 +60,20 @@ def test_every_start_and_shift_end_against_lists_of_customers(index):
     assert periods[1][until].cdf(0.9) == close(lists.served(1, until, 0.9)[0] / share)
 
 
+@pytest.mark.parametrize("shift_end", ["finish", "interrupt"])
+def test_the_moments_of_a_time_are_those_of_its_distribution(shift_end):
+    time, queue = {"dist": "erlang", "k": 2, "mean": 1}, {"capacity": 3, "patience": EXPONENTIAL}
+    schedule = {"period": 1, "rate": [2, 0, 1], "servers": [2, 1, 2], "speed": [1, 0, 2]}
+    sojourn = lindley.solve(station(queue, time, shift_end=shift_end, **schedule))["sojourn"]
+    # The tail has kinks at whole times only.
+    edges = np.array([0, 1, 2, 3, 6, 12])
+    nodes, weights = np.polynomial.legendre.leggauss(12)
+    x = edges[:-1, None] + np.outer(np.diff(edges), nodes + 1) / 2
+    tail = sojourn.sf(x) * np.outer(np.diff(edges), weights) / 2
+    for order in (1, 2, 3, 4):
+        assert sojourn.moment(order) == close((order * x ** (order - 1) * tail).sum(), 1e-7)
+
+
 def _held_steady(name):
     return lindley.load(name, set={"schedule": {"period": 2, "periods": 2, "start": "steady"}})
 

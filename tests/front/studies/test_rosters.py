@@ -146,7 +146,7 @@ def test_an_outage_that_takes_every_server_needs_one_for_each_arrival():
     """Nobody leaves, so the arrival at t starts at once if fewer came before than are servers."""
     schedule = {"period": [50, 1, 1], "rate": [1, 1, 0], "speed": [0, 0, 1]}
     model = lindley.load(desk(**schedule), set={"queue.patience": None, "service.time.mean": 0.01})
-    found = lindley.size(model, KEY, "service_level in periods[1].cdf(0) >= 0.5")
+    found = lindley.size(model, KEY, "service_level(0) in periods[1] >= 0.5")
     times = np.linspace(50, 51, 101)
     assert found.value[1] == next(
         c for c in range(99) if stats.poisson.cdf(c - 1, times).mean() >= 0.5
@@ -158,6 +158,12 @@ def test_what_only_rounding_meets_is_doubted_once(target):
     with pytest.warns(lindley.AccuracyWarning, match="only by rounding") as caught:
         lindley.size(desk(rate=[0.1, 0.2]), KEY, target)
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize(("time", "by"), [(None, "exact"), (1, "simulation")])
+def test_a_quiet_desk_keeps_a_server_for_its_wait_to_exist(time, by):
+    found = lindley.size(desk(time, rate=[0.3]), KEY, "waiting <= 1", seed=1, customers=5000)
+    assert (found.value, found.by, found.to_dict()["undecided"]) == ([1], by, [])
 
 
 def test_a_window_has_the_later_servers_on_which_its_waits_depend():
