@@ -116,7 +116,7 @@ class FormCheck:
             except Exception:
                 break
             if (1 - value if statistic == "cdf" else value) < _LITTLE_LEFT:
-                return x
+                return float(x)
             if time.process_time() - began > _SLOW_SECONDS:
                 break
         return extent
