@@ -3,9 +3,7 @@
 Every use of Numba's private names is in this file and in `code_cache.py`.
 """
 
-import gc
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
@@ -14,6 +12,7 @@ from numba.core.dispatcher import Dispatcher
 from numba.extending import intrinsic, overload, register_jitable
 
 from lindley.model.code_cache import PARTS, CodeCache
+from lindley.model.garbage import without_collection
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Value = TypeVar("Value")
@@ -22,22 +21,10 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _REGROUPED = {"reassoc", "contract", "nsz"}
 
 
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Compiling makes so many objects that looking for garbage would take a tenth of its time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
 def _jit(function: Function, **options: Any) -> Function:
     dispatcher = numba.njit(nogil=True, **_OPTIONS, **options)(function)
     if isinstance(dispatcher, Dispatcher):
-        dispatcher.compile = _without_collection()(dispatcher.compile)
+        dispatcher.compile = without_collection()(dispatcher.compile)
         dispatcher._cache = CodeCache(dispatcher)
     return cast(Function, dispatcher)
 

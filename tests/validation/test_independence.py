@@ -105,10 +105,10 @@ def test_the_simulator_reads_nothing_that_the_solver_derives(given, monkeypatch)
         inherited = next(vars(each)[name] for each in owner.__mro__ if name in vars(each))
         derived = inherited.func if isinstance(inherited, cached_property) else inherited
 
-        def guarded(*args):
+        def guarded(*args, **keys):
             caller = sys._getframe(1).f_globals["__name__"]
             assert not caller.startswith("lindley.sim"), f"{caller} reads {owner.__name__}.{name}"
-            return derived(*args)
+            return derived(*args, **keys)
 
         monkeypatch.setattr(owner, name, guarded if derived is inherited else property(guarded))
 

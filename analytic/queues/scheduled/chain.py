@@ -4,10 +4,8 @@ A period's rate and speed only scale the transitions, and its servers change tho
 So the rules are asked about a state once, or a few times, however many periods there are.
 """
 
-import gc
 import math
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -21,6 +19,7 @@ from lindley.analytic.markov.rules.state import Pace, Servers
 from lindley.analytic.markov.rules.station import Station
 from lindley.analytic.markov.rules.tagged import Outcome, TaggedCustomer
 from lindley.analytic.numerics.arrays import Array
+from lindley.model.garbage import without_collection
 from lindley.model.measures import Measure
 from lindley.model.schedule import Period
 from lindley.model.schema.numbers import Floats
@@ -37,18 +36,6 @@ _MOST_TRANSITIONS = 10_000_000
 SERVED, ABANDONED, LOST = (each.value for each in Outcome)
 OUTCOMES = np.arange(len(Outcome))
 """The first numbers of a tagged customer's states, and the first places in any region of them."""
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """States are many small tuples without cycles. Looking for cycles would add a third."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 def too_large(limit: str) -> limits.LimitError:
@@ -128,7 +115,7 @@ class Transitions:
             raise too_large(f"{_MOST_TRANSITIONS:,} transitions")
         return row
 
-    @_without_collection()
+    @without_collection()
     def matrix(self, numbers: Array, servers: int) -> tuple[Array, Any]:
         """The numbers of the targets of these states, and the sparse matrix that leads there."""
         rows = [self.row(number, servers) for number in numbers.tolist()]
@@ -171,7 +158,7 @@ class Space(Numbering):
         self._moves, self._clock_in = Transitions(moves, self, self), clock_in
         self._changes = Transitions(partial(_at_once, settled), self, self)
 
-    @_without_collection()
+    @without_collection()
     def region(
         self, sources: Array, period: Period, fewest: int = 0, most: float = math.inf
     ) -> Region:
