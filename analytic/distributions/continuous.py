@@ -50,7 +50,7 @@ class ExactDistribution(QuantileSearch):
         heartbeat.watch()
         if order < 0 or order != int(order):
             raise InputError("a moment's order is a whole number from 0")
-        return self._moment(int(order)) if order else 1.0
+        return float(self._moment(int(order))) if order else 1.0
 
     def _moment(self, order: int) -> float:
         raise NotImplementedError

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lindley.model.arrivals import Poisson, Renewal
 from lindley.model.definition import Model
 from lindley.model.schema.numbers import Floats
 from lindley.sim.laws.samplers import draw_index
@@ -62,13 +63,13 @@ def _joint_law(model: Model) -> Floats | None:
     service = model.service
     if not service.kernel and (service.switch is None or _cycle(service.switch)[1] == 1):
         return None
-    first = np.ones((1, 1))
-    process = inputs_of(model).streams[0]
-    if (
-        len(inputs_of(model).streams) > 1
-        or not process
-        or not all(mark.batch for mark in process.marks)
-    ):
+    if not service.kernel and _comes_alone_at_will(model):
+        return None
+    first, inputs = np.ones((1, 1)), inputs_of(model)
+    if len(inputs.streams) > 1 and not all(each and each.phases == 1 for each in inputs.streams):
+        return first
+    process = inputs.marked if len(inputs.streams) > 1 else inputs.streams[0]
+    if not process or not all(mark.batch for mark in process.marks):
         return first
     moves = []
     for name in (mark.batch or "" for mark in process.marks):
@@ -83,6 +84,15 @@ def _joint_law(model: Model) -> Floats | None:
     for mark, move in zip(process.marks, moves, strict=True):
         joint += np.kron(mark.matrix, move)
     return stationary_vector(joint).reshape(-1, states)
+
+
+def _comes_alone_at_will(model: Model) -> bool:
+    """Whether a single customer can move the service state on, whatever the arrival phases."""
+    return any(
+        each.batch_size is None and (isinstance(each, Poisson) or len(model.arrivals) == 1)
+        for each in model.arrivals
+        if isinstance(each, Poisson | Renewal)
+    )
 
 
 @once_per_object

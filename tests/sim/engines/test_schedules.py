@@ -169,3 +169,27 @@ def test_a_seed_brings_the_same_customers_whatever_the_servers():
         return records.arrival.tolist(), records.work.tolist()
 
     assert arrivals([1, 2]) == arrivals([4, 3])
+
+
+BERNOULLI = {"kind": "bernoulli", "p": 0.5}
+
+
+@pytest.mark.parametrize(
+    ("time", "arrivals"),
+    [
+        ("continuous", [poisson(1), poisson(2)]),
+        (
+            "continuous",
+            {"kind": "renewal", "interarrival": {"dist": "uniform", "low": 0, "high": 1}},
+        ),
+        ("discrete", [BERNOULLI, BERNOULLI]),
+    ],
+)
+def test_services_that_alternate_start_in_either_state(time, arrivals):
+    service = {"switch": [[0, 1], [1, 0]], "states": [1, 5]}
+    model = Model(
+        time=time, arrivals=arrivals, service=service, schedule={"period": [1], "start": 1}
+    )
+    found = run(model, count=100)
+    first = found.records.work[np.append(0, found.ends[:-1])]
+    assert 30 < np.count_nonzero(first == 5) < 70

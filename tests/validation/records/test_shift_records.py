@@ -90,3 +90,27 @@ def test_replications_without_rows_show_in_any_even_numbering(number):
 )
 def test_a_slip_in_writing_the_records_is_pointed_out(slip, hint):
     assert hint in judged(BRIEF, slip(lindley.records(BRIEF, customers=3000, seed=1))).summary
+
+
+@pytest.mark.parametrize("time", ["continuous", "discrete"])
+def test_the_arrivals_of_each_class_and_period_are_counted(time):
+    def model(share, rate):
+        kind, key = ("bernoulli", "p") if time == "discrete" else ("poisson", "rate")
+        return lindley.Model(
+            time=time,
+            arrivals=[
+                {"kind": kind, key: share, "class": "a"},
+                {"kind": kind, key: 1 - share, "class": "b"},
+            ],
+            service={"time": {"dist": "geometric", "p": 0.8}},
+            schedule={"period": 5, "rate": rate, "start": 1},
+        )
+
+    def findings(*keys):
+        rows = lindley.records(model(*keys), customers=3000, seed=1)
+        result = judged(model(0.5, [0.3, 0.8]), rows, customers=3000)
+        return [finding.rule for finding in result.findings]
+
+    assert findings(0.5, [0.3, 0.8]) == []
+    assert findings(0.3, [0.3, 0.8]) == ["class-mix"]
+    assert findings(0.5, [0.5, 0.6]) == ["arrival-rate"]

@@ -3,8 +3,10 @@
 Every test counts independent events, so that its false-alarm rate rests on no central limit.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -13,7 +15,7 @@ from lindley.model import features as has
 from lindley.model.laws import Law
 from lindley.model.schema.numbers import Floats
 from lindley.sim.collectors.by_period.collector import period_edges
-from lindley.sim.laws.registry import sampler
+from lindley.sim.laws.registry import mean_of, sampler
 from lindley.sim.sampling.seeds import Seeds
 from lindley.sim.streams.backlog import backlog_size
 from lindley.sim.streams.calendar import periods_at
@@ -31,7 +33,7 @@ _OWN_LAWS = ONE_BY_ONE - {has.SERVICE_STATES, has.OWN_DISCIPLINE}
 _LEVELS = np.array([0.001, 0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98, 0.999])
 _DRAWS = 1 << 21
 """Of a law, to stand for its distribution function. Their own error is allowed for."""
-_TESTS = 3
+_TESTS = 4
 """Of the arrivals, of the service law, and of the services that outlast their shift."""
 _HALF_AT_MOST = 0.51
 """With room for the error of a law's draws."""
@@ -86,6 +88,8 @@ class ScheduleInputChecks:
         self._note(
             "arrival-rate", "each period brings its arrivals", *self._arrivals(rate / _TESTS)
         )
+        if len(self._model.classes) > 1:
+            self._note("class-mix", "each class brings its arrivals", *self._classes(rate / _TESTS))
         says = "services get the work that their law asks"
         self._note("service-law", says, *self._services(rate / _TESTS))
         return self._found
@@ -95,36 +99,69 @@ class ScheduleInputChecks:
         self._found.note(rule, says, outcome, why_not)
         self._found.findings += findings
 
-    def _arrivals(self, alpha: float) -> tuple[list[Finding], str | None]:
-        model, line, inputs = self._model, self._line, inputs_of(self._model)
-        if (
-            model.discrete
-            or model.largest_batch > 1
-            or not inputs.marked
-            or inputs.marked.phases > 1
-        ):
-            return [], "the arrivals are not Poisson"
-        if self._omitted.rows:
-            return [], "the records may lack those who were not served"
-        edges = period_edges(model)
-        rates = inputs.arrival_rate * line.calendar.clock
-        expected = self._replications * rates * np.diff(edges)
-        # Rounding may carry an arrival over an edge.
-        moved = self._replications * 2 * line.slack * rates.max()
-        seen = np.diff(np.sort(line.own.arrival).searchsorted(edges)).astype(float)
-        seen[0] = max(seen[0] - self._replications * backlog_size(model), 0)
-        seen, expected = np.append(seen, seen.sum()), np.append(expected, expected.sum())
-        chance = np.minimum(
-            special.pdtr(seen, (expected - moved).clip(0)),
-            np.where(seen > 0, special.pdtrc((seen - 1).clip(0), expected + moved), 1),
-        )
-        if chance.min() > alpha / (2 * len(chance)):
-            return [], None
-        worst = int(chance.argmin())
-        where = f"periods[{worst}]" if worst < len(rates) else "The schedule"
-        got, wanted = seen[worst] / self._replications, expected[worst] / self._replications
+    def _uncountable(self) -> str | None:
+        marked = inputs_of(self._model).marked
+        if not marked or marked.phases > 1 or math.isinf(self._model.largest_batch):
+            return "the arrivals have a memory, or batches of any size"
+        return "the records may lack those who were not served" if self._omitted.rows else None
+
+    @cached_property
+    def _came(self) -> Mask:
+        """Those who arrived in some period."""
+        line, edges = self._line, period_edges(self._model)
+        place = np.arange(len(line.own)) - np.repeat(np.cumsum(line.sizes) - line.sizes, line.sizes)
+        within = (line.own.arrival >= edges[0]) & (line.own.arrival < edges[-1])
+        return np.asarray(within & (place >= backlog_size(self._model)))
+
+    @cached_property
+    def _expected(self) -> tuple[Floats, float]:
+        """The arrivals of each period, and how many of them rounding may carry over an edge."""
+        rates = self._replications * inputs_of(self._model).arrival_rate * self._line.calendar.clock
+        return rates * np.diff(period_edges(self._model)), 2 * self._line.slack * rates.max()
+
+    def _unlikeliest(self, seen: Floats, expected: Floats, alpha: float) -> int | None:
+        """The count that is furthest from its mean, if it is too far."""
+        model, moved = self._model, self._expected[1]
+        low, high = (expected - moved).clip(0), expected + moved
+        if model.discrete or model.largest_batch > 1:
+            # Chernoff's bound, for a sum of independent batches of at most that size.
+            excess = special.kl_div(seen, seen.clip(low, high))
+            chance = np.exp(-excess / model.largest_batch)
+        else:
+            above = np.where(seen > 0, special.pdtrc((seen - 1).clip(0), high), 1)
+            chance = np.minimum(special.pdtr(seen, low), above)
+        return None if chance.min() > alpha / (2 * len(chance)) else int(chance.argmin())
+
+    def _miscount(self, rule: str, where: str, seen: float, expected: float) -> Finding:
+        got, wanted = seen / self._replications, expected / self._replications
         message = f"{where} has {got:.4g} arrivals in a replication, but should have {wanted:.4g}."
-        return [Finding("arrival-rate", int(seen[worst]), None, message)], None
+        return Finding(rule, int(seen), None, message)
+
+    def _arrivals(self, alpha: float) -> tuple[list[Finding], str | None]:
+        if why := self._uncountable():
+            return [], why
+        times, expected = np.sort(self._line.own.arrival[self._came]), self._expected[0]
+        seen = np.diff(times.searchsorted(period_edges(self._model))).astype(float)
+        seen, expected = np.append(seen, seen.sum()), np.append(expected, expected.sum())
+        if (worst := self._unlikeliest(seen, expected, alpha)) is None:
+            return [], None
+        where = f"periods[{worst}]" if worst < len(seen) - 1 else "The schedule"
+        return [self._miscount("arrival-rate", where, seen[worst], expected[worst])], None
+
+    def _classes(self, alpha: float) -> tuple[list[Finding], str | None]:
+        names, line = self._model.classes, self._line
+        if why := self._uncountable() if line.setting.has_classes else "no class is recorded":
+            return [], why
+        rates = np.zeros(len(names))
+        for rate, batch in inputs_of(self._model).flows:
+            for run in batch:
+                rates[names.index(run.name)] += rate * mean_of(run.size)
+        expected = self._expected[0].sum() * rates / rates.sum()
+        seen = np.bincount(line.own.cls[self._came], minlength=len(names)).astype(float)
+        if (worst := self._unlikeliest(seen, expected, alpha)) is None:
+            return [], None
+        where = f"The class {names[worst]}"
+        return [self._miscount("class-mix", where, seen[worst], expected[worst])], None
 
     def _by_law(self) -> Iterator[tuple[Mask, Law]]:
         """Those whose whole service follows time 0, and who had to be written."""
