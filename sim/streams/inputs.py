@@ -93,7 +93,7 @@ class ModelInputs:
         return sum(rate * mean_of(run.size) * mean_of(run.law) for rate, run in runs if run.law)
 
     def _kernel_work(self, kernel: Mapping[str, Sequence[Floats]]) -> float:
-        process = self.marked or self._memoryless()
+        process = self.marked or self.memoryless()
         states = len(next(iter(kernel.values()))[0])
         joint, work = np.kron(process.D0, np.eye(states)), np.zeros((process.phases, states))
         for mark in process.marks:
@@ -102,12 +102,14 @@ class ModelInputs:
             joint = joint + np.kron(mark.matrix, np.sum(steps, axis=0))
         return float(stationary_vector(np.asarray(joint, float)) @ work.ravel())
 
-    def _memoryless(self) -> PhaseProcess:
-        """Renewal streams without phases, as Bernoulli streams that bring the same work."""
+    def memoryless(self) -> PhaseProcess:
+        """Renewal streams without phases, as Bernoulli or Poisson streams of the same rate."""
         streams = (
             process
             or PhaseProcess(
-                np.full((1, 1), 1 - rate), (ArrivalMoves(runs, np.full((1, 1), rate)),), True
+                np.full((1, 1), self._discrete - rate),
+                (ArrivalMoves(runs, np.full((1, 1), rate)),),
+                self._discrete,
             )
             for process, ((rate, runs), *_) in zip(self.streams, self.flows_by_stream, strict=True)
         )

@@ -4,22 +4,25 @@ A periodic or reducible input has several long runs. The one meant is that of th
 phase and the first service state, and the draw stays within it.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from lindley.model.arrivals import Poisson, Renewal
+from lindley.model.arrivals import Renewal, Stream
 from lindley.model.definition import Model
 from lindley.model.schema.numbers import Floats
+from lindley.sim.laws.registry import sampler
 from lindley.sim.laws.samplers import draw_index
 from lindley.sim.records import Ints
 from lindley.sim.sampling.caching import once_per_object
 from lindley.sim.sampling.seeds import Purpose, Seeds
 from lindley.sim.sampling.stationary import stationary_vector
 from lindley.sim.streams.inputs import inputs_of
-from lindley.sim.streams.processes import PhaseProcess
+from lindley.sim.streams.processes import ArrivalMoves, PhaseProcess
 
 _MOST_JOINT_PHASES = 4000
+_TRIAL_SIZES = 2048
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,10 @@ def draw_start(model: Model, seeds: Seeds) -> Start:
 
     if (joint := _joint_law(model)) is not None:
         phase, state = divmod(draw(joint.ravel(), 0), joint.shape[1])
-        return Start((phase,) * len(model.arrivals), state)
+        if not phase:  # Also where the streams have too many phases to be numbered together.
+            return Start((0,) * len(model.arrivals), state)
+        own = zip(model.arrivals, np.unravel_index(phase, _phase_counts(model)), strict=True)
+        return Start(tuple(0 if _afresh(stream) else int(each) for stream, each in own), state)
     state, *phases = (draw(law, key) for key, law in enumerate(_separate_laws(model)))
     return Start(tuple(phases), state)
 
@@ -63,20 +69,15 @@ def _joint_law(model: Model) -> Floats | None:
     service = model.service
     if not service.kernel and (service.switch is None or _cycle(service.switch)[1] == 1):
         return None
-    if not service.kernel and _comes_alone_at_will(model):
-        return None
     first, inputs = np.ones((1, 1)), inputs_of(model)
-    if len(inputs.streams) > 1 and not all(each and each.phases == 1 for each in inputs.streams):
+    # A renewal stream starts afresh, so another that keeps in step with it must do so too.
+    in_step = model.discrete and len(model.arrivals) > 1 and any(map(_afresh, model.arrivals))
+    if model.trace or in_step or math.prod(_phase_counts(model)) > _MOST_JOINT_PHASES:
         return first
-    process = inputs.marked if len(inputs.streams) > 1 else inputs.streams[0]
-    if not process or not all(mark.batch for mark in process.marks):
+    process = inputs.marked if all(inputs.streams) else inputs.memoryless()
+    if not process:
         return first
-    moves = []
-    for name in (mark.batch or "" for mark in process.marks):
-        if service.kernel:
-            moves.append(np.sum(service.kernel[name], axis=0))
-        elif service.switch is not None:
-            moves.append(np.linalg.matrix_power(service.switch, name.count("+") + 1))
+    moves = [_service_moves(model, mark) for mark in process.marks]
     states = len(moves[0])
     if process.phases * states > _MOST_JOINT_PHASES:
         return first
@@ -86,13 +87,24 @@ def _joint_law(model: Model) -> Floats | None:
     return stationary_vector(joint).reshape(-1, states)
 
 
-def _comes_alone_at_will(model: Model) -> bool:
-    """Whether a single customer can move the service state on, whatever the arrival phases."""
-    return any(
-        each.batch_size is None and (isinstance(each, Poisson) or len(model.arrivals) == 1)
-        for each in model.arrivals
-        if isinstance(each, Poisson | Renewal)
-    )
+def _service_moves(model: Model, mark: ArrivalMoves) -> Floats:
+    """Of the service state, over one batch."""
+    if model.service.kernel:
+        return np.asarray(np.sum(model.service.kernel[mark.batch or ""], axis=0))
+    # A switch keeps its own long-run law. So it matters which sizes occur, but not how often.
+    switch, seeds = np.asarray(model.service.switch), Seeds(np.random.SeedSequence(0))
+    period = _cycle(switch)[1]
+    drawn = sum(sampler(run.size, seeds[n])(_TRIAL_SIZES) for n, run in enumerate(mark.runs))
+    sizes = np.unique(np.asarray(drawn) % period) + period
+    return np.asarray(np.mean([np.linalg.matrix_power(switch, int(n)) for n in sizes], axis=0))
+
+
+def _phase_counts(model: Model) -> list[int]:
+    return [process.phases if process else 1 for process in inputs_of(model).streams]
+
+
+def _afresh(stream: Stream) -> bool:
+    return isinstance(stream, Renewal)
 
 
 @once_per_object

@@ -171,6 +171,7 @@ def test_a_seed_brings_the_same_customers_whatever_the_servers():
     assert arrivals([1, 2]) == arrivals([4, 3])
 
 
+MODULATED = {"kind": "mmpp", "Q": [[-1, 1], [2, -2]], "rates": [1, 3]}
 BERNOULLI = {"kind": "bernoulli", "p": 0.5}
 
 
@@ -182,7 +183,10 @@ BERNOULLI = {"kind": "bernoulli", "p": 0.5}
             "continuous",
             {"kind": "renewal", "interarrival": {"dist": "uniform", "low": 0, "high": 1}},
         ),
+        ("continuous", [{"kind": "renewal", "interarrival": 0.1}, MODULATED]),
         ("discrete", [BERNOULLI, BERNOULLI]),
+        ("discrete", BERNOULLI | {"batch_size": {"dist": "geometric", "p": 0.5}}),
+        ("discrete", [BERNOULLI, {"kind": "mmpp", "Q": [[0.5, 0.5]] * 2, "rates": [0, 1]}]),
     ],
 )
 def test_services_that_alternate_start_in_either_state(time, arrivals):
