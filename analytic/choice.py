@@ -13,12 +13,13 @@ from lindley.model.errors import NoMethodError
 _MOST_NAMED = 5
 
 
+@heartbeat.watched
 def solver_for(model: Model) -> Solver:
     """The model's solver, or a `NoMethodError` that says what the nearest formulas assume."""
     refusals = []
     for formula in FORMULAS:
         if formula.applies(model):
-            heartbeat.watch(f"the equations of {formula.kendall}")
+            heartbeat.doing(f"the equations of {formula.kendall}")
             try:
                 solver: Solver = resolve_name(formula.solver)(model)
             except NoMethodError as refusal:

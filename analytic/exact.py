@@ -34,8 +34,8 @@ class Exact:
         self.misses: list[str] = []
         """The self-checks that have failed so far."""
 
+    @heartbeat.watched
     def default_measures(self) -> list[Measure]:
-        heartbeat.watch()
         offered = filter(self.offers, measures_of(self.model))
         return [m for m in offered if not any(map(self.solver.on_request, self._parts(m)))]
 
@@ -69,10 +69,11 @@ class Exact:
         if not self.offers(measure):
             raise NoMethodError(f"no formula gives {measure} for this model; simulate it")
 
+    @heartbeat.watched
     def answer(self, measure: Measure) -> Answer:
         if measure not in self._answers:
             self.require(measure)
-            heartbeat.watch(str(measure))
+            heartbeat.doing(str(measure))
             compute = (
                 self.solver.answer if self._parts(measure) == [measure] else self._service_level
             )
@@ -86,6 +87,7 @@ class Exact:
                     self._require_identity(identity)
         return self._answers[measure]
 
+    @heartbeat.watched
     def entries(self, measures: Sequence[Measure], at: Sequence[float] | None) -> dict[str, Any]:
         """The measures as a document holds them. Earlier misses warn again, for its record."""
         for miss in self.misses:
@@ -93,7 +95,7 @@ class Exact:
         entries: dict[str, Any] = {}
         for measure in measures:
             answer = self.answer(measure)
-            heartbeat.watch(f"{measure}, measure {len(entries) + 1} of {len(measures)}")
+            heartbeat.doing(f"{measure}, measure {len(entries) + 1} of {len(measures)}")
             entries[str(measure)] = entry = answer.to_dict(at)
             if isinstance(answer, Distribution) and answer.integer:
                 self._require_identity(of_table(measure, answer, np.array(entry["pmf"])))

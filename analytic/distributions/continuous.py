@@ -30,24 +30,24 @@ class ExactDistribution(QuantileSearch):
     def tail(self) -> Tail | None:
         return None
 
+    @heartbeat.watched
     def sf(self, x: ArrayLike) -> Any:
-        heartbeat.watch()
         return super().sf(x)
 
+    @heartbeat.watched
     def pmf(self, x: ArrayLike) -> Any:
-        heartbeat.watch()
         return super().pmf(x)
 
+    @heartbeat.watched
     def _quantile(self, q: Floats) -> Floats:
-        heartbeat.watch()
         return super()._quantile(q)
 
+    @heartbeat.watched
     def isf(self, p: ArrayLike) -> Any:
-        heartbeat.watch()
         return super().isf(p)
 
+    @heartbeat.watched
     def moment(self, order: int) -> float:
-        heartbeat.watch()
         if order < 0 or order != int(order):
             raise InputError("a moment's order is a whole number from 0")
         return float(self._moment(int(order))) if order else 1.0
@@ -59,9 +59,9 @@ class ExactDistribution(QuantileSearch):
         """A kind that may be narrow beside its mean must do better than this."""
         return Variance.of_moments(self.mean(), self.moment(2))
 
+    @heartbeat.watched
     def var(self) -> float:
         """The variance. It warns if it is too small beside the mean to have kept its digits."""
-        heartbeat.watch()
         found = self._variance()
         if found.error > MOMENT_ACCURACY * found.value and self._variance_of_parts:
             found = min(found, self._variance_of_parts() or found, key=lambda each: each.error)

@@ -186,7 +186,7 @@ class Inverted(ExactDistribution):
     def _inverted(self, contour: BromwichContour, bottom: float) -> InversionInterval:
         source = self.source
         effort.require(effort.inverting(source.microseconds), f"the distribution of {source.name}")
-        heartbeat.watch(f"the distribution of {source.name} beyond {bottom:.3g}")
+        heartbeat.doing(f"the distribution of {source.name} beyond {bottom:.3g}")
         corners = Corners(self._singular, contour) if self._singular else None
         return InversionInterval(
             source.laplace,

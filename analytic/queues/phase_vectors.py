@@ -17,8 +17,9 @@ class LazyMatrices(Mapping[str, Floats]):
     def __init__(self, makers: Makers) -> None:
         self._makers = {name: cache(maker) for name, maker in makers.items()}
 
+    @heartbeat.watched
     def __getitem__(self, name: str) -> Floats:
-        heartbeat.watch(f"the matrix {name}")
+        heartbeat.doing(f"the matrix {name}")
         return self._makers[name]().copy()
 
     def __contains__(self, name: object) -> bool:

@@ -114,8 +114,7 @@ def test_a_distribution_over_the_limit_is_refused_with_it(name, monkeypatch):
 @pytest.fixture
 def eager(monkeypatch, caplog):
     """Make a call into the solvers last until it is told of, or for so many seconds."""
-    monkeypatch.setattr(heartbeat, "_LOOK_EVERY", 0.005)
-    monkeypatch.setattr(heartbeat, "_FIRST_LINE", 0.0)
+    monkeypatch.setattr(heartbeat, "_FIRST_LINE", 0.05)
 
     def prolong(owner, name, seconds=20):
         right = getattr(owner, name)
@@ -123,11 +122,10 @@ def eager(monkeypatch, caplog):
         def slow(*arguments, **options):
             deadline = time.monotonic() + seconds
             while not caplog.messages and time.monotonic() < deadline:
-                time.sleep(0.005)
+                sum(range(10_000))
             return right(*arguments, **options)
 
-        with heartbeat.hushed():  # It dismisses any watcher of earlier calls.
-            monkeypatch.setattr(owner, name, slow)
+        monkeypatch.setattr(owner, name, slow)
 
     return prolong
 
@@ -148,7 +146,7 @@ def test_a_long_reading_of_an_answer_is_told_of(method, eager, caplog):
 
 
 def test_a_run_that_is_to_show_no_progress_shows_none_of_its_solver(eager, caplog):
-    eager(MasSolver, "answer", seconds=0.05)
+    eager(MasSolver, "answer", seconds=0.4)
     lindley.validate("mm1", claims={"waiting": 4}, against="exact", progress=False)
     assert not caplog.messages
 
