@@ -31,6 +31,8 @@ _MOST_CYCLES, _FIRST_CYCLES = 40, 3
 # The linear equations of a cycle are solved to this, and a correction below the second is the last.
 _KRYLOV_ACCURACY, _LAST_CORRECTION = 1e-7, 1e-10
 _MOST_CORRECTIONS, _MOST_BASIS_ENTRIES = 6, 25_000_000
+# Corrections that gain less than this factor each would not reach the last one.
+_LEAST_GAIN = 10
 # A cycle's matrix is written out if GMRES has not converged in so many products, and if that takes
 # no more than this share of the limit on work. It is made so many rows at a time.
 _FEW_PRODUCTS, _SHARE_FOR_A_MATRIX, _ROWS = 60, 0.1, 64
@@ -161,18 +163,21 @@ class _Cycle:
             (size, size), lambda x: x - self(x) + x.sum() * guess, dtype=float
         )
         most = int(min(size, _MOST_BASIS_ENTRIES / size, MAX_STEP_WORK / self._work / 4)) + 1
+        # Each product is also made orthogonal to all those before it.
+        most = min(most, math.isqrt(int(MAX_STEP_WORK / size / _MOST_CORRECTIONS)) + 1)
         if small := self._matrix_work < _SHARE_FOR_A_MATRIX * MAX_STEP_WORK:
             most = min(most, _FEW_PRODUCTS)
         values = guess
         for _ in range(_MOST_CORRECTIONS):
             residual = guess - operator @ values
+            left = float(np.abs(residual).sum())
             correction, failed = gmres(
                 operator, residual, rtol=_KRYLOV_ACCURACY, atol=0, restart=most, maxiter=1
             )
             values = values + correction
             if (error := float(np.abs(correction).sum())) < _LAST_CORRECTION and not failed:
                 return values / values.sum(), error
-            if failed and small:
+            if failed and (small or np.abs(guess - operator @ values).sum() > left / _LEAST_GAIN):
                 break
         if not small:
             raise LimitError(

@@ -5,6 +5,7 @@ exceeds x if that work exceeds what the server can do within x of its arrival.
 """
 
 import math
+import warnings
 from collections.abc import Callable
 from functools import cached_property
 
@@ -19,6 +20,7 @@ from lindley.analytic.transient.mas.lattice import Lattice
 from lindley.analytic.transient.mas.rounding import GivenValues, common_unit, whole
 from lindley.analytic.transient.timeline import time_of
 from lindley.analytic.transient.walk import tails
+from lindley.model.errors import AccuracyWarning
 from lindley.model.measures import Measure
 from lindley.model.schema.numbers import Floats
 
@@ -91,6 +93,15 @@ class CustomerTimes:
     def _across_changes(self, index: int) -> Tail:
         """Sum over the instants of arrival. Times are multiples of the gap between two of them."""
         lattice, pace, work = self._lattice, self._lattice.pace(index), self.work(index)
+        if not (pace.falling or lattice.plan.never_zero):
+            # No work is done at once, and the least work only after the outage. A lattice has both
+            # in its first cell, and finer ones need not show that error.
+            warnings.warn(
+                "a service may take no time, so the waits and sojourns of those who arrive in an "
+                "outage may miss their accuracy of 1e-6; simulate them to check",
+                AccuracyWarning,
+                stacklevel=2,
+            )
         count, together, reach = self._extent(index, work)
         middles, edges, barred = self._done_by(index, count)
         busy, alone, zero = np.zeros(count), np.zeros(count), np.zeros(1)

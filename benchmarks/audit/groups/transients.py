@@ -67,8 +67,11 @@ def _outage(rng):
     length = size * rng.uniform(1, 6)
     model = _model(law, period=[length, size], volume=[customers, 0], speed=[0, speed])
     work, stay = "workload@end in periods[0]", length / 2 + (customers / 2 + 1) * size / speed
+    # But one who brings no work, and finds none, leaves at once.
+    with_work = customers * (1 - (idle := _at_zero(law.keys)))
+    stay -= idle * length * (with_work + math.expm1(-with_work)) / with_work**2
     answers = [
-        (cdf(work, 0, True), math.exp(-customers * (1 - _at_zero(law.keys)))),
+        (cdf(work, 0, True), math.exp(-with_work)),
         (
             Reading(work, "moment", (2,), ACCURACY, 0),
             customers * law.moment(2) + (customers * size) ** 2,

@@ -250,3 +250,18 @@ def test_a_jump_between_the_nodes_of_every_lattice_warns():
     assert workload.cdf(1.7) == pytest.approx(2 / math.e, abs=1e-6)
     with pytest.warns(AccuracyWarning, match="did not converge"):
         workload.cdf(math.sqrt(2))
+
+
+def test_services_of_no_work_in_an_outage_are_near_the_closed_form_and_warn():
+    """One who brings no work and finds none leaves at once. All others stay until the end."""
+    time = {
+        "dist": "mixture",
+        "p": [0.25, 0.75],
+        "laws": [0, {"dist": "gamma", "shape": 2.5, "scale": 0.4}],
+    }
+    schedule = {"period": [3, 1], "volume": [2, 0], "speed": [0, 1]}
+    model = {"arrivals": {"kind": "poisson"}, "service": {"time": time}, "schedule": schedule}
+    at_once = 0.25 * 3 * (1.5 + np.expm1(-1.5)) / 1.5**2
+    with pytest.warns(lindley.AccuracyWarning, match="may take no time"):
+        mean = lindley.solve(model)["sojourn"].mean()
+    assert mean == pytest.approx(3 / 2 + 2 * 0.75 - at_once, rel=1e-4)
