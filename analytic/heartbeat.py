@@ -14,7 +14,8 @@ from contextlib import contextmanager
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
-P, T = ParamSpec("P"), TypeVar("T")
+P = ParamSpec("P")
+T = TypeVar("T")
 
 _FIRST_LINE, _LONGEST_SILENCE = 4.0, 30.0
 """In seconds of the processor's time, so that a busy machine does not make a quick call talk."""
