@@ -1,9 +1,10 @@
 """A line now and then, while one call into the solvers takes long.
 
 The solvers have no loop in common from which to report, and their answers are computed whenever a
-user reads them. So each way in is `watched`: a timer of the processor's time runs for as long as
-the call does. A thread would cost a small solve as much again, or else outlive it. The lines go to
-the logger "lindley", which by default writes to standard error.
+user reads them. So each way in is `watched`: an alarm is set for as long as the call lasts. A
+thread would cost a small solve as much again, or else outlive it, and a timer of the processor's
+time would coarsen the user's `time.process_time`. The lines go to the logger "lindley", which by
+default writes to standard error.
 """
 
 import signal
@@ -45,15 +46,15 @@ def watched(work: Callable[P, T]) -> Callable[P, T]:
             return work(*arguments, **options)
         try:
             _caller.covered, _caller.what, _caller.began = True, "", time.process_time()
-            signal.signal(signal.SIGVTALRM, _say)
-            signal.setitimer(signal.ITIMER_VIRTUAL, _FIRST_LINE)
+            signal.signal(signal.SIGALRM, _say)
+            signal.setitimer(signal.ITIMER_REAL, _FIRST_LINE)
             return work(*arguments, **options)
         finally:
             _caller.covered = False
-            signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+            signal.setitimer(signal.ITIMER_REAL, 0)
             # Ignoring it drops a signal that is on its way, which by default would end the process.
-            signal.signal(signal.SIGVTALRM, signal.SIG_IGN)
-            signal.signal(signal.SIGVTALRM, signal.SIG_DFL)
+            signal.signal(signal.SIGALRM, signal.SIG_IGN)
+            signal.signal(signal.SIGALRM, signal.SIG_DFL)
 
     return call
 
@@ -73,7 +74,8 @@ def _timer_is_free() -> bool:
     return (
         hasattr(signal, "setitimer")
         and threading.current_thread() is threading.main_thread()
-        and signal.getsignal(signal.SIGVTALRM) is signal.SIG_DFL
+        and signal.getsignal(signal.SIGALRM) is signal.SIG_DFL
+        and not signal.getitimer(signal.ITIMER_REAL)[0]
     )
 
 
@@ -84,5 +86,6 @@ def _say(*_: object) -> None:
     if not _caller.covered or parent_process():  # A worker's progress is its parent's to show.
         return
     spent, now = time.process_time() - _caller.began, f", now {_caller.what}" * bool(_caller.what)
-    logging.getLogger("lindley").warning(f"Solving for {spent:.0f} s so far{now}.")
-    signal.setitimer(signal.ITIMER_VIRTUAL, min(max(spent, _FIRST_LINE), _LONGEST_SILENCE))
+    if spent >= _FIRST_LINE:
+        logging.getLogger("lindley").warning(f"Solving for {spent:.0f} s so far{now}.")
+    signal.setitimer(signal.ITIMER_REAL, min(max(spent, _FIRST_LINE), _LONGEST_SILENCE))
