@@ -388,10 +388,10 @@ class Model(Spec):
     def _time_of_streams(self, period: Period) -> float:
         if not self.trace:
             return self.clock_in(period) * period.length
-        first, last = np.searchsorted(self.trace.times, (period.start, period.end))
+        rows = self.trace.between(period.start, period.end)
         if self.trace.service is None:
-            return float(last - first) / self.arrival_rate
-        return float(self.trace.service[first:last].sum()) / (self._offered or 1)
+            return len(self.trace.times[rows]) / self.arrival_rate
+        return float(self.trace.service[rows].sum()) / (self._offered or 1)
 
     def clock_in(self, period: Period) -> float:
         """The factor by which every stream's clock is sped in a period."""

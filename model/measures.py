@@ -169,8 +169,7 @@ def can_arrive(model: Model, period: Period) -> bool:
     """False for a period with rate 0, or with no row of the trace."""
     if not model.trace:
         return period.rate != 0
-    first, last = model.trace.times.searchsorted((period.start, period.end))
-    return bool(last > first)
+    return len(model.trace.times[model.trace.between(period.start, period.end)]) > 0
 
 
 def measures_in(model: Model, index: int, whole: Iterable[Measure]) -> list[Measure]:

@@ -42,8 +42,7 @@ class QueueSubject:
     def rows_in(self, period: int) -> int:
         """Of the log, in one period of the schedule."""
         own, log = self.model.periods[period], self.model.trace
-        first, last = log.times.searchsorted((own.start, own.end)) if log else (0, 0)
-        return int(last - first)
+        return len(log.times[log.between(own.start, own.end)]) if log else 0
 
     @property
     def compiled(self) -> bool:

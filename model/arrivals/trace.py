@@ -41,6 +41,10 @@ class TraceRows:
     checksum: int = 0
     """Of the stamps before any scaling or spreading: it tells one log from another."""
 
+    def between(self, start: float, end: float) -> slice:
+        """The rows that arrive from `start` until just before `end`."""
+        return slice(*self.times.searchsorted((start, end)).tolist())
+
     @property
     def rate(self) -> float:
         """One over the mean interarrival time. Rows of one stamp span a unit of time."""

@@ -112,9 +112,9 @@ def _as_erlang(model: Model, period: Period) -> dict[str, Any]:
     """A period of a log as Poisson arrivals at its rates, and exponential service of its mean."""
     rows = model.trace
     assert rows is not None
-    first, last = rows.times.searchsorted((period.start, period.end))
-    counts = np.bincount(rows.classes[first:last], minlength=len(rows.class_names))
-    mean = offered_load(model, period) * period.length / (last - first)
+    classes = rows.classes[rows.between(period.start, period.end)]
+    counts = np.bincount(classes, minlength=len(rows.class_names))
+    mean = offered_load(model, period) * period.length / len(classes)
     return {
         "time": "continuous",
         "arrivals": [
